@@ -1,0 +1,1 @@
+"""Benchmarks of gpucal. Run each from the repository root, as `python -m bench.calibrate`."""
