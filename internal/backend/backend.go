@@ -1,0 +1,104 @@
+// Package backend is the interface between the engine, which reads rows in
+// order, and the hardware that scores them.
+//
+// A run has several lanes. Each is used by one goroutine, which reads a batch
+// into the lane's buffer and has it scored there. On a CPU a lane is a core
+// and its buffer fits the cache; on a GPU it is a stream and its buffer is
+// pinned, so that lanes overlap reading, copying and computing.
+package backend
+
+import (
+	"fmt"
+
+	"github.com/gpucal/gpucal/internal/dtype"
+	"github.com/gpucal/gpucal/internal/scores"
+)
+
+// Job describes one pass over a matrix.
+type Job struct {
+	Rule     scores.Rule
+	Classes  int
+	Type     dtype.Type // of the first rows; a batch carries its own
+	Rows     int64      // −1 when unknown
+	Predict  bool       // whether lanes will be asked for sets, not scores
+	NonEmpty bool       // whether a set always holds its top class
+
+	Threads   int   // at least 1
+	BatchRows int   // the user's wish, or 0
+	Memory    int64 // bytes of host memory that the lanes' buffers may take
+}
+
+// Backend starts runs.
+type Backend interface {
+	Start(job Job) (Run, error)
+}
+
+// Run is a started job.
+type Run interface {
+	// Device names the hardware, as --device spells it.
+	Device() string
+	// Lanes returns the lanes, and the most rows that a batch may have.
+	Lanes() (lanes []Lane, batchRows int)
+	// Close frees what the run holds, once no lane is in use.
+	Close() error
+}
+
+// Lane scores one batch at a time. For a row that fails scores.Weigher.Check,
+// Score and Predict return the *RowError of the first such row.
+type Lane interface {
+	// Buffer returns n bytes that are the best place for the next batch.
+	Buffer(n int) []byte
+	// Score sets out[i] to the score of row i's label, or NaN if it is skipped.
+	Score(b *Batch, out []float64) error
+	// Predict replaces out with each row's classes whose scores are at most
+	// its threshold. A skipped row gets the empty set.
+	Predict(b *Batch, out *Sets) error
+}
+
+// Skip is the label of a row that is neither checked nor scored.
+const Skip = -1
+
+// Batch is consecutive rows of the matrix. A lane only reads it.
+type Batch struct {
+	First      int64 // the global index of the first row
+	Rows       int
+	Type       dtype.Type // a floating-point type
+	Data       []byte     // row-major
+	Labels     []int32    // a class or Skip for each row; Predict allows nil
+	Thresholds []float64  // for Predict, one for each row
+}
+
+// Skips reports whether a row is skipped.
+func (b *Batch) Skips(row int) bool { return b.Labels != nil && b.Labels[row] == Skip }
+
+// Sets are the prediction sets of a batch, each with its most probable class first.
+type Sets struct {
+	Ends    []int // row i is Classes[Ends[i-1]:Ends[i]], and row 0 starts at 0
+	Classes []int32
+}
+
+// Row returns the set of row i.
+func (s *Sets) Row(i int) []int32 {
+	if i == 0 {
+		return s.Classes[:s.Ends[0]]
+	}
+	return s.Classes[s.Ends[i-1]:s.Ends[i]]
+}
+
+// RowError is a fault in one row of a batch.
+type RowError struct {
+	Row int // within the batch
+	Err error
+}
+
+func (e *RowError) Error() string { return fmt.Sprintf("row %d %v", e.Row, e.Err) }
+
+// Diagnose explains a row that a back end found bad.
+func (j *Job) Diagnose(b *Batch, row int) error {
+	values := make([]float32, j.Classes)
+	dtype.Convert(values, b.Data[row*j.Classes*b.Type.Size():], b.Type)
+	if err := j.Rule.Check(values); err != nil {
+		return &RowError{Row: row, Err: err}
+	}
+	return fmt.Errorf("the back end refused row %d, which is valid; please report this as a bug", b.First+int64(row))
+}

@@ -1,0 +1,22 @@
+// Command _gen writes the AVX2 and AVX-512 kernels of package cpu. Each kernel
+// is described once, over the few operations in which the two differ.
+package main
+
+import "github.com/mmcloughlin/avo/build"
+
+func main() {
+	for _, x := range []isa{{name: "AVX2", lanes: 8, unroll: 3}, {name: "AVX512", lanes: 16, unroll: 4}} {
+		x.top("topLogit", false)
+		x.top("topProb", true)
+		x.sum("sumExp", x.exp)
+		x.sum("sumDirect", x.direct)
+		x.weigh("weighExp", x.exp)
+		x.weigh("weighDirect", x.direct)
+		x.massFrom()
+		x.between()
+		x.countGreater()
+		x.log2()
+		x.widen()
+	}
+	build.Generate()
+}

@@ -1,0 +1,61 @@
+// Package cpu is the CPU back end: portable Go and Go assembly, with no cgo.
+//
+// Calibration makes two passes over a row while it is in the cache, one for
+// its maximum and one for the masses, and never sorts. Prediction finds a cut
+// on the weights and sorts only the classes above it.
+package cpu
+
+//go:generate go run -C _gen . -out ../kernels_amd64.s -stubs ../stubs_amd64.go -pkg cpu
+
+import (
+	"github.com/gpucal/gpucal/internal/backend"
+)
+
+const (
+	// batchBytes keeps a batch in the L2 cache between reading and scoring.
+	batchBytes = 256 << 10
+	// maxBatchRows does the same for the labels and scores of narrow rows.
+	maxBatchRows = 8192
+	// scratchPerClass is about what a lane allocates beside its buffer.
+	scratchPerClass = 32
+)
+
+// Backend runs jobs on one instruction set.
+type Backend struct{ kernels *kernels }
+
+// New returns the back end for one of Names, or for the fastest if isa is
+// empty or "auto".
+func New(isa string) (*Backend, error) {
+	k, err := lookup(isa)
+	if err != nil {
+		return nil, err
+	}
+	return &Backend{k}, nil
+}
+
+// Start gives each thread a lane, as far as job.Memory allows.
+func (b *Backend) Start(job backend.Job) (backend.Run, error) {
+	rowBytes := int64(job.Classes * job.Type.Size())
+	rows := int64(job.BatchRows)
+	if rows == 0 {
+		rows = min(maxBatchRows, batchBytes/rowBytes)
+	}
+	threads := max(1, min(int64(job.Threads), job.Memory/(rowBytes+scratchPerClass*int64(job.Classes))))
+	r := &run{batchRows: int(max(1, min(rows, job.Memory/threads/rowBytes)))}
+	for range threads {
+		r.lanes = append(r.lanes, b.NewLane(job))
+	}
+	return r, nil
+}
+
+// NewLane returns a lane that takes batches of any size.
+func (b *Backend) NewLane(job backend.Job) backend.Lane { return &lane{kernels: b.kernels, job: job} }
+
+type run struct {
+	lanes     []backend.Lane
+	batchRows int
+}
+
+func (r *run) Device() string               { return "cpu" }
+func (r *run) Lanes() ([]backend.Lane, int) { return r.lanes, r.batchRows }
+func (r *run) Close() error                 { return nil }

@@ -1,0 +1,78 @@
+package cpu
+
+import (
+	"fmt"
+	"strings"
+)
+
+// kernels is the table of vector routines for one instruction set. Each has
+// its definition, in plain Go, in portable.go.
+type kernels struct {
+	name string
+
+	// topLogit and topProb return a row's largest value, or NaN if the row
+	// holds NaN or, for topProb, a negative value.
+	topLogit, topProb func(row []float32) float32
+
+	// sumExp and sumDirect add up the weights of at most segment values: all
+	// of them, and those ranked above a label. That means keys[j] ≥ tied for
+	// j < split, where a tie counts as above, and keys[j] ≥ strict from there on.
+	sumExp, sumDirect sumKernel
+
+	// weighExp and weighDirect store the weights of at most segment values,
+	// before the floor, and return their integer sum. dst needs room for pad
+	// more values, which they may overwrite.
+	weighExp, weighDirect weighKernel
+
+	// massFrom returns the number of weights ≥ cut and, roughly, their sum.
+	// The length of weights is a multiple of pad.
+	massFrom func(weights []float32, cut float32) (mass float32, count int)
+
+	// between stores the indices of the weights in [low, high) and returns
+	// their number. The length of weights is a multiple of pad, and dst is as long.
+	between func(dst []int32, weights []float32, low, high float32) int
+
+	// countGreater sets dst[i] to the number of keys greater than keys[i].
+	// Both need room for pad more values. Up to countLimit keys, that
+	// quadratic work is the fastest way to sort.
+	countGreater func(dst []int32, keys []float32)
+	countLimit   int
+
+	// These fill dst, whose length is a multiple of pad, from src.
+	log2                      func(dst, src []float32)
+	fromFloat16, fromBFloat16 func(dst []float32, src []uint16)
+	fromFloat64               func(dst []float32, src []float64)
+}
+
+type (
+	sumKernel   func(keys, values []float32, split int, tied, strict, top, scale float32) (sum, above uint64, count int)
+	weighKernel func(dst, values []float32, top, scale float32) (sum uint64)
+)
+
+const (
+	// segment is the most values whose weights the assembly can add up in its
+	// 32-bit lanes: 240 additions to each of 8 lanes, two of them partial vectors.
+	segment = 1904
+	// pad is a multiple of every kernel's step.
+	pad = 64
+)
+
+// Names lists the instruction sets that this machine can run, fastest first.
+func Names() []string {
+	var names []string
+	for _, k := range supported() {
+		names = append(names, k.name)
+	}
+	return names
+}
+
+func supported() []*kernels { return append(vectorKernels(), &portable) }
+
+func lookup(name string) (*kernels, error) {
+	for _, k := range supported() {
+		if name == k.name || name == "" || name == "auto" {
+			return k, nil
+		}
+	}
+	return nil, fmt.Errorf("this processor cannot run %q; choose from auto, %s", name, strings.Join(Names(), ", "))
+}

@@ -1,0 +1,51 @@
+package cpu
+
+import "golang.org/x/sys/cpu"
+
+func vectorKernels() []*kernels {
+	// Every processor with AVX2 and FMA also has F16C, which x/sys/cpu does not report.
+	x86 := &cpu.X86
+	if !x86.HasAVX2 || !x86.HasFMA || !x86.HasBMI2 || !x86.HasPOPCNT {
+		return nil
+	}
+	if x86.HasAVX512F && x86.HasAVX512DQ && x86.HasAVX512BW && x86.HasAVX512VL {
+		return []*kernels{&avx512, &avx2}
+	}
+	return []*kernels{&avx2}
+}
+
+var avx2 = kernels{
+	name:         "avx2",
+	topLogit:     topLogitAVX2,
+	topProb:      topProbAVX2,
+	sumExp:       sumExpAVX2,
+	sumDirect:    sumDirectAVX2,
+	weighExp:     weighExpAVX2,
+	weighDirect:  weighDirectAVX2,
+	massFrom:     massFromAVX2,
+	between:      betweenAVX2,
+	countGreater: countGreaterAVX2,
+	log2:         log2AVX2,
+	fromFloat16:  fromFloat16AVX2,
+	fromBFloat16: fromBFloat16AVX2,
+	fromFloat64:  fromFloat64AVX2,
+	countLimit:   1024,
+}
+
+var avx512 = kernels{
+	name:         "avx512",
+	topLogit:     topLogitAVX512,
+	topProb:      topProbAVX512,
+	sumExp:       sumExpAVX512,
+	sumDirect:    sumDirectAVX512,
+	weighExp:     weighExpAVX512,
+	weighDirect:  weighDirectAVX512,
+	massFrom:     massFromAVX512,
+	between:      betweenAVX512,
+	countGreater: countGreaterAVX512,
+	log2:         log2AVX512,
+	fromFloat16:  fromFloat16AVX512,
+	fromBFloat16: fromBFloat16AVX512,
+	fromFloat64:  fromFloat64AVX512,
+	countLimit:   2048,
+}

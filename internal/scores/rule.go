@@ -1,0 +1,105 @@
+package scores
+
+// Score is a member of the score family.
+type Score uint8
+
+// The scores. The CUDA kernels use the same numbers.
+const (
+	APS Score = iota
+	LAC
+	RAPS
+	SAPS
+	TopK
+	Margin
+)
+
+// ScoreNames holds the name of each Score.
+var ScoreNames = []string{APS: "aps", LAC: "lac", RAPS: "raps", SAPS: "saps", TopK: "topk", Margin: "margin"}
+
+func (s Score) String() string { return ScoreNames[s] }
+
+// ByWeight reports whether a class's score depends on its weight and not on
+// its rank or on u.
+func (s Score) ByWeight() bool { return s == LAC || s == Margin }
+
+// Mode says what u is.
+type Mode uint8
+
+// The modes. The CUDA kernels use the same numbers.
+const (
+	Randomized Mode = iota // uniform
+	Inclusive              // 1
+	Exclusive              // 0
+)
+
+// ModeNames holds the name of each Mode.
+var ModeNames = []string{Randomized: "randomized", Inclusive: "inclusive", Exclusive: "exclusive"}
+
+func (m Mode) String() string { return ModeNames[m] }
+
+// Rule is all that decides the score of a class in a row.
+type Rule struct {
+	Weigher
+	Score  Score
+	Mode   Mode
+	Lambda float64 // for RAPS and SAPS; not negative
+	KReg   int     // for RAPS
+	Key    Key
+}
+
+// Stats are the sufficient statistics of one class in one row.
+type Stats struct {
+	Rank      int    // 1 for the most probable class
+	MassAbove uint64 // the weight of the classes ranked above it
+	Weight    uint64 // its own weight
+	Top       uint64 // the weight of rank 1
+	Second    uint64 // the weight of rank 2; only Margin at rank 1 reads it
+	Total     uint64 // W
+}
+
+// U returns the u of the row with this global index.
+func (r *Rule) U(row int64) Uniform {
+	switch r.Mode {
+	case Inclusive:
+		return 1 << 53
+	case Exclusive:
+		return 0
+	default:
+		return r.Key.Uniform(row)
+	}
+}
+
+// Value returns a class's score. Along a row's ranking it never decreases.
+// The float64 conversions of products stop Go from fusing them into the sums.
+func (r *Rule) Value(s *Stats, u Uniform) float64 {
+	total := float64(int64(s.Total))
+	switch r.Score {
+	case LAC:
+		return float64(int64(s.Total-s.Weight)) / total
+	case RAPS:
+		return float64(int64(s.MassAbove+u.Share(s.Weight)))/total + float64(r.Lambda*float64(max(0, s.Rank-r.KReg)))
+	case SAPS:
+		if s.Rank == 1 {
+			return float64(int64(u.Share(s.Top))) / total
+		}
+		return float64(int64(s.Top))/total + float64(r.Lambda*(float64(s.Rank-2)+u.Float()))
+	case TopK:
+		return float64(s.Rank-1) + u.Float()
+	case Margin:
+		if s.Rank == 1 {
+			return float64(int64(s.Second-s.Weight)) / total
+		}
+		return float64(int64(s.Top-s.Weight)) / total
+	default:
+		return float64(int64(s.MassAbove+u.Share(s.Weight))) / total
+	}
+}
+
+// LeastFrom returns a lower bound on the scores from s.Rank on, given that no
+// class there weighs more than s.Weight. The rank is at least 2.
+func (r *Rule) LeastFrom(s Stats, u Uniform) float64 {
+	if !r.Score.ByWeight() {
+		s.Weight = 0
+	}
+	return r.Value(&s, u)
+}

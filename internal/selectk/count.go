@@ -1,0 +1,114 @@
+package selectk
+
+import (
+	"context"
+	"math"
+	"slices"
+	"sync"
+)
+
+// Select finds order statistics of the store on several threads. It may take
+// a further quarter of the store's memory.
+func (s *Store) Select(ctx context.Context, ranks []int64, threads int) ([]Order, error) {
+	return Select(ctx, &storeCounter{store: s, threads: threads, room: s.limit / 4}, ranks)
+}
+
+// storeCounter counts over a store. Once the matching values are few it copies
+// them out, so that a selection usually reads the whole store twice.
+type storeCounter struct {
+	store   *Store
+	threads int
+	room    int64
+}
+
+// Width is larger at first because the top 12 bits, sign and exponent, hardly vary.
+func (c *storeCounter) Width(known int) int {
+	if known == 0 {
+		return 16
+	}
+	return 12
+}
+
+func (c *storeCounter) Count(ctx context.Context, r Round) ([]int64, error) {
+	match := newMatcher(r)
+	if r.Known > 0 && r.Matching <= c.store.n/2 && r.Matching*8 <= c.room/2 {
+		if err := c.narrow(ctx, match); err != nil {
+			return nil, err
+		}
+	}
+
+	size := len(r.Prefixes) << r.Width
+	threads := max(1, min(c.threads, int(c.room/4/int64(8*size))))
+	partial := make([][]int64, threads)
+	shift, mask := uint(64-r.Known-r.Width), uint64(1)<<r.Width-1
+	err := c.store.Scan(ctx, threads, func(worker int, values []float64) error {
+		if partial[worker] == nil {
+			partial[worker] = make([]int64, size)
+		}
+		counts := partial[worker]
+		if r.Known == 0 {
+			for _, v := range values {
+				counts[Key(v)>>(shift&63)]++
+			}
+			return nil
+		}
+		for _, v := range values {
+			if key := Key(v); match.possible(key) {
+				if slot, ok := match.slot(key); ok {
+					counts[uint64(slot)<<r.Width|key>>shift&mask]++
+				}
+			}
+		}
+		return nil
+	})
+	total := make([]int64, size)
+	for _, counts := range partial {
+		for i, n := range counts {
+			total[i] += n
+		}
+	}
+	return total, err
+}
+
+// narrow replaces the store by its matching values.
+func (c *storeCounter) narrow(ctx context.Context, match *matcher) error {
+	var mu sync.Mutex
+	kept, buffers := NewStore(math.MaxInt64), make([][]float64, c.threads)
+	err := c.store.Scan(ctx, c.threads, func(worker int, values []float64) error {
+		buffer := buffers[worker][:0]
+		for _, v := range values {
+			if key := Key(v); match.possible(key) {
+				if _, ok := match.slot(key); ok {
+					buffer = append(buffer, v)
+				}
+			}
+		}
+		buffers[worker] = buffer
+		mu.Lock()
+		defer mu.Unlock()
+		return kept.Append(buffer)
+	})
+	c.store = kept
+	return err
+}
+
+// matcher finds which prefix a key has, in a round that knows 16 bits or more.
+type matcher struct {
+	Round
+	leading [1 << 16 / 64]uint64 // a bit for the top 16 bits of each prefix
+}
+
+func newMatcher(r Round) *matcher {
+	m := &matcher{Round: r}
+	for _, prefix := range r.Prefixes {
+		top := prefix << (64 - r.Known) >> 48
+		m.leading[top/64] |= 1 << (top % 64)
+	}
+	return m
+}
+
+func (m *matcher) possible(key uint64) bool { return m.leading[key>>54]>>(key>>48%64)&1 != 0 }
+
+func (m *matcher) slot(key uint64) (int, bool) {
+	return slices.BinarySearch(m.Prefixes, key>>(64-m.Known))
+}

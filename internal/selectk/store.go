@@ -1,0 +1,106 @@
+package selectk
+
+import (
+	"context"
+	"fmt"
+	"sync/atomic"
+
+	"golang.org/x/sync/errgroup"
+
+	"github.com/gpucal/gpucal/internal/atomicfile"
+	"github.com/gpucal/gpucal/internal/dtype"
+)
+
+// chunkValues is the unit of allocation, of spilling and of parallel work.
+const chunkValues = 1 << 15
+
+// Store keeps values in the order they were appended: the first in memory, and
+// those past its limit in a temporary file. It is not safe for concurrent use.
+type Store struct {
+	limit   int64
+	chunks  [][]float64 // full, in memory
+	spill   *atomicfile.Scratch
+	spilled int       // full chunks in spill
+	last    []float64 // being filled
+	n       int64
+}
+
+// NewStore returns a store that holds about memory bytes at most.
+func NewStore(memory int64) *Store { return &Store{limit: memory} }
+
+// Len returns the number of values.
+func (s *Store) Len() int64 { return s.n }
+
+// Spilled reports whether any values went to the file.
+func (s *Store) Spilled() bool { return s.spilled > 0 }
+
+// Append copies values to the end.
+func (s *Store) Append(values []float64) error {
+	s.n += int64(len(values))
+	for len(values) > 0 {
+		n := min(len(values), chunkValues-len(s.last))
+		s.last, values = append(s.last, values[:n]...), values[n:]
+		if len(s.last) == chunkValues {
+			if err := s.retire(); err != nil {
+				return fmt.Errorf("spilling scores to a temporary file: %w; raise --max-memory, or point TMPDIR at a disk with room", err)
+			}
+		}
+	}
+	return nil
+}
+
+func (s *Store) retire() (err error) {
+	if int64(len(s.chunks)+2)*chunkValues*8 <= s.limit {
+		s.chunks, s.last = append(s.chunks, s.last), make([]float64, 0, chunkValues)
+		return nil
+	}
+	if s.spill == nil {
+		if s.spill, err = atomicfile.NewScratch(); err != nil {
+			return err
+		}
+	}
+	_, err = s.spill.Write(dtype.Bytes(s.last))
+	s.last = s.last[:0]
+	s.spilled++
+	return err
+}
+
+// Close removes the temporary file.
+func (s *Store) Close() {
+	if s.spill != nil {
+		s.spill.Discard()
+	}
+}
+
+// Scan calls visit on all the values, a chunk at a time, from workers numbered
+// below threads. With one thread the chunks come in order.
+func (s *Store) Scan(ctx context.Context, threads int, visit func(worker int, values []float64) error) error {
+	var next atomic.Int64
+	total := len(s.chunks) + s.spilled + 1
+	group, ctx := errgroup.WithContext(ctx)
+	for worker := range min(threads, total) {
+		group.Go(func() error {
+			var buffer []float64
+			for i := int(next.Add(1) - 1); i < total; i = int(next.Add(1) - 1) {
+				if err := ctx.Err(); err != nil {
+					return err
+				}
+				values := s.last
+				if i < len(s.chunks) {
+					values = s.chunks[i]
+				} else if i < total-1 {
+					buffer = dtype.Resize(buffer, chunkValues)
+					if _, err := s.spill.ReadAt(dtype.Bytes(buffer), int64(i-len(s.chunks))*chunkValues*8); err != nil {
+						return fmt.Errorf("reading the spilled scores back: %w", err)
+					}
+					values = buffer
+				}
+				if err := visit(worker, values); err != nil {
+					return err
+				}
+			}
+			return nil
+		})
+	}
+	return group.Wait()
+}
