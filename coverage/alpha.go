@@ -1,6 +1,7 @@
 package coverage
 
 import (
+	"cmp"
 	"fmt"
 	"math/big"
 	"regexp"
@@ -47,7 +48,7 @@ func (a Alpha) Float64() float64 {
 }
 
 // MarshalJSON writes the level as a number, with all its digits.
-func (a Alpha) MarshalJSON() ([]byte, error) { return []byte(a.decimal), nil }
+func (a Alpha) MarshalJSON() ([]byte, error) { return []byte(cmp.Or(a.decimal, "0")), nil }
 
 // UnmarshalJSON reads a number as [ParseAlpha] does.
 func (a *Alpha) UnmarshalJSON(data []byte) (err error) {

@@ -121,3 +121,13 @@ func Grow(buf []byte, n int) []byte {
 	}
 	return buf[:n]
 }
+
+// Parse returns the type with this name.
+func Parse(name string) (Type, bool) {
+	for t := range types {
+		if types[t].name == name {
+			return Type(t), true
+		}
+	}
+	return 0, false
+}

@@ -7,30 +7,30 @@ const (
 	One = 1 << 40
 	// MaxClasses is the widest row whose total weight fits in an int64.
 	MaxClasses = 1 << 22
-	// MinExponent is where Exp2 clamps its argument. The weight is 0 well
+	// minExponent is where Exp2 clamps its argument. The weight is 0 well
 	// above it; the clamp keeps −inf and subnormal results out of the arithmetic.
-	MinExponent = -64
+	minExponent = -64
 )
 
-// ExpCoefficients gives One·2^f on [0, 1] as a polynomial in f, constant term
+// expCoefficients gives One·2^f on [0, 1] as a polynomial in f, constant term
 // first, with a relative error of 8.3e-8 before rounding. All are positive, so
 // Horner's rule is monotone in f however each step rounds.
-var ExpCoefficients = [...]float32{
+var expCoefficients = [...]float64{
 	One, One * 0x1.62e4bap-1, One * 0x1.ebdb6ap-3, One * 0x1.c91c1p-5, One * 0x1.277c1cp-7, One * 0x1.e96912p-10,
 }
 
-// LogCoefficients gives log2((1+s)/(1−s)) / s on [0, 1/3] as a polynomial in
-// s², constant term first. All are positive, as in ExpCoefficients.
-var LogCoefficients = [...]float32{0x1.715476p+1, 0x1.ec7064p-1, 0x1.279ce2p-1, 0x1.9d9eb2p-2, 0x1.9ed878p-2}
+// logCoefficients gives log2((1+s)/(1−s)) / s on [0, 1/3] as a polynomial in
+// s², constant term first. All are positive, as in expCoefficients.
+var logCoefficients = [...]float64{0x1.715476p+1, 0x1.ec7064p-1, 0x1.279ce2p-1, 0x1.9d9eb2p-2, 0x1.9ed878p-2}
 
 // Exp2 returns One·2^x for x ≤ 0; its floor is the integer weight. It never
 // decreases as x grows, which makes every prediction set a prefix of the ranking.
 func Exp2(x float32) float32 {
-	if x < MinExponent {
-		x = MinExponent
+	if x < minExponent {
+		x = minExponent
 	}
 	n := float32(math.Floor(float64(x)))
-	p := horner(ExpCoefficients[:], x-n)
+	p := horner(expCoefficients[:], x-n)
 	return math.Float32frombits(math.Float32bits(p) + uint32(int32(n)<<23))
 }
 
@@ -48,27 +48,27 @@ func Log2(p float32) float32 {
 	bits := math.Float32bits(p)
 	m := math.Float32frombits(bits&0x007fffff | 0x3f800000)
 	s := (m - 1) / (m + 1)
-	return fma(horner(LogCoefficients[:], s*s), s, float32(int32(bits>>23)-bias))
+	return fma(horner(logCoefficients[:], s*s), s, float32(int32(bits>>23)-bias))
 }
 
-func horner(c []float32, x float32) float32 {
-	p := c[len(c)-1]
+// horner evaluates a polynomial with float32 FMAs. It holds the float32s in
+// float64s and rounds them by hand, because conversions are what is slow.
+func horner(c []float64, x float32) float32 {
+	p, wide := c[len(c)-1], float64(x)
 	for i := len(c) - 2; i >= 0; i-- {
-		p = fma(p, x, c[i])
+		if bits := math.Float64bits(p*wide + c[i]); bits<<35 != 1<<63 {
+			p = math.Float64frombits((bits + 1<<28) >> 29 << 29)
+		} else {
+			p = float64(breakTie(p*wide, c[i]))
+		}
 	}
-	return p
+	return float32(p)
 }
 
 // fma returns a·b + c rounded once, as a hardware float32 FMA does, for results
 // that are zero or normal. The product is exact in float64, so rounding twice
 // only goes wrong when the float64 sum lands midway between two float32s.
-func fma(a, b, c float32) float32 {
-	sum := float64(a)*float64(b) + float64(c)
-	if math.Float64bits(sum)<<35 == 1<<63 {
-		return breakTie(float64(a)*float64(b), float64(c))
-	}
-	return float32(sum)
-}
+func fma(a, b, c float32) float32 { return horner([]float64{float64(c), float64(a)}, b) }
 
 // breakTie rounds x + y to float32 by the sign of what their float64 sum lost.
 func breakTie(x, y float64) float32 {

@@ -1,0 +1,66 @@
+GO ?= go
+PYTHON ?= python3
+VENV := build/venv
+PY := $(VENV)/bin/python
+LINT_VERSION := v2.15.0
+LINT := build/tools/golangci-lint-$(LINT_VERSION)
+EXAMPLE := examples/fashion-mnist
+
+export CGO_ENABLED = 0
+
+.PHONY: build demo test test-go test-python test-race test-avx512 lint generate check-generated bench clean
+
+build:
+	$(GO) build -o bin/ ./cmd/gpucal
+
+demo: build
+	@mkdir -p build/demo
+	bin/gpucal calibrate $(EXAMPLE)/calibration_logits.npy --labels $(EXAMPLE)/calibration_labels.npy -o build/demo/calibrator.json
+	@echo
+	bin/gpucal predict build/demo/calibrator.json $(EXAMPLE)/test_logits.npy -o build/demo/sets.jsonl
+	@head -n 3 build/demo/sets.jsonl; echo
+	bin/gpucal evaluate build/demo/calibrator.json $(EXAMPLE)/test_logits.npy --labels $(EXAMPLE)/test_labels.npy
+
+test: test-go test-python
+
+test-go:
+	$(GO) test ./...
+
+test-python: build $(VENV)/installed
+	$(PY) -m pytest -q
+
+test-race:
+	CGO_ENABLED=1 $(GO) test -race -run 'HowItRuns|FirstBadRow|Cancelling' .
+
+# For machines without AVX-512; the script lists the packages that it needs.
+test-avx512:
+	$(GO) test -exec $(CURDIR)/scripts/avx512-exec -short ./internal/cpu
+
+lint: $(LINT) $(VENV)/installed
+	$(LINT) run
+	cd internal/cpu/_gen && $(CURDIR)/$(LINT) run
+	$(VENV)/bin/ruff check
+	$(VENV)/bin/ruff format --check
+	$(VENV)/bin/mypy
+
+generate:
+	$(GO) generate ./...
+
+check-generated: generate
+	git diff --exit-code -- '*.s' '*/stubs_*.go'
+
+bench: build $(VENV)/installed
+	$(GO) build -o bin/ ./bench/readfloor
+	$(PY) -m bench.calibrate
+
+clean:
+	rm -rf bin build dist
+
+$(VENV)/installed: requirements-dev.txt
+	$(PYTHON) -m venv $(VENV)
+	$(PY) -m pip install --quiet --disable-pip-version-check -r $<
+	touch $@
+
+$(LINT):
+	GOBIN=$(CURDIR)/build/tools $(GO) install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$(LINT_VERSION)
+	mv build/tools/golangci-lint $@

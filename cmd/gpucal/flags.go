@@ -1,0 +1,94 @@
+package main
+
+import (
+	"errors"
+	"math"
+	"strings"
+
+	"github.com/dustin/go-humanize"
+	"github.com/spf13/cobra"
+
+	"github.com/gpucal/gpucal"
+	"github.com/gpucal/gpucal/coverage"
+)
+
+// passFlags are the flags of every command that reads outputs.
+type passFlags struct {
+	reading gpucal.Reading
+	running gpucal.Running
+	labels  []string
+	console
+}
+
+func (p *passFlags) add(cmd *cobra.Command) {
+	f := cmd.Flags()
+	f.SortFlags = false
+	choice(cmd, (*string)(&p.reading.Kind), "input", "what the outputs are (log-probabilities are logits)", "auto", "logits", "probs")
+	f.Int64Var(&p.reading.FirstRow, "first-row", 0, "global index of the first row, for a job split by hand")
+	f.StringVar(&p.running.Device, "device", "auto", "where to compute: auto, cpu, cuda or cuda:N")
+	choice(cmd, &p.running.ISA, "isa", "CPU instruction set", "auto", "portable", "avx2", "avx512")
+	f.IntVar(&p.running.Threads, "threads", 0, "CPU threads (default all cores)")
+	f.IntVar(&p.running.BatchRows, "batch-rows", 0, "rows read at once (default suits the device)")
+	f.Var((*sizeFlag)(&p.running.MaxMemory), "max-memory", "memory to stay within, such as 512MiB (default 1GiB)")
+	p.console.add(cmd)
+}
+
+func (p *passFlags) addLabels(cmd *cobra.Command) {
+	cmd.Flags().StringArrayVar(&p.labels, "labels", nil, "`file` of true labels; repeat it for shards")
+	cmd.Flags().IntVar(&p.reading.LabelBase, "label-base", 0, "label of the first class, 0 or 1")
+}
+
+// start returns the Running options, with progress and warnings going to the console.
+func (p *passFlags) start(activity string) gpucal.Running {
+	r := p.running
+	r.Progress, r.Warn = p.progress(activity), p.warn
+	return r
+}
+
+// choice adds a flag whose default is the first of values. The library checks it.
+func choice(cmd *cobra.Command, target *string, name, usage string, values ...string) {
+	cmd.Flags().StringVar(target, name, values[0], usage+": "+strings.Join(values, ", "))
+	_ = cmd.RegisterFlagCompletionFunc(name, cobra.FixedCompletions(values, cobra.ShellCompDirectiveNoFileComp)) // The flag exists.
+}
+
+// sizeFlag is a number of bytes.
+type sizeFlag int64
+
+func (s *sizeFlag) Type() string   { return "size" }
+func (s *sizeFlag) String() string { return humanize.Comma(int64(*s)) }
+
+func (s *sizeFlag) Set(text string) error {
+	n, err := humanize.ParseBytes(text)
+	if err != nil || n == 0 || n > math.MaxInt64 {
+		return errors.New("give a positive size, such as 512MiB or 2GB")
+	}
+	*s = sizeFlag(n)
+	return nil
+}
+
+// alphaFlag is one level, exactly as typed.
+type alphaFlag struct{ *coverage.Alpha }
+
+func (alphaFlag) Type() string { return "decimal" }
+
+func (a alphaFlag) Set(text string) (err error) {
+	*a.Alpha, err = coverage.ParseAlpha(text)
+	return err
+}
+
+// alphasFlag is a list of levels.
+type alphasFlag []coverage.Alpha
+
+func (*alphasFlag) Type() string   { return "decimals" }
+func (*alphasFlag) String() string { return "" }
+
+func (a *alphasFlag) Set(list string) error {
+	for text := range strings.SplitSeq(list, ",") {
+		alpha, err := coverage.ParseAlpha(text)
+		if err != nil {
+			return err
+		}
+		*a = append(*a, alpha)
+	}
+	return nil
+}

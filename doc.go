@@ -1,0 +1,14 @@
+// Package gpucal turns a classifier's saved outputs into conformal prediction
+// sets, which hold the true label with a guaranteed probability.
+//
+// [Calibrate] reads held-out outputs and their labels once, as a stream, and
+// returns a [Calibrator]. Its Predict and Evaluate methods apply it to new
+// outputs. Inputs come from [Files], [Slice], [Rows], [Vector], [Tensor] or
+// [Matrix].
+//
+// Results are exact and reproducible to the bit: the device, instruction set,
+// thread count, batch size and split into shards change only the speed.
+//
+// Errors and warnings name options by their command-line flags: --label-base is
+// the field LabelBase, and so on. Rows count from 0.
+package gpucal

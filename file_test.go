@@ -1,0 +1,77 @@
+package gpucal_test
+
+import (
+	"errors"
+	"os"
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/gpucal/gpucal"
+)
+
+const (
+	exampleLogits = "examples/fashion-mnist/calibration_logits.npy"
+	exampleLabels = "examples/fashion-mnist/calibration_labels.npy"
+)
+
+func golden(t *testing.T, name string) string {
+	t.Helper()
+	data, err := os.ReadFile("testdata/" + name)
+	check(t, err)
+	return string(data)
+}
+
+// The golden file is never regenerated: it is what a release wrote.
+func TestFormat1OpensWhole(t *testing.T) {
+	c, err := gpucal.Load("testdata/format1.json")
+	check(t, err)
+	want := gpucal.Method{Kind: gpucal.Probs, Score: gpucal.RAPS, Mode: gpucal.Inclusive, Lambda: 0.25, KReg: 1, Temperature: 2, Normalize: true, Seed: 1<<64 - 1}
+	if c.Method() != want || c.Rows() != 9 || !slices.Equal(c.ClassNames(), []string{"dog", "tiger", "cat"}) {
+		t.Errorf("got %+v, %d rows and %v", c.Method(), c.Rows(), c.ClassNames())
+	}
+	if got := text(t, c); got != golden(t, "format1.json") {
+		t.Errorf("written again, it is %s", got)
+	}
+	// Tempered, the row is (1, 3, 2)/6, so the scores are 0.5, 1.083 and 1.5.
+	row := gpucal.Slice([]float64{1, 9, 4}, 3)
+	for alpha, want := range map[float64][]int32{0.2: {1, 2}, 0.05: {1, 2, 0}} {
+		if got := predict(t, c, row, gpucal.PredictOptions{Alpha: alpha}).Row(0); !slices.Equal(got, want) {
+			t.Errorf("alpha %v: got %v, want %v", alpha, got, want)
+		}
+	}
+}
+
+func TestTheExampleGivesTheSameBytesEverywhere(t *testing.T) {
+	c := calibrate(t, gpucal.Files(exampleLogits), gpucal.Files(exampleLabels), gpucal.Options{Alphas: []float64{0.1, 0.05, 0.01}})
+	if got := text(t, c); got != golden(t, "example.json") {
+		t.Errorf("got %s", got)
+	}
+}
+
+func TestADamagedCalibratorIsRefused(t *testing.T) {
+	good := golden(t, "format1.json")
+	for _, c := range [][3]string{
+		{`"format": 1`, `"format": 99, "new": 1`, "format 99"},
+		{`"format": 1,`, ``, "format is missing"},
+		{`"lambda": 0.25,`, ``, "lambda is missing"},
+		{`"threshold": 1.125`, `"threshold": null`, "threshold is missing"},
+		{`"threshold": 1.125`, `"threshold": "inf"`, "cannot have the threshold"},
+		{`"alpha": 0.2`, `"alpha": 2`, "between 0 and 1"},
+		{`"kreg"`, `"k_reg"`, "k_reg"},
+		{`"raps"`, `"maps"`, "maps"},
+		{`"classes": 3`, `"classes": 4`, "3 class names"},
+		{`"temperature": 2`, `"temperature": 0`, "temperature"},
+		{good, good[:100], "truncated"},
+		{good, good + good, "more follows"},
+		{good, "\x93NUMPY", "byte 0 is not JSON"},
+	} {
+		_, err := gpucal.Read(strings.NewReader(strings.Replace(good, c[0], c[1], 1)))
+		mentions(t, err, c[2])
+		if _, ok := errors.AsType[*gpucal.OptionError](err); ok {
+			t.Errorf("%v is blamed on the options", err)
+		}
+	}
+	_, err := gpucal.Read(strings.NewReader("\ufeff" + strings.ReplaceAll(good, "\n", "\r\n")))
+	check(t, err)
+}

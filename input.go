@@ -1,0 +1,112 @@
+package gpucal
+
+import (
+	"errors"
+	"fmt"
+	"reflect"
+
+	"gonum.org/v1/gonum/mat"
+	"gorgonia.org/tensor"
+
+	"github.com/gpucal/gpucal/internal/dtype"
+	"github.com/gpucal/gpucal/internal/source"
+)
+
+// Input is a matrix of outputs or a column of labels. It is read afresh by each
+// call that takes it; memory that it refers to is not copied, and must not
+// change during a call. The zero Input means that there is none.
+type Input struct {
+	files  []string
+	memory func(name string) (source.Source, error)
+}
+
+func (in Input) given() bool { return in.memory != nil || len(in.files) > 0 }
+
+// Files reads .npy files. Several are shards, joined in the order given.
+func Files(paths ...string) Input { return Input{files: paths} }
+
+// Number is the element type of an input in memory.
+type Number interface {
+	~int | ~int8 | ~int16 | ~int32 | ~int64 | ~uint | ~uint8 | ~uint16 | ~uint32 | ~uint64 | ~float32 | ~float64
+}
+
+// Slice reads a row-major matrix with width values in each row.
+func Slice[T Number](values []T, width int) Input {
+	return Input{memory: func(name string) (source.Source, error) {
+		if width < 1 || len(values)%width != 0 {
+			return nil, fmt.Errorf("%s: %d values do not make whole rows of %d; check the width", name, len(values), width)
+		}
+		t, _ := typeOf(reflect.TypeFor[T]())
+		return source.Memory(source.Info{Name: name, Shape: []int64{int64(len(values) / width), int64(width)}, Type: t}, dtype.Bytes(values)), nil
+	}}
+}
+
+// Vector reads one value for each row, such as labels.
+func Vector[T Number](values []T) Input { return Slice(values, 1) }
+
+// Rows reads a matrix from its rows, which must be equally long.
+func Rows[T Number](rows [][]T) Input {
+	return Input{memory: func(name string) (source.Source, error) {
+		width := 0
+		for i, row := range rows {
+			if width = len(rows[0]); len(row) != width {
+				return nil, fmt.Errorf("%s: row %d has %d values, but row 0 has %d; give every row a value for each class", name, i, len(row), width)
+			}
+		}
+		return byRow(name, len(rows), width, func(dst []T, i int) { copy(dst, rows[i]) }), nil
+	}}
+}
+
+// Matrix reads a gonum matrix, or a vector as one column. Its At method is
+// called from several goroutines at once.
+func Matrix(m mat.Matrix) Input {
+	return Input{memory: func(name string) (source.Source, error) {
+		if v := reflect.ValueOf(m); m == nil || v.Kind() == reflect.Pointer && v.IsNil() {
+			return nil, fmt.Errorf("%s: the matrix is nil", name)
+		}
+		rows, width := m.Dims()
+		return byRow(name, rows, width, func(dst []float64, i int) { mat.Row(dst, i, m) }), nil
+	}}
+}
+
+// Tensor reads a gorgonia tensor whose first axis is the rows. A view or a
+// column-major tensor is read in place.
+func Tensor(t *tensor.Dense) Input {
+	return Input{memory: func(name string) (source.Source, error) {
+		if t == nil || t.Dims() == 0 || !t.IsNativelyAccessible() || t.IsMasked() {
+			return nil, errors.New(name + ": the tensor is nil, a scalar, masked or not in host memory; give a plain matrix or vector")
+		}
+		element, ok := typeOf(t.Dtype().Type)
+		if !ok {
+			return nil, fmt.Errorf("%s: the tensor holds %v; convert it to float32", name, t.Dtype())
+		}
+		info, strides := source.Info{Name: name, Type: element}, make([]int64, t.Dims())
+		for axis, n := range t.Shape() {
+			info.Shape = append(info.Shape, int64(n))
+			if known := t.Strides(); len(known) > 0 { // A tensor with one long axis may have one stride.
+				strides[axis] = int64(known[min(axis, len(known)-1)] * element.Size())
+			}
+		}
+		return source.Strided(info, t.Raw, 0, strides)
+	}}
+}
+
+func byRow[T Number](name string, rows, width int, get func(dst []T, row int)) source.Source {
+	t, _ := typeOf(reflect.TypeFor[T]())
+	info := source.Info{Name: name, Shape: []int64{int64(rows), int64(width)}, Type: t}
+	return source.Indexed(info, func(first int64, rows int, alloc func(int) []byte) ([]byte, error) {
+		data := alloc(rows * width * t.Size())
+		for i := range rows {
+			get(dtype.View[T](data)[i*width:][:width], int(first)+i)
+		}
+		return data, nil
+	}, nil)
+}
+
+func typeOf(t reflect.Type) (dtype.Type, bool) {
+	name := t.Kind().String()
+	if name == "int" || name == "uint" {
+		name = fmt.Sprint(name, t.Bits())
+	}
+	return dtype.Parse(name)
+}

@@ -1,0 +1,144 @@
+// Package engine drives one pass over the outputs: lanes read and work on
+// blocks of rows in parallel, and their results are taken up in row order.
+package engine
+
+import (
+	"context"
+	"errors"
+	"sync"
+
+	"github.com/gpucal/gpucal/internal/backend"
+)
+
+// Stage is what a pass does with each block.
+type Stage struct {
+	// Work runs on many blocks at once.
+	Work func(lane backend.Lane, b *Block) error
+	// Emit runs on one block at a time, in row order, after its Work.
+	Emit func(b *Block) error
+}
+
+// windowBytes is how much input a lane may run ahead of a slower one.
+const windowBytes = 4 << 20
+
+// Run takes the feed through the stage. Of several errors it returns that of
+// the earliest row.
+func Run(ctx context.Context, feed *Feed, run backend.Run, stage Stage) error {
+	lanes, batchRows := run.Lanes()
+	info := feed.Outputs.Info()
+	window := len(lanes) * max(2, min(16, windowBytes/(batchRows*info.Width()*4)))
+	p := &pass{feed: feed, stage: stage, batchRows: batchRows, ready: make([]*outcome, window)}
+	p.room.L = &p.mu
+
+	var workers sync.WaitGroup
+	for _, lane := range lanes {
+		workers.Go(func() { p.work(ctx, lane) })
+	}
+	workers.Wait()
+	if err := ctx.Err(); err != nil {
+		return err
+	}
+	return p.err
+}
+
+type pass struct {
+	feed      *Feed
+	stage     Stage
+	batchRows int
+
+	claiming sync.Mutex // guards the feed and the next three
+	claimed  int        // blocks
+	rows     int64
+	drained  bool
+
+	mu       sync.Mutex
+	room     sync.Cond
+	ready    []*outcome // finished blocks, by number modulo the window
+	free     []*outcome
+	taken    int // blocks in use
+	emitted  int
+	emitting bool
+	err      error
+}
+
+type outcome struct {
+	Block
+	number int
+	err    error
+}
+
+func (p *pass) work(ctx context.Context, lane backend.Lane) {
+	alloc := lane.Buffer
+	for ctx.Err() == nil {
+		o := p.take()
+		if o == nil {
+			return
+		}
+		p.claiming.Lock()
+		o.number, o.Rows, o.fault, o.err = p.claimed, 0, nil, nil
+		more := !p.drained && p.feed.claim(&o.Block, p.rows, p.batchRows)
+		p.claimed, p.rows, p.drained = p.claimed+1, p.rows+int64(o.Rows), !more || o.fault != nil
+		p.claiming.Unlock()
+
+		if more {
+			o.err = p.feed.load(&o.Block, alloc)
+		}
+		if o.err == nil && o.Rows > 0 {
+			o.err = p.stage.Work(lane, &o.Block)
+		}
+		if bad, ok := errors.AsType[*backend.RowError](o.err); ok {
+			o.err = o.Errorf(bad.Row, "%w", bad.Err)
+		} else if o.err == nil {
+			o.err = o.fault
+		}
+		p.finish(o)
+		if !more {
+			return
+		}
+	}
+}
+
+// take waits for room in the window. It returns nil once the pass has failed.
+func (p *pass) take() *outcome {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	for p.taken == len(p.ready) && p.err == nil {
+		p.room.Wait()
+	}
+	if p.err != nil {
+		return nil
+	}
+	p.taken++
+	if len(p.free) == 0 {
+		return new(outcome)
+	}
+	o := p.free[len(p.free)-1]
+	p.free = p.free[:len(p.free)-1]
+	return o
+}
+
+// finish files a block. The lane that completes the oldest block emits it and
+// any that follow, so no lane waits for its turn and no goroutine is woken.
+func (p *pass) finish(o *outcome) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	p.ready[o.number%len(p.ready)] = o
+	if p.emitting {
+		return
+	}
+	p.emitting = true
+	for p.err == nil && p.ready[p.emitted%len(p.ready)] != nil {
+		slot := &p.ready[p.emitted%len(p.ready)]
+		o, *slot = *slot, nil
+		if o.err == nil && o.Rows > 0 {
+			p.mu.Unlock()
+			o.err = p.stage.Emit(&o.Block)
+			p.mu.Lock()
+		}
+		p.err, p.free = o.err, append(p.free, o)
+		p.emitted++
+		p.taken--
+		p.room.Broadcast()
+	}
+	p.emitting = false
+}

@@ -1,0 +1,57 @@
+// Package sink writes prediction sets and arrays of numbers as they are produced.
+package sink
+
+import (
+	"fmt"
+	"io"
+	"path/filepath"
+	"strings"
+
+	"github.com/gpucal/gpucal/internal/backend"
+)
+
+// Rows are the sets of consecutive rows.
+type Rows struct {
+	First int64 // the global index of the first
+	*backend.Sets
+}
+
+// Sets writes a stream of sets.
+type Sets interface {
+	// Encode appends what Write will need for rows. It is safe for concurrent use.
+	Encode(dst []byte, rows Rows) []byte
+	// Write takes the rows in order.
+	Write(encoded []byte, rows Rows) error
+	// Finish completes the output.
+	Finish() error
+	// Close frees any temporary files.
+	Close()
+}
+
+// Layout is what a writer must know in advance.
+type Layout struct {
+	Classes int
+	Names   []string // of the classes, or nil
+}
+
+// File is where a format that rewrites its header goes.
+type File interface {
+	io.Writer
+	io.WriterAt
+}
+
+// Format starts a writer.
+type Format func(File, Layout) (Sets, error)
+
+// FormatOf chooses a format by a path's extension. With none, it is JSON Lines.
+func FormatOf(path string) (Format, error) {
+	switch strings.ToLower(filepath.Ext(path)) {
+	case ".jsonl", ".ndjson", "":
+		return func(f File, l Layout) (Sets, error) { return NewJSONLines(f, l), nil }, nil
+	case ".csv":
+		return newCSV, nil
+	case ".npz":
+		return newNPZ, nil
+	}
+	return nil, fmt.Errorf("%s: sets cannot be written in this format; end the name in .jsonl, .csv or .npz", path)
+}

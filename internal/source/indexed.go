@@ -1,0 +1,72 @@
+package source
+
+import (
+	"errors"
+	"fmt"
+	"io"
+)
+
+// ReadRows reads rows of a matrix from first on, as Span.Read does.
+type ReadRows func(first int64, rows int, alloc func(n int) []byte) ([]byte, error)
+
+// Indexed returns a source whose rows can be read in any order. closer may be nil.
+func Indexed(info Info, read ReadRows, closer io.Closer) Source {
+	return &indexed{info: info, read: read, closer: closer}
+}
+
+type indexed struct {
+	info   Info
+	read   ReadRows
+	closer io.Closer
+	next   int64
+}
+
+func (s *indexed) Info() Info { return s.info }
+
+func (s *indexed) Next(limit int) (Span, error) {
+	first, rows := s.next, int(min(int64(limit), s.info.Rows()-s.next))
+	if rows == 0 {
+		return Span{}, io.EOF
+	}
+	s.next += int64(rows)
+	return Span{
+		Rows: rows, Type: s.info.Type, File: s.info.Name, First: first,
+		Read: func(alloc func(int) []byte) ([]byte, error) { return s.read(first, rows, alloc) },
+	}, nil
+}
+
+func (s *indexed) Close() error {
+	if s.closer == nil {
+		return nil
+	}
+	return s.closer.Close()
+}
+
+// Memory returns a source over row-major data, which it does not copy.
+func Memory(info Info, data []byte) Source {
+	rowBytes := int64(info.Width() * info.Type.Size())
+	return Indexed(info, func(first int64, rows int, _ func(int) []byte) ([]byte, error) {
+		return data[first*rowBytes:][:int64(rows)*rowBytes], nil
+	}, nil)
+}
+
+// RowMajor reads a row-major matrix that starts at offset in r.
+func RowMajor(info Info, r io.ReaderAt, offset int64) ReadRows {
+	rowBytes := int64(info.Width() * info.Type.Size())
+	return func(first int64, rows int, alloc func(int) []byte) ([]byte, error) {
+		buffer := alloc(rows * int(rowBytes))
+		n, err := r.ReadAt(buffer, offset+first*rowBytes)
+		if n == len(buffer) {
+			return buffer, nil
+		}
+		return nil, ReadError(info.Name, first+int64(n)/rowBytes, err)
+	}
+}
+
+// ReadError describes a failure to read a row that was there when the file was opened.
+func ReadError(name string, row int64, err error) error {
+	if errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF) {
+		return fmt.Errorf("%s: row %d is gone, so the file shrank while it was read; wait until it is fully written, and run again", name, row)
+	}
+	return fmt.Errorf("%s: cannot read row %d: %w; check the disk, and run again", name, row, err)
+}

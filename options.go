@@ -1,0 +1,203 @@
+package gpucal
+
+import (
+	"cmp"
+	"fmt"
+	"runtime"
+	"slices"
+	"strings"
+
+	"github.com/gpucal/gpucal/coverage"
+)
+
+// Score names a conformity score. docs/methods.md defines them.
+type Score string
+
+// The scores.
+const (
+	APS    Score = "aps"
+	LAC    Score = "lac"
+	RAPS   Score = "raps"
+	SAPS   Score = "saps"
+	TopK   Score = "topk"
+	Margin Score = "margin"
+)
+
+// Mode says what share of a class's own probability its score includes.
+type Mode string
+
+// The modes. Only Randomized covers exactly; the others over-cover.
+const (
+	Randomized Mode = "randomized" // a uniform share, drawn for each row
+	Inclusive  Mode = "inclusive"  // all of it
+	Exclusive  Mode = "exclusive"  // none of it
+)
+
+// Kind says what a model's outputs are.
+type Kind string
+
+// The kinds. Log-probabilities are logits.
+const (
+	Logits Kind = "logits"
+	Probs  Kind = "probs"
+)
+
+// Reading says how to understand the inputs.
+type Reading struct {
+	// Kind is detected from the first rows if it is empty or "auto".
+	Kind Kind
+	// LabelBase is the label of the first class, 0 or 1. Sets always count from 0.
+	LabelBase int
+	// FirstRow is the global index of the first row, for a job that is split by
+	// hand. A row's random draw depends on its global index, so each part of a
+	// job needs its own range.
+	FirstRow int64
+}
+
+// Running says how to do the work. None of it changes a result.
+type Running struct {
+	// Device is "auto" (the default), "cpu", "cuda" or "cuda:N".
+	Device string
+	// ISA forces the CPU's instruction set: "portable", "avx2" or "avx512".
+	ISA string
+	// Threads defaults to GOMAXPROCS.
+	Threads int
+	// BatchRows is the most rows that are read at once. The default suits the device.
+	BatchRows int
+	// MaxMemory, in bytes, is about the most memory to use; past it, scores go
+	// to a temporary file. The default is 1 GiB.
+	MaxMemory int64
+	// Progress, if set, is called often, one call at a time, with the rows done
+	// and their total, which is −1 if it is not known.
+	Progress func(done, total int64)
+	// Warn, if set, is given each warning.
+	Warn func(message string)
+}
+
+// Options configure [Calibrate]. The zero value is randomized APS at α = 0.1.
+type Options struct {
+	// Alphas are the miscoverage levels, each read as its shortest decimal.
+	Alphas []float64
+	// ExactAlphas are further levels, for decimals that a float64 cannot hold.
+	ExactAlphas []coverage.Alpha
+	Score       Score
+	Mode        Mode
+	// Lambda weighs the rank term. The default is 0.01 for RAPS and 0.2 for SAPS.
+	Lambda *float64
+	// KReg is the number of ranks that RAPS does not penalise. The default is 5.
+	KReg *int
+	// Temperature divides the logits. 0 means 1.
+	Temperature float64
+	// Normalize rescales each row of probabilities to sum to 1.
+	Normalize bool
+	// Seed determines the random draws, in calibration and in prediction.
+	Seed uint64
+	// ClassNames, if set, has a distinct name for each class.
+	ClassNames []string
+
+	// Output, if set, is where the calibrator is saved. Unlike a later Save, it
+	// is checked before the work starts, and may not be one of the inputs.
+	Output string
+	// ScoresOutput, if set, is a .npy file for each row's score, as float64.
+	ScoresOutput string
+
+	Reading
+	Running
+}
+
+// PredictOptions configure prediction and evaluation.
+type PredictOptions struct {
+	// Alpha picks one of the calibrator's levels. The default is the first.
+	Alpha float64
+	// ExactAlpha does the same for a decimal that a float64 cannot hold.
+	ExactAlpha coverage.Alpha
+	// NonEmpty adds the top class to a set that would be empty.
+	NonEmpty bool
+
+	Reading
+	Running
+}
+
+// OptionError reports an option that is wrong whatever the data.
+type OptionError struct{ message string }
+
+func (e *OptionError) Error() string { return e.message }
+
+func optionErrorf(format string, args ...any) error {
+	return &OptionError{fmt.Sprintf(format, args...)}
+}
+
+// choose returns the position of value among names.
+func choose[T ~string](flag string, value T, names ...string) (int, error) {
+	if i := slices.Index(names, string(value)); i >= 0 {
+		return i, nil
+	}
+	return 0, optionErrorf("%s %q is not known; choose from %s", flag, value, strings.Join(names, ", "))
+}
+
+// maxFirstRow leaves room to count rows in an int64.
+const maxFirstRow = 1 << 62
+
+func (r *Reading) check() error {
+	switch {
+	case r.LabelBase != 0 && r.LabelBase != 1:
+		return optionErrorf("--label-base is %d; it must be 0 or 1", r.LabelBase)
+	case r.FirstRow < 0 || r.FirstRow > maxFirstRow:
+		return optionErrorf("--first-row is %d; it must be from 0 to 2^62", r.FirstRow)
+	}
+	r.Kind = cmp.Or(r.Kind, auto)
+	_, err := choose("--input", r.Kind, auto, string(Logits), string(Probs))
+	return err
+}
+
+const (
+	auto          = "auto"
+	defaultMemory = 1 << 30
+	maxThreads    = 4096
+)
+
+// check also fills in the defaults.
+func (r *Running) check() error {
+	switch {
+	case r.Threads < 0 || r.Threads > maxThreads:
+		return optionErrorf("--threads is %d; it must be from 1 to %d, or 0 for all cores", r.Threads, maxThreads)
+	case r.BatchRows < 0:
+		return optionErrorf("--batch-rows is %d; it must be positive, or 0 for the default", r.BatchRows)
+	case r.MaxMemory < 0:
+		return optionErrorf("--max-memory is %d; it must be positive", r.MaxMemory)
+	}
+	r.Threads, r.MaxMemory = cmp.Or(r.Threads, runtime.GOMAXPROCS(0)), cmp.Or(r.MaxMemory, defaultMemory)
+	return nil
+}
+
+func (r *Running) warnf(format string, args ...any) {
+	if r.Warn != nil {
+		r.Warn(fmt.Sprintf(format, args...))
+	}
+}
+
+// alphas returns the levels asked for, in order.
+func (o *Options) alphas() ([]coverage.Alpha, error) {
+	floats := o.Alphas
+	if len(floats)+len(o.ExactAlphas) == 0 {
+		floats = []float64{0.1}
+	}
+	var all []coverage.Alpha
+	for _, f := range floats {
+		alpha, err := coverage.NewAlpha(f)
+		if err != nil {
+			return nil, optionErrorf("%v", err)
+		}
+		all = append(all, alpha)
+	}
+	all = append(all, o.ExactAlphas...)
+	for i, alpha := range all {
+		if alpha == (coverage.Alpha{}) {
+			return nil, optionErrorf("ExactAlphas holds a zero Alpha; make each with coverage.ParseAlpha")
+		}
+		if slices.Contains(all[:i], alpha) {
+			return nil, optionErrorf("alpha %v is given twice; give each level once", alpha)
+		}
+	}
+	return all, nil
+}

@@ -1,0 +1,187 @@
+package gpucal
+
+import (
+	"context"
+	"fmt"
+	"io"
+
+	"github.com/gpucal/gpucal/coverage"
+	"github.com/gpucal/gpucal/internal/backend"
+	"github.com/gpucal/gpucal/internal/engine"
+	"github.com/gpucal/gpucal/internal/scores"
+	"github.com/gpucal/gpucal/internal/sink"
+)
+
+// Sets are prediction sets in compressed sparse row form.
+type Sets struct {
+	// Offsets has one more entry than there are rows.
+	Offsets []int
+	// Classes holds the set of row i from Offsets[i] to Offsets[i+1].
+	Classes []int32
+}
+
+// Len returns the number of rows.
+func (s *Sets) Len() int { return max(0, len(s.Offsets)-1) }
+
+// Row returns the classes in the set of row i, most probable first.
+func (s *Sets) Row(i int) []int32 { return s.Classes[s.Offsets[i]:s.Offsets[i+1]:s.Offsets[i+1]] }
+
+// Summary describes the sets of one prediction.
+type Summary struct {
+	Rows      int64          `json:"rows"`
+	Alpha     coverage.Alpha `json:"alpha"`
+	Device    string         `json:"device"`
+	MeanSize  float64        `json:"mean_size"`
+	EmptyRate float64        `json:"empty_rate"`
+}
+
+// Predict returns the set of each row: the classes whose scores are at most the
+// threshold. It holds them all in memory, which [Calibrator.PredictFile] does not.
+func (c *Calibrator) Predict(ctx context.Context, outputs Input, opts PredictOptions) (*Sets, error) {
+	p, err := c.openPrediction(outputs, nil, &opts)
+	if err != nil {
+		return nil, err
+	}
+	defer p.close()
+	sets := &Sets{Offsets: []int{0}}
+	_, err = p.predict(ctx, nil, func(b *engine.Block) error {
+		for _, end := range b.Sets.Ends {
+			sets.Offsets = append(sets.Offsets, len(sets.Classes)+end)
+		}
+		sets.Classes = append(sets.Classes, b.Sets.Classes...)
+		return nil
+	})
+	if err != nil {
+		return nil, err
+	}
+	return sets, nil
+}
+
+// PredictFile streams the sets to a file, atomically, in the format that its
+// extension names: .jsonl, .csv or .npz.
+func (c *Calibrator) PredictFile(ctx context.Context, outputs Input, path string, opts PredictOptions) (*Summary, error) {
+	format, err := sink.FormatOf(path)
+	if err != nil {
+		return nil, optionErrorf("%v", err)
+	}
+	if path == "" {
+		return nil, optionErrorf("the path for the sets is empty")
+	}
+	p, err := c.openPrediction(outputs, nil, &opts)
+	if err != nil {
+		return nil, err
+	}
+	defer p.close()
+	var out outputFiles
+	defer out.discard()
+	file, err := out.create(path, p.paths)
+	if err != nil {
+		return nil, err
+	}
+	writer, err := format(file, p.layout())
+	if err != nil {
+		return nil, err
+	}
+	summary, err := p.write(ctx, writer)
+	if err != nil {
+		return nil, err
+	}
+	return summary, out.commit()
+}
+
+// PredictTo streams the sets to w as JSON Lines. After an error, w has the
+// sets of some of the rows before the bad one.
+func (c *Calibrator) PredictTo(ctx context.Context, outputs Input, w io.Writer, opts PredictOptions) (*Summary, error) {
+	p, err := c.openPrediction(outputs, nil, &opts)
+	if err != nil {
+		return nil, err
+	}
+	defer p.close()
+	return p.write(ctx, sink.NewJSONLines(w, p.layout()))
+}
+
+// prediction is a pass that makes sets.
+type prediction struct {
+	*pass
+	calibrator *Calibrator
+	level      Level
+	job        backend.Job
+}
+
+func (c *Calibrator) openPrediction(outputs Input, labels *Input, opts *PredictOptions) (*prediction, error) {
+	level, err := c.level(opts)
+	if err != nil {
+		return nil, err
+	}
+	rule, err := c.saved.rule(scores.Prediction)
+	if err != nil {
+		return nil, err
+	}
+	p, err := openPass(outputs, labels, &opts.Reading, &opts.Running)
+	if err != nil {
+		return nil, err
+	}
+	if p.info.Width() != c.saved.Classes {
+		err = fmt.Errorf("%s: its rows have %d classes, but %s was made for %d; give it the outputs of the model that was calibrated",
+			p.info.Name, p.info.Width(), c.name(), c.saved.Classes)
+	} else {
+		err = c.checkKind(p.info.Name, opts.Kind, p.look(), len(p.head))
+	}
+	if err != nil {
+		p.close()
+		return nil, err
+	}
+	p.paths = append(p.paths, c.path)
+	return &prediction{p, c, level, backend.Job{Rule: rule, Predict: true, NonEmpty: opts.NonEmpty}}, nil
+}
+
+func (p *prediction) layout() sink.Layout {
+	return sink.Layout{Classes: p.calibrator.saved.Classes, Names: p.calibrator.saved.ClassNames}
+}
+
+func (p *prediction) write(ctx context.Context, writer sink.Sets) (*Summary, error) {
+	defer writer.Close()
+	rows := func(b *engine.Block) sink.Rows { return sink.Rows{First: b.First, Sets: &b.Sets} }
+	summary, err := p.predict(ctx,
+		func(b *engine.Block) { b.Encoded = writer.Encode(b.Encoded[:0], rows(b)) },
+		func(b *engine.Block) error { return writer.Write(b.Encoded, rows(b)) })
+	if err != nil {
+		return nil, err
+	}
+	return summary, writer.Finish()
+}
+
+// predict makes the sets of each block. It calls prepare, unless that is nil,
+// on many blocks at once, and then take on each in order.
+func (p *prediction) predict(ctx context.Context, prepare func(*engine.Block), take func(*engine.Block) error) (*Summary, error) {
+	var rows, members, empty int64
+	err := p.do(ctx, p.job, engine.Stage{
+		Work: func(lane backend.Lane, b *engine.Block) error {
+			b.Thresholds = b.Thresholds[:0]
+			for range b.Rows {
+				b.Thresholds = append(b.Thresholds, float64(p.level.Threshold))
+			}
+			err := lane.Predict(&b.Batch, &b.Sets)
+			if err == nil && prepare != nil {
+				prepare(b)
+			}
+			return err
+		},
+		Emit: func(b *engine.Block) error {
+			rows, members = rows+int64(b.Rows), members+int64(len(b.Sets.Classes))
+			for i := range b.Rows {
+				if len(b.Sets.Row(i)) == 0 {
+					empty++
+				}
+			}
+			return take(b)
+		},
+	})
+	if err != nil {
+		return nil, err
+	}
+	return &Summary{
+		Rows: rows, Alpha: p.level.Alpha, Device: p.run.Device(),
+		MeanSize: float64(members) / float64(rows), EmptyRate: float64(empty) / float64(rows),
+	}, nil
+}
