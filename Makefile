@@ -4,6 +4,7 @@ VENV := build/venv
 PY := $(VENV)/bin/python
 LINT_VERSION := v2.15.0
 LINT := build/tools/golangci-lint-$(LINT_VERSION)
+BUILD_FLAGS ?=
 EXAMPLE := examples/fashion-mnist
 
 export CGO_ENABLED = 0
@@ -11,7 +12,7 @@ export CGO_ENABLED = 0
 .PHONY: build demo test test-go test-python test-race test-avx512 lint generate check-generated bench clean
 
 build:
-	$(GO) build -o bin/ ./cmd/gpucal
+	$(GO) build $(BUILD_FLAGS) -o bin/ ./cmd/gpucal
 
 demo: build
 	@mkdir -p build/demo
@@ -27,7 +28,7 @@ test-go:
 	$(GO) test ./...
 
 test-python: build $(VENV)/installed
-	$(PY) -m pytest -q
+	$(PY) -m pytest -q --ignore tests/cuda
 
 test-race:
 	CGO_ENABLED=1 $(GO) test -race -run 'HowItRuns|FirstBadRow|Cancelling' .
@@ -36,8 +37,10 @@ test-race:
 test-avx512:
 	$(GO) test -exec $(CURDIR)/scripts/avx512-exec -short ./internal/cpu
 
-lint: $(LINT) $(VENV)/installed
+lint: $(LINT) $(VENV)/installed build/cuda-link/libcuda.so
 	$(LINT) run
+	$(CUDA_ENV) $(LINT) run --build-tags nvgpu ./internal/device/...
+	git ls-files '*.cu' '*.cuh' '*.h' '*.cc' '*.cpp' '*.c' | xargs $(VENV)/bin/clang-format --dry-run -Werror
 	cd internal/cpu/_gen && $(CURDIR)/$(LINT) run
 	$(VENV)/bin/ruff check
 	$(VENV)/bin/ruff format --check
@@ -52,6 +55,8 @@ check-generated: generate
 bench: build $(VENV)/installed
 	$(GO) build -o bin/ ./bench/readfloor
 	$(PY) -m bench.calibrate
+
+include kernels/cuda.mk
 
 clean:
 	rm -rf bin build dist

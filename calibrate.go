@@ -116,7 +116,7 @@ func (c *Calibrator) selectLevels(ctx context.Context, p *pass, store *selectk.S
 			ranks = append(ranks, k)
 		}
 	}
-	found, err := store.Select(ctx, ranks, p.Threads)
+	found, err := p.selectRanks(ctx, store, ranks)
 	if err != nil {
 		return err
 	}

@@ -6,6 +6,7 @@ import (
 	"runtime"
 	"slices"
 	"strings"
+	"sync"
 
 	"github.com/gpucal/gpucal/coverage"
 )
@@ -56,7 +57,8 @@ type Reading struct {
 
 // Running says how to do the work. None of it changes a result.
 type Running struct {
-	// Device is "auto" (the default), "cpu", "cuda" or "cuda:N".
+	// Device is "auto" (the default), "cpu", "cuda" or "cuda:N". CUDA needs the
+	// build tag nvgpu: see docs/cuda.md.
 	Device string
 	// ISA forces the CPU's instruction set: "portable", "avx2" or "avx512".
 	ISA string
@@ -167,6 +169,13 @@ func (r *Running) check() error {
 		return optionErrorf("--max-memory is %d; it must be positive", r.MaxMemory)
 	}
 	r.Threads, r.MaxMemory = cmp.Or(r.Threads, runtime.GOMAXPROCS(0)), cmp.Or(r.MaxMemory, defaultMemory)
+
+	// A lane may warn while another reports progress.
+	var mu sync.Mutex
+	if progress, warn := r.Progress, r.Warn; progress != nil && warn != nil {
+		r.Progress = func(done, total int64) { mu.Lock(); defer mu.Unlock(); progress(done, total) }
+		r.Warn = func(message string) { mu.Lock(); defer mu.Unlock(); warn(message) }
+	}
 	return nil
 }
 

@@ -7,9 +7,11 @@ import (
 
 	"github.com/gpucal/gpucal/internal/backend"
 	"github.com/gpucal/gpucal/internal/cpu"
+	"github.com/gpucal/gpucal/internal/device"
 	"github.com/gpucal/gpucal/internal/engine"
 	"github.com/gpucal/gpucal/internal/input"
 	"github.com/gpucal/gpucal/internal/scores"
+	"github.com/gpucal/gpucal/internal/selectk"
 	"github.com/gpucal/gpucal/internal/source"
 )
 
@@ -32,11 +34,13 @@ func openPass(outputs Input, labels *Input, reading *Reading, running *Running) 
 		return nil, err
 	}
 	p := &pass{Running: *running, feed: engine.Feed{First: reading.FirstRow}}
-	if p.backend, err = cpu.New(running.ISA); err != nil {
+	processor, err := cpu.New(running.ISA)
+	if err != nil {
 		return nil, optionErrorf("--isa: %v", err)
 	}
-	if _, err := choose("--device", running.Device, "", auto, "cpu"); err != nil {
-		return nil, err
+	choice, err := device.Parse(running.Device)
+	if err != nil {
+		return nil, optionErrorf("%v", err)
 	}
 	defer func() {
 		if err != nil {
@@ -66,6 +70,10 @@ func openPass(outputs Input, labels *Input, reading *Reading, running *Running) 
 		return nil, fmt.Errorf("%s: it holds %v values in shape %s; outputs are floats with a row for each example and 2 to %d classes",
 			p.info.Name, p.info.Type, source.ShapeText(p.info.Shape), scores.MaxClasses)
 	}
+	size := device.Size{Values: p.info.Rows() * int64(p.info.Width()), Type: p.info.Type, Threads: p.Threads}
+	if p.backend, err = choice.Open(size, processor, func(message string) { p.warnf("%s", message) }); err != nil {
+		return nil, err
+	}
 	p.head, p.feed.Outputs = source.Peek(p.feed.Outputs, scores.SampleRows(p.info.Width()))
 	return p, nil
 }
@@ -90,6 +98,7 @@ func (p *pass) look() scores.Look { return scores.Detect(p.head, p.info.Width())
 // do starts the job on the back end and takes every row through the stage.
 func (p *pass) do(ctx context.Context, job backend.Job, stage engine.Stage) (err error) {
 	job.Classes, job.Type, job.Rows = p.info.Width(), p.info.Type, p.info.Rows()
+	job.First, job.Timing = p.feed.First, backend.TimingOf(ctx)
 	job.Threads, job.BatchRows, job.Memory = p.Threads, p.BatchRows, p.MaxMemory/4
 	if p.run, err = p.backend.Start(job); err != nil {
 		return err
@@ -101,6 +110,17 @@ func (p *pass) do(ctx context.Context, job backend.Job, stage engine.Stage) (err
 		}
 	}
 	return engine.Run(ctx, &p.feed, p.run, stage)
+}
+
+// selectRanks finds order statistics of the scores: on the device if they are
+// all still there, and otherwise in the store.
+func (p *pass) selectRanks(ctx context.Context, store *selectk.Store, ranks []int64) ([]selectk.Order, error) {
+	defer backend.TimingOf(ctx).Start(backend.Selection)()
+	found, err := p.run.Select(ctx, ranks)
+	if errors.Is(err, backend.ErrNotResident) {
+		return store.Select(ctx, ranks, p.Threads)
+	}
+	return found, err
 }
 
 // close has nothing to report: the pass wrote to neither inputs nor device.

@@ -111,3 +111,12 @@ def test_progress_shows_on_a_terminal_only(gpucal):
     os.close(ours)
     assert b"calibrating" in screen
     assert gpucal.ok(line).stderr == ""
+
+
+def test_bench_on_a_file(gpucal, sample):
+    (case,) = gpucal.json("bench x.npy --labels y.npy --device cpu --repeats 1")["cases"]
+    assert (case["rows"], case["classes"], case["bytes"]) == (600, 7, 600 * 7 * 4)
+    assert case["equal"] is None
+    run = case["results"][0]["calibrate"]
+    assert run["gb_per_s"] == pytest.approx(case["bytes"] / 1e9 / run["seconds"])
+    assert min(run["read_seconds"], run["kernel_seconds"], run["selection_seconds"]) > 0

@@ -26,7 +26,7 @@ func calibrateCommand() *cobra.Command {
 	flags.addLabels(cmd)
 	f.StringVarP(&opts.Output, "output", "o", "", "`file` to save the calibrator in")
 	f.Var((*alphasFlag)(&opts.ExactAlphas), "alpha", "miscoverage levels, separated by commas (default 0.1)")
-	choice(cmd, (*string)(&opts.Score), "score", "conformity score", "aps", "lac", "raps", "saps", "topk", "margin")
+	addScore(cmd, &opts.Score)
 	choice(cmd, (*string)(&opts.Mode), "mode", "share of a class's own probability in its score", "randomized", "inclusive", "exclusive")
 	f.Float64Var(&lambda, "lambda", 0, "weight of the rank term (default 0.01 for raps, 0.2 for saps)")
 	f.IntVar(&kreg, "kreg", 5, "ranks that raps does not penalise")

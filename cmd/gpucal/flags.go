@@ -10,6 +10,7 @@ import (
 
 	"github.com/gpucal/gpucal"
 	"github.com/gpucal/gpucal/coverage"
+	"github.com/gpucal/gpucal/internal/scores"
 )
 
 // passFlags are the flags of every command that reads outputs.
@@ -49,6 +50,10 @@ func (p *passFlags) start(activity string) gpucal.Running {
 func choice(cmd *cobra.Command, target *string, name, usage string, values ...string) {
 	cmd.Flags().StringVar(target, name, values[0], usage+": "+strings.Join(values, ", "))
 	_ = cmd.RegisterFlagCompletionFunc(name, cobra.FixedCompletions(values, cobra.ShellCompDirectiveNoFileComp)) // The flag exists.
+}
+
+func addScore(cmd *cobra.Command, score *gpucal.Score) {
+	choice(cmd, (*string)(score), "score", "conformity score", scores.ScoreNames...)
 }
 
 // sizeFlag is a number of bytes.

@@ -46,15 +46,17 @@ func run(ctx context.Context, args []string) int {
 		SilenceErrors: true,
 		SilenceUsage:  true,
 	}
-	root.AddCommand(calibrateCommand(), predictCommand(), evaluateCommand(), versionCommand())
+	root.AddCommand(calibrateCommand(), predictCommand(), evaluateCommand(), devicesCommand(), benchCommand(), versionCommand())
 	root.SetArgs(args)
 
 	// Whatever cobra refuses before this hook is bad usage.
 	parsed := false
 	root.PersistentPreRunE = func(cmd *cobra.Command, _ []string) error {
 		err := errors.Join(cmd.ValidateRequiredFlags(), cmd.ValidateFlagGroups())
-		parsed = err == nil
-		return err
+		if parsed = err == nil; !parsed {
+			return err
+		}
+		return arrangeHandOver(cmd)
 	}
 	cmd, err := root.ExecuteContextC(ctx)
 	if err == nil {

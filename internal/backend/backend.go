@@ -8,10 +8,13 @@
 package backend
 
 import (
+	"context"
+	"errors"
 	"fmt"
 
 	"github.com/gpucal/gpucal/internal/dtype"
 	"github.com/gpucal/gpucal/internal/scores"
+	"github.com/gpucal/gpucal/internal/selectk"
 )
 
 // Job describes one pass over a matrix.
@@ -19,6 +22,7 @@ type Job struct {
 	Rule     scores.Rule
 	Classes  int
 	Type     dtype.Type // of the first rows; a batch carries its own
+	First    int64      // the global index of row 0
 	Rows     int64      // −1 when unknown
 	Predict  bool       // whether lanes will be asked for sets, not scores
 	NonEmpty bool       // whether a set always holds its top class
@@ -26,6 +30,7 @@ type Job struct {
 	Threads   int   // at least 1
 	BatchRows int   // the user's wish, or 0
 	Memory    int64 // bytes of host memory that the lanes' buffers may take
+	Timing    *Timing
 }
 
 // Backend starts runs.
@@ -39,9 +44,15 @@ type Run interface {
 	Device() string
 	// Lanes returns the lanes, and the most rows that a batch may have.
 	Lanes() (lanes []Lane, batchRows int)
+	// Select returns order statistics of all the scores of the job, if they are
+	// still on the device, and otherwise ErrNotResident.
+	Select(ctx context.Context, ranks []int64) ([]selectk.Order, error)
 	// Close frees what the run holds, once no lane is in use.
 	Close() error
 }
+
+// ErrNotResident says that selection is left to the host.
+var ErrNotResident = errors.New("the scores are not on the device")
 
 // Lane scores one batch at a time. For a row that fails scores.Weigher.Check,
 // Score and Predict return the *RowError of the first such row.
@@ -58,7 +69,8 @@ type Lane interface {
 // Skip is the label of a row that is neither checked nor scored.
 const Skip = -1
 
-// Batch is consecutive rows of the matrix. A lane only reads it.
+// Batch is consecutive rows of the matrix. A lane may point Data at a copy, and
+// changes nothing else.
 type Batch struct {
 	First      int64 // the global index of the first row
 	Rows       int

@@ -8,7 +8,10 @@ package cpu
 //go:generate go run -C _gen . -out ../kernels_amd64.s -stubs ../stubs_amd64.go -pkg cpu
 
 import (
+	"context"
+
 	"github.com/gpucal/gpucal/internal/backend"
+	"github.com/gpucal/gpucal/internal/selectk"
 )
 
 const (
@@ -59,3 +62,7 @@ type run struct {
 func (r *run) Device() string               { return "cpu" }
 func (r *run) Lanes() ([]backend.Lane, int) { return r.lanes, r.batchRows }
 func (r *run) Close() error                 { return nil }
+
+func (r *run) Select(context.Context, []int64) ([]selectk.Order, error) {
+	return nil, backend.ErrNotResident
+}

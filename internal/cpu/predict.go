@@ -15,6 +15,7 @@ type predicting struct {
 }
 
 func (l *lane) Predict(b *backend.Batch, out *backend.Sets) error {
+	defer l.job.Timing.Start(backend.Kernel)()
 	rule := &l.job.Rule
 	direct := rule.Weighting == scores.Direct
 	weigh := l.weighExp

@@ -17,6 +17,7 @@ type scoring struct {
 }
 
 func (l *lane) Score(b *backend.Batch, out []float64) error {
+	defer l.job.Timing.Start(backend.Kernel)()
 	rule := &l.job.Rule
 	direct := rule.Weighting == scores.Direct
 	sum, weigh := l.sumExp, l.weighExp

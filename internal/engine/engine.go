@@ -68,12 +68,13 @@ type outcome struct {
 }
 
 func (p *pass) work(ctx context.Context, lane backend.Lane) {
-	alloc := lane.Buffer
+	alloc, timing := lane.Buffer, backend.TimingOf(ctx)
 	for ctx.Err() == nil {
 		o := p.take()
 		if o == nil {
 			return
 		}
+		stop := timing.Start(backend.Read)
 		p.claiming.Lock()
 		o.number, o.Rows, o.fault, o.err = p.claimed, 0, nil, nil
 		more := !p.drained && p.feed.claim(&o.Block, p.rows, p.batchRows)
@@ -82,6 +83,9 @@ func (p *pass) work(ctx context.Context, lane backend.Lane) {
 
 		if more {
 			o.err = p.feed.load(&o.Block, alloc)
+		}
+		if stop(); more && timing != nil {
+			timing.Bytes.Add(int64(len(o.Data)))
 		}
 		if o.err == nil && o.Rows > 0 {
 			o.err = p.stage.Work(lane, &o.Block)

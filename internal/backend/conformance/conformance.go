@@ -3,14 +3,14 @@
 package conformance
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"math"
 	"math/rand/v2"
 	"slices"
+	"sync"
 	"testing"
-
-	"golang.org/x/sync/errgroup"
 
 	"github.com/gpucal/gpucal/internal/backend"
 	"github.com/gpucal/gpucal/internal/dtype"
@@ -19,7 +19,7 @@ import (
 
 // widths lie on both sides of the sizes at which vector loops, segments and
 // GPU kernels change.
-var widths = []int{2, 3, 7, 8, 10, 15, 16, 17, 32, 33, 64, 100, 129, 256, 257, 1000, 1024, 1025, 1904, 1905, 4097, 21843}
+var widths = []int{2, 3, 5, 7, 8, 10, 15, 16, 17, 29, 32, 33, 64, 100, 125, 129, 1000, 1021, 1024, 1025, 1904, 1905, 6141, 6145, 21843, 24001}
 
 var floatTypes = []dtype.Type{dtype.Float32, dtype.Float16, dtype.Float32, dtype.BFloat16, dtype.Float64}
 
@@ -56,7 +56,7 @@ func equalsReference(t *testing.T, b backend.Backend) {
 					KReg:    rng.IntN(7),
 					Key:     scores.NewKey(rng.Uint64(), scores.Calibration),
 				}
-				m := NewMatrix(rng, job.Rule.Weigher, min(300, max(3, values/classes)), classes, job.Type)
+				m := NewMatrix(rng, job.Rule.Weigher, min(300, max(2, values/classes)), classes, job.Type)
 				if c%4 == 3 { // A skipped row may hold anything.
 					row := rng.IntN(m.Rows)
 					m.Labels[row] = backend.Skip
@@ -191,7 +191,7 @@ func Drive(b backend.Backend, job backend.Job, m *Matrix, first int64, threshold
 
 // drive deals the batches of one job out to its lanes.
 func drive(b backend.Backend, job backend.Job, m *Matrix, first int64, thresholds []float64) ([]float64, [][]int32, error) {
-	job.Rows, job.Memory = int64(m.Rows), 1<<30
+	job.First, job.Rows, job.Memory = first, int64(m.Rows), 1<<30
 	run, err := b.Start(job)
 	if err != nil {
 		return nil, nil, err
@@ -199,35 +199,33 @@ func drive(b backend.Backend, job backend.Job, m *Matrix, first int64, threshold
 	lanes, step := run.Lanes()
 	got, sets := make([]float64, m.Rows), make([][]int32, m.Rows)
 	rowBytes := m.Classes * m.Type.Size()
-	var group errgroup.Group
+	errs := make([]error, (m.Rows+step-1)/step)
+	var group sync.WaitGroup
 	for l, lane := range lanes {
-		group.Go(func() error {
+		group.Go(func() {
 			var out backend.Sets
-			for from := l * step; from < m.Rows; from += len(lanes) * step {
-				to := min(m.Rows, from+step)
+			for n := l; n < len(errs); n += len(lanes) {
+				from, to := n*step, min(m.Rows, (n+1)*step)
 				batch := &backend.Batch{
 					First: first + int64(from), Rows: to - from, Type: m.Type,
 					Data: m.Data[from*rowBytes : to*rowBytes], Labels: m.Labels[from:to], Thresholds: thresholds[from:to],
 				}
-				if (from/step+m.Classes)%2 == 0 { // Data may lie in the lane's buffer or elsewhere.
+				if (n+m.Classes)%2 == 0 { // Data may lie in the lane's buffer or elsewhere.
 					batch.Data = append(lane.Buffer(len(batch.Data))[:0], batch.Data...)
 				}
 				if !job.Predict {
-					if err := lane.Score(batch, got[from:to]); err != nil {
-						return err
+					errs[n] = lane.Score(batch, got[from:to])
+				} else if errs[n] = lane.Predict(batch, &out); errs[n] == nil {
+					for i := range batch.Rows {
+						sets[from+i] = slices.Clone(out.Row(i))
 					}
-					continue
 				}
-				if err := lane.Predict(batch, &out); err != nil {
-					return err
-				}
-				for i := range batch.Rows {
-					sets[from+i] = slices.Clone(out.Row(i))
+				if bad, ok := errors.AsType[*backend.RowError](errs[n]); ok {
+					bad.Row += from
 				}
 			}
-			return nil
 		})
 	}
-	err = group.Wait()
-	return got, sets, errors.Join(err, run.Close())
+	group.Wait()
+	return got, sets, cmp.Or(append(errs, run.Close())...)
 }

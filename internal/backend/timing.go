@@ -1,0 +1,54 @@
+package backend
+
+import (
+	"context"
+	"sync/atomic"
+	"time"
+)
+
+// Phase is a part of a pass.
+type Phase int
+
+// The phases.
+const (
+	Read Phase = iota
+	Copy
+	Kernel
+	Selection
+	phases
+)
+
+// Timing adds up the time that all lanes spend in each phase. A nil Timing
+// measures nothing.
+type Timing struct {
+	Bytes atomic.Int64 // of outputs read
+	spent [phases]atomic.Int64
+}
+
+// Add counts time toward a phase.
+func (t *Timing) Add(p Phase, d time.Duration) { t.spent[p].Add(int64(d)) }
+
+// Spent returns the total of a phase.
+func (t *Timing) Spent(p Phase) time.Duration { return time.Duration(t.spent[p].Load()) }
+
+// Start begins to time a phase, until the result is called.
+func (t *Timing) Start(p Phase) (stop func()) {
+	if t == nil {
+		return func() {}
+	}
+	start := time.Now()
+	return func() { t.Add(p, time.Since(start)) }
+}
+
+type timingKey struct{}
+
+// WithTiming has the passes that run under the result timed into t.
+func WithTiming(ctx context.Context, t *Timing) context.Context {
+	return context.WithValue(ctx, timingKey{}, t)
+}
+
+// TimingOf returns the Timing of WithTiming, or nil.
+func TimingOf(ctx context.Context) *Timing {
+	t, _ := ctx.Value(timingKey{}).(*Timing)
+	return t
+}

@@ -1,0 +1,175 @@
+//go:build nvgpu
+
+package cuda
+
+import (
+	"math"
+	"unsafe"
+
+	"gorgonia.org/cu"
+
+	"github.com/gpucal/gpucal/internal/backend"
+	"github.com/gpucal/gpucal/internal/dtype"
+	"github.com/gpucal/gpucal/kernels"
+)
+
+const (
+	quadBytes = 16
+	// stagingBytes is how much of a batch's sets comes back in one copy.
+	stagingBytes = 4 << 20
+	noBadRow     = math.MaxUint32
+)
+
+// mirror is memory on both sides of the bus.
+type mirror struct {
+	host   []byte
+	device cu.DevicePtr
+}
+
+type lane struct {
+	*run
+	*queue
+
+	data, labels, firstBad mirror
+	floats                 mirror // scores, or thresholds
+	ends, members          mirror
+	candidates             cu.DevicePtr
+
+	wide []byte // for float64, which is narrowed before it is sent
+}
+
+func (r *run) newLane() *lane {
+	rows, values := r.batchRows, r.batchRows*r.job.Classes
+	both := func(bytes int) mirror { return mirror{r.owned.pinned(bytes), r.owned.device(bytes)} }
+	l := &lane{run: r, data: both((values + 3) / 4 * quadBytes), labels: both(4 * rows), firstBad: both(4), floats: both(8 * rows)}
+	if r.job.Predict {
+		l.ends, l.candidates = both(4*rows), r.owned.device(8*values)
+		l.members = mirror{r.owned.pinned(min(stagingBytes, 4*values)), r.owned.device(4 * values)}
+	}
+	l.queue = newQueue(r.gpu, &r.owned, r.job.Timing)
+	return l
+}
+
+func (l *lane) Buffer(n int) []byte {
+	if n <= len(l.data.host) {
+		return l.data.host[:n]
+	}
+	l.wide = dtype.Grow(l.wide, n)
+	return l.wide
+}
+
+// send uploads a batch and returns the arguments that the row kernels share.
+func (l *lane) send(b *backend.Batch) kernels.Args {
+	values, sent := b.Rows*l.job.Classes, b.Type
+	pinned := &b.Data[0] == &l.data.host[0]
+	if b.Type == dtype.Float64 {
+		if pinned { // Keep the batch whole, in case the CPU has to take it over.
+			l.wide = dtype.Grow(l.wide, len(b.Data))
+			copy(l.wide, b.Data)
+			b.Data = l.wide
+		}
+		sent = dtype.Float32
+		dtype.Convert(dtype.View[float32](l.data.host)[:values], b.Data, b.Type)
+	} else if !pinned {
+		copy(l.data.host, b.Data)
+	}
+
+	l.begin(backend.Copy)
+	l.upload(l.data.device, l.data.host[:values*sent.Size()])
+	l.fill(l.firstBad.device, 0xff, 4)
+	var labels cu.DevicePtr
+	if b.Labels != nil {
+		labels = l.labels.device
+		l.upload(labels, l.labels.host[:copy(l.labels.host, dtype.Bytes(b.Labels[:b.Rows]))])
+	}
+	rule := &l.job.Rule
+	return kernels.Args{
+		"data": uint64(l.data.device), "type": uint64(sent), "rows": uint64(b.Rows), "classes": uint64(l.job.Classes),
+		"first": uint64(b.First), "labels": uint64(labels), "first_bad": uint64(l.firstBad.device), "shared_quads": uint64(l.sharedQuads),
+		"weighting": uint64(rule.Weighting), "scale_bits": uint64(math.Float32bits(rule.Scale)), "check_sum": bit(rule.CheckSum),
+		"score": uint64(rule.Score), "mode": uint64(rule.Mode), "lambda_bits": math.Float64bits(rule.Lambda),
+		"kreg": uint64(rule.KReg), "key": uint64(rule.Key),
+	}
+}
+
+func bit(b bool) uint64 {
+	if b {
+		return 1
+	}
+	return 0
+}
+
+func (l *lane) launchRows(rows int, args kernels.Args) {
+	perBlock := l.kernel.Block / l.shape.Team
+	l.begin(backend.Kernel)
+	l.launch(l.kernel, (rows+perBlock-1)/perBlock, l.sharedQuads*quadBytes, args)
+}
+
+// receive downloads a result, and has the host explain any row that the device refused.
+func (l *lane) receive(b *backend.Batch, pinned []byte, from cu.DevicePtr) error {
+	l.begin(backend.Copy)
+	l.download(pinned, from)
+	l.download(l.firstBad.host, l.firstBad.device)
+	if err := l.wait(); err != nil {
+		return err
+	}
+	if row := *(*uint32)(unsafe.Pointer(&l.firstBad.host[0])); row != noBadRow {
+		return l.job.Diagnose(b, int(min(row, uint32(b.Rows-1))))
+	}
+	return nil
+}
+
+// Score sends scores back even when they also stay on the device. At 8 bytes a
+// row that costs little, and they then outlive a failure of the device.
+func (l *lane) Score(b *backend.Batch, out []float64) error {
+	scores, at := l.floats.device, b.First-l.job.First
+	stays := l.resident != 0 && at >= 0 && at+int64(b.Rows) <= l.job.Rows
+	if stays {
+		scores = l.resident + cu.DevicePtr(8*at)
+	}
+	err := l.run.gpu.do(func() error {
+		args := l.send(b)
+		args["scores"] = uint64(scores)
+		l.launchRows(b.Rows, args)
+		return l.receive(b, l.floats.host[:8*b.Rows], scores)
+	})
+	if err != nil {
+		return err
+	}
+	if copy(out[:b.Rows], dtype.View[float64](l.floats.host)); stays {
+		l.scored.Add(int64(b.Rows))
+	}
+	return nil
+}
+
+func (l *lane) Predict(b *backend.Batch, out *backend.Sets) error {
+	return l.run.gpu.do(func() error {
+		args := l.send(b)
+		l.upload(l.floats.device, l.floats.host[:copy(l.floats.host, dtype.Bytes(b.Thresholds[:b.Rows]))])
+		rows, candidates, ends := uint64(b.Rows), uint64(l.candidates), uint64(l.ends.device)
+		args["thresholds"], args["non_empty"] = uint64(l.floats.device), bit(l.job.NonEmpty)
+		args["candidates"], args["sizes"] = candidates, ends
+		l.launchRows(b.Rows, args)
+		l.launch(kernels.SetEnds, 1, 0, kernels.Args{"sizes": ends, "rows": rows})
+		l.launch(kernels.GatherSets, l.stride(kernels.GatherSets, int64(b.Rows*l.job.Classes)), 0, kernels.Args{
+			"candidates": candidates, "ends": ends, "rows": rows, "classes": uint64(l.job.Classes), "members": uint64(l.members.device),
+		})
+		if err := l.receive(b, l.ends.host[:4*b.Rows], l.ends.device); err != nil {
+			return err
+		}
+
+		out.Ends = dtype.Resize(out.Ends, b.Rows)
+		dtype.Convert(out.Ends, l.ends.host, dtype.Uint32)
+		out.Classes = dtype.Resize(out.Classes, out.Ends[b.Rows-1])
+		for done, all := 0, dtype.Bytes(out.Classes); done < len(all); {
+			part := l.members.host[:min(len(l.members.host), len(all)-done)]
+			l.begin(backend.Copy)
+			l.download(part, l.members.device+cu.DevicePtr(done))
+			if err := l.wait(); err != nil {
+				return err
+			}
+			done += copy(all[done:], part)
+		}
+		return nil
+	})
+}

@@ -1,0 +1,110 @@
+package kernels
+
+import (
+	"fmt"
+	"os"
+	"regexp"
+	"slices"
+	"strings"
+	"testing"
+)
+
+func TestEntryPointsMatchThePTX(t *testing.T) {
+	var got, want []string
+	for _, m := range regexp.MustCompile(`(?s)\.entry (\w+)\((.*?)\)\s*\.maxntid (\d+)`).FindAllStringSubmatch(PTX, -1) {
+		got = append(got, fmt.Sprint(m[1], " ", m[3], " ", strings.Count(m[2], ".param "), " ", strings.Count(m[2], ".param .u64 ")))
+	}
+	for _, k := range All() {
+		want = append(want, fmt.Sprint(k.Name, " ", k.Block, " ", len(k.Params), " ", len(k.Params)))
+	}
+	slices.Sort(got)
+	slices.Sort(want)
+	if !slices.Equal(got, want) {
+		t.Errorf("name, block, parameters and 64-bit parameters:\nthe PTX has  %q\nthe host has %q", got, want)
+	}
+	if header := fmt.Sprintf(".version 7.0\n.target sm_%d\n", MinCapability); !strings.Contains(PTX, header) {
+		t.Errorf("the PTX lacks %q", header)
+	}
+}
+
+// The PTX keeps no names, so their order is checked against the sources.
+func TestParameterNamesMatchTheSources(t *testing.T) {
+	var source string
+	for _, name := range []string{"gpucal.cu", "compact.cuh", "select.cuh"} {
+		data, err := os.ReadFile(name)
+		if err != nil {
+			t.Fatal(err)
+		}
+		source += strings.ReplaceAll(string(data), "\\\n", " ")
+	}
+	shared := regexp.MustCompile(`#define ROW_PARAMETERS (.*)`).FindStringSubmatch(source)[1]
+	for _, k := range All() {
+		name := regexp.MustCompile(`\d+x\d+`).ReplaceAllString(k.Name, "##SIZE##x##QUADS")
+		list := regexp.MustCompile(name + `\(([^)]*)\)`).FindStringSubmatch(source)[1]
+		var got []string
+		for _, m := range regexp.MustCompile(`(\w+),`).FindAllStringSubmatch(strings.Replace(list, "ROW_PARAMETERS", shared, 1)+",", -1) {
+			got = append(got, m[1])
+		}
+		if !slices.Equal(got, k.Params) {
+			t.Errorf("%s takes %v, but the host passes %v", k.Name, got, k.Params)
+		}
+	}
+}
+
+// Arithmetic must name its rounding, or ptxas may fuse it, and nothing may be
+// approximate or flush subnormals.
+var exactOperation = regexp.MustCompile(`^(` +
+	`(add|sub|mul|div)\.rn\.f(32|64)|fma\.rn\.f32|max\.f32|(mov|selp)\.f(32|64)|setp\.[a-z]{2,3}\.f(32|64)|` +
+	`(ld|st)(\.(global|shared|param|nc|v2|v4))*\.f(32|64)|` +
+	`cvt\.(rmi\.f32\.f32|rzi\.(s32|u64)\.f32|rn\.f32\.s32|rn\.f64\.[su](32|64)))$`)
+
+func inexactOperations(ptx string) (found []string) {
+	for _, m := range regexp.MustCompile(`(?m)^\s*(?:@!?%p\d+\s+)?([a-z][\w.]*\.b?f\d+[\w.]*)\s`).FindAllStringSubmatch(ptx, -1) {
+		if !exactOperation.MatchString(m[1]) {
+			found = append(found, m[1])
+		}
+	}
+	return found
+}
+
+func TestPTXKeepsTheNumericalContract(t *testing.T) {
+	if found := inexactOperations(PTX); len(found) > 0 {
+		t.Errorf("the PTX has %v", slices.Compact(slices.Sorted(slices.Values(found))))
+	}
+	for _, op := range []string{"mul.f32", "add.rn.ftz.f32", "ex2.approx.f32", "div.full.f32", "fma.rn.f64", "atom.global.add.f32", "@%p1 add.f64"} {
+		if len(inexactOperations("\t"+op+" \t%f1, %f2;\n")) != 1 {
+			t.Errorf("%s would not be noticed", op)
+		}
+	}
+}
+
+func TestRowsAreLoadedAsVectors(t *testing.T) {
+	for _, body := range strings.Split(PTX, ".entry ")[1:] {
+		name, _, _ := strings.Cut(body, "(")
+		if strings.Contains(name, "x") && (!strings.Contains(body, "ld.global.v4.f32") || !strings.Contains(body, "ld.global.v2.u32")) {
+			t.Errorf("%s lacks a 16-byte or an 8-byte load", name)
+		}
+	}
+}
+
+func TestEveryRowFitsItsShape(t *testing.T) {
+	for classes := 2; classes < 30_000; classes++ {
+		shape, overflow := ShapeFor(classes)
+		for row := range 4 {
+			if quads := (row*classes%4 + classes + 3) / 4; quads > shape.Team*shape.Quads+overflow || overflow > 0 && shape != Shapes[len(Shapes)-1] {
+				t.Fatalf("row %d of width %d has %d quads, but gets %v and %d more", row, classes, quads, shape, overflow)
+			}
+		}
+	}
+}
+
+func TestOrderRefusesOtherNames(t *testing.T) {
+	if got, err := SetEnds.Order(Args{"rows": 2, "sizes": 1}); err != nil || !slices.Equal(got, []uint64{1, 2}) {
+		t.Errorf("got %v, %v", got, err)
+	}
+	for _, args := range []Args{{"rows": 2}, {"rows": 2, "size": 1}, {"rows": 2, "sizes": 1, "more": 0}} {
+		if _, err := SetEnds.Order(args); err == nil {
+			t.Errorf("%v passed", args)
+		}
+	}
+}
