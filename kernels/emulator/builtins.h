@@ -15,15 +15,27 @@
 #define blockDim (::emulator::position.threads)
 #define gridDim (::emulator::position.blocks)
 
+// -fsanitize=alignment skips trivial copies of a struct, which is what a vector load or store is.
+// A member of this type takes no room, and makes those copies calls, whose operands it does check.
+struct CheckedCopy {
+  CheckedCopy() = default;
+  __forceinline__ CheckedCopy(const CheckedCopy&) {}
+  __forceinline__ void operator=(const CheckedCopy&) {}
+};
+
 struct alignas(16) float4 {
   float x, y, z, w;
+  [[no_unique_address]] CheckedCopy checked;
 };
 struct alignas(8) uint2 {
   unsigned x, y;
+  [[no_unique_address]] CheckedCopy checked;
 };
 struct alignas(16) uint4 {
   unsigned x, y, z, w;
+  [[no_unique_address]] CheckedCopy checked;
 };
+static_assert(sizeof(float4) == 16 && sizeof(uint2) == 8 && sizeof(uint4) == 16);
 
 #define BUILTIN static __forceinline__
 #define CALL_SITE emulator::Site site = {__builtin_FILE(), __builtin_LINE()}

@@ -2,6 +2,9 @@
 # cuda.h, and CUDA_HEADERS, a prerequisite that provides it.
 CLANG ?= clang++-19
 
+# Without a symbolizer a report names no lines, and Debian's clang looks for only its own version's.
+export ASAN_SYMBOLIZER_PATH ?= $(firstword $(shell which llvm-symbolizer-19 llvm-symbolizer addr2line))
+
 EMU := kernels/emulator
 EMU_OBJ := build/emulator-objects
 EMU_HEADERS := $(wildcard $(EMU)/*.h) $(EMU)/emulator.mk
@@ -13,7 +16,7 @@ EMU_ASAN := -fsanitize=address -fsanitize-address-use-after-return=never -fno-om
 
 # shared_memory.cc supplies the run time of -femulated-tls, and grid.cc that of the alignment check.
 EMU_KERNEL_FLAGS := -O2 -femulated-tls -fsanitize=alignment -fno-sanitize-recover=alignment \
-	-fno-strict-aliasing -Wno-pass-failed
+	-fno-strict-aliasing -Wno-pass-failed -Wno-missing-field-initializers
 
 # The driver is compiled as one unit, in a fraction of the time that its files take one by one.
 $(EMU_OBJ)/driver.cc: $(wildcard $(EMU)/*.cc)
@@ -56,3 +59,24 @@ endef
 
 $(eval $(call emu_library,build/emulator,kernels/gpucal.cu,kernels/gpucal.ptx,))
 $(eval $(call emu_library,build/emulator-asan,kernels/gpucal.cu,kernels/gpucal.ptx,-asan))
+
+# The self-test, against libraries built around kernels with planted faults.
+EMU_FAULTS := build/emulator-faults
+EMU_FAULTS_PTX := $(EMU_FAULTS)/faults.ptx
+
+$(eval $(call emu_library,$(EMU_FAULTS),$(EMU)/faults/faults.cu,$(EMU_FAULTS_PTX),))
+$(eval $(call emu_library,$(EMU_FAULTS)-asan,$(EMU)/faults/faults.cu,$(EMU_FAULTS_PTX),-asan))
+
+$(EMU_FAULTS_PTX): $(EMU)/faults/faults.cu kernels/toolchain/builtins.h
+	@mkdir -p $(@D)
+	$(CLANG) -x cuda --cuda-device-only -nocudainc -nocudalib --cuda-gpu-arch=sm_75 \
+		--cuda-feature=+ptx70 -std=c++17 -O2 -include kernels/toolchain/builtins.h -S $< -o $@
+
+$(EMU_FAULTS)/test $(EMU_FAULTS)-asan/test: %/test: %/libcuda.so.1 $(wildcard $(EMU)/faults/*)
+	$(CLANG) $(EMU_FLAGS) $(if $(findstring -asan,$*),$(EMU_ASAN)) -pthread \
+		-DFAULTS_PTX='"$(EMU_FAULTS_PTX)"' $(filter %.cc,$^) $< -o $@
+
+.PHONY: test-emulator-faults
+test-emulator-faults: $(EMU_FAULTS)/test $(EMU_FAULTS)-asan/test
+	LD_LIBRARY_PATH=$(EMU_FAULTS) $(EMU_FAULTS)/test
+	LD_LIBRARY_PATH=$(EMU_FAULTS)-asan $(EMU_FAULTS)-asan/test
