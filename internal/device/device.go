@@ -68,7 +68,7 @@ func (s Size) repaysGPU() bool {
 	return startSeconds+onGPU < reading+values/scorePerThread/threads
 }
 
-// HandOver, if the command line sets it, replaces the process by gpucal-cuda.
+// HandOver is set by the command line. It replaces the process by gpucal-cuda.
 // It returns only if that cannot be done.
 var HandOver func() error
 
