@@ -19,6 +19,9 @@ linters:
         - github.com/mmcloughlin/avo/reg
   exclusions:
     presets: [std-error-handling]
+    rules:
+      # It sees the code that cgo generates.
+      - { path: internal/device/cuda/driver.go, text: dupSubExpr }
 formatters:
   enable: [gofmt]
 issues:
