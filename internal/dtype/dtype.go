@@ -28,6 +28,8 @@ const (
 	Uint32
 	Uint64
 	Bool
+	// Text is UTF-8 strings, packed by AppendText. Its Size is 0.
+	Text
 )
 
 var types = [...]struct {
@@ -37,7 +39,7 @@ var types = [...]struct {
 	Float32: {"float32", 4}, Float16: {"float16", 2}, BFloat16: {"bfloat16", 2}, Float64: {"float64", 8},
 	Int8: {"int8", 1}, Int16: {"int16", 2}, Int32: {"int32", 4}, Int64: {"int64", 8},
 	Uint8: {"uint8", 1}, Uint16: {"uint16", 2}, Uint32: {"uint32", 4}, Uint64: {"uint64", 8},
-	Bool: {"bool", 1},
+	Bool: {"bool", 1}, Text: {"text", 0},
 }
 
 func (t Type) String() string { return types[t].name }

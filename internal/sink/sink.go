@@ -14,6 +14,8 @@ import (
 type Rows struct {
 	First int64 // the global index of the first
 	*backend.Sets
+	// IDs has the id of each row as dtype.Text, if the Layout has ids.
+	IDs []byte
 }
 
 // Sets writes a stream of sets.
@@ -32,7 +34,19 @@ type Sets interface {
 type Layout struct {
 	Classes int
 	Names   []string // of the classes, or nil
+	IDs     IDs
 }
+
+// IDs says whether the rows carry the user's own ids.
+type IDs uint8
+
+// The kinds of id.
+const (
+	NoIDs IDs = iota
+	// IntegerIDs are each the plain decimal of an int64.
+	IntegerIDs
+	TextIDs
+)
 
 // File is where a format that rewrites its header goes.
 type File interface {

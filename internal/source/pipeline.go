@@ -1,0 +1,147 @@
+package source
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"sync"
+)
+
+// Chunk is consecutive decoded rows of some matrices that share a file.
+type Chunk struct {
+	Rows int
+	// Data has the rows of each matrix, row-major and aligned for its type.
+	Data [][]byte
+	// Err is a fault in the row that follows these. It ends the stream.
+	Err error
+}
+
+// Decode makes a chunk. Several run at once. first is the index of its first
+// row once the chunks before it are decoded, which it waits for; so call it only
+// to word an error.
+type Decode func(first func() int64) Chunk
+
+// Pipeline streams matrices that must be decoded, or that can only be read in
+// order. Once rows are first asked for, it calls split over and over, from one
+// goroutine, until that returns an error or io.EOF, and runs up to threads of
+// the results at once. A panic in either is reported as a damaged file.
+//
+// It returns a source for each of infos, which share the one pass. A chunk is
+// held until all have moved past it, so they must be read in step, from one
+// goroutine at a time. Closing any of them stops the pass, but does not wait
+// for it: split and Decode must bear their file being closed under them.
+func Pipeline(infos []Info, threads int, split func() (Decode, error)) []Source {
+	p := &pipeline{name: infos[0].Name, split: split, queue: make(chan *link, threads), stop: make(chan struct{}), workers: make(chan struct{}, threads)}
+	start := &link{done: make(chan struct{})}
+	close(start.done)
+	sources := make([]Source, len(infos))
+	for i, info := range infos {
+		sources[i] = &cursor{pipeline: p, info: info, index: i, link: start}
+	}
+	return sources
+}
+
+type pipeline struct {
+	name             string
+	split            func() (Decode, error)
+	queue            chan *link
+	workers          chan struct{}
+	stop             chan struct{}
+	started, stopped sync.Once
+}
+
+// link is a chunk in the list that the cursors walk.
+type link struct {
+	Chunk
+	done chan struct{}
+	next *link
+}
+
+func (p *pipeline) produce() {
+	// Each chunk passes the running count of rows on to the next.
+	before := make(chan int64, 1)
+	before <- 0
+	for failed := false; !failed; {
+		l, after := &link{done: make(chan struct{})}, make(chan int64, 1)
+		select {
+		case p.queue <- l:
+		case <-p.stop:
+			return
+		}
+		var decode Decode
+		var err error
+		p.guard(&err, func() { decode, err = p.split() })
+		if failed = err != nil; failed {
+			decode = func(func() int64) Chunk { return Chunk{Err: err} }
+		}
+		p.workers <- struct{}{}
+		go func(before chan int64) {
+			first := sync.OnceValue(func() int64 { return <-before })
+			p.guard(&l.Err, func() { l.Chunk = decode(first) })
+			rows := int64(l.Rows)
+			<-p.workers
+			close(l.done)
+			after <- first() + rows
+		}(before)
+		before = after
+	}
+}
+
+// guard is for the decoders of other libraries, which may panic on a damaged file.
+func (p *pipeline) guard(err *error, f func()) {
+	defer func() {
+		if r := recover(); r != nil {
+			*err = fmt.Errorf("%s: %w (%v); save or copy it again", p.name, ErrPanic, r)
+		}
+	}()
+	f()
+}
+
+// ErrPanic is within the error that a decoder's panic becomes.
+var ErrPanic = errors.New("it is damaged and cannot be decoded")
+
+type cursor struct {
+	*pipeline
+	info  Info
+	index int
+	link  *link
+	left  int    // rows of the link
+	data  []byte // of those rows
+	row   int64
+}
+
+func (c *cursor) Info() Info { return c.info }
+
+func (c *cursor) Next(limit int) (Span, error) {
+	c.started.Do(func() { go c.produce() })
+	for c.left == 0 {
+		if c.link.Err != nil {
+			return Span{}, c.link.Err
+		}
+		if c.link.next == nil {
+			select {
+			case c.link.next = <-c.queue:
+			case <-c.stop:
+				return Span{}, io.ErrClosedPipe
+			}
+		}
+		c.link = c.link.next
+		<-c.link.done
+		if c.left = c.link.Rows; c.left > 0 {
+			c.data = c.link.Data[c.index]
+		}
+	}
+	rows := min(limit, c.left)
+	data := c.data[:c.info.Type.Span(c.data, rows*c.info.Width())]
+	span := Span{
+		Rows: rows, Type: c.info.Type, File: c.info.Name, First: c.row,
+		Read: func(func(int) []byte) ([]byte, error) { return data, nil },
+	}
+	c.left, c.data, c.row = c.left-rows, c.data[len(data):], c.row+int64(rows)
+	return span, nil
+}
+
+func (c *cursor) Close() error {
+	c.stopped.Do(func() { close(c.stop) })
+	return nil
+}
