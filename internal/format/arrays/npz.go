@@ -1,0 +1,55 @@
+package arrays
+
+import (
+	"archive/zip"
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+)
+
+// maxHeaders is the most that the .npy headers of one archive may add up to.
+const maxHeaders = 16 << 20
+
+// describeNPZ lists the .npy members, in the archive's order.
+func (z *archive) describeNPZ() (arrays []*array, err error) {
+	members := slices.DeleteFunc(slices.Clone(z.members), func(member *zip.File) bool {
+		return !strings.HasSuffix(member.Name, ".npy") || strings.HasPrefix(member.Name, "__MACOSX/")
+	})
+	switch has := func(name string) bool {
+		return slices.ContainsFunc(members, func(member *zip.File) bool { return member.Name == name+".npy" })
+	}; {
+	case len(members) == 0:
+		return nil, errors.New("it is a zip archive with no NumPy arrays or PyTorch tensors; unzip it, and give the files within")
+	case len(members) > maxFields:
+		return nil, errTooManyFields
+	case has("format") && has("shape") && has("data") && (has("indptr") || has("row") || has("coords") || has("offsets")):
+		return nil, unreadable("it is a SciPy sparse matrix",
+			fmt.Sprintf(`import numpy, scipy.sparse; numpy.save("out.npy", scipy.sparse.load_npz(%q).toarray())`, z.Name))
+	}
+	var headers int64
+	for _, member := range members {
+		name := strings.TrimSuffix(member.Name, ".npy")
+		a, err := z.describeMember(member, name)
+		if err != nil {
+			return nil, within(name, err)
+		}
+		if headers += a.offset; headers > maxHeaders {
+			return nil, damaged("its .npy headers add up to more than the limit of %d bytes", maxHeaders)
+		}
+		a.Name, arrays = name, append(arrays, a)
+	}
+	return arrays, nil
+}
+
+func (z *archive) describeMember(member *zip.File, name string) (*array, error) {
+	b, err := z.blob(member)
+	if err != nil {
+		return nil, err
+	}
+	r, err := b.open(0)
+	if err != nil {
+		return nil, err
+	}
+	return describeNPY(r, b, numpyOrigin{z.Name, fmt.Sprintf("[%q]", name)})
+}
