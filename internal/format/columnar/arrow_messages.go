@@ -1,0 +1,231 @@
+package columnar
+
+import (
+	"bytes"
+	"encoding/binary"
+	"errors"
+	"io"
+	"slices"
+)
+
+// The slots of the tables in Arrow's Message.fbs and File.fbs.
+const (
+	messageKind, messageHeader, messageBodyLength = 1, 2, 3
+
+	footerSchema, footerDictionaries, footerBatches = 1, 2, 3
+)
+
+// The kinds of message.
+const (
+	schemaMessage = 1 + iota
+	dictionaryMessage
+	batchMessage
+)
+
+// spoolAbove is the largest record batch from a pipe that is kept in memory.
+var spoolAbove int64 = 8 << 20
+
+type message struct {
+	kind   int64
+	header flat
+	body   body
+}
+
+// body is the buffers of a message.
+type body struct {
+	*io.SectionReader
+	// inFile says that it can be read at any time, and takes no memory.
+	inFile bool
+}
+
+// messageStream reads messages in order, from a pipe or else in place.
+type messageStream struct {
+	pipe    io.Reader
+	scratch *scratchFiles
+
+	at           io.ReaderAt
+	offset, size int64
+
+	// needsEnd is for a piped file. A stream may leave out the mark at its end.
+	needsEnd bool
+}
+
+// read returns the next n bytes, or io.EOF if there are none at all.
+func (s *messageStream) read(n int64) ([]byte, error) {
+	if s.pipe == nil {
+		if s.offset == s.size && n > 0 {
+			return nil, io.EOF
+		}
+		if n > s.size-s.offset {
+			return nil, errCutShort
+		}
+		data := make([]byte, n)
+		s.offset += n
+		return data, readAt(s.at, data, s.offset-n)
+	}
+	// The length of a pipe is unknown, so memory grows only as bytes arrive.
+	data := make([]byte, 0, min(n, spoolAbove))
+	for int64(len(data)) < n {
+		more := int(min(n-int64(len(data)), max(int64(len(data)), spoolAbove, 512)))
+		data = slices.Grow(data, more)
+		if _, err := io.ReadFull(s.pipe, data[len(data):][:more]); errors.Is(err, io.EOF) && len(data) == 0 {
+			return nil, io.EOF
+		} else if err != nil {
+			return nil, readFailure(err)
+		}
+		data = data[:len(data)+more]
+	}
+	return data, nil
+}
+
+// need is read for bytes that must be there.
+func (s *messageStream) need(n int64) ([]byte, error) {
+	data, err := s.read(n)
+	if errors.Is(err, io.EOF) {
+		return nil, errCutShort
+	}
+	return data, err
+}
+
+func (s *messageStream) open() (flat, error) {
+	if s.needsEnd {
+		if _, err := s.need(8); err != nil { // the magic number
+			return flat{}, err
+		}
+	}
+	m, err := s.next()
+	if errors.Is(err, io.EOF) {
+		return flat{}, errCutShort
+	}
+	if err == nil && m.kind != schemaMessage {
+		return flat{}, errMetadata
+	}
+	return m.header, err
+}
+
+func (s *messageStream) next() (m message, err error) {
+	prefix, err := s.read(4)
+	if errors.Is(err, io.EOF) && s.needsEnd {
+		return m, errCutShort
+	}
+	if string(prefix) == "\xff\xff\xff\xff" { // Writers before Arrow 0.15 left this out.
+		prefix, err = s.need(4)
+	}
+	if err != nil {
+		return m, err
+	}
+	length := int64(binary.LittleEndian.Uint32(prefix))
+	if length == 0 {
+		return m, io.EOF
+	}
+	if length > maxMetadata {
+		return m, tooLarge("a message's header", maxMetadata, "it is probably damaged, so save or copy it again")
+	}
+	data, err := s.need(length)
+	if err != nil {
+		return m, err
+	}
+	root := flatRoot(data)
+	m.kind, m.header = root.int(messageKind, 1), root.table(messageHeader)
+	size := root.int(messageBodyLength, 8)
+	if root.bad || size < 0 {
+		return m, errMetadata
+	}
+	m.body, err = s.body(m.kind, size)
+	return m, err
+}
+
+func (s *messageStream) body(kind, size int64) (body, error) {
+	switch {
+	case s.pipe == nil && size > s.size-s.offset:
+		return body{}, errCutShort
+	case s.pipe == nil:
+		s.offset += size
+		return body{io.NewSectionReader(s.at, s.offset-size, size), true}, nil
+	case kind == batchMessage && size > spoolAbove:
+		// Its columns come one after another, but are needed side by side.
+		file, err := s.scratch.take()
+		if err != nil {
+			return body{}, err
+		}
+		b := newBuffer(chunkBytes)
+		defer b.free()
+		if _, err = io.CopyBuffer(file, io.LimitReader(s.pipe, size), b.bytes); errors.Is(err, io.ErrUnexpectedEOF) || err == nil && file.size < size {
+			err = errCutShort
+		}
+		return body{SectionReader: io.NewSectionReader(file, 0, size)}, err
+	case size > maxBlock:
+		return body{}, errText
+	}
+	data, err := s.need(size)
+	return body{SectionReader: io.NewSectionReader(bytes.NewReader(data), 0, size)}, err
+}
+
+// openIndexed reads the footer of an Arrow file. It returns the schema, what
+// yields the dictionaries and then the record batches, and the rows in those.
+func openIndexed(at io.ReaderAt, size int64) (schema flat, next func() (message, error), rows int64, err error) {
+	footer, err := readArrowFooter(at, size)
+	if err != nil {
+		return schema, nil, 0, err
+	}
+	const blockSize = 24
+	blocks := slices.Concat(footer.vector(footerDictionaries, blockSize), footer.vector(footerBatches, blockSize))
+	var block int
+	var headers int64
+	next = func() (message, error) {
+		if block*blockSize == len(blocks) {
+			return message{}, io.EOF
+		}
+		s := messageStream{at: at, offset: word(blocks, 3*block), size: size}
+		if block++; s.offset < 0 || s.offset >= size {
+			return message{}, errMetadata
+		}
+		m, err := s.next()
+		if errors.Is(err, io.EOF) {
+			err = errMetadata
+		}
+		return m, err
+	}
+	for {
+		m, err := next()
+		if errors.Is(err, io.EOF) {
+			block = 0
+			return footer.table(footerSchema), next, rows, nil
+		} else if err != nil {
+			return schema, nil, 0, err
+		}
+		if headers += int64(len(m.header.data)); headers > size {
+			return schema, nil, 0, damaged("its record batches overlap")
+		}
+		if m.kind == batchMessage {
+			n := m.header.int(batchLength, 8)
+			if n < 0 || n > maxRows-rows {
+				return schema, nil, 0, errRows
+			}
+			rows += n
+		}
+	}
+}
+
+func readArrowFooter(at io.ReaderAt, size int64) (flat, error) {
+	var tail [4 + len(arrowMagic)]byte
+	end := size - int64(len(tail))
+	if end < 8 {
+		return flat{}, errCutShort
+	}
+	if err := readAt(at, tail[:], end); err != nil {
+		return flat{}, err
+	}
+	length := int64(binary.LittleEndian.Uint32(tail[:]))
+	switch {
+	case string(tail[4:]) != arrowMagic:
+		return flat{}, errCutShort
+	case length > end-8:
+		return flat{}, damaged("its footer is longer than the file")
+	case length > maxMetadata:
+		return flat{}, tooLarge("its footer", maxMetadata, "save it with larger record batches, or as several files")
+	}
+	data := make([]byte, length)
+	err := readAt(at, data, end-length)
+	return flatRoot(data), err
+}
