@@ -66,6 +66,8 @@ func FormatOf(path string) (Format, error) {
 		return newCSV, nil
 	case ".npz":
 		return newNPZ, nil
+	case ".parquet":
+		return newParquet, nil
 	}
-	return nil, fmt.Errorf("%s: sets cannot be written in this format; end the name in .jsonl, .csv or .npz", path)
+	return nil, fmt.Errorf("%s: sets cannot be written in this format; end the name in .jsonl, .csv, .npz or .parquet", path)
 }

@@ -16,7 +16,7 @@ func scratchError(err error) error {
 // scratchFile is a temporary file that is written from its start, and is free
 // to be written again once its group is over and no piece waits to read it.
 type scratchFile struct {
-	*atomicfile.Scratch
+	file    *atomicfile.Scratch
 	size    int64
 	taken   bool // for the current group
 	readers atomic.Int64
@@ -25,8 +25,10 @@ type scratchFile struct {
 func (f *scratchFile) hold()    { f.readers.Add(1) }
 func (f *scratchFile) release() { f.readers.Add(-1) }
 
+func (f *scratchFile) ReadAt(p []byte, offset int64) (int, error) { return f.file.ReadAt(p, offset) }
+
 func (f *scratchFile) Write(p []byte) (int, error) {
-	n, err := f.WriteAt(p, f.size)
+	n, err := f.file.WriteAt(p, f.size)
 	if f.size += int64(n); err != nil {
 		return n, scratchError(err)
 	}
@@ -57,7 +59,7 @@ func (s *scratchFiles) take() (*scratchFile, error) {
 	if err != nil {
 		return nil, scratchError(err)
 	}
-	s.files = append(s.files, &scratchFile{Scratch: scratch, taken: true})
+	s.files = append(s.files, &scratchFile{file: scratch, taken: true})
 	return s.files[len(s.files)-1], nil
 }
 
@@ -73,7 +75,7 @@ func (s *scratchFiles) close() error {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	for _, f := range s.files {
-		f.Discard()
+		f.file.Discard()
 	}
 	s.files, s.closed = nil, true
 	return nil
