@@ -2,6 +2,7 @@ GO ?= go
 PYTHON ?= python3
 VENV := build/venv
 PY := $(VENV)/bin/python
+PEERS := build/peers
 LINT_VERSION := v2.15.0
 LINT := build/tools/golangci-lint-$(LINT_VERSION)
 BUILD_FLAGS ?=
@@ -16,7 +17,8 @@ build:
 
 demo: build
 	@mkdir -p build/demo
-	bin/gpucal calibrate $(EXAMPLE)/calibration_logits.npy --labels $(EXAMPLE)/calibration_labels.npy -o build/demo/calibrator.json
+	bin/gpucal calibrate $(EXAMPLE)/calibration_logits.npy --labels $(EXAMPLE)/calibration_labels.npy \
+		--classes $(EXAMPLE)/classes.txt -o build/demo/calibrator.json
 	@echo
 	bin/gpucal predict build/demo/calibrator.json $(EXAMPLE)/test_logits.npy -o build/demo/sets.jsonl
 	@head -n 3 build/demo/sets.jsonl; echo
@@ -52,9 +54,10 @@ generate:
 check-generated: generate
 	git diff --exit-code -- '*.s' '*/stubs_*.go'
 
-bench: build $(VENV)/installed
+bench: build $(PEERS)/installed
 	$(GO) build -o bin/ ./bench/readfloor
-	$(PY) -m bench.calibrate
+	$(PEERS)/bin/python -m bench.calibrate
+	$(PEERS)/bin/python -m bench.formats
 
 include kernels/cuda.mk
 
@@ -62,8 +65,10 @@ clean:
 	rm -rf bin build dist
 
 $(VENV)/installed: requirements-dev.txt
-	$(PYTHON) -m venv $(VENV)
-	$(PY) -m pip install --quiet --disable-pip-version-check -r $<
+$(PEERS)/installed: bench/requirements.txt
+$(VENV)/installed $(PEERS)/installed:
+	$(PYTHON) -m venv $(@D)
+	$(@D)/bin/python -m pip install --quiet --disable-pip-version-check -r $^
 	touch $@
 
 $(LINT):

@@ -19,6 +19,7 @@ import (
 // that it was not trained on, and their true labels. A set then holds the true
 // label with probability at least 1−α, for rows exchangeable with these.
 //
+// If labels is the zero Input, they are sought in the files of the outputs.
 // With too few rows for a level, its threshold is +inf and there is a warning.
 // If several rows are bad, the error names the first.
 func Calibrate(ctx context.Context, outputs, labels Input, opts Options) (*Calibrator, error) {
@@ -30,20 +31,17 @@ func Calibrate(ctx context.Context, outputs, labels Input, opts Options) (*Calib
 	if err != nil {
 		return nil, err
 	}
-	p, err := openPass(outputs, &labels, &opts.Reading, &opts.Running)
+	p, err := openPass(outputs, []column{labelsColumn(labels)}, expected{}, &opts.Reading, &opts.Running)
 	if err != nil {
 		return nil, err
 	}
 	defer p.close()
 
-	c := &Calibrator{saved: saved{Format: format, Classes: p.info.Width(), Detected: p.look(), Method: method, ClassNames: slices.Clone(opts.ClassNames)}}
+	c := &Calibrator{saved: saved{Format: fileFormat, Classes: p.info.Width(), Detected: p.look(), Method: method, ClassNames: p.names}}
 	if c.saved.Kind, err = opts.settleKind(p.info.Name, c.saved.Detected); err != nil {
 		return nil, err
 	}
 	c.saved.Normalize = opts.Normalize && c.saved.Kind == Probs
-	if err := checkNames(c.saved.ClassNames, c.saved.Classes, p.info.Name); err != nil {
-		return nil, err
-	}
 
 	var out outputFiles
 	defer out.discard()
@@ -66,7 +64,7 @@ func Calibrate(ctx context.Context, outputs, labels Input, opts Options) (*Calib
 	if err := c.selectLevels(ctx, p, store, alphas); err != nil {
 		return nil, err
 	}
-	c.device = p.run.Device()
+	c.device, c.ignored = p.run.Device(), p.ignored
 	if calibratorFile != nil {
 		if _, err := c.WriteTo(calibratorFile); err != nil {
 			return nil, err
@@ -94,6 +92,9 @@ func (c *Calibrator) score(ctx context.Context, p *pass, store *selectk.Store, f
 			return lane.Score(&b.Batch, b.Scores)
 		},
 		Emit: func(b *engine.Block) error {
+			if b.Ignored > 0 {
+				b.Scores = slices.DeleteFunc(b.Scores, math.IsNaN)
+			}
 			if array != nil {
 				if err := array.Append(b.Scores); err != nil {
 					return err

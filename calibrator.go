@@ -15,9 +15,10 @@ import (
 // Calibrator holds all that prediction needs. It comes from [Calibrate] or
 // [Load], never changes, and is safe for concurrent use.
 type Calibrator struct {
-	saved  saved
-	device string
-	path   string // where it was loaded from
+	saved   saved
+	device  string
+	ignored int64
+	path    string // where it was loaded from
 }
 
 // Level is the outcome of calibration at one α.
@@ -70,6 +71,10 @@ func (c *Calibrator) Levels() []Level { return slices.Clone(c.saved.Levels) }
 // Device returns the device that did the calibration. It is not saved, so a
 // loaded calibrator has none.
 func (c *Calibrator) Device() string { return c.device }
+
+// Ignored returns the rows that calibration dropped for their labels. Like the
+// device, it is not saved.
+func (c *Calibrator) Ignored() int64 { return c.ignored }
 
 // level returns the level that the options pick.
 func (c *Calibrator) level(opts *PredictOptions) (Level, error) {

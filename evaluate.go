@@ -10,6 +10,8 @@ import (
 // Evaluation says how the sets did on labelled rows.
 type Evaluation struct {
 	Summary
+	// Ignored counts the rows that were dropped for their labels.
+	Ignored int64 `json:"ignored"`
 	// Coverage is the share of rows whose set holds the true label.
 	Coverage      float64 `json:"coverage"`
 	SingletonRate float64 `json:"singleton_rate"`
@@ -18,7 +20,7 @@ type Evaluation struct {
 // Evaluate measures the sets that Predict gives against the true labels. Use
 // rows that were not used to train or to calibrate.
 func (c *Calibrator) Evaluate(ctx context.Context, outputs, labels Input, opts PredictOptions) (*Evaluation, error) {
-	p, err := c.openPrediction(outputs, &labels, &opts)
+	p, err := c.openPrediction(outputs, []column{labelsColumn(labels)}, &opts)
 	if err != nil {
 		return nil, err
 	}
@@ -40,5 +42,5 @@ func (c *Calibrator) Evaluate(ctx context.Context, outputs, labels Input, opts P
 		return nil, err
 	}
 	rows := float64(summary.Rows)
-	return &Evaluation{Summary: *summary, Coverage: covered / rows, SingletonRate: singletons / rows}, nil
+	return &Evaluation{Summary: *summary, Ignored: p.ignored, Coverage: covered / rows, SingletonRate: singletons / rows}, nil
 }

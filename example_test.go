@@ -47,7 +47,7 @@ func ExampleCalibrator_PredictTo() {
 	ctx := context.Background()
 	logits := tensor.New(tensor.WithShape(3, 2), tensor.WithBacking([]float32{2, -1, -3, 1, 1, -1}))
 	c, err := gpucal.Calibrate(ctx, gpucal.Tensor(logits), gpucal.Vector([]int{0, 1, 1}),
-		gpucal.Options{Score: gpucal.LAC, Alphas: []float64{0.25}, ClassNames: []string{"ham", "spam"}})
+		gpucal.Options{Score: gpucal.LAC, Alphas: []float64{0.25}, Reading: gpucal.Reading{ClassNames: []string{"ham", "spam"}}})
 	if err != nil {
 		log.Fatal(err)
 	}

@@ -15,9 +15,9 @@ import (
 	"github.com/gpucal/gpucal/internal/strictjson"
 )
 
-// format is the version of the calibrator file. Every released version must
+// fileFormat is the version of the calibrator file. Every released version must
 // stay readable, and has a golden file in testdata.
-const format = 1
+const fileFormat = 1
 
 // saved is the calibrator file. It holds no time, host or device, so equal runs
 // give equal bytes.
@@ -75,8 +75,8 @@ func Read(r io.Reader) (*Calibrator, error) {
 		return nil, damaged(err)
 	}
 	var version struct{ Format int }
-	if json.Unmarshal(data, &version) == nil && version.Format > format {
-		return nil, fmt.Errorf("it is in calibrator format %d, and this release reads up to format %d; upgrade gpucal", version.Format, format)
+	if json.Unmarshal(data, &version) == nil && version.Format > fileFormat {
+		return nil, fmt.Errorf("it is in calibrator format %d, and this release reads up to format %d; upgrade gpucal", version.Format, fileFormat)
 	}
 	c := new(Calibrator)
 	if err = strictjson.Unmarshal(data, &c.saved); err == nil {

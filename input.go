@@ -22,7 +22,9 @@ type Input struct {
 
 func (in Input) given() bool { return in.memory != nil || len(in.files) > 0 }
 
-// Files reads .npy files. Several are shards, joined in the order given.
+// Files reads FILE or FILE:SELECTOR, as the command line does, in any format of
+// docs/formats.md. Several, a glob or a folder are shards, joined in order. A
+// lone :SELECTOR is taken from each file of the outputs, and - is standard input.
 func Files(paths ...string) Input { return Input{files: paths} }
 
 // Number is the element type of an input in memory.
@@ -43,6 +45,19 @@ func Slice[T Number](values []T, width int) Input {
 
 // Vector reads one value for each row, such as labels.
 func Vector[T Number](values []T) Input { return Slice(values, 1) }
+
+// Strings reads one word for each row, such as labels that are class names.
+func Strings(words []string) Input {
+	return Input{memory: func(name string) (source.Source, error) {
+		info := source.Info{Name: name, Shape: []int64{int64(len(words))}, Type: dtype.Text}
+		return source.Indexed(info, func(first int64, rows int, _ func(int) []byte) (data []byte, _ error) {
+			for _, word := range words[first:][:rows] {
+				data = dtype.AppendText(data, word)
+			}
+			return data, nil
+		}, nil), nil
+	}}
+}
 
 // Rows reads a matrix from its rows, which must be equally long.
 func Rows[T Number](rows [][]T) Input {

@@ -78,16 +78,13 @@ func (o *Options) settleKind(name string, look scores.Look) (Kind, error) {
 	return Logits, nil
 }
 
-// fewValues is so few logits that they may well fall in [0, 1] by chance.
-const fewValues = 32
-
 // checkKind refuses new outputs of another kind than the calibration outputs.
 func (c *Calibrator) checkKind(name string, told Kind, look scores.Look, values int) error {
 	kind := c.saved.Kind
 	if told != auto && told != kind {
 		return fmt.Errorf("%s: --input says %s, but the calibrator was made from %s; give it %[3]s, or calibrate again on %[2]s", name, told, kind)
 	}
-	same := look == scores.LooksLogits || look == scores.LooksLogProbs || look == scores.LooksUnit && values < fewValues
+	same := look == scores.LooksLogits || look == scores.LooksLogProbs || look == scores.LooksUnit && values < scores.FewValues
 	if kind == Probs {
 		// Values that do not sum to 1 are left to the check on each row.
 		same = look != scores.LooksLogProbs && (look != scores.LooksLogits || c.saved.Normalize)

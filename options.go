@@ -8,7 +8,10 @@ import (
 	"strings"
 	"sync"
 
+	"golang.org/x/text/encoding/htmlindex"
+
 	"github.com/gpucal/gpucal/coverage"
+	"github.com/gpucal/gpucal/internal/format"
 )
 
 // Score names a conformity score. docs/methods.md defines them.
@@ -53,6 +56,18 @@ type Reading struct {
 	// hand. A row's random draw depends on its global index, so each part of a
 	// job needs its own range.
 	FirstRow int64
+	// ClassNames has a distinct name for each class, in column order. So has
+	// ClassNamesFile, one on each line. With neither, column headers serve.
+	ClassNames     []string
+	ClassNamesFile string
+	// IgnoreLabels are labels, such as "-100", whose rows are counted and dropped.
+	// The other rows keep their global indices.
+	IgnoreLabels []string
+
+	// These settle what is otherwise detected in a text file. Header is "yes" or
+	// "no"; Delimiter is a character, "tab" or "space"; Decimal is "." or ",";
+	// Encoding is a name such as "windows-1252".
+	Header, Delimiter, Decimal, Encoding string
 }
 
 // Running says how to do the work. None of it changes a result.
@@ -94,8 +109,6 @@ type Options struct {
 	Normalize bool
 	// Seed determines the random draws, in calibration and in prediction.
 	Seed uint64
-	// ClassNames, if set, has a distinct name for each class.
-	ClassNames []string
 
 	// Output, if set, is where the calibrator is saved. Unlike a later Save, it
 	// is checked before the work starts, and may not be one of the inputs.
@@ -115,6 +128,10 @@ type PredictOptions struct {
 	ExactAlpha coverage.Alpha
 	// NonEmpty adds the top class to a set that would be empty.
 	NonEmpty bool
+	// IDs, if given, are the user's own row ids, to be written beside the sets.
+	IDs Input
+	// TextIDs keeps ids as text even if the first thousand are integers.
+	TextIDs bool
 
 	Reading
 	Running
@@ -146,10 +163,28 @@ func (r *Reading) check() error {
 		return optionErrorf("--label-base is %d; it must be 0 or 1", r.LabelBase)
 	case r.FirstRow < 0 || r.FirstRow > maxFirstRow:
 		return optionErrorf("--first-row is %d; it must be from 0 to 2^62", r.FirstRow)
+	case len(r.ClassNames) > 0 && r.ClassNamesFile != "":
+		return optionErrorf("both ClassNames and ClassNamesFile are set; give one")
+	case r.Decimal != "" && r.Decimal != "." && r.Decimal != ",":
+		return optionErrorf("--decimal is %q; it must be . or ,", r.Decimal)
+	case len(r.Delimiter) > 1 && !slices.Contains([]string{"tab", `\t`, "space"}, r.Delimiter):
+		return optionErrorf("--delimiter is %q; it must be one ASCII character, tab or space", r.Delimiter)
+	}
+	if _, err := htmlindex.Get(r.Encoding); err != nil && r.Encoding != "" {
+		return optionErrorf("--encoding %q is not known; give a name such as utf-8, utf-16le, windows-1252 or shift_jis", r.Encoding)
 	}
 	r.Kind = cmp.Or(r.Kind, auto)
-	_, err := choose("--input", r.Kind, auto, string(Logits), string(Probs))
-	return err
+	_, kindErr := choose("--input", r.Kind, auto, string(Logits), string(Probs))
+	_, headerErr := choose("--header", cmp.Or(r.Header, auto), auto, "yes", "no")
+	return cmp.Or(kindErr, headerErr)
+}
+
+func (r *Reading) formatOptions(threads int) format.Options {
+	o := format.Options{Threads: threads, Header: format.Header(r.Header), Delimiter: r.Delimiter, Decimal: r.Decimal, Encoding: r.Encoding}
+	if o.Delimiter == "tab" || o.Delimiter == `\t` {
+		o.Delimiter = "\t"
+	}
+	return o
 }
 
 const (
@@ -179,11 +214,13 @@ func (r *Running) check() error {
 	return nil
 }
 
-func (r *Running) warnf(format string, args ...any) {
+func (r *Running) warn(message string) {
 	if r.Warn != nil {
-		r.Warn(fmt.Sprintf(format, args...))
+		r.Warn(message)
 	}
 }
+
+func (r *Running) warnf(format string, args ...any) { r.warn(fmt.Sprintf(format, args...)) }
 
 // alphas returns the levels asked for, in order.
 func (o *Options) alphas() ([]coverage.Alpha, error) {

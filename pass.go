@@ -17,23 +17,30 @@ import (
 
 // pass is one reading of the outputs and the columns beside them.
 type pass struct {
+	Reading
 	Running
 	backend backend.Backend
 	run     backend.Run
 
-	feed    engine.Feed
-	info    source.Info // of the outputs
-	head    []float32   // their first rows
-	paths   []string    // of all the inputs
-	sources []source.Source
+	files *input.Opened
+	paths []string // of all the inputs
+	feed  engine.Feed
+
+	// These describe the outputs.
+	info           source.Info
+	head           []float32   // their first rows
+	binary         scores.Look // what they were taken for, if they were one column
+	names, headers []string
+
+	// rows and ignored count the rows that were used and skipped.
+	rows, ignored int64
 }
 
-// openPass opens the inputs and checks their shapes. labels is nil if the pass takes none.
-func openPass(outputs Input, labels *Input, reading *Reading, running *Running) (_ *pass, err error) {
+// openPass opens the inputs and chooses the device. It fills in the options' defaults.
+func openPass(outputs Input, sides []column, known expected, reading *Reading, running *Running) (*pass, error) {
 	if err := errors.Join(reading.check(), running.check()); err != nil {
 		return nil, err
 	}
-	p := &pass{Running: *running, feed: engine.Feed{First: reading.FirstRow}}
 	processor, err := cpu.New(running.ISA)
 	if err != nil {
 		return nil, optionErrorf("--isa: %v", err)
@@ -42,58 +49,28 @@ func openPass(outputs Input, labels *Input, reading *Reading, running *Running) 
 	if err != nil {
 		return nil, optionErrorf("%v", err)
 	}
-	defer func() {
-		if err != nil {
-			p.close()
-		}
-	}()
 
-	if p.feed.Outputs, err = p.open(outputs, "outputs"); err != nil {
+	p := &pass{Reading: *reading, Running: *running, feed: engine.Feed{First: reading.FirstRow}}
+	if err = p.openColumns(outputs, sides, known); err == nil {
+		size := device.Size{Values: p.info.Rows() * int64(p.info.Width()), Type: p.info.Type, Threads: p.Threads}
+		p.backend, err = choice.Open(size, processor, p.warn)
+	}
+	if err == nil {
+		p.head, p.feed.Outputs = source.Peek(p.feed.Outputs, scores.SampleRows(p.info.Width()))
+	}
+	if err != nil {
+		p.close()
 		return nil, err
 	}
-	p.info = p.feed.Outputs.Info()
-	if labels != nil {
-		s, err := p.open(*labels, "labels")
-		if err != nil {
-			return nil, err
-		}
-		side, err := engine.Labels(s, p.info, reading.LabelBase)
-		if err != nil {
-			return nil, err
-		}
-		p.feed.Sides = append(p.feed.Sides, side)
-	}
-	if err := p.feed.Check(); err != nil {
-		return nil, err
-	}
-	if classes := p.info.Width(); len(p.info.Shape) != 2 || classes < 2 || classes > scores.MaxClasses || !p.info.Type.IsFloat() {
-		return nil, fmt.Errorf("%s: it holds %v values in shape %s; outputs are floats with a row for each example and 2 to %d classes",
-			p.info.Name, p.info.Type, source.ShapeText(p.info.Shape), scores.MaxClasses)
-	}
-	size := device.Size{Values: p.info.Rows() * int64(p.info.Width()), Type: p.info.Type, Threads: p.Threads}
-	if p.backend, err = choice.Open(size, processor, func(message string) { p.warnf("%s", message) }); err != nil {
-		return nil, err
-	}
-	p.head, p.feed.Outputs = source.Peek(p.feed.Outputs, scores.SampleRows(p.info.Width()))
 	return p, nil
 }
 
-func (p *pass) open(in Input, name string) (s source.Source, err error) {
-	switch {
-	case !in.given():
-		return nil, optionErrorf("no %s were given", name)
-	case in.memory != nil:
-		s, err = in.memory(name)
-	default:
-		s, err = input.Open(in.files)
+func (p *pass) look() scores.Look {
+	if p.binary != "" {
+		return p.binary
 	}
-	if err == nil {
-		p.sources, p.paths = append(p.sources, s), append(p.paths, in.files...)
-	}
-	return s, err
+	return scores.Detect(p.head, p.info.Width())
 }
-
-func (p *pass) look() scores.Look { return scores.Detect(p.head, p.info.Width()) }
 
 // do starts the job on the back end and takes every row through the stage.
 func (p *pass) do(ctx context.Context, job backend.Job, stage engine.Stage) (err error) {
@@ -103,13 +80,17 @@ func (p *pass) do(ctx context.Context, job backend.Job, stage engine.Stage) (err
 	if p.run, err = p.backend.Start(job); err != nil {
 		return err
 	}
-	if emit := stage.Emit; p.Progress != nil {
-		stage.Emit = func(b *engine.Block) error {
-			p.Progress(b.First-p.feed.First+int64(b.Rows), job.Rows)
-			return emit(b)
+	err = engine.Run(ctx, &p.feed, p.run, engine.Stage{Work: stage.Work, Emit: func(b *engine.Block) error {
+		p.rows, p.ignored = p.rows+int64(b.Rows-b.Ignored), p.ignored+int64(b.Ignored)
+		if p.Progress != nil {
+			p.Progress(p.rows+p.ignored, job.Rows)
 		}
+		return stage.Emit(b)
+	}})
+	if err == nil && p.rows == 0 {
+		return fmt.Errorf("%s: all its %d rows have an ignored label, which leaves no rows; check --ignore-label", p.info.Name, p.ignored)
 	}
-	return engine.Run(ctx, &p.feed, p.run, stage)
+	return err
 }
 
 // selectRanks finds order statistics of the scores: on the device if they are
@@ -128,7 +109,7 @@ func (p *pass) close() {
 	if p.run != nil {
 		_ = p.run.Close()
 	}
-	for _, s := range p.sources {
-		_ = s.Close()
+	if p.files != nil {
+		p.files.Close()
 	}
 }

@@ -2,14 +2,18 @@ package gpucal
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"io"
 
 	"github.com/gpucal/gpucal/coverage"
 	"github.com/gpucal/gpucal/internal/backend"
+	"github.com/gpucal/gpucal/internal/dtype"
 	"github.com/gpucal/gpucal/internal/engine"
+	"github.com/gpucal/gpucal/internal/input"
 	"github.com/gpucal/gpucal/internal/scores"
 	"github.com/gpucal/gpucal/internal/sink"
+	"github.com/gpucal/gpucal/internal/source"
 )
 
 // Sets are prediction sets in compressed sparse row form.
@@ -58,7 +62,7 @@ func (c *Calibrator) Predict(ctx context.Context, outputs Input, opts PredictOpt
 }
 
 // PredictFile streams the sets to a file, atomically, in the format that its
-// extension names: .jsonl, .csv or .npz.
+// extension names: .jsonl, .csv, .npz or .parquet.
 func (c *Calibrator) PredictFile(ctx context.Context, outputs Input, path string, opts PredictOptions) (*Summary, error) {
 	format, err := sink.FormatOf(path)
 	if err != nil {
@@ -106,9 +110,11 @@ type prediction struct {
 	calibrator *Calibrator
 	level      Level
 	job        backend.Job
+	ids        sink.IDs
+	textIDs    bool
 }
 
-func (c *Calibrator) openPrediction(outputs Input, labels *Input, opts *PredictOptions) (*prediction, error) {
+func (c *Calibrator) openPrediction(outputs Input, sides []column, opts *PredictOptions) (*prediction, error) {
 	level, err := c.level(opts)
 	if err != nil {
 		return nil, err
@@ -117,31 +123,43 @@ func (c *Calibrator) openPrediction(outputs Input, labels *Input, opts *PredictO
 	if err != nil {
 		return nil, err
 	}
-	p, err := openPass(outputs, labels, &opts.Reading, &opts.Running)
+	pr := &prediction{calibrator: c, level: level, textIDs: opts.TextIDs, job: backend.Job{Rule: rule, Predict: true, NonEmpty: opts.NonEmpty}}
+	if opts.IDs.given() {
+		sides = append(sides, column{input.Request{Role: input.Words, Noun: "ids", Flag: "--id-column"}, opts.IDs, pr.openIDs})
+	}
+	p, err := openPass(outputs, sides, expected{c.saved.Classes, c.saved.Kind, c.saved.ClassNames}, &opts.Reading, &opts.Running)
+	if _, ok := errors.AsType[*classCountError](err); ok {
+		err = fmt.Errorf("%w, but %s was made for %d; give it the outputs of the model that was calibrated, or pick their columns with FILE:SELECTOR", err, c.name(), c.saved.Classes)
+	}
 	if err != nil {
 		return nil, err
 	}
-	if p.info.Width() != c.saved.Classes {
-		err = fmt.Errorf("%s: its rows have %d classes, but %s was made for %d; give it the outputs of the model that was calibrated",
-			p.info.Name, p.info.Width(), c.name(), c.saved.Classes)
-	} else {
-		err = c.checkKind(p.info.Name, opts.Kind, p.look(), len(p.head))
-	}
-	if err != nil {
+	if err := c.checkKind(p.info.Name, opts.Kind, p.look(), len(p.head)); err != nil {
 		p.close()
 		return nil, err
 	}
-	p.paths = append(p.paths, c.path)
-	return &prediction{p, c, level, backend.Job{Rule: rule, Predict: true, NonEmpty: opts.NonEmpty}}, nil
+	pr.pass, p.paths = p, append(p.paths, c.path)
+	return pr, nil
+}
+
+func (p *prediction) openIDs(_ *pass, s source.Source, stored dtype.Type) (engine.Side, error) {
+	p.ids = sink.TextIDs
+	if !p.textIDs && !stored.IsFloat() && stored != dtype.Text {
+		var integers bool
+		if integers, s = engine.StartsWithIntegers(s); integers {
+			p.ids = sink.IntegerIDs
+		}
+	}
+	return engine.IDs(s, p.ids == sink.IntegerIDs)
 }
 
 func (p *prediction) layout() sink.Layout {
-	return sink.Layout{Classes: p.calibrator.saved.Classes, Names: p.calibrator.saved.ClassNames}
+	return sink.Layout{Classes: p.calibrator.saved.Classes, Names: p.names, IDs: p.ids}
 }
 
 func (p *prediction) write(ctx context.Context, writer sink.Sets) (*Summary, error) {
 	defer writer.Close()
-	rows := func(b *engine.Block) sink.Rows { return sink.Rows{First: b.First, Sets: &b.Sets} }
+	rows := func(b *engine.Block) sink.Rows { return sink.Rows{First: b.First, Sets: &b.Sets, IDs: b.IDs} }
 	summary, err := p.predict(ctx,
 		func(b *engine.Block) { b.Encoded = writer.Encode(b.Encoded[:0], rows(b)) },
 		func(b *engine.Block) error { return writer.Write(b.Encoded, rows(b)) })
@@ -154,7 +172,7 @@ func (p *prediction) write(ctx context.Context, writer sink.Sets) (*Summary, err
 // predict makes the sets of each block. It calls prepare, unless that is nil,
 // on many blocks at once, and then take on each in order.
 func (p *prediction) predict(ctx context.Context, prepare func(*engine.Block), take func(*engine.Block) error) (*Summary, error) {
-	var rows, members, empty int64
+	var members, empty int64
 	err := p.do(ctx, p.job, engine.Stage{
 		Work: func(lane backend.Lane, b *engine.Block) error {
 			b.Thresholds = b.Thresholds[:0]
@@ -168,9 +186,9 @@ func (p *prediction) predict(ctx context.Context, prepare func(*engine.Block), t
 			return err
 		},
 		Emit: func(b *engine.Block) error {
-			rows, members = rows+int64(b.Rows), members+int64(len(b.Sets.Classes))
+			members += int64(len(b.Sets.Classes))
 			for i := range b.Rows {
-				if len(b.Sets.Row(i)) == 0 {
+				if len(b.Sets.Row(i)) == 0 && !b.Skips(i) {
 					empty++
 				}
 			}
@@ -180,6 +198,7 @@ func (p *prediction) predict(ctx context.Context, prepare func(*engine.Block), t
 	if err != nil {
 		return nil, err
 	}
+	rows := p.rows
 	return &Summary{
 		Rows: rows, Alpha: p.level.Alpha, Device: p.run.Device(),
 		MeanSize: float64(members) / float64(rows), EmptyRate: float64(empty) / float64(rows),

@@ -1,5 +1,6 @@
 """Time whole processes side by side and tabulate the results."""
 
+import json
 import os
 import platform
 import shlex
@@ -8,8 +9,8 @@ import statistics
 import subprocess
 import tempfile
 import time
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 Command = Sequence[str | Path]
@@ -58,11 +59,14 @@ class Result:
         return self.runs[-1].stdout
 
 
-def measure(commands: Mapping[str, Command], repeats: int) -> dict[str, Result]:
+def measure(
+    commands: Mapping[str, Command], repeats: int, self_timed: Collection[str] = ()
+) -> dict[str, Result]:
     """Run each named command once untimed, then `repeats` times.
 
     The commands take turns, so that a drift in the machine's speed falls on all of them alike.
-    Raises MeasureError at the first failure.
+    Those named in `self_timed` print a JSON object whose "seconds" replaces their wall time, which
+    leaves out Python's imports. Raises MeasureError at the first failure.
     """
     if repeats < 1:
         raise ValueError(f"need at least 1 repetition, not {repeats}")
@@ -71,6 +75,9 @@ def measure(commands: Mapping[str, Command], repeats: int) -> dict[str, Result]:
     rounds = [
         {name: run_once(command) for name, command in commands.items()} for _ in range(repeats)
     ]
+    for runs in rounds:
+        for name in self_timed:
+            runs[name] = replace(runs[name], seconds=json.loads(runs[name].stdout)["seconds"])
     return {name: Result([runs[name] for runs in rounds]) for name in commands}
 
 

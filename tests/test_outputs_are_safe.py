@@ -1,3 +1,4 @@
+import os
 import resource
 import signal
 import subprocess
@@ -5,6 +6,7 @@ import time
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 
 
@@ -33,6 +35,7 @@ def test_an_output_never_replaces_an_input(gpucal, sample):
         "calibrate x.npy --labels y.npy --scores-out old.jsonl",
         "predict c.json x.npy -o old.jsonl",
         "predict c.json x.npy -o old.npz",
+        "predict c.json x.npy -o old.parquet",
     ],
 )
 def test_a_full_disk_leaves_the_earlier_file(gpucal, sample, line):
@@ -76,3 +79,45 @@ def test_a_signal_leaves_the_earlier_file(gpucal, sample, sent, status):
     assert process.returncode == status
     assert Path("old.npz").read_text() == "earlier"
     assert names() == before
+
+
+def test_a_closed_pipe_ends_the_run_quietly(gpucal, sample):
+    gpucal.ok("calibrate x.npy --labels y.npy -o c.json")
+    line = "predict c.json " + "x.npy " * 2000
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
+    with subprocess.Popen(gpucal.argv(line), **pipes) as process:
+        assert process.stdout.readline().startswith(b'{"row": 0')
+        process.stdout.close()
+        assert process.stderr.read() == b""
+    assert process.returncode == -signal.SIGPIPE
+
+
+def test_an_interrupt_ends_a_run_that_waits_on_a_pipe(gpucal):
+    with subprocess.Popen(gpucal.argv("calibrate - -o c.json"), stdin=subprocess.PIPE) as process:
+        process.stdin.write(b"0.25,0.75,1\n" * 100_000)  # more than a pipe holds
+        process.stdin.flush()
+        process.send_signal(signal.SIGINT)
+        assert process.wait(timeout=30) == 130
+    assert names() == []
+
+
+@pytest.mark.parametrize("name", ["big.npy", "big.npz", "big.csv", "big.parquet"])
+def test_a_file_that_shrinks_while_it_is_read(gpucal, sample, name):
+    gpucal.ok("calibrate x.npy --labels y.npy -o c.json")
+    big = pd.DataFrame(np.random.default_rng(0).standard_normal((300_000, 7)).round(5))
+    {
+        "big.npy": lambda: np.save(name, np.ascontiguousarray(big)),
+        "big.npz": lambda: np.savez_compressed(name, np.ascontiguousarray(big)),
+        "big.csv": lambda: Path(name).write_text(big[:10_000].to_csv(header=False) * 60),
+        "big.parquet": lambda: big.rename(columns=str).to_parquet(name, row_group_size=5000),
+    }[name]()
+    line = f"predict c.json {name}{':2-8' * name.endswith('csv')} --threads 1"
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
+    # Until its output is taken, the run can get no further than its buffers.
+    with subprocess.Popen(gpucal.argv(line), **pipes) as process:
+        process.stdout.readline()
+        os.truncate(name, Path(name).stat().st_size * 9 // 10)
+        error = process.communicate()[1].decode()
+    assert process.returncode == 1
+    assert name in error
+    assert "shrank" in error

@@ -61,13 +61,14 @@ func printCalibrator(out *console, c *gpucal.Calibrator, path string) error {
 	m := c.Method()
 	return out.result(struct {
 		Rows     int64  `json:"rows"`
+		Ignored  int64  `json:"ignored"`
 		Classes  int    `json:"classes"`
 		Detected string `json:"detected"`
 		gpucal.Method
 		Device string         `json:"device"`
 		Levels []gpucal.Level `json:"levels"`
-	}{c.Rows(), c.Classes(), c.Detected(), m, c.Device(), c.Levels()}, func(w io.Writer) {
-		fmt.Fprintf(w, "rows\t%d\nclasses\t%d\n", c.Rows(), c.Classes())
+	}{c.Rows(), c.Ignored(), c.Classes(), c.Detected(), m, c.Device(), c.Levels()}, func(w io.Writer) {
+		fmt.Fprintf(w, "rows\t%s\nclasses\t%d\n", rowsText(c.Rows(), c.Ignored()), c.Classes())
 		fmt.Fprintf(w, "input\t%s (the first rows look like %s)\n", m.Kind, c.Detected())
 		fmt.Fprintf(w, "score\t%s, %s\ndevice\t%s\n", m.Score, m.Mode, c.Device())
 		if path == "" {
@@ -78,4 +79,11 @@ func printCalibrator(out *console, c *gpucal.Calibrator, path string) error {
 			fmt.Fprintf(w, "%v\t%d\t%.9g\n", level.Alpha, level.Rank, level.Threshold)
 		}
 	})
+}
+
+func rowsText(rows, ignored int64) string {
+	if ignored == 0 {
+		return fmt.Sprint(rows)
+	}
+	return fmt.Sprintf("%d (and %d ignored)", rows, ignored)
 }

@@ -13,6 +13,7 @@ import (
 
 	"github.com/gpucal/gpucal/internal/cpu"
 	"github.com/gpucal/gpucal/internal/device"
+	"github.com/gpucal/gpucal/internal/input"
 )
 
 func devicesCommand() *cobra.Command {
@@ -70,7 +71,5 @@ func isPipe(arg string) bool {
 	if _, value, ok := strings.Cut(arg, "="); ok && strings.HasPrefix(arg, "-") {
 		arg = value
 	}
-	path, _, _ := strings.Cut(arg, ":")
-	info, err := os.Stat(path)
-	return path == "-" || err == nil && !info.Mode().IsRegular() && !info.IsDir()
+	return input.IsPipe(arg)
 }

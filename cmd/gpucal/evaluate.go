@@ -31,8 +31,8 @@ func evaluateCommand() *cobra.Command {
 			return err
 		}
 		return flags.result(e, func(w io.Writer) {
-			fmt.Fprintf(w, "rows\t%d\nalpha\t%v\ncoverage\t%.4f\nmean size\t%.4f\nempty sets\t%.4f\nsingletons\t%.4f\n",
-				e.Rows, e.Alpha, e.Coverage, e.MeanSize, e.EmptyRate, e.SingletonRate)
+			fmt.Fprintf(w, "rows\t%s\nalpha\t%v\ncoverage\t%.4f\nmean size\t%.4f\nempty sets\t%.4f\nsingletons\t%.4f\n",
+				rowsText(e.Rows, e.Ignored), e.Alpha, e.Coverage, e.MeanSize, e.EmptyRate, e.SingletonRate)
 		})
 	}
 	return cmd

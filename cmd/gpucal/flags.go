@@ -10,6 +10,7 @@ import (
 
 	"github.com/gpucal/gpucal"
 	"github.com/gpucal/gpucal/coverage"
+	"github.com/gpucal/gpucal/internal/input"
 	"github.com/gpucal/gpucal/internal/scores"
 )
 
@@ -25,17 +26,29 @@ func (p *passFlags) add(cmd *cobra.Command) {
 	f := cmd.Flags()
 	f.SortFlags = false
 	choice(cmd, (*string)(&p.reading.Kind), "input", "what the outputs are (log-probabilities are logits)", "auto", "logits", "probs")
+	if f.Lookup("classes") == nil { // In bench it is a number.
+		f.StringVar(&p.reading.ClassNamesFile, "classes", "", "`file` of class names, one on each line (default the column headers)")
+	}
 	f.Int64Var(&p.reading.FirstRow, "first-row", 0, "global index of the first row, for a job split by hand")
 	f.StringVar(&p.running.Device, "device", "auto", "where to compute: auto, cpu, cuda or cuda:N")
 	choice(cmd, &p.running.ISA, "isa", "CPU instruction set", "auto", "portable", "avx2", "avx512")
 	f.IntVar(&p.running.Threads, "threads", 0, "CPU threads (default all cores)")
 	f.IntVar(&p.running.BatchRows, "batch-rows", 0, "rows read at once (default suits the device)")
 	f.Var((*sizeFlag)(&p.running.MaxMemory), "max-memory", "memory to stay within, such as 512MiB (default 1GiB)")
+	addTextFlags(cmd, &p.reading)
 	p.console.add(cmd)
 }
 
+func addTextFlags(cmd *cobra.Command, r *gpucal.Reading) {
+	choice(cmd, &r.Header, "header", "whether a CSV's first row names its columns", "auto", "yes", "no")
+	cmd.Flags().StringVar(&r.Delimiter, "delimiter", "", "a CSV's separator: a character, tab or space (default detected)")
+	cmd.Flags().StringVar(&r.Decimal, "decimal", "", "a CSV's decimal mark, . or , (default detected)")
+	cmd.Flags().StringVar(&r.Encoding, "encoding", "", "a text file's encoding, such as windows-1252 (default detected)")
+}
+
 func (p *passFlags) addLabels(cmd *cobra.Command) {
-	cmd.Flags().StringArrayVar(&p.labels, "labels", nil, "`file` of true labels; repeat it for shards")
+	cmd.Flags().StringArrayVar(&p.labels, "labels", nil, "true labels: `FILE[:SELECTOR]`, or :SELECTOR in the files of the outputs")
+	cmd.Flags().StringArrayVar(&p.reading.IgnoreLabels, "ignore-label", nil, "drop and count the rows with this `label`, such as -100; may be repeated")
 	cmd.Flags().IntVar(&p.reading.LabelBase, "label-base", 0, "label of the first class, 0 or 1")
 }
 
@@ -96,4 +109,20 @@ func (a *alphasFlag) Set(list string) error {
 		*a = append(*a, alpha)
 	}
 	return nil
+}
+
+// beside reads the value of a flag for a column: a file, or else a selector in
+// the files of the outputs.
+func beside(values ...string) gpucal.Input {
+	var specs []string
+	for _, value := range values {
+		if value == "" {
+			continue
+		}
+		if !strings.ContainsAny(value, ":/") && !input.Exists(value) {
+			value = ":" + value
+		}
+		specs = append(specs, value)
+	}
+	return gpucal.Files(specs...)
 }

@@ -29,16 +29,18 @@ func (p *predictFlags) start(activity string) gpucal.PredictOptions {
 
 func predictCommand() *cobra.Command {
 	var (
-		flags predictFlags
-		path  string
+		flags     predictFlags
+		path, ids string
 	)
 	cmd := &cobra.Command{
-		Use:     "predict CALIBRATOR OUTPUTS... [-o sets.jsonl|.csv|.npz]",
+		Use:     "predict CALIBRATOR OUTPUTS... [-o sets.jsonl|.csv|.npz|.parquet]",
 		Short:   "Make the prediction set of each row",
 		Example: "  gpucal predict calibrator.json new_logits.npy -o sets.npz",
 		Args:    needs("CALIBRATOR", "OUTPUTS"),
 	}
 	cmd.Flags().StringVarP(&path, "output", "o", "", "`file` for the sets (default JSON Lines on standard output)")
+	cmd.Flags().StringVar(&ids, "id-column", "", "`column` (or FILE:SELECTOR) of row ids to write beside the sets")
+	cmd.Flags().BoolVar(&flags.opts.TextIDs, "text-ids", false, "keep ids as text even if they start with integers")
 	flags.add(cmd)
 
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
@@ -48,6 +50,7 @@ func predictCommand() *cobra.Command {
 			return err
 		}
 		outputs := gpucal.Files(args[1:]...)
+		flags.opts.IDs = beside(ids)
 		if path == "" || path == "-" {
 			flags.quiet = flags.quiet || isTerminal(os.Stdout)
 			_, err := c.PredictTo(cmd.Context(), outputs, os.Stdout, flags.start("predicting"))

@@ -10,15 +10,20 @@ func AppendText[S string | []byte](dst []byte, text S) []byte {
 	return append(binary.AppendUvarint(dst, uint64(len(text))), text...)
 }
 
+// CutText returns the first element of type Text in data, and the others.
+func CutText(data []byte) (text, rest []byte) {
+	length, skip := binary.Uvarint(data)
+	return data[skip:][:length], data[skip+int(length):]
+}
+
 // Texts yields the index and bytes of each element of type Text in data.
 func Texts(data []byte) iter.Seq2[int, []byte] {
 	return func(yield func(int, []byte) bool) {
 		for i, rest := 0, data; len(rest) > 0; i++ {
-			length, skip := binary.Uvarint(rest)
-			if !yield(i, rest[skip:][:length]) {
+			var text []byte
+			if text, rest = CutText(rest); !yield(i, text) {
 				return
 			}
-			rest = rest[skip+int(length):]
 		}
 	}
 }

@@ -29,14 +29,17 @@ type Side struct {
 // Block is a batch on its way through a run. Its slices are reused.
 type Block struct {
 	backend.Batch
-	Scores []float64
-	Sets   backend.Sets
+	Ignored int    // rows whose label is backend.Skip
+	IDs     []byte // as dtype.Text
+	Scores  []float64
+	Sets    backend.Sets
 	// Encoded is for a stage to pass bytes from Work to Emit.
 	Encoded []byte
 
 	outputs source.Span
 	sides   [][]source.Span
 	scratch []byte
+	floats  []float64
 	// fault is the error of the row after the block's last, which is reported
 	// only if the rows before it are good.
 	fault error
@@ -53,6 +56,9 @@ func (f *Feed) Check() error {
 	}
 	return nil
 }
+
+// matchRows is the remedy when a count was not known in advance, as in text.
+const matchRows = "give one for each row, in the same order, or pass --header if a header was taken for a row or a row for a header"
 
 // claim assigns b the next rows, of which done came before. It returns false
 // when there are none, leaving any error in b.fault.
@@ -71,8 +77,8 @@ func (f *Feed) claim(b *Block, done int64, limit int) bool {
 		for have := 0; have < b.Rows; {
 			span, err := side.Source.Next(b.Rows - have)
 			if errors.Is(err, io.EOF) {
-				err = fmt.Errorf("%s ends after %d %s, but %s has more rows; give one for each row, in the same order",
-					side.Source.Info().Name, done+int64(have), side.Noun, f.Outputs.Info().Name)
+				err = fmt.Errorf("%s ends after %d %s, but %s has more rows; %s",
+					side.Source.Info().Name, done+int64(have), side.Noun, f.Outputs.Info().Name, matchRows)
 			}
 			if err != nil {
 				b.Rows, b.fault = have, err
@@ -91,8 +97,8 @@ func (f *Feed) checkEnd(rows int64) error {
 	}
 	for _, side := range f.Sides {
 		if _, err := side.Source.Next(1); err == nil {
-			return fmt.Errorf("%s ends after %d rows, but %s has more %s; give one for each row, in the same order",
-				name, rows, side.Source.Info().Name, side.Noun)
+			return fmt.Errorf("%s ends after %d rows, but %s has more %s; %s",
+				name, rows, side.Source.Info().Name, side.Noun, matchRows)
 		} else if !errors.Is(err, io.EOF) {
 			return err
 		}
@@ -119,6 +125,10 @@ func (f *Feed) load(b *Block, alloc func(int) []byte) (err error) {
 			at += span.Rows
 		}
 	}
+	b.Ignored = 0
+	for _, label := range b.Labels[:min(b.Rows, len(b.Labels))] {
+		b.Ignored += int(uint32(label) >> 31)
+	}
 	if b.Data, err = b.outputs.Read(alloc); err != nil {
 		return err
 	}
@@ -129,6 +139,13 @@ func (f *Feed) load(b *Block, alloc func(int) []byte) (err error) {
 func (b *Block) sideBuffer(n int) []byte {
 	b.scratch = dtype.Grow(b.scratch, n)
 	return b.scratch
+}
+
+// numbers returns the values of a span, until the next call.
+func (b *Block) numbers(span *source.Span, data []byte, width int) []float64 {
+	b.floats = dtype.Resize(b.floats, span.Rows*width)
+	dtype.Convert(b.floats, data, span.Type)
+	return b.floats
 }
 
 // Errorf describes a fault in a row of the outputs. The text follows "row 12".

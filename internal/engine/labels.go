@@ -1,35 +1,181 @@
 package engine
 
 import (
+	"errors"
 	"fmt"
+	"math"
+	"slices"
+	"strconv"
+	"strings"
 
+	"github.com/gpucal/gpucal/internal/backend"
 	"github.com/gpucal/gpucal/internal/dtype"
 	"github.com/gpucal/gpucal/internal/source"
 )
 
+// Labeling says how to turn labels into classes.
+type Labeling struct {
+	Outputs string // their name, for messages
+	Classes int
+	Base    int
+	// Names and Headers are the words that stand for each class. Either may be nil.
+	Names, Headers []string
+	// StoredAsText means that a label that reads as a number is still a name first.
+	StoredAsText bool
+	Ignore       []string
+}
+
+type labeler struct {
+	Labeling
+	byWord map[string]int32
+	// byNumber is set when the names are integers other than the indices, such as
+	// −1 and 1. Indices are then accepted only if no name could be one.
+	byNumber  map[float64]int32
+	noIndices bool
+	ignored   []float64
+}
+
 // Labels reads the true classes into Block.Labels.
-func Labels(labels source.Source, outputs source.Info, base int) (Side, error) {
-	info, classes := labels.Info(), outputs.Width()
-	if info.Width() != 1 || info.Type.IsFloat() {
-		return Side{}, fmt.Errorf("%s: it holds %v values in shape %s, but labels are one integer for each row; check that the outputs come first and the labels after --labels",
-			info.Name, info.Type, source.ShapeText(info.Shape))
+func Labels(labels source.Source, how Labeling) (Side, error) {
+	info, l := labels.Info(), newLabeler(how)
+	side := Side{Source: labels, Noun: "labels", Decode: l.decode}
+	if width := info.Width(); width == how.Classes && info.Type != dtype.Text {
+		side.Decode = l.decodeOneHot
+	} else if width != 1 {
+		return side, fmt.Errorf("%s: its shape is %s, but labels are one class for each row, or one-hot rows of %d as in %s; check that the outputs come first and the labels after --labels",
+			info.Name, source.ShapeText(info.Shape), how.Classes, how.Outputs)
 	}
-	return Side{Source: labels, Noun: "labels", Decode: func(b *Block, at int, span *source.Span, data []byte) (int, error) {
-		b.Labels = dtype.Resize(b.Labels, b.Rows)
-		values := make([]int64, span.Rows)
-		dtype.Convert(values, data, span.Type)
-		for i, v := range values {
-			if v < int64(base) || v >= int64(classes+base) {
-				remedy := "fix the label, or check that the two files belong together"
-				if base == 0 && v == int64(classes) {
-					remedy = "if labels start at 1, pass --label-base 1"
-				} else if base == 1 && v == 0 {
-					remedy = "if labels start at 0, leave out --label-base 1"
-				}
-				return i, fmt.Errorf("has label %d, but %s has classes %d to %d; %s", v, outputs.Name, base, classes-1+base, remedy)
+	return side, nil
+}
+
+func newLabeler(how Labeling) *labeler {
+	l := &labeler{Labeling: how, byWord: map[string]int32{}}
+	numbers := map[float64]int32{}
+	low, high := math.Inf(1), math.Inf(-1)
+	for class, name := range how.Names {
+		if v, ok := parseLabel(name); ok && v == math.Trunc(v) {
+			numbers[v], low, high = int32(class), min(low, v), max(high, v)
+			l.noIndices = l.noIndices || v >= float64(how.Base) && v < float64(how.Base+how.Classes)
+		}
+	}
+	numeric := len(numbers) == how.Classes
+	if numeric && (low < 0 || low > 1 || high-low != float64(how.Classes-1)) {
+		l.byNumber = numbers
+	} else {
+		l.noIndices = false
+	}
+	for _, words := range [][]string{how.Headers, how.Names} {
+		for class, word := range words {
+			if _, isNumber := parseLabel(word); how.StoredAsText || !isNumber || !numeric && len(how.Names) > 0 && how.Names[class] == word {
+				l.byWord[word] = int32(class)
 			}
-			b.Labels[at+i] = int32(v - int64(base))
+		}
+	}
+	for _, word := range how.Ignore {
+		if l.byWord[word] = backend.Skip; word != "" {
+			if v, ok := parseLabel(word); ok {
+				l.ignored = append(l.ignored, v)
+			}
+		}
+	}
+	return l
+}
+
+var spellings = strings.NewReplacer(",", ".", "−", "-")
+
+// parseLabel reads a number as a spreadsheet may write it, or a boolean.
+func parseLabel(word string) (float64, bool) {
+	if n, err := strconv.Atoi(word); err == nil {
+		return float64(n), true
+	}
+	switch strings.ToLower(word) {
+	case "true":
+		return 1, true
+	case "false":
+		return 0, true
+	}
+	// 1,000 could be a thousand or one, so it is left to be refused.
+	if _, after, _ := strings.Cut(word, ","); len(after) == 3 || strings.ContainsAny(word, "xX_") {
+		return 0, false
+	}
+	v, err := strconv.ParseFloat(spellings.Replace(word), 64)
+	return v, err == nil
+}
+
+func (l *labeler) decode(b *Block, at int, span *source.Span, data []byte) (row int, err error) {
+	b.Labels = dtype.Resize(b.Labels, b.Rows)
+	labels := b.Labels[at:][:span.Rows]
+	if span.Type == dtype.Text {
+		for i, word := range dtype.Texts(data[:dtype.Text.Span(data, span.Rows)]) {
+			if labels[i], err = l.ofWord(word); err != nil {
+				return i, err
+			}
 		}
 		return 0, nil
-	}}, nil
+	}
+	plain := l.byNumber == nil && l.ignored == nil
+	for i, v := range b.numbers(span, data, 1) {
+		if class := int32(v) - int32(l.Base); plain && uint32(class) < uint32(l.Classes) && float64(int32(v)) == v {
+			labels[i] = class
+		} else if labels[i], err = l.ofNumber(v); err != nil {
+			return i, err
+		}
+	}
+	return 0, nil
+}
+
+func (l *labeler) ofWord(word []byte) (int32, error) {
+	if class, ok := l.byWord[string(word)]; ok {
+		return class, nil
+	}
+	switch v, ok := parseLabel(string(word)); {
+	case ok:
+		return l.ofNumber(v)
+	case len(word) == 0:
+		return 0, errors.New("has no label; fill it in, or pass --ignore-label '' to drop such rows")
+	case l.Names == nil:
+		return 0, fmt.Errorf("has the label %.60q, but the classes of %s have no names; pass --classes with a file of the names in column order", word, l.Outputs)
+	}
+	return 0, fmt.Errorf("has the label %.60q, which is none of the %d class names, such as %q; fix it, or pass --ignore-label to drop such rows", word, l.Classes, l.Names[0])
+}
+
+func (l *labeler) ofNumber(v float64) (int32, error) {
+	if slices.ContainsFunc(l.ignored, func(ignored float64) bool { return v == ignored || v != v && ignored != ignored }) {
+		return backend.Skip, nil
+	}
+	if class, ok := l.byNumber[v]; ok {
+		return class, nil
+	}
+	label, remedy := strconv.FormatFloat(v, 'f', -1, 64), ""
+	switch class := v - float64(l.Base); {
+	case v != math.Trunc(v):
+		return 0, fmt.Errorf("has label %v, which is not a whole number; check that it is the column of labels, or pass --ignore-label %[1]v to drop such rows", v)
+	case l.noIndices:
+		return 0, fmt.Errorf("has label %.30s, which is none of the class names, such as %q; classes named by numbers are matched by name, so fix the label or the names", label, l.Names[0])
+	case class >= 0 && class < float64(l.Classes):
+		return int32(class), nil
+	case l.Base == 0 && v == float64(l.Classes):
+		remedy = "if labels start at 1, pass --label-base 1"
+	case l.Base == 1 && v == 0:
+		remedy = "if labels start at 0, leave out --label-base 1"
+	default:
+		remedy = fmt.Sprintf("if it marks rows to drop, pass --ignore-label %.30s", label)
+	}
+	return 0, fmt.Errorf("has label %.30s, but %s has classes %d to %d; %s", label, l.Outputs, l.Base, l.Classes-1+l.Base, remedy)
+}
+
+func (l *labeler) decodeOneHot(b *Block, at int, span *source.Span, data []byte) (int, error) {
+	b.Labels = dtype.Resize(b.Labels, b.Rows)
+	values := b.numbers(span, data, l.Classes)
+	for i := range span.Rows {
+		row := values[i*l.Classes:][:l.Classes]
+		class, nonzero := slices.Index(row, 1), func(v float64) bool { return v != 0 }
+		if class < 0 || slices.ContainsFunc(row[:class], nonzero) || slices.ContainsFunc(row[class+1:], nonzero) {
+			return i, errors.New("is not one-hot, a single 1 among zeros; for soft labels, save their argmax, and check that the outputs come first and the labels after --labels")
+		}
+		if b.Labels[at+i] = int32(class); slices.Contains(l.ignored, float64(class+l.Base)) {
+			b.Labels[at+i] = backend.Skip
+		}
+	}
+	return 0, nil
 }

@@ -1,46 +1,148 @@
-// Package input turns the file names that a user gives into sources.
+// Package input turns what a user types, FILE[:SELECTOR] for each role, into
+// sources: it finds the shards, tells their formats and picks their fields.
 package input
 
 import (
 	"fmt"
-	"os"
+	"slices"
 
-	"github.com/gpucal/gpucal/internal/npy"
+	"github.com/gpucal/gpucal/internal/dtype"
+	"github.com/gpucal/gpucal/internal/format"
 	"github.com/gpucal/gpucal/internal/source"
 )
 
-// Open joins the files as one stream.
-func Open(paths []string) (source.Source, error) {
-	return source.Join(len(paths), func(i int) (source.Source, error) {
-		file, err := os.Open(paths[i])
-		if err != nil {
-			return nil, fmt.Errorf("%w; check the path", err)
-		}
-		s, err := openNPY(file)
-		if err != nil {
-			_ = file.Close()
-			return nil, fmt.Errorf("%s: %w", paths[i], err)
-		}
-		return s, nil
-	})
+// Role says what an input is for, which guides the choice of its fields.
+type Role uint8
+
+// The roles.
+const (
+	Outputs Role = iota
+	Labels
+	Words   // ids or groups
+	Numbers // weights, or with Wide, features
+)
+
+// Request is one role's inputs. A request for Outputs comes first.
+type Request struct {
+	Role Role
+	Wide bool
+	Noun string // what it holds, in the plural
+	Flag string // that gives it
+	// Specs are its shards. With none, it is sought beside the outputs.
+	Specs []string
 }
 
-func openNPY(file *os.File) (source.Source, error) {
-	stat, err := file.Stat()
+// Options are the settings and what is known in advance.
+type Options struct {
+	format.Options
+	Classes int      // or 0
+	Names   []string // of the classes, or nil
+	Warn    func(message string)
+	// Inspect, if set, may wrap or refuse each shard of outputs as it is reached.
+	Inspect func(source.Source) (source.Source, error)
+}
+
+// Opened holds a source for each request.
+type Opened struct {
+	Sources []source.Source
+	// Stored is the type of each in its first file, which for text is a guess.
+	Stored []dtype.Type
+	// Headers of the outputs' columns, in class order, and the class names that
+	// they give. Either may be nil.
+	Headers, Names []string
+	Paths          []string
+
+	units []*unit
+}
+
+// keepOpen is how many files stay open between planning and reading.
+const keepOpen = 4
+
+// Open plans the reading of every shard, so that a wrong shape shows at once.
+// Roles that share a file share one pass over it.
+func Open(requests []Request, o Options) (_ *Opened, err error) {
+	opened := &Opened{Stored: make([]dtype.Type, len(requests))}
+	defer func() {
+		if err != nil {
+			opened.Close()
+		}
+	}()
+	parts, err := opened.group(requests, &o)
 	if err != nil {
 		return nil, err
 	}
-	h, err := npy.ReadHeader(file)
-	if err != nil {
-		return nil, err
+	p := planner{Options: &o, opened: opened, requests: requests, previous: map[string]*plan{}}
+	for _, u := range opened.units {
+		if err := p.plan(u); err != nil {
+			return nil, err
+		}
+		if len(opened.units) > keepOpen && !u.file.pipe {
+			u.shut()
+		}
 	}
-	t, bigEndian, ok := h.Type()
-	if !ok || bigEndian || h.Fortran || len(h.Shape) == 0 {
-		return nil, fmt.Errorf("it is not a little-endian, row-major array of numbers (its type is %s); save numpy.ascontiguousarray(x, 'float32')", h.Descr)
+	for r := range requests {
+		infos := make([]source.Info, len(parts[r]))
+		for i, part := range parts[r] {
+			infos[i] = part.info
+		}
+		s, err := source.Join(infos, func(i int) (source.Source, error) {
+			s, err := parts[r][i].open()
+			if err == nil && requests[r].Role == Outputs && len(infos) > 1 && o.Inspect != nil {
+				return o.Inspect(s)
+			}
+			return s, err
+		})
+		if err != nil {
+			return nil, err
+		}
+		opened.Sources = append(opened.Sources, s)
 	}
-	info := source.Info{Name: file.Name(), Shape: h.Shape, Type: t}
-	if rowBytes := int64(info.Width() * t.Size()); stat.Size()-h.Size < info.Rows()*rowBytes {
-		return nil, fmt.Errorf("it is truncated at row %d of %d; save or copy it again", (stat.Size()-h.Size)/rowBytes, info.Rows())
+	return opened, nil
+}
+
+// group returns each request's parts, and collects in one unit those that are
+// the same file at the same place in their streams.
+func (opened *Opened) group(requests []Request, o *Options) ([][]*part, error) {
+	type key struct {
+		path  string
+		place int
 	}
-	return source.Indexed(info, source.RowMajor(info, file, h.Size), file), nil
+	units, parts := map[key]*unit{}, make([][]*part, len(requests))
+	var outputs []shard
+	for r, request := range requests {
+		specs := request.Specs
+		if len(specs) == 0 {
+			specs = []string{":"}
+		}
+		shards, err := expand(specs, outputs)
+		if err != nil {
+			return nil, err
+		}
+		if request.Role == Outputs {
+			outputs = shards
+		}
+		for place, s := range shards {
+			u := units[key{s.path, place}]
+			if u == nil {
+				if s.path == Stdin && slices.Contains(opened.Paths, Stdin) {
+					return nil, fmt.Errorf("standard input can be read only once; give - once, and :NAME for the %s in it", request.Noun)
+				}
+				u = &unit{path: s.path, options: o.Options}
+				units[key{s.path, place}], opened.units, opened.Paths = u, append(opened.units, u), append(opened.Paths, s.path)
+			}
+			part := &part{unit: u, request: r, selector: s.selector, first: place == 0}
+			u.parts, parts[r] = append(u.parts, part), append(parts[r], part)
+		}
+	}
+	return parts, nil
+}
+
+// Close closes the sources and their files.
+func (opened *Opened) Close() {
+	for _, s := range opened.Sources {
+		_ = s.Close() // Nothing was written.
+	}
+	for _, u := range opened.units {
+		u.shut()
+	}
 }

@@ -20,6 +20,9 @@ const (
 // Looks lists every Look.
 var Looks = []Look{LooksLogits, LooksLogProbs, LooksProbs, LooksUnit, LooksPercent}
 
+// FewValues is so few that logits may well look like probabilities by chance.
+const FewValues = 32
+
 // SampleRows returns how many leading rows Detect is to be given. It depends
 // on the width alone, so that batches and shards cannot change the verdict.
 func SampleRows(classes int) int { return max(2, min(1024, 1<<18/classes)) }

@@ -5,6 +5,8 @@ import (
 	"io"
 	"strconv"
 	"strings"
+
+	"github.com/gpucal/gpucal/internal/dtype"
 )
 
 // lines is the part that the text formats share.
@@ -17,6 +19,12 @@ func (l lines) Write(encoded []byte, _ Rows) error {
 
 func (lines) Finish() error { return nil }
 func (lines) Close()        {}
+
+// nextID takes the first id off the rows.
+func (r *Rows) nextID() (id []byte) {
+	id, r.IDs = dtype.CutText(r.IDs)
+	return id
+}
 
 func appendClasses(dst []byte, set []int32, separator string) []byte {
 	for i, class := range set {
@@ -41,11 +49,12 @@ func appendNames(dst []byte, set []int32, names []string, separator string) []by
 type jsonLines struct {
 	lines
 	names []string // quoted
+	ids   IDs
 }
 
 // NewJSONLines writes an object for each row.
 func NewJSONLines(w io.Writer, layout Layout) Sets {
-	j := &jsonLines{lines: lines{w}}
+	j := &jsonLines{lines: lines{w}, ids: layout.IDs}
 	for _, name := range layout.Names {
 		j.names = append(j.names, quoteJSON(name))
 	}
@@ -60,6 +69,11 @@ func quoteJSON(text string) string {
 func (j *jsonLines) Encode(dst []byte, rows Rows) []byte {
 	for i := range rows.Ends {
 		dst = strconv.AppendInt(append(dst, `{"row": `...), rows.First+int64(i), 10)
+		if j.ids == IntegerIDs {
+			dst = append(append(dst, `, "id": `...), rows.nextID()...)
+		} else if j.ids == TextIDs {
+			dst = append(append(dst, `, "id": `...), quoteJSON(string(rows.nextID()))...)
+		}
 		dst = appendClasses(append(dst, `, "set": [`...), rows.Row(i), ", ")
 		if j.names != nil {
 			dst = appendNames(append(dst, `], "names": [`...), rows.Row(i), j.names, ", ")
@@ -71,16 +85,19 @@ func (j *jsonLines) Encode(dst []byte, rows Rows) []byte {
 
 type csv struct {
 	lines
-	names []string
+	Layout
 }
 
 func newCSV(f File, layout Layout) (Sets, error) {
 	header := "row,size,set"
+	if layout.IDs != NoIDs {
+		header = "row,id,size,set"
+	}
 	if layout.Names != nil {
 		header += ",names"
 	}
 	_, err := io.WriteString(f, header+"\n")
-	return &csv{lines{f}, layout.Names}, err
+	return &csv{lines{f}, layout}, err
 }
 
 func (c *csv) Encode(dst []byte, rows Rows) []byte {
@@ -88,10 +105,15 @@ func (c *csv) Encode(dst []byte, rows Rows) []byte {
 	for i := range rows.Ends {
 		set := rows.Row(i)
 		dst = strconv.AppendInt(dst, rows.First+int64(i), 10)
+		if c.IDs == IntegerIDs {
+			dst = append(append(dst, ','), rows.nextID()...)
+		} else if c.IDs == TextIDs {
+			dst = appendCell(append(dst, ','), string(rows.nextID()))
+		}
 		dst = strconv.AppendInt(append(dst, ','), int64(len(set)), 10)
 		dst = appendClasses(append(dst, ','), set, " ")
-		if c.names != nil {
-			names = appendNames(names[:0], set, c.names, "|")
+		if c.Names != nil {
+			names = appendNames(names[:0], set, c.Names, "|")
 			dst = appendCell(append(dst, ','), string(names))
 		}
 		dst = append(dst, '\n')

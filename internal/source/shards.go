@@ -8,41 +8,36 @@ import (
 	"sync"
 )
 
-// Join returns the shards as one stream. It opens each once to check its shape
-// and again to read it, and keeps only those open that are being read.
-func Join(shards int, open func(shard int) (Source, error)) (Source, error) {
-	if shards == 1 {
-		return open(0)
-	}
-	j := &joined{open: open, live: map[*shard]bool{}}
-	for i := range shards {
-		s, err := open(i)
-		if err != nil {
-			return nil, err
-		}
-		info := s.Info()
-		if err := s.Close(); err != nil {
-			return nil, err
-		}
-		j.rows = append(j.rows, info.Rows())
+// Join returns the shards that infos describe as one stream. It opens each when
+// it is reached, and closes it once its spans are read.
+func Join(infos []Info, open func(shard int) (Source, error)) (Source, error) {
+	j := &joined{info: infos[0], shards: infos, open: open, live: map[*shard]bool{}}
+	j.info.Shape = slices.Clone(j.info.Shape)
+	for _, info := range infos[1:] {
 		switch {
-		case i == 0:
-			j.info = info
-			j.info.Shape = slices.Clone(info.Shape)
 		case info.Width() != j.info.Width():
-			return nil, fmt.Errorf("%s: its rows have %d values, but those of %s have %d; all shards must come from one model",
+			return nil, fmt.Errorf("%s: its rows have %d values, but those of %s have %d; all shards must come from one model, and a glob after a flag needs quotes",
 				info.Name, info.Width(), j.info.Name, j.info.Width())
+		case info.Rows() == Unknown || j.info.Rows() == Unknown:
+			j.info.Shape[0] = Unknown
 		default:
 			j.info.Shape[0] += info.Rows()
 		}
 	}
-	j.info.Name = fmt.Sprintf("%s (with %d more shards)", j.info.Name, shards-1)
+	if len(infos) > 1 {
+		j.info.Name = fmt.Sprintf("%s (the first of %d shards)", j.info.Name, len(infos))
+	}
 	return j, nil
+}
+
+// Changed describes a file that differs from what it was a moment before.
+func Changed(name string) error {
+	return fmt.Errorf("%s: it changed during the run; wait until it is fully written, and run again", name)
 }
 
 type joined struct {
 	info    Info
-	rows    []int64
+	shards  []Info
 	open    func(int) (Source, error)
 	next    int
 	current *shard
@@ -62,7 +57,7 @@ func (j *joined) Info() Info { return j.info }
 func (j *joined) Next(limit int) (Span, error) {
 	for {
 		if j.current == nil {
-			if j.next == len(j.rows) {
+			if j.next == len(j.shards) {
 				return Span{}, io.EOF
 			}
 			s, err := j.open(j.next)
@@ -71,8 +66,8 @@ func (j *joined) Next(limit int) (Span, error) {
 			}
 			j.current = &shard{Source: s}
 			j.use(j.current, 1)
-			if info := s.Info(); info.Width() != j.info.Width() || info.Rows() != j.rows[j.next] {
-				return Span{}, fmt.Errorf("%s: it changed during the run; wait until it is fully written, and run again", info.Name)
+			if info := s.Info(); info.Width() != j.info.Width() || info.Rows() != j.shards[j.next].Rows() {
+				return Span{}, Changed(info.Name)
 			}
 			j.next++
 		}

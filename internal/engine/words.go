@@ -1,0 +1,79 @@
+package engine
+
+import (
+	"fmt"
+	"strconv"
+
+	"github.com/gpucal/gpucal/internal/dtype"
+	"github.com/gpucal/gpucal/internal/source"
+)
+
+// oneColumn returns an error unless s has one value for each row.
+func oneColumn(s source.Source, noun string) error {
+	if info := s.Info(); info.Width() != 1 {
+		return fmt.Errorf("%s: its shape is %s, but %s are one value for each row; pick one column with FILE:NAME", info.Name, source.ShapeText(info.Shape), noun)
+	}
+	return nil
+}
+
+// IDs reads the user's row ids into Block.IDs. With integers, each must be an int64.
+func IDs(s source.Source, integers bool) (Side, error) {
+	return Side{Source: s, Noun: "ids", Decode: func(b *Block, at int, span *source.Span, data []byte) (int, error) {
+		if at == 0 {
+			b.IDs = b.IDs[:0]
+		}
+		start := len(b.IDs)
+		if b.IDs = appendWords(b.IDs, span, data); integers {
+			for i, id := range dtype.Texts(b.IDs[start:]) {
+				if !isInteger(id) {
+					return i, fmt.Errorf("has the id %.60q, but the ids before it are integers; pass --text-ids to keep them all as text", id)
+				}
+			}
+		}
+		return 0, nil
+	}}, oneColumn(s, "ids")
+}
+
+// StartsWithIntegers judges a column by its first 1,024 rows, and returns a
+// source that still starts at row 0.
+func StartsWithIntegers(s source.Source) (bool, source.Source) {
+	integers := s.Info().Width() == 1
+	s = source.Look(s, 1024, func(span *source.Span, data []byte) {
+		for _, word := range dtype.Texts(appendWords(nil, span, data)) {
+			integers = integers && isInteger(word)
+		}
+	})
+	return integers, s
+}
+
+// isInteger reports whether a word is an int64 as Go prints it. An id such as
+// 007 is not, and so stays text.
+func isInteger(word []byte) bool {
+	n, err := strconv.ParseInt(string(word), 10, 64)
+	var digits [20]byte
+	return err == nil && string(strconv.AppendInt(digits[:0], n, 10)) == string(word)
+}
+
+// appendWords appends a column of any type as dtype.Text.
+func appendWords(dst []byte, span *source.Span, data []byte) []byte {
+	if span.Type == dtype.Text {
+		return append(dst, data[:dtype.Text.Span(data, span.Rows)]...)
+	}
+	var digits [32]byte
+	for i := range span.Rows {
+		value := data[i*span.Type.Size():]
+		switch {
+		case span.Type == dtype.Uint64:
+			dst = dtype.AppendText(dst, strconv.AppendUint(digits[:0], dtype.View[uint64](value)[0], 10))
+		case span.Type.IsFloat():
+			var v [1]float64
+			dtype.Convert(v[:], value, span.Type)
+			dst = dtype.AppendText(dst, strconv.AppendFloat(digits[:0], v[0], 'f', -1, 64))
+		default:
+			var v [1]int64
+			dtype.Convert(v[:], value, span.Type)
+			dst = dtype.AppendText(dst, strconv.AppendInt(digits[:0], v[0], 10))
+		}
+	}
+	return dst
+}
