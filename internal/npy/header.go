@@ -50,7 +50,13 @@ var (
 	number     = regexp.MustCompile(`\d+`)
 )
 
-var errCutShort = errors.New("it is truncated within its .npy header; save or copy it again")
+// cutShort describes an early end of the header, unless err is a failure to read.
+func cutShort(err error) error {
+	if err != nil && !errors.Is(err, io.EOF) && !errors.Is(err, io.ErrUnexpectedEOF) {
+		return err
+	}
+	return errors.New("it is truncated within its .npy header; save or copy it again")
+}
 
 // ReadHeader reads a header of version 1, 2 or 3, and no further.
 func ReadHeader(r io.Reader) (*Header, error) {
@@ -62,11 +68,11 @@ func ReadHeader(r io.Reader) (*Header, error) {
 	h := &Header{Size: 10}
 	switch version := start[6]; {
 	case err != nil:
-		return nil, errCutShort
+		return nil, cutShort(err)
 	case version == 2 || version == 3:
 		h.Size = 12
 		if _, err := io.ReadFull(r, start[10:]); err != nil {
-			return nil, errCutShort
+			return nil, cutShort(err)
 		}
 	case version != 1:
 		return nil, fmt.Errorf("it is in .npy version %d, and only 1 to 3 are known; save it again with version=(2, 0)", version)
@@ -77,7 +83,7 @@ func ReadHeader(r io.Reader) (*Header, error) {
 	}
 	text, err := io.ReadAll(io.LimitReader(r, length))
 	if err != nil || int64(len(text)) < length {
-		return nil, errCutShort
+		return nil, cutShort(err)
 	}
 	h.Size += length
 	return h, h.parse(string(text))

@@ -34,6 +34,9 @@ func NPY(s format.Stream, _ format.Options) (format.File, error) {
 		}
 	}
 	a, err := describeNPY(s.Reader, b, numpyOrigin{path: s.Name})
+	if err == nil {
+		err = a.checkFills()
+	}
 	if err != nil {
 		return nil, err
 	}
@@ -62,14 +65,19 @@ func describeNPY(r io.Reader, b *blob, from numpyOrigin) (*array, error) {
 	}
 	a.checkShape(func() string { return from.convert("", "a.reshape(1)") })
 	a.pack(h.Fortran)
-	switch have := b.size - h.Size; {
-	case a.Problem != nil || b.size == source.Unknown:
-	case have < a.bytes():
-		return nil, a.truncated(max(0, have))
-	case have > a.bytes():
-		return nil, errTrailing
-	}
 	return a, nil
+}
+
+// checkFills returns an error unless a .npy array ends where its blob does.
+func (a *array) checkFills() error {
+	switch have := a.blob.size - a.offset; {
+	case a.Problem != nil || a.blob.size == source.Unknown:
+	case have < a.bytes():
+		return a.truncated(max(0, have))
+	case have > a.bytes():
+		return errTrailing
+	}
+	return nil
 }
 
 // setString sets the type from a code such as "U12", if it is one.

@@ -23,7 +23,7 @@ const (
 	// windowBytes is the longest read that includes unwanted bytes.
 	windowBytes = 256 << 10
 	// gapBytes take about as long to copy as a read takes to start.
-	gapBytes = 2 << 10
+	gapBytes = 8 << 10
 )
 
 // tiled reads an array of any strides. A tile is a run of rows, copied from the

@@ -37,7 +37,7 @@ func (z *archive) describeTorch(folder string) ([]*array, error) {
 		}
 	}
 	if c.records["constants.pkl"] != nil {
-		return nil, unreadable("it is a TorchScript archive, which holds a program",
+		return nil, unreadable("it is a TorchScript archive, which holds a program and needs a PyTorch that still has torch.jit.load",
 			fmt.Sprintf(`import torch; torch.save(torch.jit.load(%q, "cpu").state_dict(), "out.pt")`, z.Name))
 	}
 	if err := c.readByteOrder(); err != nil {

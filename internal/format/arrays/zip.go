@@ -78,6 +78,9 @@ func notAnArchive(s format.Stream, cause error) error {
 	n, _ := s.At.ReadAt(head, 0)
 	switch start := string(head[:n]); {
 	case strings.HasPrefix(start, "PK"):
+		if err := findCut(s); err != nil {
+			return err
+		}
 		return fmt.Errorf("it is truncated or damaged: the directory that ends a zip archive cannot be read (%s); save or copy it again", cause.Error())
 	case strings.HasPrefix(start, "\x80"):
 		return unreadable("it is in the legacy format of torch.save, or is a plain pickle",
