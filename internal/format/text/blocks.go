@@ -34,6 +34,7 @@ type block struct {
 	data   []byte
 	line   int64 // of the first byte
 	breaks int
+	last   bool
 }
 
 var buffers = sync.Pool{New: func() any { return new([blockBytes]byte) }}
@@ -106,7 +107,7 @@ func (b *blocks) next(cut func([]byte) int) (block, error) {
 		}
 		switch {
 		case end > 0:
-			out := block{data: buf[:end], line: b.line, breaks: countBreaks(buf[:end])}
+			out := block{data: buf[:end], line: b.line, breaks: countBreaks(buf[:end]), last: b.atEOF()}
 			b.rest, b.line = slices.Clone(buf[end:]), b.line+int64(out.breaks)
 			return out, nil
 		case b.err != nil:

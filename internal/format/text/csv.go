@@ -73,7 +73,7 @@ func (t *table) describe(s *survey, o format.Options) error {
 		f := tallies[i].field(name)
 		unnamed := i == 0 && header != nil && len(names) > 1 && name == "" || strings.HasPrefix(name, "Unnamed: 0")
 		f.Index = unnamed && (rowNames || f.Type != dtype.Float64)
-		t.fields[i], fractions = f, fractions || tallies[i].count[fraction] > 0 && tallies[i].count[integer] == 0
+		t.fields[i], fractions = f, fractions || tallies[i].count[fraction] > 0
 	}
 	// A header such as "0" or "0,1" may well come again as data.
 	if header != nil && !header.comment && (header.count[word] > 0 && (s.values > 0 || o.Header != format.HeaderYes) || fractions && header.values() > 2) {

@@ -49,6 +49,7 @@ func (c *csvRows) steps(targets []target) (steps []step) {
 
 var (
 	errCellCount      = errors.New("has the wrong number of cells")
+	errTotal          = errors.New("is a row of totals; remove it or, if it is data, change its first cell")
 	errRepeatedHeader = errors.New("repeats the header; remove it, give joined files as separate inputs or, if the first line is data, pass --header no")
 )
 
@@ -61,6 +62,9 @@ func (c *csvRows) parser(targets []target) parser {
 			if !blank {
 				if c.isHeader(data, i) {
 					return i, errRepeatedHeader
+				}
+				if from.last && c.isTotal(data, i) {
+					return i, errTotal
 				}
 				to.begin(from)
 				var err error
@@ -81,6 +85,22 @@ func (c *csvRows) isHeader(data []byte, i int) bool {
 	}
 	rest, ok := bytes.CutPrefix(bytes.TrimPrefix(data[i:], []byte(byteOrderMark)), c.header)
 	return ok && !more(rest, 0)
+}
+
+// isTotal reports whether the row at i is a spreadsheet's closing row of sums. Its
+// first cell must be new, since "total" may also be a class.
+func (c *csvRows) isTotal(data []byte, i int) bool {
+	text, _, _ := c.cell(data, i)
+	text = trim(text)
+	if len(c.fields) < 2 || !bytes.EqualFold(text, []byte("total")) && !bytes.EqualFold(text, []byte("grand total")) {
+		return false
+	}
+	for _, b := range data[lineEnd(data, i):] {
+		if isGraphic(b) && b != byte(c.dialect) {
+			return false
+		}
+	}
+	return !bytes.Contains(data[:i], text)
 }
 
 // parseRow stores the row at start, and returns where it ends.

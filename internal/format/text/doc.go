@@ -14,5 +14,5 @@ const (
 	maxRowBytes = 256 << 20
 	maxColumns  = 1<<22 + 1<<10 // also the values in a list
 	maxDepth    = 64            // of JSON objects and lists
-	maxKeyBytes = 4 << 10       // of a dotted JSON name
+	maxKeyBytes = 1 << 10       // of a dotted JSON name
 )

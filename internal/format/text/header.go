@@ -17,7 +17,7 @@ func (s *survey) findHeader(o format.Options, line int64) (header *record, start
 	}
 	row := &s.records[first]
 	header = s.bestHeader(s.records[:first])
-	if header != nil && !header.comment && (o.Header == format.HeaderNo || o.Header != format.HeaderYes && s.width == 1 && s.namesClass(header, o)) {
+	if header != nil && !header.comment && s.fits(header) && (o.Header == format.HeaderNo || o.Header != format.HeaderYes && s.width == 1 && s.namesClass(header, o)) {
 		return nil, header.start, nil
 	}
 
@@ -130,7 +130,7 @@ func (s *survey) numericHeader(r *record) (isHeader, sure bool) {
 		numbers  []int64 // its cells that are digits only
 		named    bool    // it has a word, or no index, above numbers
 		measured bool    // it has a number that would be an odd name
-		unlike   bool    // it has digits above numbers that are not written so
+		unlike   int     // its digits above columns that have none written so
 		alike    bool    // it has digits above fractions, some of which are written so
 	)
 	for i, text := range texts {
@@ -138,7 +138,9 @@ func (s *survey) numericHeader(r *record) (isHeader, sure bool) {
 		if n, ok := parseDigits(text); ok {
 			numbers = append(numbers, n)
 			decimals := column.count[fraction]+column.count[whole]+column.count[list] > 0
-			unlike = unlike || column.count[integer] == 0 && (decimals || column.count[word] > 0)
+			if column.count[integer] == 0 && (decimals || column.count[word] > 0) {
+				unlike++
+			}
 			alike = alike || decimals && column.count[integer] > 0
 		} else if k := classify(text); k.isValue() {
 			measured = true
@@ -154,10 +156,10 @@ func (s *survey) numericHeader(r *record) (isHeader, sure bool) {
 	switch {
 	case measured || !distinct || len(numbers) == 0:
 		return false, !named || len(texts[0]) == 0
-	case counts && (named || len(numbers) > 2 && (unlike || alike || numbers[0] == 0)), named && unlike:
+	case counts && (named || len(numbers) > 2 && (unlike > 0 || alike || numbers[0] == 0)), named && unlike > 0:
 		return true, true
-	case counts && numbers[0] == 0 && len(numbers) == len(texts):
-		return unlike && !alike, !alike
+	case counts && numbers[0] == 0 && (len(numbers) == len(texts) || len(numbers) > 1 && unlike == len(numbers) && !s.recurs(r)):
+		return unlike == len(numbers), unlike == len(numbers) || unlike == 0 && !alike
 	}
-	return false, !named && (!unlike || alike || len(numbers) < 2 || slices.Max(numbers) < 2)
+	return false, !named && (unlike == 0 || alike || len(numbers) < 2 || slices.Max(numbers) < 2)
 }

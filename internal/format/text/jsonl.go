@@ -31,7 +31,13 @@ func JSONLines(s format.Stream, o format.Options) (format.File, error) {
 // document matches the start of an array of rows, or of one that spans lines.
 var document = regexp.MustCompile(`^\s*\[(\s*[\[{"]|[^\]]*[\r\n]\s*[^\s\[])`)
 
-func isDocument(start []byte) bool { return document.Match(start[:min(len(start), 4<<10)]) }
+func isDocument(start []byte) bool {
+	if !document.Match(start[:min(len(start), 4<<10)]) {
+		return false
+	}
+	l := newLines(start)
+	return !isList(l.scan()) || l.scan() == nil
+}
 
 // lines steps through the lines of a block that are not blank.
 type lines struct {

@@ -39,7 +39,7 @@ func classify(text []byte) kind {
 		return missing
 	}
 	if isList(text) {
-		if first, _ := item(text, skipSpace(text, 1)); len(first) > 0 && first[0] != '[' && classify(first).isValue() {
+		if first, _ := item(text, skipSpace(text, 1)); !isList(trim(first)) && classify(first).isValue() {
 			return list
 		}
 		return word
