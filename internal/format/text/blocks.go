@@ -95,10 +95,11 @@ func (b *blocks) skip(n int) {
 func (b *blocks) next(cut func([]byte) int) (block, error) {
 	var buf []byte
 	if len(b.rest) < blockBytes/2 {
-		buf = append(buffers.Get().(*[blockBytes]byte)[:0], b.rest...)
+		buf = buffers.Get().(*[blockBytes]byte)[:0]
 	} else {
-		buf = append(make([]byte, 0, min(2*len(b.rest), maxRowBytes+2)), b.rest...)
+		buf = make([]byte, 0, min(2*len(b.rest), maxRowBytes+2))
 	}
+	buf = append(buf, b.rest...)
 	for {
 		buf = b.fill(buf)
 		end := len(buf)

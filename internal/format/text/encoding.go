@@ -131,7 +131,7 @@ func looksWestern(text []byte) bool {
 		accents++
 		run++
 		rare := c < 0xa0 && c != 0x80 && c != 0x92 && c != 0x96 && c != 0x9c // but for € ’ – œ
-		if rare || run > 2 || run == 2 && !(lower(c) && lower(text[i-1])) {
+		if rare || run > 2 || run == 2 && (!lower(c) || !lower(text[i-1])) {
 			return false
 		}
 	}

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"fmt"
 	"slices"
+	"strconv"
 
 	"github.com/gpucal/gpucal/internal/format"
 )
@@ -81,8 +82,8 @@ func (s *survey) hasRowNames(header *record) bool {
 }
 
 // bestHeader picks, of the rows above the data, the one with the most distinct
-// names. In a tie between wide rows it takes the upper one, so that the lower is
-// refused as data and not dropped.
+// names. In a tie it takes the upper one unless that looks like a title, so that
+// the lower is read as data and not dropped.
 func (s *survey) bestHeader(above []record) (best *record) {
 	most := 0
 	for i := range above {
@@ -94,7 +95,7 @@ func (s *survey) bestHeader(above []record) (best *record) {
 		for _, text := range s.texts(r) {
 			names[string(text)] = true
 		}
-		if best == nil || best.comment || len(names) > most || len(names) == most && s.width <= 2 {
+		if best == nil || best.comment || len(names) > most || len(names) == most && s.isTitle(best, r) {
 			best, most = r, len(names)
 		}
 	}
@@ -103,6 +104,17 @@ func (s *survey) bestHeader(above []record) (best *record) {
 		return &above[n]
 	}
 	return best
+}
+
+// isTitle judges the upper of two rows that could each be the header.
+func (s *survey) isTitle(upper, lower *record) bool {
+	if countBreaks(s.data[upper.end:lower.start]) > 1 {
+		return true
+	}
+	// Only in a narrow table does a title fill a row, and words above whole
+	// numbers may be labels like them.
+	last := &s.records[len(s.records)-1]
+	return s.width <= 2 && last.count[fraction] > 0 || s.width == 1 && bytes.Contains(trim(s.data[upper.start:upper.end]), []byte(" "))
 }
 
 func (s *survey) namesClass(r *record, o format.Options) bool {
@@ -127,7 +139,8 @@ func (s *survey) numericHeader(r *record) (isHeader, sure bool) {
 	texts := s.texts(r)[:r.filled]
 	below := s.tallies(nextLine(s.data, r.end), len(texts))
 	var (
-		numbers  []int64 // its cells that are digits only
+		numbers  []int64 // its cells that are integers
+		flags    int     // its booleans above fractions
 		named    bool    // it has a word, or no index, above numbers
 		measured bool    // it has a number that would be an odd name
 		unlike   int     // its digits above columns that have none written so
@@ -135,14 +148,16 @@ func (s *survey) numericHeader(r *record) (isHeader, sure bool) {
 	)
 	for i, text := range texts {
 		column := &below[i]
-		if n, ok := parseDigits(text); ok {
+		if n, ok := parseInteger(text); ok {
 			numbers = append(numbers, n)
 			decimals := column.count[fraction]+column.count[whole]+column.count[list] > 0
 			if column.count[integer] == 0 && (decimals || column.count[word] > 0) {
 				unlike++
 			}
 			alike = alike || decimals && column.count[integer] > 0
-		} else if k := classify(text); k.isValue() {
+		} else if k := classify(text); k == boolean && column.count[fraction] > 0 {
+			flags++
+		} else if k.isValue() {
 			measured = true
 		} else if column.isNumeric() && (k == word && column.count[word] == 0 || k == empty && i == 0) {
 			named = named || k == word || column.count[fraction] == 0
@@ -154,6 +169,8 @@ func (s *survey) numericHeader(r *record) (isHeader, sure bool) {
 	}
 	distinct := len(slices.Compact(slices.Sorted(slices.Values(numbers)))) == len(numbers)
 	switch {
+	case flags > 1 || countsInFloats(texts):
+		return true, true
 	case measured || !distinct || len(numbers) == 0:
 		return false, !named || len(texts[0]) == 0
 	case counts && (named || len(numbers) > 2 && (unlike > 0 || alike || numbers[0] == 0)), named && unlike > 0:
@@ -161,5 +178,24 @@ func (s *survey) numericHeader(r *record) (isHeader, sure bool) {
 	case counts && numbers[0] == 0 && (len(numbers) == len(texts) || len(numbers) > 1 && unlike == len(numbers) && !s.recurs(r)):
 		return unlike == len(numbers), unlike == len(numbers) || unlike == 0 && !alike
 	}
-	return false, !named && (unlike == 0 || alike || len(numbers) < 2 || slices.Max(numbers) < 2)
+	return false, !named && (unlike < len(numbers) || len(numbers) < 2 || slices.Min(numbers) >= 0 && slices.Max(numbers) < 2)
+}
+
+func parseInteger(text []byte) (int64, bool) {
+	digits, negative := bytes.CutPrefix(text, []byte("-"))
+	n, ok := parseDigits(digits)
+	if negative {
+		n = -n
+	}
+	return n, ok
+}
+
+// countsInFloats knows "0.0,1.0,2.0", the classes of a model fitted to float labels.
+func countsInFloats(texts [][]byte) bool {
+	for i, text := range texts {
+		if string(text) != strconv.Itoa(i)+".0" {
+			return false
+		}
+	}
+	return len(texts) > 2
 }
