@@ -20,7 +20,7 @@ const (
 
 // parquetSets writes the columns row, id, set and names.
 type parquetSets struct {
-	writer *parquet.Writer
+	writer *parquet.GenericWriter[any]
 	ids    IDs
 	names  []parquet.Value
 
@@ -50,7 +50,7 @@ func newParquet(f File, layout Layout) (Sets, error) {
 		}
 	}
 	p.columns = make([][]parquet.Value, len(fields))
-	p.writer = parquet.NewWriter(f,
+	p.writer = parquet.NewGenericWriter[any](f,
 		parquet.SchemaOf(reflect.New(reflect.StructOf(fields)).Interface()),
 		// The library's Snappy gives other bytes on other processors.
 		parquet.Compression(&parquet.Zstd),

@@ -92,6 +92,9 @@ func TestLimits(t *testing.T) {
 			t.Errorf("got %v, want %q", err, test.want)
 		}
 	}
+	if err := new(values).appendText(make([]byte, maxString+1)); !errors.Is(err, errString) {
+		t.Error(err)
+	}
 	if _, err := decompressPage(1, []byte("tiny"), 0, maxBlock); !strings.Contains(fmt.Sprint(err), "more bytes than it can hold") {
 		t.Error(err)
 	}

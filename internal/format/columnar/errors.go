@@ -14,8 +14,9 @@ const (
 	maxFields     = 1 << 20   // at any depth
 	maxNames      = 64 << 20  // bytes in all the dotted names
 	maxWidth      = 1 << 24   // values in a list
-	maxRows       = 1 << 38   // so that rows × width × 8 cannot overflow unnoticed
+	maxRows       = 1 << 38   // so that rows × width cannot overflow
 	maxBlock      = 512 << 20 // bytes in a decoded page, a dictionary or a run of text
+	maxString     = 16 << 10
 	maxWindow     = 128 << 20 // of a zstd stream
 )
 
@@ -34,6 +35,7 @@ var (
 	errRows     = damaged("an impossible number of rows")
 	errPage     = tooLarge("a decoded page", maxBlock, "save it again with a smaller data_page_size")
 	errText     = tooLarge("a dictionary or a run of text", maxBlock, "save it again in smaller batches, with shorter text")
+	errString   = fmt.Errorf("a string in or after this row is over the limit of %d KiB; use a column of shorter names or ids", maxString>>10)
 	errIndex    = damaged("an index is outside its dictionary")
 	errWidth    = fmt.Errorf("its lists have more than %d values; save one value for each class", maxWidth)
 	errTensor   = errors.New("each row is a tensor of several axes; save one list of class outputs in each row")

@@ -128,6 +128,9 @@ func (p *pages) cut(int64) *piece {
 			return brokenPiece(p.position/width, err)
 		}
 		if h.kind == dictionaryPage {
+			if p.dictionary != nil {
+				return brokenPiece(p.position/width, damaged("a column has two dictionaries"))
+			}
 			p.dictionary = newPiece(h.count, func() values { return p.decodeDictionary(h) })
 			continue
 		}

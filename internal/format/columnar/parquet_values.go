@@ -27,11 +27,16 @@ func (c *parquetColumn) decode(body page, encoding int64, n int, dictionary *pie
 	if number && (encoding == plain || encoding == byteStreamSplit) && len(body.data) < n*c.stored {
 		return v, errValues
 	}
-	if number && encoding == plain {
+	// Many pages can be held at once, so one that is mostly not values is copied.
+	if number && encoding == plain && len(body.memory.bytes) <= 2*n*c.stored {
 		return c.narrow(values{data: body.data[:n*c.stored], memory: body.memory}), nil
 	}
 	defer body.memory.free()
 	switch {
+	case number && encoding == plain:
+		v = pooled(n * c.stored)
+		copy(v.data, body.data)
+		return c.narrow(v), nil
 	case encoding == plainDictionary || encoding == runsDictionary:
 		return c.decodeIndices(body.data, n, dictionary)
 	case c.kind == dtype.Bool && (encoding == plain || encoding == runLengths):

@@ -40,6 +40,9 @@ func (v *values) count(t dtype.Type) int {
 }
 
 func (v *values) appendText(text []byte) error {
+	if len(text) > maxString {
+		return errString
+	}
 	if len(v.data)+len(text)+4*len(v.starts) > maxBlock {
 		return errText
 	}
