@@ -13,9 +13,6 @@ import (
 // Each needs a whole page and its dictionary, so a thousand can need gigabytes.
 var spillAbove int64 = 64 << 20
 
-// readAhead is how many bytes of spilled columns are read back at once, in all.
-const readAhead = 12 << 20
-
 func crowded(g group, columns []column) bool {
 	if len(columns) == 1 {
 		return false
@@ -47,7 +44,7 @@ func (s *scan) spill(columns []column) error {
 				return err
 			}
 			for i := next.Add(1) - 1; i < int64(len(columns)) && err == nil; i = next.Add(1) - 1 {
-				err = columns[i].spill(file, s.rows, min(chunkBytes, readAhead/int64(len(columns))))
+				err = columns[i].spill(file, s.rows)
 			}
 			return err
 		})
@@ -55,8 +52,7 @@ func (s *scan) spill(columns []column) error {
 	return workers.Wait()
 }
 
-// spill leaves a cutter that reads at least so many bytes at a time.
-func (c *column) spill(file *scratchFile, rows, least int64) error {
+func (c *column) spill(file *scratchFile, rows int64) error {
 	size, start := int64(c.kind.Size()), file.size
 	var stop *fault
 	for row := int64(0); row < rows && stop == nil; {
@@ -78,7 +74,7 @@ func (c *column) spill(file *scratchFile, rows, least int64) error {
 			return brokenPiece(stop.row, stop.err)
 		}
 		row := next
-		n = min(max(n, least/size), good-row)
+		n = min(n, good-row)
 		next += n
 		file.hold()
 		return newPiece(n, func() values {
