@@ -55,6 +55,8 @@ func product(first int64, others ...int64) int64 {
 	return first
 }
 
+func (a *array) readable() bool { return a.Problem == nil }
+
 // bytes returns the size of a contiguous copy.
 func (a *array) bytes() int64 { return product(a.size, a.Shape...) }
 

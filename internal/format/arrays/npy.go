@@ -71,7 +71,7 @@ func describeNPY(r io.Reader, b *blob, from numpyOrigin) (*array, error) {
 // checkFills returns an error unless a .npy array ends where its blob does.
 func (a *array) checkFills() error {
 	switch have := a.blob.size - a.offset; {
-	case a.Problem != nil || a.blob.size == source.Unknown:
+	case !a.readable() || a.blob.size == source.Unknown:
 	case have < a.bytes():
 		return a.truncated(max(0, have))
 	case have > a.bytes():

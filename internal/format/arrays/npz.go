@@ -84,5 +84,5 @@ func findCut(s format.Stream) error {
 		}
 		at, headers = start+a.offset+a.bytes(), headers+a.offset
 	}
-	return nil
+	return nil //nolint:nilerr // The caller has a vaguer error for this.
 }

@@ -94,7 +94,8 @@ func (s *stream) finish() error {
 func readGrowing(r io.Reader, n int) (data []byte, err error) {
 	for len(data) < n && err == nil {
 		grown := dtype.Alloc(min(n, max(chunkBytes, 4*len(data))))
-		have, more := copy(grown, data), 0
+		have := copy(grown, data)
+		var more int
 		more, err = io.ReadFull(r, grown[have:])
 		data = grown[:have+more]
 	}

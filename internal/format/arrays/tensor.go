@@ -143,7 +143,7 @@ func (c *checkpoint) tensor(call *pickle.Call) (*array, error) {
 			a.Problem = unreadable(fmt.Sprintf("it is a view with the unknown flag %.40q", keyText(flag)), c.convert(".clone()"))
 		}
 	}
-	if a.checkShape(func() string { return c.convert(".reshape(1)") }); a.Problem != nil {
+	if a.checkShape(func() string { return c.convert(".reshape(1)") }); !a.readable() {
 		return a, nil
 	}
 	record := c.records["data/"+v.storage]

@@ -83,8 +83,8 @@ func notAnArchive(s format.Stream, cause error) error {
 		}
 		return fmt.Errorf("it is truncated or damaged: the directory that ends a zip archive cannot be read (%s); save or copy it again", cause.Error())
 	case strings.HasPrefix(start, "\x80"):
-		return unreadable("it is in the legacy format of torch.save, or is a plain pickle",
-			fmt.Sprintf(`import torch; torch.save(torch.load(%q, "cpu", weights_only=True), "out.pt")`, s.Name))
+		return fmt.Errorf("it is in the legacy format of torch.save, or is a plain pickle; if you trust the file, convert it in Python: "+
+			`import torch; torch.save(torch.load(%q, "cpu", weights_only=False), "out.pt")`, s.Name)
 	}
 	return errors.New("it is not a zip archive, as .npz and .pt files are; save it again with numpy.savez or torch.save")
 }
