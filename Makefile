@@ -10,7 +10,7 @@ EXAMPLE := examples/fashion-mnist
 
 export CGO_ENABLED = 0
 
-.PHONY: build demo test test-go test-python test-race test-avx512 lint generate check-generated bench clean
+.PHONY: fuzz build demo test test-go test-python test-race test-avx512 lint generate check-generated bench clean
 
 build:
 	$(GO) build $(BUILD_FLAGS) -o bin/ ./cmd/gpucal
@@ -34,6 +34,11 @@ test-python: build $(VENV)/installed
 
 test-race:
 	CGO_ENABLED=1 $(GO) test -race -run 'HowItRuns|FirstBadRow|Cancelling' .
+
+FUZZTIME ?= 30s
+fuzz:
+	@set -e; grep -rHoE '^func Fuzz\w+' --include='*_test.go' internal | sed 's/:func / /' | while read -r file name; do \
+		echo "$$name"; $(GO) test -run '^$$' -fuzz "^$$name$$" -fuzztime $(FUZZTIME) -fuzzminimizetime 20x "./$$(dirname $$file)"; done
 
 # For machines without AVX-512; the script lists the packages that it needs.
 test-avx512:

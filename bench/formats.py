@@ -10,7 +10,7 @@ from pathlib import Path
 from bench import data
 from bench.commands import calibrate, positive, verdict
 from bench.layouts import layout
-from bench.measure import MB, hardware, measure, run_once, table
+from bench.measure import MB, Command, hardware, measure, run_once, table
 
 BINARY = ["copy.npy", "logits.safetensors", "stored.npz", "logits.pt"]
 TABLES = [
@@ -63,7 +63,7 @@ def tables(repeats: int) -> None:
         files = data.dataset(rows, classes)
         path = layout(files, name)
         os.sync()
-        commands = {
+        commands: dict[str, Command] = {
             "gpucal": calibrate(path, files.labels),
             "pyarrow": [sys.executable, "-m", "bench.formats", "--load", path],
         }

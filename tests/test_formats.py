@@ -33,6 +33,7 @@ def torch_save(make):
 def part_files(x, y):
     Path("parts").mkdir()
     Path("parts/_SUCCESS").touch()
+    pq.write_table(lists(x[:0], y[:0], pa.list_(pa.float32())), "parts/empty.parquet")
     for i in range(12):  # part-10 must follow part-9
         table(x, y)[50 * i : 50 * i + 50].to_parquet(f"parts/part-{i}.parquet", index=False)
 

@@ -146,7 +146,8 @@ func (l *labeler) ofNumber(v float64) (int32, error) {
 	if class, ok := l.byNumber[v]; ok {
 		return class, nil
 	}
-	label, remedy := strconv.FormatFloat(v, 'f', -1, 64), ""
+	label := strconv.FormatFloat(v, 'f', -1, 64)
+	var remedy string
 	switch class := v - float64(l.Base); {
 	case v != math.Trunc(v):
 		return 0, fmt.Errorf("has label %v, which is not a whole number; check that it is the column of labels, or pass --ignore-label %[1]v to drop such rows", v)

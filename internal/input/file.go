@@ -35,7 +35,7 @@ var byMagic = []struct {
 	{"MATLAB 7.3", refuse("a MATLAB file", `import h5py, numpy; numpy.save("out.npy", h5py.File(%q)["KEY"][...].T)`)},
 	{"MATLAB 5.0", refuse("a MATLAB file", `import scipy.io, numpy; numpy.save("out.npy", scipy.io.loadmat(%q)["KEY"])`)},
 	{"FEA1", refuse("Feather version 1", `import pandas; pandas.read_feather(%q).to_parquet("out.parquet")`)},
-	{"\x80\x02\x8a\x0a\x6c\xfc\x9c\x46", refuse("in the legacy format of torch.save", `import torch; torch.save(torch.load(%q, weights_only=True), "out.pt")`)},
+	{"\x80\x02\x8a\x0a\x6c\xfc\x9c\x46", refuse("in the legacy format of torch.save", `import torch; torch.save(torch.load(%q, "cpu", weights_only=False), "out.pt")  # if you trust the file`)},
 	{"\x80\x02", pickle}, {"\x80\x03", pickle}, {"\x80\x04", pickle}, {"\x80\x05", pickle},
 	{"\x28\xb5\x2f\xfd", compressed("zstd")}, {"\xfd7zXZ", compressed("xz")}, {"BZh91AY", compressed("bzip2")},
 }

@@ -71,7 +71,7 @@ func Open(requests []Request, o Options) (_ *Opened, err error) {
 	if err != nil {
 		return nil, err
 	}
-	p := planner{Options: &o, opened: opened, requests: requests, previous: map[string]*plan{}}
+	p := planner{Options: &o, opened: opened, requests: requests, previous: map[string]*plan{}, begun: map[int]bool{}}
 	for _, u := range opened.units {
 		if err := p.plan(u); err != nil {
 			return nil, err
@@ -81,6 +81,10 @@ func Open(requests []Request, o Options) (_ *Opened, err error) {
 		}
 	}
 	for r := range requests {
+		// A shard with no rows may not even know its width.
+		if slices.ContainsFunc(parts[r], func(p *part) bool { return p.info.Rows() != 0 }) {
+			parts[r] = slices.DeleteFunc(parts[r], func(p *part) bool { return p.info.Rows() == 0 })
+		}
 		infos := make([]source.Info, len(parts[r]))
 		for i, part := range parts[r] {
 			infos[i] = part.info
@@ -130,7 +134,7 @@ func (opened *Opened) group(requests []Request, o *Options) ([][]*part, error) {
 				u = &unit{path: s.path, options: o.Options}
 				units[key{s.path, place}], opened.units, opened.Paths = u, append(opened.units, u), append(opened.Paths, s.path)
 			}
-			part := &part{unit: u, request: r, selector: s.selector, first: place == 0}
+			part := &part{unit: u, request: r, selector: s.selector}
 			u.parts, parts[r] = append(u.parts, part), append(parts[r], part)
 		}
 	}

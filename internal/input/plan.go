@@ -17,7 +17,8 @@ type planner struct {
 	requests []Request
 	// previous holds the last plan for each combination of requests and selectors.
 	previous map[string]*plan
-	rows     int64 // of the outputs
+	begun    map[int]bool // the requests that have had a shard with rows
+	rows     int64        // of the outputs
 }
 
 // plan is the selections made for a table, which a later shard with the same
@@ -35,7 +36,14 @@ func (p *planner) plan(u *unit) (err error) {
 		return err
 	}
 	fields, key := u.file.Fields(), ""
+	if len(p.opened.units) > len(p.requests) && u.file.Table() && slices.ContainsFunc(fields, func(f format.Field) bool { return len(f.Shape) > 0 && f.Shape[0] == 0 }) {
+		for _, part := range u.parts { // Spark writes empty part files, whose columns say little.
+			part.info = source.Info{Name: u.file.name, Shape: []int64{0}}
+		}
+		return nil
+	}
 	for _, part := range u.parts {
+		part.first, p.begun[part.request] = !p.begun[part.request], true
 		key += fmt.Sprint(part.request, ":", part.selector, "\x00")
 	}
 	made := p.previous[key]

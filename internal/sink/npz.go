@@ -4,6 +4,7 @@ import (
 	"archive/zip"
 	"bufio"
 	"bytes"
+	"errors"
 	"fmt"
 	"hash/crc32"
 	"io"
@@ -44,6 +45,9 @@ const (
 )
 
 func newNPZ(f File, layout Layout) (Sets, error) {
+	if layout.IDs != NoIDs {
+		return nil, errors.New("an .npz of sets has no place for row ids; leave out --id-column, or write .parquet, .jsonl or .csv")
+	}
 	z := &npz{file: f, buffered: bufio.NewWriterSize(f, 256<<10), classes: int64(layout.Classes)}
 	z.archive = zip.NewWriter(z.buffered)
 	z.entry = newEntry(indicesName)

@@ -20,7 +20,38 @@ func (l lines) Write(encoded []byte, _ Rows) error {
 func (lines) Finish() error { return nil }
 func (lines) Close()        {}
 
-// nextID takes the first id off the rows.
+// startJSON and startCSV append the index and id of row i. They take the id off
+// the rows, so call them in order.
+func (r *Rows) startJSON(dst []byte, i int, ids IDs) []byte {
+	dst = strconv.AppendInt(append(dst, `{"row": `...), r.First+int64(i), 10)
+	switch ids {
+	case IntegerIDs:
+		dst = append(append(dst, `, "id": `...), r.nextID()...)
+	case TextIDs:
+		dst = append(append(dst, `, "id": `...), quoteJSON(string(r.nextID()))...)
+	}
+	return dst
+}
+
+func (r *Rows) startCSV(dst []byte, i int, ids IDs) []byte {
+	dst = strconv.AppendInt(dst, r.First+int64(i), 10)
+	switch ids {
+	case IntegerIDs:
+		dst = append(append(dst, ','), r.nextID()...)
+	case TextIDs:
+		dst = appendCell(append(dst, ','), string(r.nextID()))
+	}
+	return dst
+}
+
+// csvStart returns the headers of what startCSV writes.
+func (l Layout) csvStart() string {
+	if l.IDs == NoIDs {
+		return "row,"
+	}
+	return "row,id,"
+}
+
 func (r *Rows) nextID() (id []byte) {
 	id, r.IDs = dtype.CutText(r.IDs)
 	return id
@@ -68,12 +99,7 @@ func quoteJSON(text string) string {
 
 func (j *jsonLines) Encode(dst []byte, rows Rows) []byte {
 	for i := range rows.Ends {
-		dst = strconv.AppendInt(append(dst, `{"row": `...), rows.First+int64(i), 10)
-		if j.ids == IntegerIDs {
-			dst = append(append(dst, `, "id": `...), rows.nextID()...)
-		} else if j.ids == TextIDs {
-			dst = append(append(dst, `, "id": `...), quoteJSON(string(rows.nextID()))...)
-		}
+		dst = rows.startJSON(dst, i, j.ids)
 		dst = appendClasses(append(dst, `, "set": [`...), rows.Row(i), ", ")
 		if j.names != nil {
 			dst = appendNames(append(dst, `], "names": [`...), rows.Row(i), j.names, ", ")
@@ -89,10 +115,7 @@ type csv struct {
 }
 
 func newCSV(f File, layout Layout) (Sets, error) {
-	header := "row,size,set"
-	if layout.IDs != NoIDs {
-		header = "row,id,size,set"
-	}
+	header := layout.csvStart() + "size,set"
 	if layout.Names != nil {
 		header += ",names"
 	}
@@ -104,12 +127,7 @@ func (c *csv) Encode(dst []byte, rows Rows) []byte {
 	var names []byte
 	for i := range rows.Ends {
 		set := rows.Row(i)
-		dst = strconv.AppendInt(dst, rows.First+int64(i), 10)
-		if c.IDs == IntegerIDs {
-			dst = append(append(dst, ','), rows.nextID()...)
-		} else if c.IDs == TextIDs {
-			dst = appendCell(append(dst, ','), string(rows.nextID()))
-		}
+		dst = rows.startCSV(dst, i, c.IDs)
 		dst = strconv.AppendInt(append(dst, ','), int64(len(set)), 10)
 		dst = appendClasses(append(dst, ','), set, " ")
 		if c.Names != nil {
