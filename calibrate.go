@@ -2,17 +2,17 @@ package gpucal
 
 import (
 	"context"
+	"fmt"
 	"math"
 	"slices"
 
-	"github.com/gpucal/gpucal/coverage"
 	"github.com/gpucal/gpucal/internal/atomicfile"
 	"github.com/gpucal/gpucal/internal/backend"
 	"github.com/gpucal/gpucal/internal/dtype"
 	"github.com/gpucal/gpucal/internal/engine"
 	"github.com/gpucal/gpucal/internal/scores"
-	"github.com/gpucal/gpucal/internal/selectk"
 	"github.com/gpucal/gpucal/internal/sink"
+	"github.com/gpucal/gpucal/internal/threshold"
 )
 
 // Calibrate finds a threshold for each level from a model's outputs on rows
@@ -23,62 +23,109 @@ import (
 // With too few rows for a level, its threshold is +inf and there is a warning.
 // If several rows are bad, the error names the first.
 func Calibrate(ctx context.Context, outputs, labels Input, opts Options) (*Calibrator, error) {
-	alphas, err := opts.alphas()
+	j, err := newCalibration(opts)
 	if err != nil {
 		return nil, err
 	}
-	method, err := opts.method()
+	open := func() (*pass, error) {
+		return openPass(outputs, append([]column{labelsColumn(labels)}, j.Guarantee.columns(j.groups)...), expected{}, &j.Reading, &j.Running)
+	}
+	p, err := open()
 	if err != nil {
 		return nil, err
 	}
-	p, err := openPass(outputs, []column{labelsColumn(labels)}, expected{}, &opts.Reading, &opts.Running)
-	if err != nil {
+	defer func() { p.close() }()
+	if err := j.describe(p); err != nil {
 		return nil, err
 	}
-	defer p.close()
-
-	c := &Calibrator{saved: saved{Format: fileFormat, Classes: p.info.Width(), Detected: p.look(), Method: method, ClassNames: p.names}}
-	if c.saved.Kind, err = opts.settleKind(p.info.Name, c.saved.Detected); err != nil {
-		return nil, err
-	}
-	c.saved.Normalize = opts.Normalize && c.saved.Kind == Probs
 
 	var out outputFiles
 	defer out.discard()
-	calibratorFile, err := out.create(opts.Output, p.paths)
+	calibratorFile, err := out.create(j.Output, p.paths)
 	if err != nil {
 		return nil, err
 	}
-	scoresFile, err := out.create(opts.ScoresOutput, p.paths)
+	scoresFile, err := out.create(j.ScoresOutput, p.paths)
 	if err != nil {
 		return nil, err
 	}
 
-	// A quarter of the memory is the back end's, and selection takes a quarter of the store's.
-	store := selectk.NewStore(p.MaxMemory / 2)
-	defer store.Close()
-	if err := c.score(ctx, p, store, scoresFile); err != nil {
+	if j.Tune.any() {
+		if err := j.tune(ctx, p); err != nil {
+			return nil, err
+		}
+		again, err := open()
+		if err != nil {
+			return nil, err
+		}
+		p.close()
+		p = again
+	}
+	collector := j.newCollector()
+	defer collector.Close()
+	if err := j.score(ctx, p, collector, scoresFile); err != nil {
 		return nil, err
 	}
-	c.saved.Rows = store.Len()
-	if err := c.selectLevels(ctx, p, store, alphas); err != nil {
+	if err := j.finish(ctx, collector, p.selectOnDevice); err != nil {
 		return nil, err
 	}
-	c.device, c.ignored = p.run.Device(), p.ignored
 	if calibratorFile != nil {
-		if _, err := c.WriteTo(calibratorFile); err != nil {
+		if _, err := j.c.WriteTo(calibratorFile); err != nil {
 			return nil, err
 		}
 	}
 	if err := out.commit(); err != nil {
 		return nil, err
 	}
-	return c, nil
+	return j.c, nil
 }
 
-// score puts the score of each row's label in the store, and in file unless that is nil.
-func (c *Calibrator) score(ctx context.Context, p *pass, store *selectk.Store, file *atomicfile.File) error {
-	rule, err := c.saved.rule(scores.Calibration)
+// calibration is a calibrator in the making.
+type calibration struct {
+	Options
+	c      *Calibrator
+	spec   threshold.Spec
+	groups *engine.Dictionary
+	// tuned, if set, reports whether a row was used for tuning.
+	tuned func(row int64) bool
+	// read counts the rows that were not ignored.
+	read int64
+}
+
+func newCalibration(opts Options) (*calibration, error) {
+	j := &calibration{Options: opts, groups: engine.NewDictionary(), c: &Calibrator{saved: saved{Format: fileFormat}}}
+	alphas, err := j.alphas()
+	if err != nil {
+		return nil, err
+	}
+	if j.c.saved.Method, err = j.method(); err != nil {
+		return nil, err
+	}
+	if j.spec, err = j.Guarantee.spec(alphas, &j.c.saved.Method); err != nil {
+		return nil, err
+	}
+	return j, j.checkTuning()
+}
+
+// describe records what the outputs are.
+func (j *calibration) describe(p *pass) (err error) {
+	s := &j.c.saved
+	s.Classes, s.ClassNames, s.Detected = p.info.Width(), p.names, p.look()
+	s.Kind, err = j.settleKind(p.info.Name, s.Detected)
+	s.Normalize = j.Normalize && s.Kind == Probs
+	return err
+}
+
+func (j *calibration) newCollector() *threshold.Collector {
+	// A quarter of the memory is the back end's, and selection takes a quarter of the collector's.
+	j.spec.Memory, j.spec.Threads, j.spec.Warn = j.MaxMemory/2, j.Threads, j.warn
+	j.spec.TieRemedy = j.c.saved.tieRemedy(&j.spec)
+	return threshold.NewCollector(j.spec)
+}
+
+// score gives the score of each row's label to the collector, and to file unless that is nil.
+func (j *calibration) score(ctx context.Context, p *pass, collector *threshold.Collector, file *atomicfile.File) error {
+	rule, err := j.c.saved.rule(scores.Calibration)
 	if err != nil {
 		return err
 	}
@@ -88,65 +135,55 @@ func (c *Calibrator) score(ctx context.Context, p *pass, store *selectk.Store, f
 	}
 	err = p.do(ctx, backend.Job{Rule: rule}, engine.Stage{
 		Work: func(lane backend.Lane, b *engine.Block) error {
-			b.Scores = dtype.Resize(b.Scores, b.Rows)
-			return lane.Score(&b.Batch, b.Scores)
-		},
-		Emit: func(b *engine.Block) error {
-			if b.Ignored > 0 {
-				b.Scores = slices.DeleteFunc(b.Scores, math.IsNaN)
-			}
-			if array != nil {
-				if err := array.Append(b.Scores); err != nil {
-					return err
+			for i := 0; j.tuned != nil && i < b.Rows; i++ {
+				if j.tuned(b.First + int64(i)) {
+					b.Labels[i] = backend.Skip
 				}
 			}
-			return store.Append(b.Scores)
+			if err := j.c.saved.rescale(b); err != nil {
+				return err
+			}
+			return scoreBlock(lane, b)
+		},
+		Emit: func(b *engine.Block) error {
+			ids, skips := b.Groups, b.Ignored > 0 || j.tuned != nil
+			if ids == nil {
+				ids = b.Labels
+			}
+			if err := collector.Add(b.Scores, ids, b.Weights, skips); err != nil || array == nil {
+				return err
+			}
+			return array.Append(slices.DeleteFunc(b.Scores, math.IsNaN))
 		},
 	})
-	if err != nil || array == nil {
+	if err != nil {
 		return err
+	}
+	j.read, j.c.ignored, j.c.device = j.read+p.rows, j.c.ignored+p.ignored, p.run.Device()
+	if array == nil {
+		return nil
 	}
 	return array.Finish()
 }
 
-func (c *Calibrator) selectLevels(ctx context.Context, p *pass, store *selectk.Store, alphas []coverage.Alpha) error {
-	n := store.Len()
-	var ranks []int64
-	for _, alpha := range alphas {
-		if k := coverage.Rank(n, alpha); k <= n {
-			ranks = append(ranks, k)
-		}
+func scoreBlock(lane backend.Lane, b *engine.Block) error {
+	b.Scores = dtype.Resize(b.Scores, b.Rows)
+	return lane.Score(&b.Batch, b.Scores)
+}
+
+func (j *calibration) finish(ctx context.Context, collector *threshold.Collector, onDevice threshold.Selector) error {
+	defer backend.TimingOf(ctx).Start(backend.Selection)()
+	s, names := &j.c.saved, j.groups.Names()
+	if j.By == ByClass || j.By == ByCluster {
+		names = classLabels(s.ClassNames, s.Classes)
 	}
-	found, err := p.selectRanks(ctx, store, ranks)
+	if j.spec.By == threshold.ByFold && len(names) < 2 {
+		return fmt.Errorf("every row is in the fold %q, and CV+ needs two or more; check the column given to --folds", names[0])
+	}
+	rule, rows, err := collector.Finish(ctx, names, onDevice)
 	if err != nil {
 		return err
 	}
-	for _, alpha := range alphas {
-		level := Level{Alpha: alpha, Rank: coverage.Rank(n, alpha), Threshold: Threshold(math.Inf(1))}
-		if level.Rank > n {
-			p.warnf("%d rows are too few for alpha %v, so the threshold is +inf and every set holds all classes; calibrate on at least %d rows, or raise --alpha",
-				n, alpha, coverage.MinRows(alpha))
-		} else {
-			level.Threshold = Threshold(found[0].Value)
-			c.warnOfTies(p, level, found[0])
-			found = found[1:]
-		}
-		c.saved.Levels = append(c.saved.Levels, level)
-	}
+	s.Rule, s.Rows, s.HeldOut = *rule, rows, j.read-rows
 	return nil
-}
-
-// warnOfTies speaks up when at least 5 scores, and 1 in 1000, equal the threshold.
-func (c *Calibrator) warnOfTies(p *pass, level Level, order selectk.Order) {
-	if order.Ties < max(5, c.saved.Rows/1000) {
-		return
-	}
-	remedy := "--score saps"
-	if c.saved.Score == LAC || c.saved.Score == Margin {
-		remedy = "--score aps or saps"
-	} else if c.saved.Mode != Randomized {
-		remedy = "--mode randomized"
-	}
-	p.warnf("%d of %d scores tie at the threshold for alpha %v, so the sets will over-cover (about %.4f); %s avoids ties",
-		order.Ties, c.saved.Rows, level.Alpha, float64(order.Below+order.Ties)/float64(c.saved.Rows), remedy)
 }

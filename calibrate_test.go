@@ -229,7 +229,7 @@ func TestWarnings(t *testing.T) {
 		{9, gpucal.Options{}, ""},
 		{400, gpucal.Options{}, ""},
 		{8, gpucal.Options{}, "at least 9 rows"},
-		{400, gpucal.Options{Score: gpucal.TopK, Mode: gpucal.Inclusive}, "--mode randomized avoids ties"},
+		{400, gpucal.Options{Score: gpucal.TopK, Mode: gpucal.Inclusive}, "--mode randomized avoids ties, and --smooth"},
 	} {
 		got, part := warnings(&c.opts.Running), s.part(0, c.rows)
 		cal := calibrate(t, part.x(), part.y(), c.opts)

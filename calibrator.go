@@ -1,15 +1,12 @@
 package gpucal
 
 import (
-	"encoding/json"
-	"errors"
 	"fmt"
-	"math"
 	"slices"
-	"strings"
 	"unicode/utf8"
 
 	"github.com/gpucal/gpucal/coverage"
+	"github.com/gpucal/gpucal/internal/threshold"
 )
 
 // Calibrator holds all that prediction needs. It comes from [Calibrate] or
@@ -18,36 +15,12 @@ type Calibrator struct {
 	saved   saved
 	device  string
 	ignored int64
+	trials  []Trial
 	path    string // where it was loaded from
 }
 
 // Level is the outcome of calibration at one α.
-type Level struct {
-	Alpha coverage.Alpha `json:"alpha"`
-	// Rank is k: the threshold is the k-th smallest score, or +inf if k is past the last.
-	Rank      int64     `json:"rank"`
-	Threshold Threshold `json:"threshold"`
-}
-
-// Threshold is the largest score that a set admits. In JSON, +inf is the string "inf".
-type Threshold float64
-
-// MarshalJSON implements [json.Marshaler].
-func (t Threshold) MarshalJSON() ([]byte, error) {
-	if math.IsInf(float64(t), 1) {
-		return []byte(`"inf"`), nil
-	}
-	return json.Marshal(float64(t))
-}
-
-// UnmarshalJSON implements [json.Unmarshaler].
-func (t *Threshold) UnmarshalJSON(data []byte) error {
-	if string(data) == `"inf"` {
-		*t = Threshold(math.Inf(1))
-		return nil
-	}
-	return json.Unmarshal(data, (*float64)(t))
-}
+type Level = coverage.Level
 
 // Rows returns the number of calibration rows.
 func (c *Calibrator) Rows() int64 { return c.saved.Rows }
@@ -66,7 +39,7 @@ func (c *Calibrator) Method() Method { return c.saved.Method }
 func (c *Calibrator) Detected() string { return string(c.saved.Detected) }
 
 // Levels returns the levels, in the order that they were asked for.
-func (c *Calibrator) Levels() []Level { return slices.Clone(c.saved.Levels) }
+func (c *Calibrator) Levels() []Level { return c.saved.CloneLevels() }
 
 // Device returns the device that did the calibration. It is not saved, so a
 // loaded calibrator has none.
@@ -76,27 +49,55 @@ func (c *Calibrator) Device() string { return c.device }
 // device, it is not saved.
 func (c *Calibrator) Ignored() int64 { return c.ignored }
 
-// level returns the level that the options pick.
-func (c *Calibrator) level(opts *PredictOptions) (Level, error) {
-	if len(c.saved.Levels) == 0 {
-		return Level{}, errors.New("the calibrator is empty; make one with Calibrate or Load")
+// HeldOut returns the rows that went to tuning or clustering, and are not among Rows.
+func (c *Calibrator) HeldOut() int64 { return c.saved.HeldOut }
+
+// Trials returns the best candidate of each score that tuning compared. They are not saved.
+func (c *Calibrator) Trials() []Trial { return slices.Clone(c.trials) }
+
+// Scaling returns each class's scale and bias from vector scaling, or nil.
+func (c *Calibrator) Scaling() (scale, bias []float32) {
+	if c.saved.Scaling == nil {
+		return nil, nil
 	}
+	return slices.Clone(c.saved.Scaling.Scale), slices.Clone(c.saved.Scaling.Bias)
+}
+
+// Clusters returns, under [ByCluster], the index of each class's entry in a level's Groups.
+func (c *Calibrator) Clusters() []int32 { return slices.Clone(c.saved.Clusters) }
+
+// Promise describes a calibrator's guarantee.
+type Promise struct {
+	By       By      `json:"by,omitempty"`
+	Delta    float64 `json:"delta,omitempty"`
+	Smooth   bool    `json:"smooth,omitempty"`
+	Weighted bool    `json:"weighted,omitempty"`
+	Folds    int     `json:"folds,omitempty"`
+}
+
+// Promise returns what was asked of the calibrator in [Guarantee].
+func (c *Calibrator) Promise() Promise {
+	p := Promise{Delta: c.saved.Delta.Float64(), Smooth: c.saved.Smooth != nil, Weighted: c.saved.Weighted, Folds: len(c.Folds())}
+	if p.Folds == 0 {
+		p.By = By(c.saved.By)
+	}
+	return p
+}
+
+// level returns the level that the options pick.
+func (c *Calibrator) level(opts *PredictOptions) (*threshold.Applied, error) {
 	alpha := opts.ExactAlpha
 	if opts.Alpha != 0 {
 		var err error
 		if alpha, err = coverage.NewAlpha(opts.Alpha); err != nil {
-			return Level{}, optionErrorf("%v", err)
+			return nil, optionErrorf("%v", err)
 		}
 	}
-	var stored []string
-	for _, level := range c.saved.Levels {
-		if alpha == level.Alpha || alpha == (coverage.Alpha{}) {
-			return level, nil
-		}
-		stored = append(stored, level.Alpha.String())
+	level, err := c.saved.Find(alpha)
+	if err != nil {
+		return nil, fmt.Errorf("%s %w", c.name(), err)
 	}
-	return Level{}, fmt.Errorf("%s has no level at alpha %v, only at %s; pick one of those, or calibrate again with --alpha %[2]v",
-		c.name(), alpha, strings.Join(stored, ", "))
+	return c.saved.At(level, c.saved.Rows), nil
 }
 
 func (c *Calibrator) name() string {

@@ -6,13 +6,14 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"math"
 	"os"
 	"slices"
 
 	"github.com/gpucal/gpucal/internal/atomicfile"
+	"github.com/gpucal/gpucal/internal/fit"
 	"github.com/gpucal/gpucal/internal/scores"
 	"github.com/gpucal/gpucal/internal/strictjson"
+	"github.com/gpucal/gpucal/internal/threshold"
 )
 
 // fileFormat is the version of the calibrator file. Every released version must
@@ -24,10 +25,12 @@ const fileFormat = 1
 type saved struct {
 	Format   int         `json:"format"`
 	Rows     int64       `json:"rows"`
+	HeldOut  int64       `json:"held_out,omitempty"`
 	Classes  int         `json:"classes"`
 	Detected scores.Look `json:"detected"`
 	Method
-	Levels     []Level  `json:"levels"`
+	Scaling *fit.Scaling `json:"scaling,omitempty"`
+	threshold.Rule
 	ClassNames []string `json:"class_names,omitempty"`
 }
 
@@ -96,16 +99,25 @@ func (s *saved) check() error {
 		return fmt.Errorf("it has %d rows and %d classes", s.Rows, s.Classes)
 	case !slices.Contains(scores.Looks, s.Detected):
 		return fmt.Errorf("detected is %q", s.Detected)
-	case len(s.Levels) == 0:
-		return errors.New("it has no levels")
+	case s.By == threshold.ByFold && len(s.Kept) < 2:
+		return errors.New("it has fewer than two folds")
+	case s.Scaling != nil && s.Scaling.Check(s.Classes) != nil:
+		return s.Scaling.Check(s.Classes)
 	}
-	for _, level := range s.Levels {
-		if level.Rank < 1 || level.Rank > s.Rows+1 || (level.Rank > s.Rows) != math.IsInf(float64(level.Threshold), 1) {
-			return fmt.Errorf("rank %d of %d rows cannot have the threshold %v", level.Rank, s.Rows, level.Threshold)
-		}
+	if err := s.Check(s.Rows, s.Classes); err != nil {
+		return err
 	}
 	if _, err := s.rule(scores.Prediction); err != nil {
 		return err
 	}
 	return checkNames(s.ClassNames, s.Classes, "the file")
+}
+
+// rule is that of the method, but on plain logits if the rows are rescaled first.
+func (s *saved) rule(stream scores.Stream) (scores.Rule, error) {
+	rule, err := s.Method.rule(stream)
+	if s.Scaling != nil {
+		rule.Weigher = scores.NewWeigher(false, 1, false)
+	}
+	return rule, err
 }

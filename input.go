@@ -17,6 +17,7 @@ import (
 // change during a call. The zero Input means that there is none.
 type Input struct {
 	files  []string
+	folds  []Input
 	memory func(name string) (source.Source, error)
 }
 

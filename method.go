@@ -22,21 +22,25 @@ type Method struct {
 // method applies the defaults. It leaves the kind to be settled by the data.
 func (o *Options) method() (Method, error) {
 	m := Method{Kind: Logits, Score: cmp.Or(o.Score, APS), Mode: cmp.Or(o.Mode, Randomized), Temperature: cmp.Or(o.Temperature, 1), Seed: o.Seed}
+	o.rankTerm(&m)
+	if o.Lambda != nil && m.Score != RAPS && m.Score != SAPS && !o.Tune.Score {
+		o.warnf("--lambda has no effect on the score %s; it is for raps and saps", m.Score)
+	}
+	if o.KReg != nil && m.Score != RAPS && !o.Tune.Score {
+		o.warnf("--kreg has no effect on the score %s; it is for raps", m.Score)
+	}
+	_, err := m.rule(scores.Calibration)
+	return m, err
+}
+
+// rankTerm sets the parameters that m's score has.
+func (o *Options) rankTerm(m *Method) {
 	switch m.Score {
 	case RAPS:
 		m.Lambda, m.KReg = *cmp.Or(o.Lambda, new(0.01)), *cmp.Or(o.KReg, new(5))
 	case SAPS:
 		m.Lambda = *cmp.Or(o.Lambda, new(0.2))
-	default:
-		if o.Lambda != nil {
-			o.warnf("--lambda has no effect on the score %s; it is for raps and saps", m.Score)
-		}
 	}
-	if o.KReg != nil && m.Score != RAPS {
-		o.warnf("--kreg has no effect on the score %s; it is for raps", m.Score)
-	}
-	_, err := m.rule(scores.Calibration)
-	return m, err
 }
 
 const maxLambda = 1e6

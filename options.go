@@ -89,6 +89,8 @@ type Running struct {
 	Progress func(done, total int64)
 	// Warn, if set, is given each warning.
 	Warn func(message string)
+
+	checked bool
 }
 
 // Options configure [Calibrate]. The zero value is randomized APS at α = 0.1.
@@ -109,6 +111,8 @@ type Options struct {
 	Normalize bool
 	// Seed determines the random draws, in calibration and in prediction.
 	Seed uint64
+	Tune Tuning
+	Guarantee
 
 	// Output, if set, is where the calibrator is saved. Unlike a later Save, it
 	// is checked before the work starts, and may not be one of the inputs.
@@ -128,6 +132,13 @@ type PredictOptions struct {
 	ExactAlpha coverage.Alpha
 	// NonEmpty adds the top class to a set that would be empty.
 	NonEmpty bool
+	// Groups and Weights go with the rows, if calibration had them. Evaluation
+	// also takes groups that serve only to break its figures down.
+	Groups, Weights Input
+	// Features, if given, are searched by Evaluate for the slab with the worst coverage.
+	Features Input
+	// Report, if set, is an HTML file for Evaluate to write.
+	Report string
 	// IDs, if given, are the user's own row ids, to be written beside the sets.
 	IDs Input
 	// TextIDs keeps ids as text even if the first thousand are integers.
@@ -205,11 +216,22 @@ func (r *Running) check() error {
 	}
 	r.Threads, r.MaxMemory = cmp.Or(r.Threads, runtime.GOMAXPROCS(0)), cmp.Or(r.MaxMemory, defaultMemory)
 
-	// A lane may warn while another reports progress.
+	if r.checked {
+		return nil
+	}
+	// A lane may warn while another reports progress, and a second pass repeats the first's warnings.
 	var mu sync.Mutex
-	if progress, warn := r.Progress, r.Warn; progress != nil && warn != nil {
+	progress, warn, said := r.Progress, r.Warn, map[string]bool{}
+	if r.checked = true; progress != nil {
 		r.Progress = func(done, total int64) { mu.Lock(); defer mu.Unlock(); progress(done, total) }
-		r.Warn = func(message string) { mu.Lock(); defer mu.Unlock(); warn(message) }
+	}
+	r.Warn = func(message string) {
+		mu.Lock()
+		defer mu.Unlock()
+		if warn != nil && !said[message] {
+			warn(message)
+		}
+		said[message] = true
 	}
 	return nil
 }

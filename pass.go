@@ -22,9 +22,10 @@ type pass struct {
 	backend backend.Backend
 	run     backend.Run
 
-	files *input.Opened
-	paths []string // of all the inputs
-	feed  engine.Feed
+	files  *input.Opened
+	paths  []string // of all the inputs
+	feed   engine.Feed
+	others []*pass // whose outputs are columns of the feed
 
 	// These describe the outputs.
 	info           source.Info
@@ -93,13 +94,11 @@ func (p *pass) do(ctx context.Context, job backend.Job, stage engine.Stage) (err
 	return err
 }
 
-// selectRanks finds order statistics of the scores: on the device if they are
-// all still there, and otherwise in the store.
-func (p *pass) selectRanks(ctx context.Context, store *selectk.Store, ranks []int64) ([]selectk.Order, error) {
-	defer backend.TimingOf(ctx).Start(backend.Selection)()
+// selectOnDevice is a threshold.Selector for scores that are all still on the device.
+func (p *pass) selectOnDevice(ctx context.Context, ranks []int64) ([]selectk.Order, error) {
 	found, err := p.run.Select(ctx, ranks)
 	if errors.Is(err, backend.ErrNotResident) {
-		return store.Select(ctx, ranks, p.Threads)
+		return nil, nil
 	}
 	return found, err
 }
@@ -108,6 +107,9 @@ func (p *pass) selectRanks(ctx context.Context, store *selectk.Store, ranks []in
 func (p *pass) close() {
 	if p.run != nil {
 		_ = p.run.Close()
+	}
+	for _, other := range p.others {
+		other.close()
 	}
 	if p.files != nil {
 		p.files.Close()

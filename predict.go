@@ -2,18 +2,11 @@ package gpucal
 
 import (
 	"context"
-	"errors"
-	"fmt"
 	"io"
 
 	"github.com/gpucal/gpucal/coverage"
-	"github.com/gpucal/gpucal/internal/backend"
-	"github.com/gpucal/gpucal/internal/dtype"
 	"github.com/gpucal/gpucal/internal/engine"
-	"github.com/gpucal/gpucal/internal/input"
-	"github.com/gpucal/gpucal/internal/scores"
 	"github.com/gpucal/gpucal/internal/sink"
-	"github.com/gpucal/gpucal/internal/source"
 )
 
 // Sets are prediction sets in compressed sparse row form.
@@ -104,59 +97,6 @@ func (c *Calibrator) PredictTo(ctx context.Context, outputs Input, w io.Writer, 
 	return p.write(ctx, sink.NewJSONLines(w, p.layout()))
 }
 
-// prediction is a pass that makes sets.
-type prediction struct {
-	*pass
-	calibrator *Calibrator
-	level      Level
-	job        backend.Job
-	ids        sink.IDs
-	textIDs    bool
-}
-
-func (c *Calibrator) openPrediction(outputs Input, sides []column, opts *PredictOptions) (*prediction, error) {
-	level, err := c.level(opts)
-	if err != nil {
-		return nil, err
-	}
-	rule, err := c.saved.rule(scores.Prediction)
-	if err != nil {
-		return nil, err
-	}
-	pr := &prediction{calibrator: c, level: level, textIDs: opts.TextIDs, job: backend.Job{Rule: rule, Predict: true, NonEmpty: opts.NonEmpty}}
-	if opts.IDs.given() {
-		sides = append(sides, column{input.Request{Role: input.Words, Noun: "ids", Flag: "--id-column"}, opts.IDs, pr.openIDs})
-	}
-	p, err := openPass(outputs, sides, expected{c.saved.Classes, c.saved.Kind, c.saved.ClassNames}, &opts.Reading, &opts.Running)
-	if _, ok := errors.AsType[*classCountError](err); ok {
-		err = fmt.Errorf("%w, but %s was made for %d; give it the outputs of the model that was calibrated, or pick their columns with FILE:SELECTOR", err, c.name(), c.saved.Classes)
-	}
-	if err != nil {
-		return nil, err
-	}
-	if err := c.checkKind(p.info.Name, opts.Kind, p.look(), len(p.head)); err != nil {
-		p.close()
-		return nil, err
-	}
-	pr.pass, p.paths = p, append(p.paths, c.path)
-	return pr, nil
-}
-
-func (p *prediction) openIDs(_ *pass, s source.Source, stored dtype.Type) (engine.Side, error) {
-	p.ids = sink.TextIDs
-	if !p.textIDs && !stored.IsFloat() && stored != dtype.Text {
-		var integers bool
-		if integers, s = engine.StartsWithIntegers(s); integers {
-			p.ids = sink.IntegerIDs
-		}
-	}
-	return engine.IDs(s, p.ids == sink.IntegerIDs)
-}
-
-func (p *prediction) layout() sink.Layout {
-	return sink.Layout{Classes: p.calibrator.saved.Classes, Names: p.names, IDs: p.ids}
-}
-
 func (p *prediction) write(ctx context.Context, writer sink.Sets) (*Summary, error) {
 	defer writer.Close()
 	rows := func(b *engine.Block) sink.Rows { return sink.Rows{First: b.First, Sets: &b.Sets, IDs: b.IDs} }
@@ -167,40 +107,4 @@ func (p *prediction) write(ctx context.Context, writer sink.Sets) (*Summary, err
 		return nil, err
 	}
 	return summary, writer.Finish()
-}
-
-// predict makes the sets of each block. It calls prepare, unless that is nil,
-// on many blocks at once, and then take on each in order.
-func (p *prediction) predict(ctx context.Context, prepare func(*engine.Block), take func(*engine.Block) error) (*Summary, error) {
-	var members, empty int64
-	err := p.do(ctx, p.job, engine.Stage{
-		Work: func(lane backend.Lane, b *engine.Block) error {
-			b.Thresholds = b.Thresholds[:0]
-			for range b.Rows {
-				b.Thresholds = append(b.Thresholds, float64(p.level.Threshold))
-			}
-			err := lane.Predict(&b.Batch, &b.Sets)
-			if err == nil && prepare != nil {
-				prepare(b)
-			}
-			return err
-		},
-		Emit: func(b *engine.Block) error {
-			members += int64(len(b.Sets.Classes))
-			for i := range b.Rows {
-				if len(b.Sets.Row(i)) == 0 && !b.Skips(i) {
-					empty++
-				}
-			}
-			return take(b)
-		},
-	})
-	if err != nil {
-		return nil, err
-	}
-	rows := p.rows
-	return &Summary{
-		Rows: rows, Alpha: p.level.Alpha, Device: p.run.Device(),
-		MeanSize: float64(members) / float64(rows), EmptyRate: float64(empty) / float64(rows),
-	}, nil
 }

@@ -52,6 +52,7 @@ def _csv(logits: Matrix, path: Path) -> None:
 
 WRITERS: dict[str, Callable[[Matrix, Path], None]] = {
     "copy.npy": lambda logits, path: np.save(path, logits),
+    "float16.npy": lambda logits, path: np.save(path, logits.astype(np.float16)),
     "fortran.npy": lambda logits, path: np.save(path, np.asfortranarray(logits)),
     "stored.npz": lambda logits, path: np.savez(path, logits=logits),
     "deflated.npz": lambda logits, path: np.savez_compressed(path, logits=logits),

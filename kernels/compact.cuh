@@ -22,7 +22,8 @@ extern "C" __global__ void __launch_bounds__(kScanBlock) set_ends(u32* sizes, i6
 
 // A thread for each member rather than each row, so that one huge set is no slower than many small.
 extern "C" __global__ void __launch_bounds__(256)
-    gather_sets(const u64* candidates, const u32* ends, i64 rows, i64 classes, int* members) {
+    gather_sets(const u64* candidates, const double* scores, const u32* ends, i64 rows, i64 classes,
+                int* members, double* member_scores) {
   const i64 total = ends[rows - 1], stride = i64(gridDim.x) * blockDim.x;
   for (i64 i = i64(blockIdx.x) * blockDim.x + threadIdx.x; i < total; i += stride) {
     i64 row = 0;
@@ -34,6 +35,8 @@ extern "C" __global__ void __launch_bounds__(256)
         row = middle + 1;
       }
     }
-    members[i] = int(u32(candidates[row * classes + i - (row > 0 ? ends[row - 1] : 0)]));
+    const i64 from = row * classes + i - (row > 0 ? ends[row - 1] : 0);
+    members[i] = int(u32(candidates[from]));
+    if (scores != nullptr) member_scores[i] = scores[from];
   }
 }

@@ -18,15 +18,16 @@
   }
 
 // A team of SIZE threads for each row, each holding QUADS × 4 values in registers.
-#define ROW_KERNELS(SIZE, QUADS, OVERFLOWS)                                                     \
-  extern "C" __global__ void __launch_bounds__(Team<SIZE>::kBlock, 1)                           \
-      score_##SIZE##x##QUADS(ROW_PARAMETERS, double* scores) {                                  \
-    score_row<Row<SIZE, QUADS, OVERFLOWS>>(ROW_ARGUMENTS, scores);                              \
-  }                                                                                             \
-  extern "C" __global__ void __launch_bounds__(Team<SIZE>::kBlock, 1) predict_##SIZE##x##QUADS( \
-      ROW_PARAMETERS, const double* thresholds, i64 non_empty, u64* candidates, u32* sizes) {   \
-    predict_row<Row<SIZE, QUADS, OVERFLOWS>, SIZE>(ROW_ARGUMENTS, thresholds, non_empty != 0,   \
-                                                   candidates, sizes);                          \
+#define ROW_KERNELS(SIZE, QUADS, OVERFLOWS)                                                   \
+  extern "C" __global__ void __launch_bounds__(Team<SIZE>::kBlock, 1)                         \
+      score_##SIZE##x##QUADS(ROW_PARAMETERS, double* scores) {                                \
+    score_row<Row<SIZE, QUADS, OVERFLOWS>>(ROW_ARGUMENTS, scores);                            \
+  }                                                                                           \
+  extern "C" __global__ void __launch_bounds__(Team<SIZE>::kBlock, 1)                         \
+      predict_##SIZE##x##QUADS(ROW_PARAMETERS, const double* thresholds, i64 non_empty,       \
+                               u64* candidates, double* scores, u32* sizes) {                 \
+    predict_row<Row<SIZE, QUADS, OVERFLOWS>, SIZE>(ROW_ARGUMENTS, thresholds, non_empty != 0, \
+                                                   candidates, scores, sizes);                \
   }
 
 ROW_KERNELS(1, 2, false)    // 32 rows a warp, up to 8 classes

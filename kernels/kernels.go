@@ -76,13 +76,13 @@ func (s Shape) Score() Kernel { return s.kernel("score", "scores") }
 
 // Predict returns the shape's prediction kernel.
 func (s Shape) Predict() Kernel {
-	return s.kernel("predict", "thresholds", "non_empty", "candidates", "sizes")
+	return s.kernel("predict", "thresholds", "non_empty", "candidates", "scores", "sizes")
 }
 
 // The kernels that have no shape.
 var (
 	SetEnds     = Kernel{"set_ends", 1024, []string{"sizes", "rows"}}
-	GatherSets  = Kernel{"gather_sets", 256, []string{"candidates", "ends", "rows", "classes", "members"}}
+	GatherSets  = Kernel{"gather_sets", 256, []string{"candidates", "scores", "ends", "rows", "classes", "members", "member_scores"}}
 	CountDigits = Kernel{"count_digits", 256, []string{"scores", "n", "prefix", "known", "width", "counts"}}
 )
 

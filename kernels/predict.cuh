@@ -73,10 +73,11 @@ DEVICE float find_cut(Row& weights, const Weigher& weigh, const Rule& rule, Stat
   return cut_at(low);
 }
 
-// Leaves row i's set at the start of candidates[i · classes …], and its size in sizes[i].
+// Leaves row i's set at the start of candidates[i · classes …], its members' scores at the same
+// place in scores unless that is null, and its size in sizes[i].
 template <class Row, int kSize>
 DEVICE void predict_row(const Batch& batch, const Rule& rule, const double* thresholds,
-                        bool non_empty, u64* candidates, u32* sizes) {
+                        bool non_empty, u64* candidates, double* scores, u32* sizes) {
   using Members = typename Row::Members;
   const i64 index = Members::row();
   if (index >= batch.rows) return;
@@ -149,8 +150,10 @@ DEVICE void predict_row(const Batch& batch, const Rule& rule, const double* thre
     stats.weight = i < count ? whole(weigh(packed_value(keys[i]))) : 0;
     stats.mass_above = mass + Members::sum_before(stats.weight, step);
     mass += step;
-    const bool within = i < count && (rule.value(stats, u) <= threshold || (non_empty && i == 0));
+    const double score = rule.value(stats, u);
+    const bool within = i < count && (score <= threshold || (non_empty && i == 0));
     if (within) set[i] = keys[i];
+    if (within && scores != nullptr) scores[index * batch.classes + i] = score;
     size += Members::sum(u32(within));
   }
   if (leader) sizes[index] = size;

@@ -111,6 +111,10 @@ func (a *alphasFlag) Set(list string) error {
 	return nil
 }
 
+func addColumn(cmd *cobra.Command, target *[]string, name, usage string) {
+	cmd.Flags().StringArrayVar(target, name, nil, usage+": a `column` beside the outputs, or FILE[:SELECTOR]")
+}
+
 // beside reads the value of a flag for a column: a file, or else a selector in
 // the files of the outputs.
 func beside(values ...string) gpucal.Input {

@@ -13,24 +13,33 @@ import (
 // predictFlags are the flags of the commands that apply a calibrator.
 type predictFlags struct {
 	passFlags
-	opts gpucal.PredictOptions
+	opts                 gpucal.PredictOptions
+	groups, weights, ids []string
 }
 
 func (p *predictFlags) add(cmd *cobra.Command) {
 	cmd.Flags().Var(alphaFlag{&p.opts.ExactAlpha}, "alpha", "which of the calibrator's levels to use (default the first)")
 	cmd.Flags().BoolVar(&p.opts.NonEmpty, "non-empty", false, "add the top class to a set that would be empty")
+	addColumn(cmd, &p.groups, "groups", "each row's group")
+	addColumn(cmd, &p.weights, "weights", "each row's likelihood ratio, if calibration was weighted")
 	p.passFlags.add(cmd)
+}
+
+func (p *predictFlags) addIDs(cmd *cobra.Command) {
+	addColumn(cmd, &p.ids, "id-column", "row ids to write beside the results")
+	cmd.Flags().BoolVar(&p.opts.TextIDs, "text-ids", false, "keep ids as text even if they start with integers")
 }
 
 func (p *predictFlags) start(activity string) gpucal.PredictOptions {
 	p.opts.Reading, p.opts.Running = p.reading, p.passFlags.start(activity)
+	p.opts.Groups, p.opts.Weights, p.opts.IDs = beside(p.groups...), beside(p.weights...), beside(p.ids...)
 	return p.opts
 }
 
 func predictCommand() *cobra.Command {
 	var (
-		flags     predictFlags
-		path, ids string
+		flags predictFlags
+		path  string
 	)
 	cmd := &cobra.Command{
 		Use:     "predict CALIBRATOR OUTPUTS... [-o sets.jsonl|.csv|.npz|.parquet]",
@@ -39,8 +48,7 @@ func predictCommand() *cobra.Command {
 		Args:    needs("CALIBRATOR", "OUTPUTS"),
 	}
 	cmd.Flags().StringVarP(&path, "output", "o", "", "`file` for the sets (default JSON Lines on standard output)")
-	cmd.Flags().StringVar(&ids, "id-column", "", "`column` (or FILE:SELECTOR) of row ids to write beside the sets")
-	cmd.Flags().BoolVar(&flags.opts.TextIDs, "text-ids", false, "keep ids as text even if they start with integers")
+	flags.addIDs(cmd)
 	flags.add(cmd)
 
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
@@ -50,7 +58,6 @@ func predictCommand() *cobra.Command {
 			return err
 		}
 		outputs := gpucal.Files(args[1:]...)
-		flags.opts.IDs = beside(ids)
 		if path == "" || path == "-" {
 			flags.quiet = flags.quiet || isTerminal(os.Stdout)
 			_, err := c.PredictTo(cmd.Context(), outputs, os.Stdout, flags.start("predicting"))

@@ -19,13 +19,14 @@ import (
 
 // Job describes one pass over a matrix.
 type Job struct {
-	Rule     scores.Rule
-	Classes  int
-	Type     dtype.Type // of the first rows; a batch carries its own
-	First    int64      // the global index of row 0
-	Rows     int64      // −1 when unknown
-	Predict  bool       // whether lanes will be asked for sets, not scores
-	NonEmpty bool       // whether a set always holds its top class
+	Rule       scores.Rule
+	Classes    int
+	Type       dtype.Type // of the first rows; a batch carries its own
+	First      int64      // the global index of row 0
+	Rows       int64      // −1 when unknown
+	Predict    bool       // whether lanes will be asked for sets, not scores
+	NonEmpty   bool       // whether a set always holds its top class
+	WithScores bool       // whether sets come with their members' scores
 
 	Threads   int   // at least 1
 	BatchRows int   // the user's wish, or 0
@@ -87,6 +88,7 @@ func (b *Batch) Skips(row int) bool { return b.Labels != nil && b.Labels[row] ==
 type Sets struct {
 	Ends    []int // row i is Classes[Ends[i-1]:Ends[i]], and row 0 starts at 0
 	Classes []int32
+	Scores  []float64 // of each of Classes, if the job is WithScores
 }
 
 // Row returns the set of row i.

@@ -23,7 +23,7 @@ func (l *lane) Predict(b *backend.Batch, out *backend.Sets) error {
 		weigh = l.weighDirect
 	}
 	l.predicting.band = dtype.Resize(l.predicting.band, roundUp(l.job.Classes))
-	out.Ends, out.Classes = dtype.Resize(out.Ends, b.Rows), out.Classes[:0]
+	out.Ends, out.Classes, out.Scores = dtype.Resize(out.Ends, b.Rows), out.Classes[:0], out.Scores[:0]
 
 	return l.eachRow(b, func(i int, r *row) bool {
 		if r != nil {
@@ -36,7 +36,7 @@ func (l *lane) Predict(b *backend.Batch, out *backend.Sets) error {
 				w.top = r.top * scores.One
 			}
 			w.Stats = scores.Stats{Rank: 1, Top: floor(w.top), Total: rule.Total(sum)}
-			out.Classes = l.appendSet(out.Classes, r.keys, &w)
+			l.appendSet(out, r.keys, &w)
 		}
 		out.Ends[i] = len(out.Classes)
 		return true
@@ -58,7 +58,7 @@ type walk struct {
 // weights are a prefix of the ranking. It sorts one band of weights at a time
 // and walks it with exact masses. The first cut is an estimate that nearly
 // always suffices; a poor one costs time and cannot change the set.
-func (l *lane) appendSet(set []int32, keys []float32, w *walk) []int32 {
+func (l *lane) appendSet(out *backend.Sets, keys []float32, w *walk) {
 	high := posInf
 	for low := l.firstCut(w); ; low, high = lowerCut(low), low {
 		band := l.predicting.band[:l.between(l.predicting.band, l.weights, low, high)]
@@ -68,19 +68,19 @@ func (l *lane) appendSet(set []int32, keys []float32, w *walk) []int32 {
 		}
 		for _, class := range band {
 			w.Weight = floor(l.weights[class])
-			if w.rule.Value(&w.Stats, w.u) > w.threshold {
-				if w.Rank == 1 && l.job.NonEmpty {
-					set = append(set, class)
-				}
-				return set
+			score := w.rule.Value(&w.Stats, w.u)
+			if score > w.threshold && (w.Rank > 1 || !l.job.NonEmpty) {
+				return
 			}
-			set = append(set, class)
+			if out.Classes = append(out.Classes, class); l.job.WithScores {
+				out.Scores = append(out.Scores, score)
+			}
 			w.Rank++
 			w.MassAbove += w.Weight
 		}
 		w.Weight = floor(low)
 		if low == 0 || w.rule.LeastFrom(w.Stats, w.u) > w.threshold {
-			return set
+			return
 		}
 	}
 }

@@ -81,7 +81,7 @@ func (p *pass) work(ctx context.Context, lane backend.Lane) {
 		p.claimed, p.rows, p.drained = p.claimed+1, p.rows+int64(o.Rows), !more || o.fault != nil
 		p.claiming.Unlock()
 
-		if more {
+		if o.Lane = lane; more {
 			o.err = p.feed.load(&o.Block, alloc)
 		}
 		if stop(); more && timing != nil {

@@ -29,16 +29,23 @@ type Side struct {
 // Block is a batch on its way through a run. Its slices are reused.
 type Block struct {
 	backend.Batch
-	Ignored int    // rows whose label is backend.Skip
-	IDs     []byte // as dtype.Text
-	Scores  []float64
-	Sets    backend.Sets
+	// Lane is the one that will work on it. A Side may use it first.
+	Lane     backend.Lane
+	Groups   []int32
+	Weights  []float64
+	Features []float32
+	Rescaled []float32
+	Ignored  int    // rows whose label is backend.Skip
+	IDs      []byte // as dtype.Text
+	Scores   []float64
+	Sets     backend.Sets
 	// Encoded is for a stage to pass bytes from Work to Emit.
 	Encoded []byte
 
 	outputs source.Span
 	sides   [][]source.Span
 	scratch []byte
+	words   []byte
 	floats  []float64
 	// fault is the error of the row after the block's last, which is reported
 	// only if the rows before it are good.

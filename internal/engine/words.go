@@ -65,6 +65,8 @@ func appendWords(dst []byte, span *source.Span, data []byte) []byte {
 		switch {
 		case span.Type == dtype.Uint64:
 			dst = dtype.AppendText(dst, strconv.AppendUint(digits[:0], dtype.View[uint64](value)[0], 10))
+		case span.Type == dtype.Bool:
+			dst = dtype.AppendText(dst, strconv.FormatBool(value[0] != 0))
 		case span.Type.IsFloat():
 			var v [1]float64
 			dtype.Convert(v[:], value, span.Type)

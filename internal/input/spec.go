@@ -1,15 +1,15 @@
 package input
 
 import (
-	"cmp"
 	"errors"
 	"fmt"
 	"io/fs"
 	"os"
 	"path/filepath"
-	"regexp"
 	"slices"
 	"strings"
+
+	"github.com/gpucal/gpucal/internal/natural"
 )
 
 // Stdin is the name of standard input.
@@ -57,7 +57,7 @@ func locate(spec string) (paths []string, selector string, err error) {
 			return []string{name}, selector, nil
 		}
 		if matches, _ := filepath.Glob(name); len(matches) > 0 {
-			slices.SortFunc(matches, natural)
+			slices.SortFunc(matches, natural.Compare)
 			return matches, selector, nil
 		}
 	}
@@ -65,6 +65,15 @@ func locate(spec string) (paths []string, selector string, err error) {
 		return nil, "", fmt.Errorf("%s: there is no such file; for a column or key beside the outputs, write :%[1]s", spec)
 	}
 	return nil, "", fmt.Errorf("%s: there is no such file; check the path", spec)
+}
+
+// Expand returns a spec for each file that specs name.
+func Expand(specs []string) (each []string, err error) {
+	shards, err := expand(specs, nil)
+	for _, s := range shards {
+		each = append(each, s.path+":"+s.selector)
+	}
+	return each, err
 }
 
 // Exists reports whether spec names some file.
@@ -109,25 +118,10 @@ func partFiles(path string) ([]string, error) {
 	if len(files) == 0 {
 		return nil, fmt.Errorf("%s: the folder holds no part files such as .parquet or .npy; name the files with a glob", path)
 	}
-	slices.SortFunc(files, natural)
+	slices.SortFunc(files, natural.Compare)
 	if i := slices.IndexFunc(files, func(file string) bool { return extension(file) != extension(files[0]) }); i >= 0 {
 		return nil, fmt.Errorf("%s: the folder holds both %s and %s; pick one kind with a glob, such as '%s'",
 			path, files[0], files[i], filepath.Join(path, "*"+filepath.Ext(files[0])))
 	}
 	return files, nil
 }
-
-var runs = regexp.MustCompile(`\d+|\D+`)
-
-// natural orders names so that part-2 comes before part-10.
-func natural(a, b string) int {
-	return cmp.Or(slices.CompareFunc(runs.FindAllString(a, -1), runs.FindAllString(b, -1), func(x, y string) int {
-		if !isDigit(x[0]) || !isDigit(y[0]) {
-			return cmp.Compare(x, y)
-		}
-		x, y = strings.TrimLeft(x, "0"), strings.TrimLeft(y, "0")
-		return cmp.Or(cmp.Compare(len(x), len(y)), cmp.Compare(x, y))
-	}), cmp.Compare(a, b))
-}
-
-func isDigit(c byte) bool { return '0' <= c && c <= '9' }

@@ -9,6 +9,11 @@ type Stream uint64
 const (
 	Calibration Stream = iota
 	Prediction
+	Smoothing
+	Tuning
+	Clustering
+	Centres
+	Slabs
 )
 
 const golden = 0x9E3779B97F4A7C15

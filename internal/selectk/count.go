@@ -13,6 +13,50 @@ func (s *Store) Select(ctx context.Context, ranks []int64, threads int) ([]Order
 	return Select(ctx, &storeCounter{store: s, threads: threads, room: s.limit / 4}, ranks)
 }
 
+// InPlace finds order statistics of values, which it may reorder, on one thread.
+// The ranks must be in range.
+func InPlace(ctx context.Context, values []float64, ranks []int64) ([]Order, error) {
+	if len(values) > chunkValues {
+		s := &Store{limit: int64(8 * len(values)), n: int64(len(values)), last: values}
+		return s.Select(ctx, ranks, 1)
+	}
+	found := make([]Order, len(ranks))
+	for i, k := range ranks {
+		found[i] = quickselect(values, int(k-1))
+	}
+	return found, nil
+}
+
+// quickselect returns the order statistic at an index, by three-way partitions.
+func quickselect(values []float64, index int) Order {
+	low, high := 0, len(values)
+	for random := uint64(len(values)); ; {
+		random = random*6364136223846793005 + 1442695040888963407
+		pivot := values[low+int(random>>33)%(high-low)]
+		less, greater := low, high
+		for i := low; i < greater; {
+			switch v := values[i]; {
+			case v < pivot:
+				values[i], values[less] = values[less], v
+				less, i = less+1, i+1
+			case v > pivot:
+				greater--
+				values[i], values[greater] = values[greater], v
+			default:
+				i++
+			}
+		}
+		switch {
+		case index < less:
+			high = less
+		case index >= greater:
+			low = greater
+		default:
+			return Order{pivot, int64(less), int64(greater - less)}
+		}
+	}
+}
+
 // storeCounter counts over a store. Once the matching values are few it copies
 // them out, so that a selection usually reads the whole store twice.
 type storeCounter struct {

@@ -32,6 +32,10 @@ func TestSelectEqualsSorting(t *testing.T) {
 			}
 			sorted := slices.Sorted(slices.Values(values))
 			ranks := []int64{int64(n), 1, int64(n+1) / 2, int64(n+1) / 2, 1 + rng.Int64N(int64(n))}
+			inPlace, err := InPlace(t.Context(), slices.Clone(values), ranks)
+			if err != nil {
+				t.Fatal(err)
+			}
 			for _, memory := range []int64{0, 1 << 20, 1 << 30} {
 				s := NewStore(memory)
 				for part := range slices.Chunk(values, 1+rng.IntN(50_000)) {
@@ -49,7 +53,7 @@ func TestSelectEqualsSorting(t *testing.T) {
 				for i, k := range ranks {
 					v := sorted[k-1]
 					below, upTo := sort.SearchFloat64s(sorted, v), sort.Search(n, func(j int) bool { return sorted[j] > v })
-					if want := (Order{v, int64(below), int64(upTo - below)}); got[i] != want {
+					if want := (Order{v, int64(below), int64(upTo - below)}); got[i] != want || inPlace[i] != want {
 						t.Fatalf("%s, rank %d of %d in %d bytes: got %v, want %v", name, k, n, memory, got[i], want)
 					}
 				}

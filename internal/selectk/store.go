@@ -72,11 +72,29 @@ func (s *Store) Close() {
 	}
 }
 
+// Chunks returns the number of chunks. Stores of one length have the same chunks.
+func (s *Store) Chunks() int { return len(s.chunks) + s.spilled + 1 }
+
+// Chunk returns chunk i, by way of buffer if it was spilled.
+func (s *Store) Chunk(i int, buffer *[]float64) ([]float64, error) {
+	switch {
+	case i < len(s.chunks):
+		return s.chunks[i], nil
+	case i == s.Chunks()-1:
+		return s.last, nil
+	}
+	*buffer = dtype.Resize(*buffer, chunkValues)
+	if _, err := s.spill.ReadAt(dtype.Bytes(*buffer), int64(i-len(s.chunks))*chunkValues*8); err != nil {
+		return nil, fmt.Errorf("reading the spilled scores back: %w", err)
+	}
+	return *buffer, nil
+}
+
 // Scan calls visit on all the values, a chunk at a time, from workers numbered
 // below threads. With one thread the chunks come in order.
 func (s *Store) Scan(ctx context.Context, threads int, visit func(worker int, values []float64) error) error {
 	var next atomic.Int64
-	total := len(s.chunks) + s.spilled + 1
+	total := s.Chunks()
 	group, ctx := errgroup.WithContext(ctx)
 	for worker := range min(threads, total) {
 		group.Go(func() error {
@@ -85,15 +103,9 @@ func (s *Store) Scan(ctx context.Context, threads int, visit func(worker int, va
 				if err := ctx.Err(); err != nil {
 					return err
 				}
-				values := s.last
-				if i < len(s.chunks) {
-					values = s.chunks[i]
-				} else if i < total-1 {
-					buffer = dtype.Resize(buffer, chunkValues)
-					if _, err := s.spill.ReadAt(dtype.Bytes(buffer), int64(i-len(s.chunks))*chunkValues*8); err != nil {
-						return fmt.Errorf("reading the spilled scores back: %w", err)
-					}
-					values = buffer
+				values, err := s.Chunk(i, &buffer)
+				if err != nil {
+					return err
 				}
 				if err := visit(worker, values); err != nil {
 					return err

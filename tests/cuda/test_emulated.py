@@ -167,3 +167,30 @@ def test_the_emulator_is_named_and_never_timed(gpucal):
         assert cpu["calibrate"]["kernel_seconds"] > 0
         assert gpu == {"device": "cuda:0", "emulated": True, "calibrate": None, "predict": None}
     assert "cuEventElapsedTime" in log()
+
+
+@pytest.mark.parametrize(
+    ("method", "applied"),
+    [
+        ("--by class --smooth", "x.npy"),
+        ("--by cluster --delta 0.2", "x.npy --non-empty"),
+        ("--groups g.npy --weights w.npy", "x.npy --groups g.npy --weights w.npy"),
+        ("--folds g.npy", "x.npy other.npy x.npy"),
+        ("--vector-scaling --score auto", "x.npy"),
+    ],
+)
+def test_every_guarantee_gives_the_cpus_bytes(gpucal, sample, method, applied):
+    np.save("g.npy", np.arange(600) % 3)
+    np.save("w.npy", 1 + np.arange(600) / 100)
+    np.save("other.npy", sample[0] / 2)
+    results = []
+    for device in ("cpu", "cuda"):
+        lines = [
+            f"{CALIBRATE} {method} --keep-scores -o c.json --quiet",
+            f"predict c.json {applied}",
+            f"p-values c.json {applied}",
+        ]
+        printed = [gpucal.ok(f"{line} --device {device}", env=emulated()).stdout for line in lines]
+        results.append([Path("c.json").read_text(), *printed])
+    assert "predict_" in log()
+    assert results[0] == results[1]

@@ -47,7 +47,7 @@ func equalsReference(t *testing.T, b backend.Backend) {
 		t.Run(fmt.Sprint("C=", classes), func(t *testing.T) {
 			rng := rand.New(rand.NewPCG(1, uint64(classes)))
 			for c := range cases {
-				job := backend.Job{Classes: classes, Type: floatTypes[rng.IntN(len(floatTypes))], NonEmpty: rng.IntN(3) == 0}
+				job := backend.Job{Classes: classes, Type: floatTypes[rng.IntN(len(floatTypes))], NonEmpty: rng.IntN(3) == 0, WithScores: rng.IntN(2) == 0}
 				job.Rule = scores.Rule{
 					Weigher: weighers[(c+w)%len(weighers)],
 					Score:   scores.Score(c % 6),
@@ -87,15 +87,15 @@ func widestRow(t *testing.T, b backend.Backend) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	if got[0] != want[m.Labels[0]] || !slices.Equal(sets[0], ranking) {
-		t.Errorf("score %v and %d classes, want %v and the whole ranking", got[0], len(sets[0]), want[m.Labels[0]])
+	if got[0] != want[m.Labels[0]] || !slices.Equal(sets[0].Classes, ranking) {
+		t.Errorf("score %v and %d classes, want %v and the whole ranking", got[0], len(sets[0].Classes), want[m.Labels[0]])
 	}
 }
 
 func compare(t *testing.T, b backend.Backend, job backend.Job, m *Matrix, rng *rand.Rand) {
 	t.Helper()
 	first := []int64{0, 1 << 33}[rng.IntN(2)]
-	wantScores, wantSets := make([]float64, m.Rows), make([][]int32, m.Rows)
+	wantScores, wantSets := make([]float64, m.Rows), make([]backend.Sets, m.Rows)
 	thresholds := make([]float64, m.Rows)
 	for i, label := range m.Labels {
 		if label == backend.Skip {
@@ -111,7 +111,9 @@ func compare(t *testing.T, b backend.Backend, job backend.Job, m *Matrix, rng *r
 		}[rng.IntN(8)]
 		for rank, class := range ranking {
 			if all[class] <= thresholds[i] || rank == 0 && job.NonEmpty {
-				wantSets[i] = append(wantSets[i], class)
+				if wantSets[i].Classes = append(wantSets[i].Classes, class); job.WithScores {
+					wantSets[i].Scores = append(wantSets[i].Scores, all[class])
+				}
 			}
 		}
 	}
@@ -124,9 +126,12 @@ func compare(t *testing.T, b backend.Backend, job backend.Job, m *Matrix, rng *r
 		if got := gotScores[i]; math.Float64bits(got) != math.Float64bits(want) && (got == got || want == want) {
 			t.Fatalf("%+v: row %d, label %d: score %v, want %v", job, i, m.Labels[i], got, want)
 		}
-		if !slices.Equal(gotSets[i], wantSets[i]) {
+		if got, want := gotSets[i].Classes, wantSets[i].Classes; !slices.Equal(got, want) {
 			t.Fatalf("%+v: row %d at threshold %v: set of %d starting %v, want %d starting %v", job, i, thresholds[i],
-				len(gotSets[i]), gotSets[i][:min(12, len(gotSets[i]))], len(wantSets[i]), wantSets[i][:min(12, len(wantSets[i]))])
+				len(got), got[:min(12, len(got))], len(want), want[:min(12, len(want))])
+		}
+		if !slices.Equal(gotSets[i].Scores, wantSets[i].Scores) {
+			t.Fatalf("%+v: row %d: the scores of the set's members differ", job, i)
 		}
 	}
 }
@@ -178,7 +183,7 @@ func firstBadRow(t *testing.T, b backend.Backend) {
 }
 
 // Drive returns the scores of m's labels and its sets at the given thresholds.
-func Drive(b backend.Backend, job backend.Job, m *Matrix, first int64, thresholds []float64) ([]float64, [][]int32, error) {
+func Drive(b backend.Backend, job backend.Job, m *Matrix, first int64, thresholds []float64) ([]float64, []backend.Sets, error) {
 	job.Predict = false
 	got, _, err := drive(b, job, m, first, thresholds)
 	if err != nil {
@@ -190,14 +195,14 @@ func Drive(b backend.Backend, job backend.Job, m *Matrix, first int64, threshold
 }
 
 // drive deals the batches of one job out to its lanes.
-func drive(b backend.Backend, job backend.Job, m *Matrix, first int64, thresholds []float64) ([]float64, [][]int32, error) {
+func drive(b backend.Backend, job backend.Job, m *Matrix, first int64, thresholds []float64) ([]float64, []backend.Sets, error) {
 	job.First, job.Rows, job.Memory = first, int64(m.Rows), 1<<30
 	run, err := b.Start(job)
 	if err != nil {
 		return nil, nil, err
 	}
 	lanes, step := run.Lanes()
-	got, sets := make([]float64, m.Rows), make([][]int32, m.Rows)
+	got, sets := make([]float64, m.Rows), make([]backend.Sets, m.Rows)
 	rowBytes := m.Classes * m.Type.Size()
 	errs := make([]error, (m.Rows+step-1)/step)
 	var group sync.WaitGroup
@@ -216,8 +221,11 @@ func drive(b backend.Backend, job backend.Job, m *Matrix, first int64, threshold
 				if !job.Predict {
 					errs[n] = lane.Score(batch, got[from:to])
 				} else if errs[n] = lane.Predict(batch, &out); errs[n] == nil {
-					for i := range batch.Rows {
-						sets[from+i] = slices.Clone(out.Row(i))
+					start := 0
+					for i, end := range out.Ends {
+						if sets[from+i].Classes = slices.Clone(out.Row(i)); job.WithScores {
+							sets[from+i].Scores, start = slices.Clone(out.Scores[start:end]), end
+						}
 					}
 				}
 				if bad, ok := errors.AsType[*backend.RowError](errs[n]); ok {

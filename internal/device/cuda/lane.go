@@ -34,6 +34,8 @@ type lane struct {
 	floats                 mirror // scores, or thresholds
 	ends, members          mirror
 	candidates             cu.DevicePtr
+	// These are 0 unless the sets come with their scores.
+	candidateScores, memberScores cu.DevicePtr
 
 	wide []byte // for float64, which is narrowed before it is sent
 }
@@ -45,6 +47,9 @@ func (r *run) newLane() *lane {
 	if r.job.Predict {
 		l.ends, l.candidates = both(4*rows), r.owned.device(8*values)
 		l.members = mirror{r.owned.pinned(min(stagingBytes, 4*values)), r.owned.device(4 * values)}
+	}
+	if r.job.WithScores {
+		l.candidateScores, l.memberScores = r.owned.device(8*values), r.owned.device(8*values)
 	}
 	l.queue = newQueue(r.gpu, &r.owned, r.job.Timing)
 	return l
@@ -148,11 +153,12 @@ func (l *lane) Predict(b *backend.Batch, out *backend.Sets) error {
 		l.upload(l.floats.device, l.floats.host[:copy(l.floats.host, dtype.Bytes(b.Thresholds[:b.Rows]))])
 		rows, candidates, ends := uint64(b.Rows), uint64(l.candidates), uint64(l.ends.device)
 		args["thresholds"], args["non_empty"] = uint64(l.floats.device), bit(l.job.NonEmpty)
-		args["candidates"], args["sizes"] = candidates, ends
+		args["candidates"], args["scores"], args["sizes"] = candidates, uint64(l.candidateScores), ends
 		l.launchRows(b.Rows, args)
 		l.launch(kernels.SetEnds, 1, 0, kernels.Args{"sizes": ends, "rows": rows})
 		l.launch(kernels.GatherSets, l.stride(kernels.GatherSets, int64(b.Rows*l.job.Classes)), 0, kernels.Args{
 			"candidates": candidates, "ends": ends, "rows": rows, "classes": uint64(l.job.Classes), "members": uint64(l.members.device),
+			"scores": uint64(l.candidateScores), "member_scores": uint64(l.memberScores),
 		})
 		if err := l.receive(b, l.ends.host[:4*b.Rows], l.ends.device); err != nil {
 			return err
@@ -161,15 +167,24 @@ func (l *lane) Predict(b *backend.Batch, out *backend.Sets) error {
 		out.Ends = dtype.Resize(out.Ends, b.Rows)
 		dtype.Convert(out.Ends, l.ends.host, dtype.Uint32)
 		out.Classes = dtype.Resize(out.Classes, out.Ends[b.Rows-1])
-		for done, all := 0, dtype.Bytes(out.Classes); done < len(all); {
-			part := l.members.host[:min(len(l.members.host), len(all)-done)]
-			l.begin(backend.Copy)
-			l.download(part, l.members.device+cu.DevicePtr(done))
-			if err := l.wait(); err != nil {
-				return err
-			}
-			done += copy(all[done:], part)
+		if err := l.fetch(dtype.Bytes(out.Classes), l.members.device); err != nil || !l.job.WithScores {
+			return err
 		}
-		return nil
+		out.Scores = dtype.Resize(out.Scores, len(out.Classes))
+		return l.fetch(dtype.Bytes(out.Scores), l.memberScores)
 	})
+}
+
+// fetch downloads into ordinary memory, a pinned piece at a time.
+func (l *lane) fetch(dst []byte, from cu.DevicePtr) error {
+	for done := 0; done < len(dst); {
+		part := l.members.host[:min(len(l.members.host), len(dst)-done)]
+		l.begin(backend.Copy)
+		l.download(part, from+cu.DevicePtr(done))
+		if err := l.wait(); err != nil {
+			return err
+		}
+		done += copy(dst[done:], part)
+	}
+	return nil
 }

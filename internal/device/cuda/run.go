@@ -125,6 +125,9 @@ func (r *run) plan(lanes int, deviceBytes int64) int {
 	if job.Predict {
 		wanted, devicePerRow = predictBatchBytes, 16*classes+16
 	}
+	if job.WithScores {
+		devicePerRow += 16 * classes
+	}
 	rows := min(maxBatchRows, wanted/(4*classes))
 	if job.Rows >= 0 {
 		rows = min(rows, job.Rows/int64(lanes)+1)

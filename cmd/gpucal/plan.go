@@ -1,0 +1,99 @@
+package main
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"math"
+	"strconv"
+
+	"github.com/spf13/cobra"
+
+	"github.com/gpucal/gpucal/coverage"
+)
+
+func planCommand() *cobra.Command {
+	var (
+		opts  coverage.PlanOptions
+		delta float64
+		out   console
+	)
+	cmd := &cobra.Command{
+		Use:   "plan --alpha A (--epsilon E --confidence G | --rows N)",
+		Short: "Find how many calibration rows are needed, or what coverage they give",
+		Long: `Find how many calibration rows are needed, or what coverage they give.
+
+The figures hold for any model and any score without ties; ties raise the coverage.`,
+		Example: `  gpucal plan --alpha 0.1 --epsilon 0.02 --confidence 0.95
+  gpucal plan --alpha 0.1 --rows 1000 --horizon 500
+  gpucal plan --alpha 0.1 --rows 1000 --delta 0.05`,
+		Args: cobra.NoArgs,
+	}
+	f := cmd.Flags()
+	f.SortFlags = false
+	f.Var(alphaFlag{&opts.Alpha}, "alpha", "miscoverage level, such as 0.1 for 90% coverage")
+	f.Func("epsilon", "find the rows that keep the true coverage within this `distance` of 1-alpha", setPositive(&opts.Epsilon))
+	f.Func("confidence", "`probability` of staying within --epsilon and the ranges shown (with --rows, default 0.95)", setPositive(&opts.Confidence))
+	f.Func("rows", "describe the coverage that this `number` of calibration rows gives", setRowCount(&opts.Rows))
+	f.Func("horizon", "also describe how many of this `number` of future rows are covered", setRowCount(&opts.Horizon))
+	addDelta(cmd, &delta)
+	out.add(cmd)
+	_ = cmd.MarkFlagRequired("alpha") // The flag exists.
+
+	cmd.RunE = func(*cobra.Command, []string) (err error) {
+		if delta != 0 {
+			if opts.Delta, err = coverage.NewAlpha(delta); err != nil {
+				return usageError(fmt.Sprintf("delta %v is not strictly between 0 and 1; for 95%% confidence, use 0.05", delta))
+			}
+		}
+		plan, err := coverage.NewPlan(opts)
+		if err != nil {
+			return usageError(err.Error())
+		}
+		if plan.Rank > plan.Rows {
+			out.warn(fmt.Sprintf("too few rows: the threshold is infinite and every set holds every class; at least %d rows are needed", plan.MinRows))
+		}
+		return out.result(plan, func(w io.Writer) { printPlan(w, plan) })
+	}
+	return cmd
+}
+
+func setPositive(target *float64) func(string) error {
+	return func(text string) (err error) {
+		*target, err = parsePositive(text)
+		return err
+	}
+}
+
+func setRowCount(target *int64) func(string) error {
+	return func(text string) (err error) {
+		if *target, err = strconv.ParseInt(text, 10, 64); err != nil || *target < 1 {
+			return errors.New("it must be a positive whole number, such as 1000")
+		}
+		return nil
+	}
+}
+
+func printPlan(w io.Writer, p coverage.Plan) {
+	// Enough places to show two digits of the spread.
+	places := 4
+	if p.StdDev > 0 {
+		places = max(places, 1-int(math.Floor(math.Log10(p.StdDev))))
+	}
+	likely := fmt.Sprintf("(%.12g%% range)", 100*p.Confidence)
+
+	fmt.Fprintf(w, "rows\t%d\nalpha\t%v\n", p.Rows, p.Alpha)
+	if p.Delta != (coverage.Alpha{}) {
+		fmt.Fprintf(w, "delta\t%v\n", p.Delta)
+	}
+	fmt.Fprintf(w, "rank\t%d\n", p.Rank)
+	fmt.Fprintf(w, "mean coverage\t%.*f (standard deviation %.*f)\n", places, p.Mean, places, p.StdDev)
+	fmt.Fprintf(w, "true coverage\t%.*f to %.*f %s\n", places, p.CoverageRange[0], places, p.CoverageRange[1], likely)
+	fmt.Fprintf(w, "below 1-alpha\twith probability %.4g\n", p.ProbBelow)
+	if p.Epsilon > 0 {
+		fmt.Fprintf(w, "within %v of 1-alpha\twith probability %.6g\n", p.Epsilon, p.ProbWithin)
+	}
+	if h := p.Horizon; h != nil {
+		fmt.Fprintf(w, "covered of %d future rows\t%d to %d %s, mean %.1f\n", h.Rows, h.CoveredRange[0], h.CoveredRange[1], likely, h.Mean)
+	}
+}

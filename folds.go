@@ -1,0 +1,131 @@
+package gpucal
+
+import (
+	"cmp"
+	"errors"
+	"slices"
+
+	"github.com/gpucal/gpucal/internal/backend"
+	"github.com/gpucal/gpucal/internal/dtype"
+	"github.com/gpucal/gpucal/internal/engine"
+	"github.com/gpucal/gpucal/internal/input"
+	"github.com/gpucal/gpucal/internal/source"
+	"github.com/gpucal/gpucal/internal/threshold"
+)
+
+// PerFold gives a CV+ calibrator the outputs of each fold's model on the same
+// rows, in the order of [Calibrator.Folds]. [Files] with one file for each fold
+// does the same.
+func PerFold(outputs ...Input) Input { return Input{folds: outputs} }
+
+// Folds returns the names of the folds of a CV+ calibrator, or nil.
+func (c *Calibrator) Folds() (names []string) {
+	for i := 0; c.saved.By == threshold.ByFold && i < len(c.saved.Kept); i++ {
+		names = append(names, c.saved.Kept[i].Name)
+	}
+	return names
+}
+
+// splitFolds returns the outputs of each model, of which there is one without CV+.
+func (c *Calibrator) splitFolds(outputs Input) ([]Input, error) {
+	names, folds := c.Folds(), outputs.folds
+	if names == nil && folds != nil {
+		return nil, optionErrorf("%s was not calibrated with folds, so it takes the outputs of one model", c.name())
+	}
+	if names == nil {
+		return []Input{outputs}, nil
+	}
+	specs := outputs.files
+	if len(specs) != len(names) {
+		var err error
+		if specs, err = input.Expand(specs); err != nil {
+			return nil, err
+		}
+	}
+	for _, spec := range specs {
+		folds = append(folds, Files(spec))
+	}
+	if len(folds) != len(names) {
+		return nil, optionErrorf("%s is for CV+ over %d folds, but got the outputs of %d; give one file for each fold's model, in the order %.8q",
+			c.name(), len(names), max(1, len(folds)), names[:min(10, len(names))])
+	}
+	return folds, nil
+}
+
+// openFolds adds the folds after the first as columns beside it. Reading one
+// scores it, so a block never holds more than one fold's outputs.
+func (p *prediction) openFolds(folds []Input) error {
+	if len(folds) > 0 {
+		p.limitBatch()
+	}
+	for f, outputs := range folds {
+		reading, running := p.Reading, p.Running
+		running.Device, running.Threads = "cpu", max(1, p.Threads/len(folds))
+		fold, err := p.calibrator.openOutputs(outputs, nil, &reading, &running)
+		if err != nil {
+			return err
+		}
+		p.others, p.paths, fold.head = append(p.others, fold), append(p.paths, fold.paths...), nil
+		p.feed.Sides = append(p.feed.Sides, engine.Side{
+			Source: fold.feed.Outputs, Noun: "rows",
+			Decode: func(b *engine.Block, at int, span *source.Span, data []byte) (int, error) {
+				if f == 0 && at == 0 {
+					b.Scores = dtype.Resize(b.Scores, b.Rows*p.info.Width())
+					clear(b.Scores)
+				}
+				batch := backend.Batch{First: b.First + int64(at), Rows: span.Rows, Type: span.Type, Data: data[:span.Type.Span(data, span.Rows*p.info.Width())]}
+				if b.Labels != nil {
+					batch.Labels = b.Labels[at:]
+				}
+				err := p.countBelow(b.Lane, batch, b, at, f+1)
+				if bad, ok := errors.AsType[*backend.RowError](err); ok {
+					return bad.Row, bad.Err
+				}
+				return 0, err
+			},
+		})
+	}
+	return p.feed.Check()
+}
+
+// countBelow adds to b.Scores, for each class of the rows from at on, how many of
+// a fold's calibration scores are below its score under that fold's model.
+func (p *prediction) countBelow(lane backend.Lane, batch backend.Batch, b *engine.Block, at, fold int) error {
+	if err := scoreAll(lane, batch, b); err != nil {
+		return err
+	}
+	start, classes := 0, p.info.Width()
+	for i, end := range b.Sets.Ends {
+		for j := start; j < end; j++ {
+			b.Scores[(at+i)*classes+int(b.Sets.Classes[j])] += float64(p.rule.Below(fold, b.Sets.Scores[j]))
+		}
+		start = end
+	}
+	return nil
+}
+
+// makeFoldSets keeps a class when fewer than (1−α)(n+1) scores are below its own,
+// which for a whole number means fewer than the rank. Those with the fewest come first.
+func (p *prediction) makeFoldSets(lane backend.Lane, b *engine.Block) error {
+	if err := p.countBelow(lane, b.Batch, b, 0, 0); err != nil {
+		return err
+	}
+	kept, start, classes := b.Sets.Classes[:0], 0, p.info.Width()
+	for i, end := range b.Sets.Ends {
+		ranking, below := b.Sets.Classes[start:end], b.Scores[i*classes:]
+		slices.SortStableFunc(ranking, func(x, y int32) int { return cmp.Compare(below[x], below[y]) })
+		for j, class := range ranking {
+			if below[class] < float64(p.rule.Level.Rank) || j == 0 && p.job.NonEmpty {
+				kept = append(kept, class)
+			}
+		}
+		start, b.Sets.Ends[i] = end, len(kept)
+	}
+	b.Sets.Classes = kept
+	return nil
+}
+
+// limitBatch keeps batches small on any device, for work that holds a score for every class.
+func (p *prediction) limitBatch() {
+	p.BatchRows = cmp.Or(p.BatchRows, max(1, 1<<16/p.info.Width()))
+}

@@ -1,0 +1,188 @@
+package threshold
+
+import (
+	"context"
+	"errors"
+	"math"
+
+	"golang.org/x/sync/errgroup"
+
+	"github.com/gpucal/gpucal/internal/selectk"
+)
+
+// Collector gathers the calibration rows. Past its memory they go to temporary files.
+type Collector struct {
+	Spec
+	// These hold one value a row. ids and weights may be nil.
+	scores, ids, weights *selectk.Store
+	buffers              [3][]float64
+}
+
+// NewCollector returns a collector for a Spec that passes Check.
+func NewCollector(spec Spec) *Collector {
+	if spec.By == All && !spec.keeps() {
+		return &Collector{Spec: spec, scores: selectk.NewStore(spec.Memory)}
+	}
+	// The fourth quarter is for sorting rows into strata.
+	c := &Collector{Spec: spec, scores: selectk.NewStore(spec.Memory / 4)}
+	if spec.By != All {
+		c.ids = selectk.NewStore(spec.Memory / 4)
+	}
+	if spec.Weighted {
+		c.weights = selectk.NewStore(spec.Memory / 4)
+	}
+	return c
+}
+
+// Add takes rows in order, passing over those whose score is NaN. ids are their
+// classes, groups or folds, if the Spec has strata.
+func (c *Collector) Add(scores []float64, ids []int32, weights []float64, anyNaN bool) error {
+	if !anyNaN && c.ids == nil && c.weights == nil {
+		return c.scores.Append(scores)
+	}
+	kept, keptIDs, keptWeights := c.buffers[0][:0], c.buffers[1][:0], c.buffers[2][:0]
+	for i, score := range scores {
+		if math.IsNaN(score) {
+			continue
+		}
+		if kept = append(kept, score); c.ids != nil {
+			keptIDs = append(keptIDs, float64(ids[i]))
+		}
+		if c.weights != nil {
+			keptWeights = append(keptWeights, weights[i])
+		}
+	}
+	c.buffers = [3][]float64{kept, keptIDs, keptWeights}
+	for i, store := range c.stores() {
+		if store != nil {
+			if err := store.Append(c.buffers[i]); err != nil {
+				return err
+			}
+		}
+	}
+	return nil
+}
+
+func (c *Collector) stores() [3]*selectk.Store { return [3]*selectk.Store{c.scores, c.ids, c.weights} }
+
+// Close removes any temporary files.
+func (c *Collector) Close() {
+	for _, store := range c.stores() {
+		if store != nil {
+			store.Close()
+		}
+	}
+}
+
+// assign gives the stratum of the row at a place in the order, or −1 to leave it out.
+type assign func(place int64, id int) int
+
+// scan visits the rows that have a stratum, in order.
+func (c *Collector) scan(ctx context.Context, of assign, visit func(stratum int, score, weight float64)) error {
+	var place int64
+	var values [3][]float64
+	for chunk := range c.scores.Chunks() {
+		err := ctx.Err()
+		for i, store := range c.stores() {
+			if store != nil && err == nil {
+				values[i], err = store.Chunk(chunk, &c.buffers[i])
+			}
+		}
+		if err != nil {
+			return err
+		}
+		for i, score := range values[0] {
+			id, weight := 0, 0.0
+			if c.ids != nil {
+				id = int(values[1][i])
+			}
+			if c.weights != nil {
+				weight = values[2][i]
+			}
+			if stratum := of(place+int64(i), id); stratum >= 0 {
+				visit(stratum, score, weight)
+			}
+		}
+		place += int64(len(values[0]))
+	}
+	return nil
+}
+
+func (c *Collector) count(ctx context.Context, strata int, of assign) ([]int64, error) {
+	counts := make([]int64, strata)
+	return counts, c.scan(ctx, of, func(stratum int, _, _ float64) { counts[stratum]++ })
+}
+
+// gather copies out the strata from first on, which have so many rows each.
+func (c *Collector) gather(ctx context.Context, first int, counts []int64, of assign) ([]Kept, error) {
+	gathered := make([]Kept, len(counts))
+	for i, n := range counts {
+		if gathered[i].Scores = make(Floats, 0, n); c.weights != nil {
+			gathered[i].Weights = make(Floats, 0, n)
+		}
+	}
+	return gathered, c.scan(ctx, of, func(stratum int, score, weight float64) {
+		if i := uint(stratum - first); i < uint(len(gathered)) {
+			if gathered[i].Scores = append(gathered[i].Scores, score); c.weights != nil {
+				gathered[i].Weights = append(gathered[i].Weights, weight)
+			}
+		}
+	})
+}
+
+// selectEach finds order statistics in each stratum. It gathers as many strata
+// at a time as fit in memory, and lets one that does not fit spill by itself.
+func (c *Collector) selectEach(ctx context.Context, counts []int64, of assign, ranks func(rows int64) []int64) ([][]selectk.Order, error) {
+	found, room := make([][]selectk.Order, len(counts)), max(c.Memory/4/8, 1<<16)
+	for first := 0; first < len(counts); {
+		end, rows := first+1, counts[first]
+		for ; end < len(counts) && rows+counts[end] <= room; end++ {
+			rows += counts[end]
+		}
+		var err error
+		if rows > room {
+			found[first], err = c.selectLarge(ctx, first, of, ranks(rows))
+		} else {
+			var gathered []Kept
+			if gathered, err = c.gather(ctx, first, counts[first:end], of); err == nil {
+				err = c.inParallel(len(gathered), func(i int) (err error) {
+					found[first+i], err = selectk.InPlace(ctx, gathered[i].Scores, ranks(counts[first+i]))
+					return err
+				})
+			}
+		}
+		if err != nil {
+			return nil, err
+		}
+		first = end
+	}
+	return found, nil
+}
+
+func (c *Collector) selectLarge(ctx context.Context, wanted int, of assign, ranks []int64) ([]selectk.Order, error) {
+	store := selectk.NewStore(c.Memory / 4)
+	defer store.Close()
+	var spillErr error
+	err := c.scan(ctx, of, func(stratum int, score, _ float64) {
+		if stratum == wanted && spillErr == nil {
+			spillErr = store.Append([]float64{score})
+		}
+	})
+	if err := errors.Join(err, spillErr); err != nil {
+		return nil, err
+	}
+	return store.Select(ctx, ranks, c.Threads)
+}
+
+func (c *Collector) inParallel(n int, work func(i int) error) error {
+	var group errgroup.Group
+	for worker := range min(n, c.Threads) {
+		group.Go(func() (err error) {
+			for i := worker; i < n && err == nil; i += c.Threads {
+				err = work(i)
+			}
+			return err
+		})
+	}
+	return group.Wait()
+}

@@ -1,0 +1,179 @@
+// Package threshold turns calibration scores into thresholds, under each of the
+// guarantees of docs/methods.md. It knows nothing of how a score is made, so
+// classification and regression share it.
+//
+// The rows fall into strata: one for all of them, or one for each class, group,
+// cluster or fold.
+package threshold
+
+import (
+	"encoding/base64"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"math"
+	"slices"
+
+	"github.com/gpucal/gpucal/coverage"
+	"github.com/gpucal/gpucal/internal/dtype"
+)
+
+// By says what the strata are.
+type By string
+
+// The kinds of stratum. Folds share one rank, and so have no thresholds of their own.
+const (
+	All       By = ""
+	ByClass   By = "class"
+	ByGroup   By = "group"
+	ByCluster By = "cluster"
+	ByFold    By = "fold"
+)
+
+// Rule is the part of a calibrator file that gives the thresholds.
+type Rule struct {
+	By       By               `json:"by,omitempty"`
+	Delta    coverage.Alpha   `json:"delta,omitzero"`
+	Weighted bool             `json:"weighted,omitempty"`
+	Levels   []coverage.Level `json:"levels"`
+	// Clusters has the stratum of each class.
+	Clusters []int32 `json:"clusters,omitempty"`
+	// Smooth has the steps of each level and stratum.
+	Smooth [][][]Step `json:"smooth,omitempty"`
+	// Kept has the scores of each stratum.
+	Kept []Kept `json:"kept,omitempty"`
+}
+
+// Kept is a stratum's scores, ascending, and their weights.
+type Kept struct {
+	Name    string `json:"name"`
+	Scores  Floats `json:"scores"`
+	Weights Floats `json:"weights,omitempty"`
+}
+
+// Floats are written as the base64 of their little-endian bytes, which is exact,
+// and half the size of decimals.
+type Floats []float64
+
+// MarshalJSON implements json.Marshaler.
+func (f Floats) MarshalJSON() ([]byte, error) {
+	return append(base64.StdEncoding.AppendEncode([]byte{'"'}, dtype.Bytes(f)), '"'), nil
+}
+
+// UnmarshalJSON implements json.Unmarshaler.
+func (f *Floats) UnmarshalJSON(text []byte) error {
+	var data []byte
+	if err := json.Unmarshal(text, &data); err != nil {
+		return err
+	}
+	if len(data)%8 != 0 {
+		return errors.New("a list of numbers is cut short")
+	}
+	*f = make(Floats, len(data)/8)
+	copy(dtype.Bytes(*f), data)
+	return nil
+}
+
+// Strata returns a level's thresholds, as groups even if there is only one.
+func (r *Rule) Strata(level int, rows int64) []coverage.Group {
+	if l := r.Levels[level]; l.Groups == nil {
+		return []coverage.Group{{Rows: rows, Rank: l.Rank, Threshold: l.Threshold}}
+	}
+	return r.Levels[level].Groups
+}
+
+// CloneLevels returns the levels for a caller who may change them.
+func (r *Rule) CloneLevels() []coverage.Level {
+	levels := slices.Clone(r.Levels)
+	for i := range levels {
+		levels[i].Groups = slices.Clone(levels[i].Groups)
+	}
+	return levels
+}
+
+// Find returns the index of a level, or of the first for the zero Alpha. Its
+// error follows the calibrator's name.
+func (r *Rule) Find(alpha coverage.Alpha) (int, error) {
+	stored := ""
+	for i, level := range r.Levels {
+		if alpha == level.Alpha || alpha == (coverage.Alpha{}) {
+			return i, nil
+		}
+		stored += ", " + level.Alpha.String()
+	}
+	if stored == "" {
+		return 0, errors.New("is empty; make one by calibrating or loading")
+	}
+	return 0, fmt.Errorf("has no level at alpha %v, only at %s; pick one of those, or calibrate again with --alpha %[1]v", alpha, stored[2:])
+}
+
+// MinRows returns the fewest rows that give a stratum a finite threshold.
+func (r *Rule) MinRows(alpha coverage.Alpha) int64 {
+	if r.Delta != (coverage.Alpha{}) {
+		return coverage.MinRowsWithConfidence(alpha, r.Delta)
+	}
+	return coverage.MinRows(alpha)
+}
+
+func (r *Rule) rank(rows int64, alpha coverage.Alpha) int64 {
+	if r.Delta != (coverage.Alpha{}) {
+		return coverage.RankWithConfidence(rows, alpha, r.Delta)
+	}
+	return coverage.Rank(rows, alpha)
+}
+
+// Check returns an error unless a rule from a file is whole and safe to apply.
+func (r *Rule) Check(rows int64, classes int) error {
+	if len(r.Levels) == 0 || r.Smooth != nil && len(r.Smooth) != len(r.Levels) {
+		return errors.New("its levels are missing")
+	}
+	strata := r.Strata(0, rows)
+	grouped := r.By == ByClass || r.By == ByGroup || r.By == ByCluster
+	switch {
+	case !grouped && r.By != All && r.By != ByFold:
+		return fmt.Errorf("by is %q", r.By)
+	case r.By == ByClass && len(strata) != classes, (r.By == ByCluster) != (r.Clusters != nil), r.By == ByCluster && len(r.Clusters) != classes:
+		return fmt.Errorf("its groups do not match its %d classes", classes)
+	case slices.ContainsFunc(r.Clusters, func(c int32) bool { return c < 0 || int(c) >= len(strata) }):
+		return errors.New("a class is in a cluster that does not exist")
+	}
+	for l, level := range r.Levels {
+		if grouped != (len(level.Groups) > 0) || !slices.EqualFunc(r.Strata(l, rows), strata, func(a, b coverage.Group) bool { return a.Name == b.Name && a.Rows == b.Rows }) {
+			return errors.New("its levels do not have the groups that they should")
+		}
+		for _, g := range append([]coverage.Group{{Rows: rows, Rank: level.Rank, Threshold: level.Threshold}}, level.Groups...) {
+			if g.Rows < 0 || g.Rank < 1 || g.Rank > g.Rows+1 || (g.Rank > g.Rows) != g.Threshold.IsInf() {
+				return fmt.Errorf("rank %d of %d rows cannot have the threshold %v", g.Rank, g.Rows, g.Threshold)
+			}
+		}
+		if r.Smooth != nil && (len(r.Smooth[l]) != len(strata) || slices.ContainsFunc(r.Smooth[l], func(s []Step) bool { return len(s) == 0 })) {
+			return errors.New("its smoothing does not match its groups")
+		}
+	}
+	return r.checkKept(rows, strata)
+}
+
+func (r *Rule) checkKept(rows int64, strata []coverage.Group) error {
+	if r.Kept == nil && !r.Weighted && r.By != ByFold {
+		return nil
+	}
+	bad := errors.New("its kept scores do not match its rows")
+	if r.By != ByFold && len(r.Kept) != len(strata) {
+		return bad
+	}
+	for i, kept := range r.Kept {
+		rows -= int64(len(kept.Scores))
+		switch {
+		case r.By != ByFold && int64(len(kept.Scores)) != strata[i].Rows, r.Weighted && len(kept.Weights) != len(kept.Scores):
+			return bad
+		case !slices.IsSorted(kept.Scores) || slices.ContainsFunc(kept.Scores, math.IsNaN):
+			return errors.New("its kept scores are not in order")
+		case slices.ContainsFunc(kept.Weights, func(w float64) bool { return !IsWeight(w) }):
+			return errors.New("it has a weight that is negative or not finite")
+		}
+	}
+	if r.By == ByFold && rows != 0 {
+		return bad
+	}
+	return nil
+}

@@ -1,0 +1,95 @@
+package gpucal_test
+
+import (
+	"cmp"
+	"math"
+	"path/filepath"
+	"slices"
+	"testing"
+
+	"github.com/gpucal/gpucal"
+	"github.com/gpucal/gpucal/internal/scores"
+)
+
+func (s sample) sortedByClass() sample {
+	sorted := sample{classes: s.classes}
+	for class := range int64(s.classes) {
+		for i, label := range s.labels {
+			if label == class {
+				sorted.logits, sorted.labels = append(sorted.logits, s.row(i)...), append(sorted.labels, label)
+			}
+		}
+	}
+	return sorted
+}
+
+func TestTuningKeepsTheGuaranteeOnASortedFile(t *testing.T) {
+	// The first classes are hard, so a sample from the top of the file would leave
+	// easy rows to calibrate on. And reusing 20 rows after trying 68 methods on them would overfit.
+	rng, coverages := seeded(1), []float64{}
+	spoiled := func(rows int) sample {
+		s := draw(rng, rows, 8)
+		return s.spoil(func(i int) bool { return s.labels[i] < 3 })
+	}
+	for trial := range uint64(60) {
+		s, test := spoiled(49).sortedByClass(), spoiled(200)
+		c := calibrate(t, s.x(), s.y(), gpucal.Options{Seed: trial, Tune: gpucal.Tuning{Temperature: true, Score: true, Lambda: true, KReg: true, Rows: 20}})
+		coverages = append(coverages, covered(predict(t, c, test.x(), gpucal.PredictOptions{}), test, nil))
+	}
+	meanIs(t, "tuned", coverages, 0.9, 0.9)
+}
+
+func TestTheSampleIsLeftOutOfCalibration(t *testing.T) {
+	s, path := draw(seeded(2), 5000, 6), filepath.Join(t.TempDir(), "s.npy")
+	for i := range s.logits {
+		s.logits[i] *= 3
+	}
+	c := calibrate(t, s.x(), s.y(), gpucal.Options{Seed: 9, Tune: gpucal.Tuning{Temperature: true}, ScoresOutput: path})
+	if c.Rows() != 4000 || c.HeldOut() != 1000 || math.Abs(c.Method().Temperature-3) > 0.3 {
+		t.Fatalf("got %d rows, %d held out and %+v", c.Rows(), c.HeldOut(), c.Method())
+	}
+	key, keys := scores.NewKey(9, scores.Tuning), []uint64{}
+	for i := range int64(5000) {
+		keys = append(keys, key.Bits(i))
+	}
+	last := slices.Sorted(slices.Values(keys))[999]
+	rule := scores.Rule{Weigher: scores.NewWeigher(false, c.Method().Temperature, false), Key: scores.NewKey(9, scores.Calibration)}
+	var want []float64
+	for i, label := range s.labels {
+		if _, all := rule.Reference(s.row(i), int64(i)); keys[i] > last {
+			want = append(want, all[label])
+		}
+	}
+	if !slices.Equal(readArray(t, path), want) {
+		t.Error("the scores are not those of the other rows")
+	}
+}
+
+func TestTuningMakesSetsSmaller(t *testing.T) {
+	biased := func(seed uint64) sample {
+		s := draw(seeded(seed), 6000, 8)
+		for i := range s.logits {
+			s.logits[i] += float32(i % 8)
+		}
+		return s
+	}
+	s, test := biased(3), biased(4)
+	size := func(tune gpucal.Tuning) (*gpucal.Calibrator, float64) {
+		c := calibrate(t, s.x(), s.y(), gpucal.Options{Tune: tune})
+		e := evaluate(t, c, test, gpucal.PredictOptions{})
+		if math.Abs(e.Coverage-0.9) > 0.025 {
+			t.Errorf("%+v: coverage is %v", tune, e.Coverage)
+		}
+		return c, e.MeanSize
+	}
+	_, plain := size(gpucal.Tuning{})
+	_, scaled := size(gpucal.Tuning{VectorScaling: true})
+	c, both := size(gpucal.Tuning{VectorScaling: true, Score: true})
+	if scaled > 0.8*plain || both >= scaled {
+		t.Errorf("mean sizes: %v plain, %v scaled, %v with the best score", plain, scaled, both)
+	}
+	best := slices.MinFunc(c.Trials(), func(a, b gpucal.Trial) int { return cmp.Compare(a.MeanSize, b.MeanSize) })
+	if len(c.Trials()) != 6 || best.Score != c.Method().Score {
+		t.Errorf("chose %v from %+v", c.Method().Score, c.Trials())
+	}
+}
