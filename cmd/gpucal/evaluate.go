@@ -3,21 +3,28 @@ package main
 import (
 	"fmt"
 	"io"
+	"strings"
 
 	"github.com/spf13/cobra"
 
 	"github.com/gpucal/gpucal"
+	"github.com/gpucal/gpucal/internal/diagnostics"
 )
 
 func evaluateCommand() *cobra.Command {
-	var flags predictFlags
+	var (
+		flags    predictFlags
+		features []string
+	)
 	cmd := &cobra.Command{
-		Use:     "evaluate CALIBRATOR OUTPUTS... [--labels LABELS]",
-		Short:   "Measure coverage and set size on labelled test rows",
+		Use:     "evaluate CALIBRATOR OUTPUTS... [--labels LABELS] [--report report.html]",
+		Short:   "Measure coverage and set size on labelled rows, and test for a shift",
 		Example: "  gpucal evaluate calibrator.json test_logits.npy --labels test_labels.npy",
 		Args:    needs("CALIBRATOR", "OUTPUTS"),
 	}
 	flags.addLabels(cmd)
+	addColumn(cmd, &features, "features", "each row's features, to search for the slab with the worst coverage")
+	cmd.Flags().StringVar(&flags.opts.Report, "report", "", "HTML `file` for a report with charts")
 	flags.add(cmd)
 
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
@@ -26,14 +33,27 @@ func evaluateCommand() *cobra.Command {
 		if err != nil {
 			return err
 		}
+		flags.opts.Features = beside(features...)
 		e, err := c.Evaluate(cmd.Context(), gpucal.Files(args[1:]...), gpucal.Files(flags.labels...), flags.start("evaluating"))
 		if err != nil {
 			return err
 		}
-		return flags.result(e, func(w io.Writer) {
-			fmt.Fprintf(w, "rows\t%s\nalpha\t%v\ncoverage\t%.4f\nmean size\t%.4f\nempty sets\t%.4f\nsingletons\t%.4f\n",
-				rowsText(e.Rows, e.Ignored), e.Alpha, e.Coverage, e.MeanSize, e.EmptyRate, e.SingletonRate)
-		})
+		return flags.result(e, func(w io.Writer) { printEvaluation(w, e, flags.opts.Report) })
 	}
 	return cmd
+}
+
+func printEvaluation(w io.Writer, e *gpucal.Evaluation, report string) {
+	fmt.Fprintf(w, "rows\t%s\nalpha\t%v\ncoverage\t%.4f\nmean size\t%.4f\nempty sets\t%.4f\nsingletons\t%.4f\nclass gap\t%.4f\nsscv\t%.4f\n",
+		rowsText(e.Rows, e.Ignored), e.Alpha, e.Coverage, e.MeanSize, e.EmptyRate, e.SingletonRate, e.ClassGap, e.SSCV)
+	for _, group := range diagnostics.Worst(e.ByGroup, 1-e.Alpha.Float64(), 1) {
+		fmt.Fprintf(w, "worst group\t%.4f (%.40q, %d rows)\n", group.Coverage, group.Name, group.Rows)
+	}
+	if slab := e.WorstSlab; slab != nil {
+		fmt.Fprintf(w, "worst slab\t%.4f (%d rows)\n", slab.Coverage, slab.Rows)
+	}
+	if report != "" {
+		fmt.Fprintf(w, "report\t%s\n", printable(report))
+	}
+	fmt.Fprintf(w, "verdict\t%s (%s)\n\n%s\n", e.Verdict.Result, e.Verdict.PText(), strings.ReplaceAll(e.Verdict.Text, ". ", ".\n"))
 }
