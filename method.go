@@ -89,12 +89,15 @@ func (c *Calibrator) checkKind(name string, told Kind, look scores.Look, values 
 		return fmt.Errorf("%s: --input says %s, but the calibrator was made from %s; give it %[3]s, or calibrate again on %[2]s", name, told, kind)
 	}
 	same := look == scores.LooksLogits || look == scores.LooksLogProbs || look == scores.LooksUnit && values < scores.FewValues
+	if c.saved.Scaling != nil && (look == scores.LooksLogProbs) != (c.saved.Detected == scores.LooksLogProbs) {
+		same = false // A scale for each class does not ignore a shift of the row, as softmax does.
+	}
 	if kind == Probs {
 		// Values that do not sum to 1 are left to the check on each row.
 		same = look != scores.LooksLogProbs && (look != scores.LooksLogits || c.saved.Normalize)
 	}
 	if told == auto && !same && look != c.saved.Detected && values > 0 {
-		return fmt.Errorf("%s: row 0 onward looks like %s, but the calibrator was made from %s; give it the same kind of output, or pass --input %[3]s if that is what these are", name, look, kind)
+		return fmt.Errorf("%s: row 0 onward looks like %s, but the calibrator was made from %s (%s); give it the same kind of output, or pass --input %[3]s if that is what these are", name, look, kind, c.saved.Detected)
 	}
 	return nil
 }

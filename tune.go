@@ -72,6 +72,9 @@ func (j *calibration) tune(ctx context.Context, p *pass) error {
 	switch {
 	case j.Tune.Temperature:
 		s.Temperature, err = fit.Temperature(ctx, sample)
+		if err == nil && (s.Temperature <= fit.MinTemperature || s.Temperature >= fit.MaxTemperature) {
+			j.warnf("the fitted temperature is at its limit of %v, as when the model is always or never right on the sample; raise --tune-rows, or give --temperature", s.Temperature)
+		}
 	case j.Tune.VectorScaling:
 		s.Scaling, err = fit.VectorScaling(ctx, sample)
 	}

@@ -89,3 +89,9 @@ def test_a_bad_weight(gpucal, sample):
 )
 def test_refusals_give_the_reason(gpucal, sample, flags, reason):
     gpucal.fails(f"{CALIBRATE} {flags}", reason, status=2)
+
+
+def test_vector_scaling_tells_logits_from_log_probabilities(gpucal, sample):
+    np.save("logp.npy", np.log(softmax(sample[0], axis=1)))
+    gpucal.ok(f"{CALIBRATE} --vector-scaling")
+    gpucal.fails("predict c.json logp.npy", "looks like log-probabilities")
