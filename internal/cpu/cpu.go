@@ -1,7 +1,7 @@
 // Package cpu is the CPU back end: portable Go and Go assembly, with no cgo.
 //
-// Calibration makes two passes over a row while it is in the cache, one for
-// its maximum and one for the masses, and never sorts. Prediction finds a cut
+// Calibration makes a few short passes over a row while it is in the cache, for
+// its maximum, its weights and their masses, and never sorts. Prediction finds a cut
 // on the weights and sorts only the classes above it.
 package cpu
 

@@ -1,6 +1,7 @@
 package cpu
 
 import (
+	"fmt"
 	"math"
 	"math/rand/v2"
 	"os"
@@ -82,7 +83,9 @@ func TestLaneSumsHoldAFullSegment(t *testing.T) {
 			for j := range row {
 				row[j] = p
 			}
-			sum, above, count := b.kernels.sumDirect(row, row, 1, p, p, 0, 0)
+			weights := make([]float32, segment+pad)
+			sum := b.kernels.weighDirect(weights, row, 0, 0)
+			above, count := b.kernels.sumAbove(row, weights, 1, p, p)
 			if want := segment * uint64(p*scores.One); sum != want || above != want || count != segment {
 				t.Errorf("p = %g: got %d, %d and %d terms, want %d and %d terms", p, sum, above, count, want, segment)
 			}
@@ -111,7 +114,12 @@ func TestEveryHalfWidens(t *testing.T) {
 }
 
 func BenchmarkLane(b *testing.B) {
-	const rows, classes = 64, 1000
+	for _, classes := range []int{2, 10, 48, 49, 1000} {
+		b.Run(fmt.Sprint("C=", classes), func(b *testing.B) { benchmarkLane(b, min(maxBatchRows, batchBytes/4/classes), classes) })
+	}
+}
+
+func benchmarkLane(b *testing.B, rows, classes int) {
 	rng := rand.New(rand.NewPCG(1, 1))
 	values := make([]float32, rows*classes)
 	for i := range values {
@@ -119,7 +127,7 @@ func BenchmarkLane(b *testing.B) {
 	}
 	batch := &backend.Batch{Rows: rows, Data: dtype.Bytes(values)}
 	for range rows {
-		batch.Labels, batch.Thresholds = append(batch.Labels, rng.Int32N(classes)), append(batch.Thresholds, 0.9)
+		batch.Labels, batch.Thresholds = append(batch.Labels, rng.Int32N(int32(classes))), append(batch.Thresholds, 0.9)
 	}
 	for _, k := range supported() {
 		l := (&Backend{k}).NewLane(backend.Job{Rule: scores.Rule{Weigher: scores.NewWeigher(false, 1, false)}, Classes: classes})

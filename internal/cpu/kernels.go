@@ -14,19 +14,27 @@ type kernels struct {
 	// holds NaN or, for topProb, a negative value.
 	topLogit, topProb func(row []float32) float32
 
-	// sumExp and sumDirect add up the weights of at most segment values: all
-	// of them, and those ranked above a label. That means keys[j] ≥ tied for
-	// j < split, where a tie counts as above, and keys[j] ≥ strict from there on.
-	sumExp, sumDirect sumKernel
+	// sumAbove adds up and counts the weights of the keys, at most segment, that
+	// rank above a label. That means keys[j] ≥ tied for j < split, where a tie counts
+	// as above, and keys[j] ≥ strict from there on. It may read pad more weights.
+	sumAbove func(keys, weights []float32, split int, tied, strict float32) (above uint64, count int)
 
 	// weighExp and weighDirect store the weights of at most segment values,
 	// before the floor, and return their integer sum. dst needs room for pad
 	// more values, which they may overwrite.
 	weighExp, weighDirect weighKernel
 
+	// acrossExp and acrossDirect fill in a tally for up to tallyRows narrow rows,
+	// a multiple of 16, with a row in each lane. They are nil where that would not pay.
+	acrossExp, acrossDirect func(tally []uint32, values []float32, labels []int32, classes int, scale float32)
+
 	// massFrom returns the number of weights ≥ cut and, roughly, their sum.
 	// The length of weights is a multiple of pad.
 	massFrom func(weights []float32, cut float32) (mass float32, count int)
+
+	// find returns where the first run of pad weights starts that has one ≥ cut, or
+	// else their number, which is a multiple of pad.
+	find func(weights []float32, cut float32) int
 
 	// between stores the indices of the weights in [low, high) and returns
 	// their number. The length of weights is a multiple of pad, and dst is as long.
@@ -44,10 +52,7 @@ type kernels struct {
 	fromFloat64               func(dst []float32, src []float64)
 }
 
-type (
-	sumKernel   func(keys, values []float32, split int, tied, strict, top, scale float32) (sum, above uint64, count int)
-	weighKernel func(dst, values []float32, top, scale float32) (sum uint64)
-)
+type weighKernel func(dst, values []float32, top, scale float32) (sum uint64)
 
 const (
 	// segment is the most values whose weights the assembly can add up in its

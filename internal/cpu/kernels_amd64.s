@@ -12,7 +12,7 @@ TEXT ·topLogitAVX2(SB), NOSPLIT, $0-28
 	VMOVUPS Y0, Y2
 	VMOVUPS Y0, Y3
 	VMOVUPS Y0, Y4
-	VCMPPS  $0x03, Y0, Y0, Y5
+	VXORPS  Y5, Y5, Y5
 	MOVQ    row_len+8(FP), DX
 	LEAQ    -32(DX), BX
 	JMP     l2
@@ -122,7 +122,7 @@ TEXT ·topProbAVX2(SB), NOSPLIT, $0-28
 	VMOVUPS Y0, Y2
 	VMOVUPS Y0, Y3
 	VMOVUPS Y0, Y4
-	VCMPPS  $0x03, Y0, Y0, Y5
+	VXORPS  Y5, Y5, Y5
 	MOVQ    row_len+8(FP), DX
 	LEAQ    -32(DX), BX
 	JMP     l8
@@ -206,103 +206,61 @@ DATA all00000000<>+48(SB)/8, $0x0000000000000000
 DATA all00000000<>+56(SB)/8, $0x0000000000000000
 GLOBL all00000000<>(SB), RODATA|NOPTR, $64
 
-// func sumExpAVX2(keys []float32, values []float32, split int, tied float32, strict float32, top float32, scale float32) (sum uint64, above uint64, count int)
-// Requires: AVX, AVX2, FMA3
-TEXT ·sumExpAVX2(SB), NOSPLIT, $0-96
+// func sumAboveAVX2(keys []float32, weights []float32, split int, tied float32, strict float32) (above uint64, count int)
+// Requires: AVX, AVX2
+TEXT ·sumAboveAVX2(SB), NOSPLIT, $0-80
 	MOVQ         keys_base+0(FP), AX
-	MOVQ         values_base+24(FP), CX
+	MOVQ         weights_base+24(FP), CX
 	XORQ         DX, DX
-	VBROADCASTSS top+64(FP), Y0
-	VBROADCASTSS scale+68(FP), Y1
-	VXORPS       Y2, Y2, Y2
-	VXORPS       Y3, Y3, Y3
-	VXORPS       Y4, Y4, Y4
-	VXORPS       Y5, Y5, Y5
+	VXORPS       Y0, Y0, Y0
+	VXORPS       Y1, Y1, Y1
 	MOVQ         split+48(FP), BX
-	VBROADCASTSS tied+56(FP), Y6
-	LEAQ         -24(BX), SI
+	VBROADCASTSS tied+56(FP), Y2
+	LEAQ         -32(BX), SI
 	JMP          l14
 
 l13:
-	VMOVUPS     (CX)(DX*4), Y7
-	VMOVUPS     32(CX)(DX*4), Y8
-	VMOVUPS     64(CX)(DX*4), Y9
-	VSUBPS      Y0, Y7, Y7
-	VMULPS      Y1, Y7, Y7
-	VMAXPS      allc2800000<>+0(SB), Y7, Y7
-	VSUBPS      Y0, Y8, Y8
-	VMULPS      Y1, Y8, Y8
-	VMAXPS      allc2800000<>+0(SB), Y8, Y8
-	VSUBPS      Y0, Y9, Y9
-	VMULPS      Y1, Y9, Y9
-	VMAXPS      allc2800000<>+0(SB), Y9, Y9
-	VROUNDPS    $0x09, Y7, Y10
-	VSUBPS      Y10, Y7, Y11
-	VMOVUPS     all4ef4b489<>+0(SB), Y7
-	VROUNDPS    $0x09, Y8, Y12
-	VSUBPS      Y12, Y8, Y13
-	VMOVUPS     all4ef4b489<>+0(SB), Y8
-	VROUNDPS    $0x09, Y9, Y14
-	VSUBPS      Y14, Y9, Y15
-	VMOVUPS     all4ef4b489<>+0(SB), Y9
-	VFMADD213PS all5013be0e<>+0(SB), Y11, Y7
-	VFMADD213PS all5013be0e<>+0(SB), Y13, Y8
-	VFMADD213PS all5013be0e<>+0(SB), Y15, Y9
-	VFMADD213PS all51648e08<>+0(SB), Y11, Y7
-	VFMADD213PS all51648e08<>+0(SB), Y13, Y8
-	VFMADD213PS all51648e08<>+0(SB), Y15, Y9
-	VFMADD213PS all5275edb5<>+0(SB), Y11, Y7
-	VFMADD213PS all5275edb5<>+0(SB), Y13, Y8
-	VFMADD213PS all5275edb5<>+0(SB), Y15, Y9
-	VFMADD213PS all5331725d<>+0(SB), Y11, Y7
-	VFMADD213PS all5331725d<>+0(SB), Y13, Y8
-	VFMADD213PS all5331725d<>+0(SB), Y15, Y9
-	VFMADD213PS all53800000<>+0(SB), Y11, Y7
-	VFMADD213PS all53800000<>+0(SB), Y13, Y8
-	VFMADD213PS all53800000<>+0(SB), Y15, Y9
-	VCVTTPS2DQ  Y10, Y10
-	VPSLLD      $0x17, Y10, Y10
-	VPADDD      Y10, Y7, Y7
-	VCVTTPS2DQ  Y12, Y12
-	VPSLLD      $0x17, Y12, Y12
-	VPADDD      Y12, Y8, Y8
-	VCVTTPS2DQ  Y14, Y14
-	VPSLLD      $0x17, Y14, Y14
-	VPADDD      Y14, Y9, Y9
-	VADDPS      all57000000<>+0(SB), Y7, Y10
-	VSUBPS      all57000000<>+0(SB), Y10, Y11
-	VSUBPS      Y11, Y7, Y7
-	VCVTTPS2DQ  Y7, Y7
-	VPADDD      Y10, Y2, Y2
-	VPADDD      Y7, Y3, Y3
-	VCMPPS      $0x12, (AX)(DX*4), Y6, Y11
-	VANDPS      Y11, Y10, Y10
-	VPADDD      Y10, Y4, Y4
-	VANDPS      Y11, Y7, Y7
-	VPADDD      Y7, Y5, Y5
-	VADDPS      all57000000<>+0(SB), Y8, Y7
-	VSUBPS      all57000000<>+0(SB), Y7, Y10
-	VSUBPS      Y10, Y8, Y8
-	VCVTTPS2DQ  Y8, Y8
-	VPADDD      Y7, Y2, Y2
-	VPADDD      Y8, Y3, Y3
-	VCMPPS      $0x12, 32(AX)(DX*4), Y6, Y10
-	VANDPS      Y10, Y7, Y7
-	VPADDD      Y7, Y4, Y4
-	VANDPS      Y10, Y8, Y8
-	VPADDD      Y8, Y5, Y5
-	VADDPS      all57000000<>+0(SB), Y9, Y7
-	VSUBPS      all57000000<>+0(SB), Y7, Y8
-	VSUBPS      Y8, Y9, Y9
-	VCVTTPS2DQ  Y9, Y9
-	VPADDD      Y7, Y2, Y2
-	VPADDD      Y9, Y3, Y3
-	VCMPPS      $0x12, 64(AX)(DX*4), Y6, Y8
-	VANDPS      Y8, Y7, Y7
-	VPADDD      Y7, Y4, Y4
-	VANDPS      Y8, Y9, Y9
-	VPADDD      Y9, Y5, Y5
-	ADDQ        $0x18, DX
+	VMOVUPS    (CX)(DX*4), Y3
+	VCMPPS     $0x12, (AX)(DX*4), Y2, Y4
+	VADDPS     all57000000<>+0(SB), Y3, Y5
+	VSUBPS     all57000000<>+0(SB), Y5, Y6
+	VSUBPS     Y6, Y3, Y3
+	VCVTTPS2DQ Y3, Y3
+	VANDPS     Y4, Y5, Y5
+	VPADDD     Y5, Y0, Y0
+	VANDPS     Y4, Y3, Y3
+	VPADDD     Y3, Y1, Y1
+	VMOVUPS    32(CX)(DX*4), Y3
+	VCMPPS     $0x12, 32(AX)(DX*4), Y2, Y4
+	VADDPS     all57000000<>+0(SB), Y3, Y5
+	VSUBPS     all57000000<>+0(SB), Y5, Y6
+	VSUBPS     Y6, Y3, Y3
+	VCVTTPS2DQ Y3, Y3
+	VANDPS     Y4, Y5, Y5
+	VPADDD     Y5, Y0, Y0
+	VANDPS     Y4, Y3, Y3
+	VPADDD     Y3, Y1, Y1
+	VMOVUPS    64(CX)(DX*4), Y3
+	VCMPPS     $0x12, 64(AX)(DX*4), Y2, Y4
+	VADDPS     all57000000<>+0(SB), Y3, Y5
+	VSUBPS     all57000000<>+0(SB), Y5, Y6
+	VSUBPS     Y6, Y3, Y3
+	VCVTTPS2DQ Y3, Y3
+	VANDPS     Y4, Y5, Y5
+	VPADDD     Y5, Y0, Y0
+	VANDPS     Y4, Y3, Y3
+	VPADDD     Y3, Y1, Y1
+	VMOVUPS    96(CX)(DX*4), Y3
+	VCMPPS     $0x12, 96(AX)(DX*4), Y2, Y4
+	VADDPS     all57000000<>+0(SB), Y3, Y5
+	VSUBPS     all57000000<>+0(SB), Y5, Y6
+	VSUBPS     Y6, Y3, Y3
+	VCVTTPS2DQ Y3, Y3
+	VANDPS     Y4, Y5, Y5
+	VPADDD     Y5, Y0, Y0
+	VANDPS     Y4, Y3, Y3
+	VPADDD     Y3, Y1, Y1
+	ADDQ       $0x20, DX
 
 l14:
 	CMPQ DX, SI
@@ -311,33 +269,17 @@ l14:
 	JMP  l16
 
 l15:
-	VMOVUPS     (CX)(DX*4), Y7
-	VSUBPS      Y0, Y7, Y7
-	VMULPS      Y1, Y7, Y7
-	VMAXPS      allc2800000<>+0(SB), Y7, Y7
-	VROUNDPS    $0x09, Y7, Y8
-	VSUBPS      Y8, Y7, Y9
-	VMOVUPS     all4ef4b489<>+0(SB), Y7
-	VFMADD213PS all5013be0e<>+0(SB), Y9, Y7
-	VFMADD213PS all51648e08<>+0(SB), Y9, Y7
-	VFMADD213PS all5275edb5<>+0(SB), Y9, Y7
-	VFMADD213PS all5331725d<>+0(SB), Y9, Y7
-	VFMADD213PS all53800000<>+0(SB), Y9, Y7
-	VCVTTPS2DQ  Y8, Y8
-	VPSLLD      $0x17, Y8, Y8
-	VPADDD      Y8, Y7, Y7
-	VADDPS      all57000000<>+0(SB), Y7, Y8
-	VSUBPS      all57000000<>+0(SB), Y8, Y9
-	VSUBPS      Y9, Y7, Y7
-	VCVTTPS2DQ  Y7, Y7
-	VPADDD      Y8, Y2, Y2
-	VPADDD      Y7, Y3, Y3
-	VCMPPS      $0x12, (AX)(DX*4), Y6, Y9
-	VANDPS      Y9, Y8, Y8
-	VPADDD      Y8, Y4, Y4
-	VANDPS      Y9, Y7, Y7
-	VPADDD      Y7, Y5, Y5
-	ADDQ        $0x08, DX
+	VMOVUPS    (CX)(DX*4), Y3
+	VCMPPS     $0x12, (AX)(DX*4), Y2, Y4
+	VADDPS     all57000000<>+0(SB), Y3, Y5
+	VSUBPS     all57000000<>+0(SB), Y5, Y6
+	VSUBPS     Y6, Y3, Y3
+	VCVTTPS2DQ Y3, Y3
+	VANDPS     Y4, Y5, Y5
+	VPADDD     Y5, Y0, Y0
+	VANDPS     Y4, Y3, Y3
+	VPADDD     Y3, Y1, Y1
+	ADDQ       $0x08, DX
 
 l16:
 	CMPQ         DX, SI
@@ -345,131 +287,72 @@ l16:
 	MOVQ         BX, SI
 	SUBQ         DX, SI
 	JZ           l17
-	VMOVUPS      allff800000<>+0(SB), Y7
-	VMOVD        SI, X8
-	VPBROADCASTD X8, Y8
-	VPCMPGTD     laneNumbers<>+0(SB), Y8, Y8
-	VMASKMOVPS   (CX)(DX*4), Y8, Y9
-	VBLENDVPS    Y8, Y9, Y7, Y7
-	VSUBPS       Y0, Y7, Y7
-	VMULPS       Y1, Y7, Y7
-	VMAXPS       allc2800000<>+0(SB), Y7, Y7
-	VROUNDPS     $0x09, Y7, Y8
-	VSUBPS       Y8, Y7, Y9
-	VMOVUPS      all4ef4b489<>+0(SB), Y7
-	VFMADD213PS  all5013be0e<>+0(SB), Y9, Y7
-	VFMADD213PS  all51648e08<>+0(SB), Y9, Y7
-	VFMADD213PS  all5275edb5<>+0(SB), Y9, Y7
-	VFMADD213PS  all5331725d<>+0(SB), Y9, Y7
-	VFMADD213PS  all53800000<>+0(SB), Y9, Y7
-	VCVTTPS2DQ   Y8, Y8
-	VPSLLD       $0x17, Y8, Y8
-	VPADDD       Y8, Y7, Y7
-	VADDPS       all57000000<>+0(SB), Y7, Y8
-	VSUBPS       all57000000<>+0(SB), Y8, Y9
-	VSUBPS       Y9, Y7, Y7
-	VCVTTPS2DQ   Y7, Y7
-	VPADDD       Y8, Y2, Y2
-	VPADDD       Y7, Y3, Y3
-	VMOVUPS      all7fc00000<>+0(SB), Y9
-	VMOVD        SI, X10
-	VPBROADCASTD X10, Y10
-	VPCMPGTD     laneNumbers<>+0(SB), Y10, Y10
-	VMASKMOVPS   (AX)(DX*4), Y10, Y11
-	VBLENDVPS    Y10, Y11, Y9, Y9
-	VCMPPS       $0x12, Y9, Y6, Y6
-	VANDPS       Y6, Y8, Y8
-	VPADDD       Y8, Y4, Y4
-	VANDPS       Y6, Y7, Y7
-	VPADDD       Y7, Y5, Y5
+	VMOVUPS      (CX)(DX*4), Y3
+	VMOVUPS      all7fc00000<>+0(SB), Y4
+	VMOVD        SI, X5
+	VPBROADCASTD X5, Y5
+	VPCMPGTD     laneNumbers<>+0(SB), Y5, Y5
+	VMASKMOVPS   (AX)(DX*4), Y5, Y6
+	VBLENDVPS    Y5, Y6, Y4, Y4
+	VCMPPS       $0x12, Y4, Y2, Y2
+	VADDPS       all57000000<>+0(SB), Y3, Y4
+	VSUBPS       all57000000<>+0(SB), Y4, Y5
+	VSUBPS       Y5, Y3, Y3
+	VCVTTPS2DQ   Y3, Y3
+	VANDPS       Y2, Y4, Y4
+	VPADDD       Y4, Y0, Y0
+	VANDPS       Y2, Y3, Y3
+	VPADDD       Y3, Y1, Y1
 	MOVQ         BX, DX
 
 l17:
-	MOVQ         values_len+32(FP), BX
-	VBROADCASTSS strict+60(FP), Y6
-	LEAQ         -24(BX), SI
+	MOVQ         keys_len+8(FP), BX
+	VBROADCASTSS strict+60(FP), Y2
+	LEAQ         -32(BX), SI
 	JMP          l19
 
 l18:
-	VMOVUPS     (CX)(DX*4), Y7
-	VMOVUPS     32(CX)(DX*4), Y8
-	VMOVUPS     64(CX)(DX*4), Y9
-	VSUBPS      Y0, Y7, Y7
-	VMULPS      Y1, Y7, Y7
-	VMAXPS      allc2800000<>+0(SB), Y7, Y7
-	VSUBPS      Y0, Y8, Y8
-	VMULPS      Y1, Y8, Y8
-	VMAXPS      allc2800000<>+0(SB), Y8, Y8
-	VSUBPS      Y0, Y9, Y9
-	VMULPS      Y1, Y9, Y9
-	VMAXPS      allc2800000<>+0(SB), Y9, Y9
-	VROUNDPS    $0x09, Y7, Y10
-	VSUBPS      Y10, Y7, Y11
-	VMOVUPS     all4ef4b489<>+0(SB), Y7
-	VROUNDPS    $0x09, Y8, Y12
-	VSUBPS      Y12, Y8, Y13
-	VMOVUPS     all4ef4b489<>+0(SB), Y8
-	VROUNDPS    $0x09, Y9, Y14
-	VSUBPS      Y14, Y9, Y15
-	VMOVUPS     all4ef4b489<>+0(SB), Y9
-	VFMADD213PS all5013be0e<>+0(SB), Y11, Y7
-	VFMADD213PS all5013be0e<>+0(SB), Y13, Y8
-	VFMADD213PS all5013be0e<>+0(SB), Y15, Y9
-	VFMADD213PS all51648e08<>+0(SB), Y11, Y7
-	VFMADD213PS all51648e08<>+0(SB), Y13, Y8
-	VFMADD213PS all51648e08<>+0(SB), Y15, Y9
-	VFMADD213PS all5275edb5<>+0(SB), Y11, Y7
-	VFMADD213PS all5275edb5<>+0(SB), Y13, Y8
-	VFMADD213PS all5275edb5<>+0(SB), Y15, Y9
-	VFMADD213PS all5331725d<>+0(SB), Y11, Y7
-	VFMADD213PS all5331725d<>+0(SB), Y13, Y8
-	VFMADD213PS all5331725d<>+0(SB), Y15, Y9
-	VFMADD213PS all53800000<>+0(SB), Y11, Y7
-	VFMADD213PS all53800000<>+0(SB), Y13, Y8
-	VFMADD213PS all53800000<>+0(SB), Y15, Y9
-	VCVTTPS2DQ  Y10, Y10
-	VPSLLD      $0x17, Y10, Y10
-	VPADDD      Y10, Y7, Y7
-	VCVTTPS2DQ  Y12, Y12
-	VPSLLD      $0x17, Y12, Y12
-	VPADDD      Y12, Y8, Y8
-	VCVTTPS2DQ  Y14, Y14
-	VPSLLD      $0x17, Y14, Y14
-	VPADDD      Y14, Y9, Y9
-	VADDPS      all57000000<>+0(SB), Y7, Y10
-	VSUBPS      all57000000<>+0(SB), Y10, Y11
-	VSUBPS      Y11, Y7, Y7
-	VCVTTPS2DQ  Y7, Y7
-	VPADDD      Y10, Y2, Y2
-	VPADDD      Y7, Y3, Y3
-	VCMPPS      $0x12, (AX)(DX*4), Y6, Y11
-	VANDPS      Y11, Y10, Y10
-	VPADDD      Y10, Y4, Y4
-	VANDPS      Y11, Y7, Y7
-	VPADDD      Y7, Y5, Y5
-	VADDPS      all57000000<>+0(SB), Y8, Y7
-	VSUBPS      all57000000<>+0(SB), Y7, Y10
-	VSUBPS      Y10, Y8, Y8
-	VCVTTPS2DQ  Y8, Y8
-	VPADDD      Y7, Y2, Y2
-	VPADDD      Y8, Y3, Y3
-	VCMPPS      $0x12, 32(AX)(DX*4), Y6, Y10
-	VANDPS      Y10, Y7, Y7
-	VPADDD      Y7, Y4, Y4
-	VANDPS      Y10, Y8, Y8
-	VPADDD      Y8, Y5, Y5
-	VADDPS      all57000000<>+0(SB), Y9, Y7
-	VSUBPS      all57000000<>+0(SB), Y7, Y8
-	VSUBPS      Y8, Y9, Y9
-	VCVTTPS2DQ  Y9, Y9
-	VPADDD      Y7, Y2, Y2
-	VPADDD      Y9, Y3, Y3
-	VCMPPS      $0x12, 64(AX)(DX*4), Y6, Y8
-	VANDPS      Y8, Y7, Y7
-	VPADDD      Y7, Y4, Y4
-	VANDPS      Y8, Y9, Y9
-	VPADDD      Y9, Y5, Y5
-	ADDQ        $0x18, DX
+	VMOVUPS    (CX)(DX*4), Y3
+	VCMPPS     $0x12, (AX)(DX*4), Y2, Y4
+	VADDPS     all57000000<>+0(SB), Y3, Y5
+	VSUBPS     all57000000<>+0(SB), Y5, Y6
+	VSUBPS     Y6, Y3, Y3
+	VCVTTPS2DQ Y3, Y3
+	VANDPS     Y4, Y5, Y5
+	VPADDD     Y5, Y0, Y0
+	VANDPS     Y4, Y3, Y3
+	VPADDD     Y3, Y1, Y1
+	VMOVUPS    32(CX)(DX*4), Y3
+	VCMPPS     $0x12, 32(AX)(DX*4), Y2, Y4
+	VADDPS     all57000000<>+0(SB), Y3, Y5
+	VSUBPS     all57000000<>+0(SB), Y5, Y6
+	VSUBPS     Y6, Y3, Y3
+	VCVTTPS2DQ Y3, Y3
+	VANDPS     Y4, Y5, Y5
+	VPADDD     Y5, Y0, Y0
+	VANDPS     Y4, Y3, Y3
+	VPADDD     Y3, Y1, Y1
+	VMOVUPS    64(CX)(DX*4), Y3
+	VCMPPS     $0x12, 64(AX)(DX*4), Y2, Y4
+	VADDPS     all57000000<>+0(SB), Y3, Y5
+	VSUBPS     all57000000<>+0(SB), Y5, Y6
+	VSUBPS     Y6, Y3, Y3
+	VCVTTPS2DQ Y3, Y3
+	VANDPS     Y4, Y5, Y5
+	VPADDD     Y5, Y0, Y0
+	VANDPS     Y4, Y3, Y3
+	VPADDD     Y3, Y1, Y1
+	VMOVUPS    96(CX)(DX*4), Y3
+	VCMPPS     $0x12, 96(AX)(DX*4), Y2, Y4
+	VADDPS     all57000000<>+0(SB), Y3, Y5
+	VSUBPS     all57000000<>+0(SB), Y5, Y6
+	VSUBPS     Y6, Y3, Y3
+	VCVTTPS2DQ Y3, Y3
+	VANDPS     Y4, Y5, Y5
+	VPADDD     Y5, Y0, Y0
+	VANDPS     Y4, Y3, Y3
+	VPADDD     Y3, Y1, Y1
+	ADDQ       $0x20, DX
 
 l19:
 	CMPQ DX, SI
@@ -478,33 +361,17 @@ l19:
 	JMP  l21
 
 l20:
-	VMOVUPS     (CX)(DX*4), Y7
-	VSUBPS      Y0, Y7, Y7
-	VMULPS      Y1, Y7, Y7
-	VMAXPS      allc2800000<>+0(SB), Y7, Y7
-	VROUNDPS    $0x09, Y7, Y8
-	VSUBPS      Y8, Y7, Y9
-	VMOVUPS     all4ef4b489<>+0(SB), Y7
-	VFMADD213PS all5013be0e<>+0(SB), Y9, Y7
-	VFMADD213PS all51648e08<>+0(SB), Y9, Y7
-	VFMADD213PS all5275edb5<>+0(SB), Y9, Y7
-	VFMADD213PS all5331725d<>+0(SB), Y9, Y7
-	VFMADD213PS all53800000<>+0(SB), Y9, Y7
-	VCVTTPS2DQ  Y8, Y8
-	VPSLLD      $0x17, Y8, Y8
-	VPADDD      Y8, Y7, Y7
-	VADDPS      all57000000<>+0(SB), Y7, Y8
-	VSUBPS      all57000000<>+0(SB), Y8, Y9
-	VSUBPS      Y9, Y7, Y7
-	VCVTTPS2DQ  Y7, Y7
-	VPADDD      Y8, Y2, Y2
-	VPADDD      Y7, Y3, Y3
-	VCMPPS      $0x12, (AX)(DX*4), Y6, Y9
-	VANDPS      Y9, Y8, Y8
-	VPADDD      Y8, Y4, Y4
-	VANDPS      Y9, Y7, Y7
-	VPADDD      Y7, Y5, Y5
-	ADDQ        $0x08, DX
+	VMOVUPS    (CX)(DX*4), Y3
+	VCMPPS     $0x12, (AX)(DX*4), Y2, Y4
+	VADDPS     all57000000<>+0(SB), Y3, Y5
+	VSUBPS     all57000000<>+0(SB), Y5, Y6
+	VSUBPS     Y6, Y3, Y3
+	VCVTTPS2DQ Y3, Y3
+	VANDPS     Y4, Y5, Y5
+	VPADDD     Y5, Y0, Y0
+	VANDPS     Y4, Y3, Y3
+	VPADDD     Y3, Y1, Y1
+	ADDQ       $0x08, DX
 
 l21:
 	CMPQ         DX, SI
@@ -512,87 +379,46 @@ l21:
 	MOVQ         BX, SI
 	SUBQ         DX, SI
 	JZ           l22
-	VMOVUPS      allff800000<>+0(SB), Y7
-	VMOVD        SI, X8
-	VPBROADCASTD X8, Y8
-	VPCMPGTD     laneNumbers<>+0(SB), Y8, Y8
-	VMASKMOVPS   (CX)(DX*4), Y8, Y9
-	VBLENDVPS    Y8, Y9, Y7, Y7
-	VSUBPS       Y0, Y7, Y7
-	VMULPS       Y1, Y7, Y7
-	VMAXPS       allc2800000<>+0(SB), Y7, Y7
-	VROUNDPS     $0x09, Y7, Y0
-	VSUBPS       Y0, Y7, Y1
-	VMOVUPS      all4ef4b489<>+0(SB), Y7
-	VFMADD213PS  all5013be0e<>+0(SB), Y1, Y7
-	VFMADD213PS  all51648e08<>+0(SB), Y1, Y7
-	VFMADD213PS  all5275edb5<>+0(SB), Y1, Y7
-	VFMADD213PS  all5331725d<>+0(SB), Y1, Y7
-	VFMADD213PS  all53800000<>+0(SB), Y1, Y7
-	VCVTTPS2DQ   Y0, Y0
-	VPSLLD       $0x17, Y0, Y0
-	VPADDD       Y0, Y7, Y7
-	VADDPS       all57000000<>+0(SB), Y7, Y0
-	VSUBPS       all57000000<>+0(SB), Y0, Y1
-	VSUBPS       Y1, Y7, Y7
-	VCVTTPS2DQ   Y7, Y7
-	VPADDD       Y0, Y2, Y2
-	VPADDD       Y7, Y3, Y3
-	VMOVUPS      all7fc00000<>+0(SB), Y1
-	VMOVD        SI, X8
-	VPBROADCASTD X8, Y8
-	VPCMPGTD     laneNumbers<>+0(SB), Y8, Y8
-	VMASKMOVPS   (AX)(DX*4), Y8, Y9
-	VBLENDVPS    Y8, Y9, Y1, Y1
-	VCMPPS       $0x12, Y1, Y6, Y1
-	VANDPS       Y1, Y0, Y0
-	VPADDD       Y0, Y4, Y4
-	VANDPS       Y1, Y7, Y7
-	VPADDD       Y7, Y5, Y5
+	VMOVUPS      (CX)(DX*4), Y3
+	VMOVUPS      all7fc00000<>+0(SB), Y4
+	VMOVD        SI, X5
+	VPBROADCASTD X5, Y5
+	VPCMPGTD     laneNumbers<>+0(SB), Y5, Y5
+	VMASKMOVPS   (AX)(DX*4), Y5, Y6
+	VBLENDVPS    Y5, Y6, Y4, Y4
+	VCMPPS       $0x12, Y4, Y2, Y2
+	VADDPS       all57000000<>+0(SB), Y3, Y4
+	VSUBPS       all57000000<>+0(SB), Y4, Y5
+	VSUBPS       Y5, Y3, Y3
+	VCVTTPS2DQ   Y3, Y3
+	VANDPS       Y2, Y4, Y4
+	VPADDD       Y4, Y0, Y0
+	VANDPS       Y2, Y3, Y3
+	VPADDD       Y3, Y1, Y1
 	MOVQ         BX, DX
 
 l22:
-	VANDPS       all00ffffff<>+0(SB), Y2, Y0
-	VEXTRACTF128 $0x01, Y3, X1
-	VPMOVSXDQ    X3, Y2
+	VANDPS       all00ffffff<>+0(SB), Y0, Y2
+	VEXTRACTF128 $0x01, Y1, X3
 	VPMOVSXDQ    X1, Y1
-	VPADDQ       Y1, Y2, Y2
-	VEXTRACTF128 $0x01, Y0, X1
-	VPADDD       X1, X0, X0
-	VPSHUFD      $0x4e, X0, X1
-	VPADDD       X1, X0, X0
-	VPSHUFD      $0xb1, X0, X1
-	VPADDD       X1, X0, X0
-	VMOVD        X0, AX
-	VEXTRACTF128 $0x01, Y2, X0
-	VPADDQ       X0, X2, X0
-	VPSHUFD      $0x4e, X0, X1
-	VPADDQ       X1, X0, X0
-	VMOVQ        X0, CX
+	VPMOVSXDQ    X3, Y3
+	VPADDQ       Y3, Y1, Y1
+	VEXTRACTF128 $0x01, Y2, X3
+	VPADDD       X3, X2, X2
+	VPSHUFD      $0x4e, X2, X3
+	VPADDD       X3, X2, X2
+	VPSHUFD      $0xb1, X2, X3
+	VPADDD       X3, X2, X2
+	VMOVD        X2, AX
+	VEXTRACTF128 $0x01, Y1, X2
+	VPADDQ       X2, X1, X1
+	VPSHUFD      $0x4e, X1, X2
+	VPADDQ       X2, X1, X1
+	VMOVQ        X1, CX
 	SHLQ         $0x18, AX
 	ADDQ         CX, AX
-	MOVQ         AX, sum+72(FP)
-	VANDPS       all00ffffff<>+0(SB), Y4, Y0
-	VEXTRACTF128 $0x01, Y5, X1
-	VPMOVSXDQ    X5, Y2
-	VPMOVSXDQ    X1, Y1
-	VPADDQ       Y1, Y2, Y2
-	VEXTRACTF128 $0x01, Y0, X1
-	VPADDD       X1, X0, X0
-	VPSHUFD      $0x4e, X0, X1
-	VPADDD       X1, X0, X0
-	VPSHUFD      $0xb1, X0, X1
-	VPADDD       X1, X0, X0
-	VMOVD        X0, AX
-	VEXTRACTF128 $0x01, Y2, X0
-	VPADDQ       X0, X2, X0
-	VPSHUFD      $0x4e, X0, X1
-	VPADDQ       X1, X0, X0
-	VMOVQ        X0, CX
-	SHLQ         $0x18, AX
-	ADDQ         CX, AX
-	MOVQ         AX, above+80(FP)
-	VPSRLD       $0x18, Y4, Y0
+	MOVQ         AX, above+64(FP)
+	VPSRLD       $0x18, Y0, Y0
 	VPMULLW      all00000067<>+0(SB), Y0, Y0
 	VANDPS       all000000ff<>+0(SB), Y0, Y0
 	VEXTRACTF128 $0x01, Y0, X1
@@ -602,7 +428,278 @@ l22:
 	VPSHUFD      $0xb1, X0, X1
 	VPADDD       X1, X0, X0
 	VMOVD        X0, AX
-	MOVQ         AX, count+88(FP)
+	MOVQ         AX, count+72(FP)
+	VZEROUPPER
+	RET
+
+DATA all57000000<>+0(SB)/8, $0x5700000057000000
+DATA all57000000<>+8(SB)/8, $0x5700000057000000
+DATA all57000000<>+16(SB)/8, $0x5700000057000000
+DATA all57000000<>+24(SB)/8, $0x5700000057000000
+DATA all57000000<>+32(SB)/8, $0x5700000057000000
+DATA all57000000<>+40(SB)/8, $0x5700000057000000
+DATA all57000000<>+48(SB)/8, $0x5700000057000000
+DATA all57000000<>+56(SB)/8, $0x5700000057000000
+GLOBL all57000000<>(SB), RODATA|NOPTR, $64
+
+DATA all00ffffff<>+0(SB)/8, $0x00ffffff00ffffff
+DATA all00ffffff<>+8(SB)/8, $0x00ffffff00ffffff
+DATA all00ffffff<>+16(SB)/8, $0x00ffffff00ffffff
+DATA all00ffffff<>+24(SB)/8, $0x00ffffff00ffffff
+DATA all00ffffff<>+32(SB)/8, $0x00ffffff00ffffff
+DATA all00ffffff<>+40(SB)/8, $0x00ffffff00ffffff
+DATA all00ffffff<>+48(SB)/8, $0x00ffffff00ffffff
+DATA all00ffffff<>+56(SB)/8, $0x00ffffff00ffffff
+GLOBL all00ffffff<>(SB), RODATA|NOPTR, $64
+
+DATA all00000067<>+0(SB)/8, $0x0000006700000067
+DATA all00000067<>+8(SB)/8, $0x0000006700000067
+DATA all00000067<>+16(SB)/8, $0x0000006700000067
+DATA all00000067<>+24(SB)/8, $0x0000006700000067
+DATA all00000067<>+32(SB)/8, $0x0000006700000067
+DATA all00000067<>+40(SB)/8, $0x0000006700000067
+DATA all00000067<>+48(SB)/8, $0x0000006700000067
+DATA all00000067<>+56(SB)/8, $0x0000006700000067
+GLOBL all00000067<>(SB), RODATA|NOPTR, $64
+
+DATA all000000ff<>+0(SB)/8, $0x000000ff000000ff
+DATA all000000ff<>+8(SB)/8, $0x000000ff000000ff
+DATA all000000ff<>+16(SB)/8, $0x000000ff000000ff
+DATA all000000ff<>+24(SB)/8, $0x000000ff000000ff
+DATA all000000ff<>+32(SB)/8, $0x000000ff000000ff
+DATA all000000ff<>+40(SB)/8, $0x000000ff000000ff
+DATA all000000ff<>+48(SB)/8, $0x000000ff000000ff
+DATA all000000ff<>+56(SB)/8, $0x000000ff000000ff
+GLOBL all000000ff<>(SB), RODATA|NOPTR, $64
+
+// func weighExpAVX2(dst []float32, values []float32, top float32, scale float32) (sum uint64)
+// Requires: AVX, AVX2, FMA3, MMX+
+TEXT ·weighExpAVX2(SB), NOSPLIT, $0-64
+	MOVQ         dst_base+0(FP), AX
+	MOVQ         values_base+24(FP), CX
+	MOVQ         values_len+32(FP), DX
+	XORQ         BX, BX
+	VBROADCASTSS top+48(FP), Y0
+	VBROADCASTSS scale+52(FP), Y1
+	LEAQ         -32(DX), SI
+	JMP          l24
+
+l23:
+	PREFETCHT0  4096(CX)(BX*4)
+	PREFETCHT0  4160(CX)(BX*4)
+	VMOVUPS     (CX)(BX*4), Y2
+	VMOVUPS     32(CX)(BX*4), Y3
+	VMOVUPS     64(CX)(BX*4), Y4
+	VMOVUPS     96(CX)(BX*4), Y5
+	VSUBPS      Y0, Y2, Y2
+	VMULPS      Y1, Y2, Y2
+	VMAXPS      allc2800000<>+0(SB), Y2, Y2
+	VSUBPS      Y0, Y3, Y3
+	VMULPS      Y1, Y3, Y3
+	VMAXPS      allc2800000<>+0(SB), Y3, Y3
+	VSUBPS      Y0, Y4, Y4
+	VMULPS      Y1, Y4, Y4
+	VMAXPS      allc2800000<>+0(SB), Y4, Y4
+	VSUBPS      Y0, Y5, Y5
+	VMULPS      Y1, Y5, Y5
+	VMAXPS      allc2800000<>+0(SB), Y5, Y5
+	VROUNDPS    $0x09, Y2, Y6
+	VROUNDPS    $0x09, Y3, Y8
+	VROUNDPS    $0x09, Y4, Y10
+	VROUNDPS    $0x09, Y5, Y12
+	VSUBPS      Y6, Y2, Y7
+	VMOVUPS     all4ef4b489<>+0(SB), Y2
+	VSUBPS      Y8, Y3, Y9
+	VMOVUPS     all4ef4b489<>+0(SB), Y3
+	VSUBPS      Y10, Y4, Y11
+	VMOVUPS     all4ef4b489<>+0(SB), Y4
+	VSUBPS      Y12, Y5, Y13
+	VMOVUPS     all4ef4b489<>+0(SB), Y5
+	VCVTTPS2DQ  Y6, Y6
+	VPSLLD      $0x17, Y6, Y6
+	VCVTTPS2DQ  Y8, Y8
+	VPSLLD      $0x17, Y8, Y8
+	VCVTTPS2DQ  Y10, Y10
+	VPSLLD      $0x17, Y10, Y10
+	VCVTTPS2DQ  Y12, Y12
+	VPSLLD      $0x17, Y12, Y12
+	VMOVUPS     all5013be0e<>+0(SB), Y14
+	VFMADD213PS Y14, Y7, Y2
+	VFMADD213PS Y14, Y9, Y3
+	VFMADD213PS Y14, Y11, Y4
+	VFMADD213PS Y14, Y13, Y5
+	VMOVUPS     all51648e08<>+0(SB), Y14
+	VFMADD213PS Y14, Y7, Y2
+	VFMADD213PS Y14, Y9, Y3
+	VFMADD213PS Y14, Y11, Y4
+	VFMADD213PS Y14, Y13, Y5
+	VMOVUPS     all5275edb5<>+0(SB), Y14
+	VFMADD213PS Y14, Y7, Y2
+	VFMADD213PS Y14, Y9, Y3
+	VFMADD213PS Y14, Y11, Y4
+	VFMADD213PS Y14, Y13, Y5
+	VMOVUPS     all5331725d<>+0(SB), Y14
+	VFMADD213PS Y14, Y7, Y2
+	VFMADD213PS Y14, Y9, Y3
+	VFMADD213PS Y14, Y11, Y4
+	VFMADD213PS Y14, Y13, Y5
+	VMOVUPS     all53800000<>+0(SB), Y14
+	VFMADD213PS Y14, Y7, Y2
+	VFMADD213PS Y14, Y9, Y3
+	VFMADD213PS Y14, Y11, Y4
+	VFMADD213PS Y14, Y13, Y5
+	VPADDD      Y6, Y2, Y2
+	VPADDD      Y8, Y3, Y3
+	VPADDD      Y10, Y4, Y4
+	VPADDD      Y12, Y5, Y5
+	VMOVUPS     Y2, (AX)(BX*4)
+	VMOVUPS     Y3, 32(AX)(BX*4)
+	VMOVUPS     Y4, 64(AX)(BX*4)
+	VMOVUPS     Y5, 96(AX)(BX*4)
+	ADDQ        $0x20, BX
+
+l24:
+	CMPQ BX, SI
+	JLE  l23
+	LEAQ -8(DX), SI
+	JMP  l26
+
+l25:
+	VMOVUPS     (CX)(BX*4), Y2
+	VSUBPS      Y0, Y2, Y2
+	VMULPS      Y1, Y2, Y2
+	VMAXPS      allc2800000<>+0(SB), Y2, Y2
+	VROUNDPS    $0x09, Y2, Y3
+	VSUBPS      Y3, Y2, Y4
+	VMOVUPS     all4ef4b489<>+0(SB), Y2
+	VCVTTPS2DQ  Y3, Y3
+	VPSLLD      $0x17, Y3, Y3
+	VMOVUPS     all5013be0e<>+0(SB), Y5
+	VFMADD213PS Y5, Y4, Y2
+	VMOVUPS     all51648e08<>+0(SB), Y5
+	VFMADD213PS Y5, Y4, Y2
+	VMOVUPS     all5275edb5<>+0(SB), Y5
+	VFMADD213PS Y5, Y4, Y2
+	VMOVUPS     all5331725d<>+0(SB), Y5
+	VFMADD213PS Y5, Y4, Y2
+	VMOVUPS     all53800000<>+0(SB), Y5
+	VFMADD213PS Y5, Y4, Y2
+	VPADDD      Y3, Y2, Y2
+	VMOVUPS     Y2, (AX)(BX*4)
+	ADDQ        $0x08, BX
+
+l26:
+	CMPQ         BX, SI
+	JLE          l25
+	MOVQ         DX, SI
+	SUBQ         BX, SI
+	JZ           l27
+	VMOVUPS      allff800000<>+0(SB), Y2
+	VMOVD        SI, X3
+	VPBROADCASTD X3, Y3
+	VPCMPGTD     laneNumbers<>+0(SB), Y3, Y3
+	VMASKMOVPS   (CX)(BX*4), Y3, Y4
+	VBLENDVPS    Y3, Y4, Y2, Y2
+	VSUBPS       Y0, Y2, Y2
+	VMULPS       Y1, Y2, Y2
+	VMAXPS       allc2800000<>+0(SB), Y2, Y2
+	VROUNDPS     $0x09, Y2, Y0
+	VSUBPS       Y0, Y2, Y1
+	VMOVUPS      all4ef4b489<>+0(SB), Y2
+	VCVTTPS2DQ   Y0, Y0
+	VPSLLD       $0x17, Y0, Y0
+	VMOVUPS      all5013be0e<>+0(SB), Y3
+	VFMADD213PS  Y3, Y1, Y2
+	VMOVUPS      all51648e08<>+0(SB), Y3
+	VFMADD213PS  Y3, Y1, Y2
+	VMOVUPS      all5275edb5<>+0(SB), Y3
+	VFMADD213PS  Y3, Y1, Y2
+	VMOVUPS      all5331725d<>+0(SB), Y3
+	VFMADD213PS  Y3, Y1, Y2
+	VMOVUPS      all53800000<>+0(SB), Y3
+	VFMADD213PS  Y3, Y1, Y2
+	VPADDD       Y0, Y2, Y2
+	VMOVUPS      Y2, (AX)(BX*4)
+	MOVQ         DX, BX
+
+l27:
+	VXORPS Y0, Y0, Y0
+	VXORPS Y1, Y1, Y1
+	XORQ   CX, CX
+	ADDQ   $0x07, DX
+	LEAQ   -32(DX), BX
+	JMP    l29
+
+l28:
+	VMOVUPS    (AX)(CX*4), Y2
+	VADDPS     all57000000<>+0(SB), Y2, Y3
+	VSUBPS     all57000000<>+0(SB), Y3, Y4
+	VSUBPS     Y4, Y2, Y2
+	VCVTTPS2DQ Y2, Y2
+	VPADDD     Y3, Y0, Y0
+	VPADDD     Y2, Y1, Y1
+	VMOVUPS    32(AX)(CX*4), Y2
+	VADDPS     all57000000<>+0(SB), Y2, Y3
+	VSUBPS     all57000000<>+0(SB), Y3, Y4
+	VSUBPS     Y4, Y2, Y2
+	VCVTTPS2DQ Y2, Y2
+	VPADDD     Y3, Y0, Y0
+	VPADDD     Y2, Y1, Y1
+	VMOVUPS    64(AX)(CX*4), Y2
+	VADDPS     all57000000<>+0(SB), Y2, Y3
+	VSUBPS     all57000000<>+0(SB), Y3, Y4
+	VSUBPS     Y4, Y2, Y2
+	VCVTTPS2DQ Y2, Y2
+	VPADDD     Y3, Y0, Y0
+	VPADDD     Y2, Y1, Y1
+	VMOVUPS    96(AX)(CX*4), Y2
+	VADDPS     all57000000<>+0(SB), Y2, Y3
+	VSUBPS     all57000000<>+0(SB), Y3, Y4
+	VSUBPS     Y4, Y2, Y2
+	VCVTTPS2DQ Y2, Y2
+	VPADDD     Y3, Y0, Y0
+	VPADDD     Y2, Y1, Y1
+	ADDQ       $0x20, CX
+
+l29:
+	CMPQ CX, BX
+	JLE  l28
+	LEAQ -8(DX), DX
+	JMP  l31
+
+l30:
+	VMOVUPS    (AX)(CX*4), Y2
+	VADDPS     all57000000<>+0(SB), Y2, Y3
+	VSUBPS     all57000000<>+0(SB), Y3, Y4
+	VSUBPS     Y4, Y2, Y2
+	VCVTTPS2DQ Y2, Y2
+	VPADDD     Y3, Y0, Y0
+	VPADDD     Y2, Y1, Y1
+	ADDQ       $0x08, CX
+
+l31:
+	CMPQ         CX, DX
+	JLE          l30
+	VANDPS       all00ffffff<>+0(SB), Y0, Y0
+	VEXTRACTF128 $0x01, Y1, X2
+	VPMOVSXDQ    X1, Y1
+	VPMOVSXDQ    X2, Y2
+	VPADDQ       Y2, Y1, Y1
+	VEXTRACTF128 $0x01, Y0, X2
+	VPADDD       X2, X0, X0
+	VPSHUFD      $0x4e, X0, X2
+	VPADDD       X2, X0, X0
+	VPSHUFD      $0xb1, X0, X2
+	VPADDD       X2, X0, X0
+	VMOVD        X0, AX
+	VEXTRACTF128 $0x01, Y1, X0
+	VPADDQ       X0, X1, X0
+	VPSHUFD      $0x4e, X0, X1
+	VPADDQ       X1, X0, X0
+	VMOVQ        X0, CX
+	SHLQ         $0x18, AX
+	ADDQ         CX, AX
+	MOVQ         AX, sum+56(FP)
 	VZEROUPPER
 	RET
 
@@ -676,570 +773,119 @@ DATA all53800000<>+48(SB)/8, $0x5380000053800000
 DATA all53800000<>+56(SB)/8, $0x5380000053800000
 GLOBL all53800000<>(SB), RODATA|NOPTR, $64
 
-DATA all57000000<>+0(SB)/8, $0x5700000057000000
-DATA all57000000<>+8(SB)/8, $0x5700000057000000
-DATA all57000000<>+16(SB)/8, $0x5700000057000000
-DATA all57000000<>+24(SB)/8, $0x5700000057000000
-DATA all57000000<>+32(SB)/8, $0x5700000057000000
-DATA all57000000<>+40(SB)/8, $0x5700000057000000
-DATA all57000000<>+48(SB)/8, $0x5700000057000000
-DATA all57000000<>+56(SB)/8, $0x5700000057000000
-GLOBL all57000000<>(SB), RODATA|NOPTR, $64
-
-DATA all00ffffff<>+0(SB)/8, $0x00ffffff00ffffff
-DATA all00ffffff<>+8(SB)/8, $0x00ffffff00ffffff
-DATA all00ffffff<>+16(SB)/8, $0x00ffffff00ffffff
-DATA all00ffffff<>+24(SB)/8, $0x00ffffff00ffffff
-DATA all00ffffff<>+32(SB)/8, $0x00ffffff00ffffff
-DATA all00ffffff<>+40(SB)/8, $0x00ffffff00ffffff
-DATA all00ffffff<>+48(SB)/8, $0x00ffffff00ffffff
-DATA all00ffffff<>+56(SB)/8, $0x00ffffff00ffffff
-GLOBL all00ffffff<>(SB), RODATA|NOPTR, $64
-
-DATA all00000067<>+0(SB)/8, $0x0000006700000067
-DATA all00000067<>+8(SB)/8, $0x0000006700000067
-DATA all00000067<>+16(SB)/8, $0x0000006700000067
-DATA all00000067<>+24(SB)/8, $0x0000006700000067
-DATA all00000067<>+32(SB)/8, $0x0000006700000067
-DATA all00000067<>+40(SB)/8, $0x0000006700000067
-DATA all00000067<>+48(SB)/8, $0x0000006700000067
-DATA all00000067<>+56(SB)/8, $0x0000006700000067
-GLOBL all00000067<>(SB), RODATA|NOPTR, $64
-
-DATA all000000ff<>+0(SB)/8, $0x000000ff000000ff
-DATA all000000ff<>+8(SB)/8, $0x000000ff000000ff
-DATA all000000ff<>+16(SB)/8, $0x000000ff000000ff
-DATA all000000ff<>+24(SB)/8, $0x000000ff000000ff
-DATA all000000ff<>+32(SB)/8, $0x000000ff000000ff
-DATA all000000ff<>+40(SB)/8, $0x000000ff000000ff
-DATA all000000ff<>+48(SB)/8, $0x000000ff000000ff
-DATA all000000ff<>+56(SB)/8, $0x000000ff000000ff
-GLOBL all000000ff<>(SB), RODATA|NOPTR, $64
-
-// func sumDirectAVX2(keys []float32, values []float32, split int, tied float32, strict float32, top float32, scale float32) (sum uint64, above uint64, count int)
-// Requires: AVX, AVX2
-TEXT ·sumDirectAVX2(SB), NOSPLIT, $0-96
-	MOVQ         keys_base+0(FP), AX
-	MOVQ         values_base+24(FP), CX
-	XORQ         DX, DX
-	VXORPS       Y0, Y0, Y0
-	VXORPS       Y1, Y1, Y1
-	VXORPS       Y2, Y2, Y2
-	VXORPS       Y3, Y3, Y3
-	MOVQ         split+48(FP), BX
-	VBROADCASTSS tied+56(FP), Y4
-	LEAQ         -24(BX), SI
-	JMP          l24
-
-l23:
-	VMOVUPS    (CX)(DX*4), Y5
-	VMOVUPS    32(CX)(DX*4), Y6
-	VMOVUPS    64(CX)(DX*4), Y7
-	VMULPS     all53800000<>+0(SB), Y5, Y5
-	VMULPS     all53800000<>+0(SB), Y6, Y6
-	VMULPS     all53800000<>+0(SB), Y7, Y7
-	VADDPS     all57000000<>+0(SB), Y5, Y8
-	VSUBPS     all57000000<>+0(SB), Y8, Y9
-	VSUBPS     Y9, Y5, Y5
-	VCVTTPS2DQ Y5, Y5
-	VPADDD     Y8, Y0, Y0
-	VPADDD     Y5, Y1, Y1
-	VCMPPS     $0x12, (AX)(DX*4), Y4, Y9
-	VANDPS     Y9, Y8, Y8
-	VPADDD     Y8, Y2, Y2
-	VANDPS     Y9, Y5, Y5
-	VPADDD     Y5, Y3, Y3
-	VADDPS     all57000000<>+0(SB), Y6, Y5
-	VSUBPS     all57000000<>+0(SB), Y5, Y8
-	VSUBPS     Y8, Y6, Y6
-	VCVTTPS2DQ Y6, Y6
-	VPADDD     Y5, Y0, Y0
-	VPADDD     Y6, Y1, Y1
-	VCMPPS     $0x12, 32(AX)(DX*4), Y4, Y8
-	VANDPS     Y8, Y5, Y5
-	VPADDD     Y5, Y2, Y2
-	VANDPS     Y8, Y6, Y6
-	VPADDD     Y6, Y3, Y3
-	VADDPS     all57000000<>+0(SB), Y7, Y5
-	VSUBPS     all57000000<>+0(SB), Y5, Y6
-	VSUBPS     Y6, Y7, Y7
-	VCVTTPS2DQ Y7, Y7
-	VPADDD     Y5, Y0, Y0
-	VPADDD     Y7, Y1, Y1
-	VCMPPS     $0x12, 64(AX)(DX*4), Y4, Y6
-	VANDPS     Y6, Y5, Y5
-	VPADDD     Y5, Y2, Y2
-	VANDPS     Y6, Y7, Y7
-	VPADDD     Y7, Y3, Y3
-	ADDQ       $0x18, DX
-
-l24:
-	CMPQ DX, SI
-	JLE  l23
-	LEAQ -8(BX), SI
-	JMP  l26
-
-l25:
-	VMOVUPS    (CX)(DX*4), Y5
-	VMULPS     all53800000<>+0(SB), Y5, Y5
-	VADDPS     all57000000<>+0(SB), Y5, Y6
-	VSUBPS     all57000000<>+0(SB), Y6, Y7
-	VSUBPS     Y7, Y5, Y5
-	VCVTTPS2DQ Y5, Y5
-	VPADDD     Y6, Y0, Y0
-	VPADDD     Y5, Y1, Y1
-	VCMPPS     $0x12, (AX)(DX*4), Y4, Y7
-	VANDPS     Y7, Y6, Y6
-	VPADDD     Y6, Y2, Y2
-	VANDPS     Y7, Y5, Y5
-	VPADDD     Y5, Y3, Y3
-	ADDQ       $0x08, DX
-
-l26:
-	CMPQ         DX, SI
-	JLE          l25
-	MOVQ         BX, SI
-	SUBQ         DX, SI
-	JZ           l27
-	VMOVUPS      all00000000<>+0(SB), Y5
-	VMOVD        SI, X6
-	VPBROADCASTD X6, Y6
-	VPCMPGTD     laneNumbers<>+0(SB), Y6, Y6
-	VMASKMOVPS   (CX)(DX*4), Y6, Y7
-	VBLENDVPS    Y6, Y7, Y5, Y5
-	VMULPS       all53800000<>+0(SB), Y5, Y5
-	VADDPS       all57000000<>+0(SB), Y5, Y6
-	VSUBPS       all57000000<>+0(SB), Y6, Y7
-	VSUBPS       Y7, Y5, Y5
-	VCVTTPS2DQ   Y5, Y5
-	VPADDD       Y6, Y0, Y0
-	VPADDD       Y5, Y1, Y1
-	VMOVUPS      all7fc00000<>+0(SB), Y7
-	VMOVD        SI, X8
-	VPBROADCASTD X8, Y8
-	VPCMPGTD     laneNumbers<>+0(SB), Y8, Y8
-	VMASKMOVPS   (AX)(DX*4), Y8, Y9
-	VBLENDVPS    Y8, Y9, Y7, Y7
-	VCMPPS       $0x12, Y7, Y4, Y4
-	VANDPS       Y4, Y6, Y6
-	VPADDD       Y6, Y2, Y2
-	VANDPS       Y4, Y5, Y5
-	VPADDD       Y5, Y3, Y3
-	MOVQ         BX, DX
-
-l27:
-	MOVQ         values_len+32(FP), BX
-	VBROADCASTSS strict+60(FP), Y4
-	LEAQ         -24(BX), SI
-	JMP          l29
-
-l28:
-	VMOVUPS    (CX)(DX*4), Y5
-	VMOVUPS    32(CX)(DX*4), Y6
-	VMOVUPS    64(CX)(DX*4), Y7
-	VMULPS     all53800000<>+0(SB), Y5, Y5
-	VMULPS     all53800000<>+0(SB), Y6, Y6
-	VMULPS     all53800000<>+0(SB), Y7, Y7
-	VADDPS     all57000000<>+0(SB), Y5, Y8
-	VSUBPS     all57000000<>+0(SB), Y8, Y9
-	VSUBPS     Y9, Y5, Y5
-	VCVTTPS2DQ Y5, Y5
-	VPADDD     Y8, Y0, Y0
-	VPADDD     Y5, Y1, Y1
-	VCMPPS     $0x12, (AX)(DX*4), Y4, Y9
-	VANDPS     Y9, Y8, Y8
-	VPADDD     Y8, Y2, Y2
-	VANDPS     Y9, Y5, Y5
-	VPADDD     Y5, Y3, Y3
-	VADDPS     all57000000<>+0(SB), Y6, Y5
-	VSUBPS     all57000000<>+0(SB), Y5, Y8
-	VSUBPS     Y8, Y6, Y6
-	VCVTTPS2DQ Y6, Y6
-	VPADDD     Y5, Y0, Y0
-	VPADDD     Y6, Y1, Y1
-	VCMPPS     $0x12, 32(AX)(DX*4), Y4, Y8
-	VANDPS     Y8, Y5, Y5
-	VPADDD     Y5, Y2, Y2
-	VANDPS     Y8, Y6, Y6
-	VPADDD     Y6, Y3, Y3
-	VADDPS     all57000000<>+0(SB), Y7, Y5
-	VSUBPS     all57000000<>+0(SB), Y5, Y6
-	VSUBPS     Y6, Y7, Y7
-	VCVTTPS2DQ Y7, Y7
-	VPADDD     Y5, Y0, Y0
-	VPADDD     Y7, Y1, Y1
-	VCMPPS     $0x12, 64(AX)(DX*4), Y4, Y6
-	VANDPS     Y6, Y5, Y5
-	VPADDD     Y5, Y2, Y2
-	VANDPS     Y6, Y7, Y7
-	VPADDD     Y7, Y3, Y3
-	ADDQ       $0x18, DX
-
-l29:
-	CMPQ DX, SI
-	JLE  l28
-	LEAQ -8(BX), SI
-	JMP  l31
-
-l30:
-	VMOVUPS    (CX)(DX*4), Y5
-	VMULPS     all53800000<>+0(SB), Y5, Y5
-	VADDPS     all57000000<>+0(SB), Y5, Y6
-	VSUBPS     all57000000<>+0(SB), Y6, Y7
-	VSUBPS     Y7, Y5, Y5
-	VCVTTPS2DQ Y5, Y5
-	VPADDD     Y6, Y0, Y0
-	VPADDD     Y5, Y1, Y1
-	VCMPPS     $0x12, (AX)(DX*4), Y4, Y7
-	VANDPS     Y7, Y6, Y6
-	VPADDD     Y6, Y2, Y2
-	VANDPS     Y7, Y5, Y5
-	VPADDD     Y5, Y3, Y3
-	ADDQ       $0x08, DX
-
-l31:
-	CMPQ         DX, SI
-	JLE          l30
-	MOVQ         BX, SI
-	SUBQ         DX, SI
-	JZ           l32
-	VMOVUPS      all00000000<>+0(SB), Y5
-	VMOVD        SI, X6
-	VPBROADCASTD X6, Y6
-	VPCMPGTD     laneNumbers<>+0(SB), Y6, Y6
-	VMASKMOVPS   (CX)(DX*4), Y6, Y7
-	VBLENDVPS    Y6, Y7, Y5, Y5
-	VMULPS       all53800000<>+0(SB), Y5, Y5
-	VADDPS       all57000000<>+0(SB), Y5, Y6
-	VSUBPS       all57000000<>+0(SB), Y6, Y7
-	VSUBPS       Y7, Y5, Y5
-	VCVTTPS2DQ   Y5, Y5
-	VPADDD       Y6, Y0, Y0
-	VPADDD       Y5, Y1, Y1
-	VMOVUPS      all7fc00000<>+0(SB), Y7
-	VMOVD        SI, X8
-	VPBROADCASTD X8, Y8
-	VPCMPGTD     laneNumbers<>+0(SB), Y8, Y8
-	VMASKMOVPS   (AX)(DX*4), Y8, Y9
-	VBLENDVPS    Y8, Y9, Y7, Y7
-	VCMPPS       $0x12, Y7, Y4, Y4
-	VANDPS       Y4, Y6, Y6
-	VPADDD       Y6, Y2, Y2
-	VANDPS       Y4, Y5, Y5
-	VPADDD       Y5, Y3, Y3
-	MOVQ         BX, DX
+// func weighDirectAVX2(dst []float32, values []float32, top float32, scale float32) (sum uint64)
+// Requires: AVX, AVX2, MMX+
+TEXT ·weighDirectAVX2(SB), NOSPLIT, $0-64
+	MOVQ dst_base+0(FP), AX
+	MOVQ values_base+24(FP), CX
+	MOVQ values_len+32(FP), DX
+	XORQ BX, BX
+	LEAQ -32(DX), SI
+	JMP  l33
 
 l32:
-	VANDPS       all00ffffff<>+0(SB), Y0, Y0
-	VEXTRACTF128 $0x01, Y1, X4
-	VPMOVSXDQ    X1, Y1
-	VPMOVSXDQ    X4, Y4
-	VPADDQ       Y4, Y1, Y1
-	VEXTRACTF128 $0x01, Y0, X4
-	VPADDD       X4, X0, X0
-	VPSHUFD      $0x4e, X0, X4
-	VPADDD       X4, X0, X0
-	VPSHUFD      $0xb1, X0, X4
-	VPADDD       X4, X0, X0
-	VMOVD        X0, AX
-	VEXTRACTF128 $0x01, Y1, X0
-	VPADDQ       X0, X1, X0
-	VPSHUFD      $0x4e, X0, X1
-	VPADDQ       X1, X0, X0
-	VMOVQ        X0, CX
-	SHLQ         $0x18, AX
-	ADDQ         CX, AX
-	MOVQ         AX, sum+72(FP)
-	VANDPS       all00ffffff<>+0(SB), Y2, Y0
-	VEXTRACTF128 $0x01, Y3, X1
-	VPMOVSXDQ    X3, Y3
-	VPMOVSXDQ    X1, Y1
-	VPADDQ       Y1, Y3, Y3
-	VEXTRACTF128 $0x01, Y0, X1
-	VPADDD       X1, X0, X0
-	VPSHUFD      $0x4e, X0, X1
-	VPADDD       X1, X0, X0
-	VPSHUFD      $0xb1, X0, X1
-	VPADDD       X1, X0, X0
-	VMOVD        X0, AX
-	VEXTRACTF128 $0x01, Y3, X0
-	VPADDQ       X0, X3, X0
-	VPSHUFD      $0x4e, X0, X1
-	VPADDQ       X1, X0, X0
-	VMOVQ        X0, CX
-	SHLQ         $0x18, AX
-	ADDQ         CX, AX
-	MOVQ         AX, above+80(FP)
-	VPSRLD       $0x18, Y2, Y0
-	VPMULLW      all00000067<>+0(SB), Y0, Y0
-	VANDPS       all000000ff<>+0(SB), Y0, Y0
-	VEXTRACTF128 $0x01, Y0, X1
-	VPADDD       X1, X0, X0
-	VPSHUFD      $0x4e, X0, X1
-	VPADDD       X1, X0, X0
-	VPSHUFD      $0xb1, X0, X1
-	VPADDD       X1, X0, X0
-	VMOVD        X0, AX
-	MOVQ         AX, count+88(FP)
-	VZEROUPPER
-	RET
-
-// func weighExpAVX2(dst []float32, values []float32, top float32, scale float32) (sum uint64)
-// Requires: AVX, AVX2, FMA3
-TEXT ·weighExpAVX2(SB), NOSPLIT, $0-64
-	MOVQ         dst_base+0(FP), AX
-	MOVQ         values_base+24(FP), CX
-	XORQ         DX, DX
-	VBROADCASTSS top+48(FP), Y0
-	VBROADCASTSS scale+52(FP), Y1
-	VXORPS       Y2, Y2, Y2
-	VXORPS       Y3, Y3, Y3
-	MOVQ         values_len+32(FP), BX
-	LEAQ         -24(BX), SI
-	JMP          l34
-
-l33:
-	VMOVUPS     (CX)(DX*4), Y4
-	VMOVUPS     32(CX)(DX*4), Y5
-	VMOVUPS     64(CX)(DX*4), Y6
-	VSUBPS      Y0, Y4, Y4
-	VMULPS      Y1, Y4, Y4
-	VMAXPS      allc2800000<>+0(SB), Y4, Y4
-	VSUBPS      Y0, Y5, Y5
-	VMULPS      Y1, Y5, Y5
-	VMAXPS      allc2800000<>+0(SB), Y5, Y5
-	VSUBPS      Y0, Y6, Y6
-	VMULPS      Y1, Y6, Y6
-	VMAXPS      allc2800000<>+0(SB), Y6, Y6
-	VROUNDPS    $0x09, Y4, Y7
-	VSUBPS      Y7, Y4, Y8
-	VMOVUPS     all4ef4b489<>+0(SB), Y4
-	VROUNDPS    $0x09, Y5, Y9
-	VSUBPS      Y9, Y5, Y10
-	VMOVUPS     all4ef4b489<>+0(SB), Y5
-	VROUNDPS    $0x09, Y6, Y11
-	VSUBPS      Y11, Y6, Y12
-	VMOVUPS     all4ef4b489<>+0(SB), Y6
-	VFMADD213PS all5013be0e<>+0(SB), Y8, Y4
-	VFMADD213PS all5013be0e<>+0(SB), Y10, Y5
-	VFMADD213PS all5013be0e<>+0(SB), Y12, Y6
-	VFMADD213PS all51648e08<>+0(SB), Y8, Y4
-	VFMADD213PS all51648e08<>+0(SB), Y10, Y5
-	VFMADD213PS all51648e08<>+0(SB), Y12, Y6
-	VFMADD213PS all5275edb5<>+0(SB), Y8, Y4
-	VFMADD213PS all5275edb5<>+0(SB), Y10, Y5
-	VFMADD213PS all5275edb5<>+0(SB), Y12, Y6
-	VFMADD213PS all5331725d<>+0(SB), Y8, Y4
-	VFMADD213PS all5331725d<>+0(SB), Y10, Y5
-	VFMADD213PS all5331725d<>+0(SB), Y12, Y6
-	VFMADD213PS all53800000<>+0(SB), Y8, Y4
-	VFMADD213PS all53800000<>+0(SB), Y10, Y5
-	VFMADD213PS all53800000<>+0(SB), Y12, Y6
-	VCVTTPS2DQ  Y7, Y7
-	VPSLLD      $0x17, Y7, Y7
-	VPADDD      Y7, Y4, Y4
-	VCVTTPS2DQ  Y9, Y9
-	VPSLLD      $0x17, Y9, Y9
-	VPADDD      Y9, Y5, Y5
-	VCVTTPS2DQ  Y11, Y11
-	VPSLLD      $0x17, Y11, Y11
-	VPADDD      Y11, Y6, Y6
-	VMOVUPS     Y4, (AX)(DX*4)
-	VADDPS      all57000000<>+0(SB), Y4, Y7
-	VSUBPS      all57000000<>+0(SB), Y7, Y8
-	VSUBPS      Y8, Y4, Y4
-	VCVTTPS2DQ  Y4, Y4
-	VPADDD      Y7, Y2, Y2
-	VPADDD      Y4, Y3, Y3
-	VMOVUPS     Y5, 32(AX)(DX*4)
-	VADDPS      all57000000<>+0(SB), Y5, Y4
-	VSUBPS      all57000000<>+0(SB), Y4, Y7
-	VSUBPS      Y7, Y5, Y5
-	VCVTTPS2DQ  Y5, Y5
-	VPADDD      Y4, Y2, Y2
-	VPADDD      Y5, Y3, Y3
-	VMOVUPS     Y6, 64(AX)(DX*4)
-	VADDPS      all57000000<>+0(SB), Y6, Y4
-	VSUBPS      all57000000<>+0(SB), Y4, Y5
-	VSUBPS      Y5, Y6, Y6
-	VCVTTPS2DQ  Y6, Y6
-	VPADDD      Y4, Y2, Y2
-	VPADDD      Y6, Y3, Y3
-	ADDQ        $0x18, DX
-
-l34:
-	CMPQ DX, SI
-	JLE  l33
-	LEAQ -8(BX), SI
-	JMP  l36
-
-l35:
-	VMOVUPS     (CX)(DX*4), Y4
-	VSUBPS      Y0, Y4, Y4
-	VMULPS      Y1, Y4, Y4
-	VMAXPS      allc2800000<>+0(SB), Y4, Y4
-	VROUNDPS    $0x09, Y4, Y5
-	VSUBPS      Y5, Y4, Y6
-	VMOVUPS     all4ef4b489<>+0(SB), Y4
-	VFMADD213PS all5013be0e<>+0(SB), Y6, Y4
-	VFMADD213PS all51648e08<>+0(SB), Y6, Y4
-	VFMADD213PS all5275edb5<>+0(SB), Y6, Y4
-	VFMADD213PS all5331725d<>+0(SB), Y6, Y4
-	VFMADD213PS all53800000<>+0(SB), Y6, Y4
-	VCVTTPS2DQ  Y5, Y5
-	VPSLLD      $0x17, Y5, Y5
-	VPADDD      Y5, Y4, Y4
-	VMOVUPS     Y4, (AX)(DX*4)
-	VADDPS      all57000000<>+0(SB), Y4, Y5
-	VSUBPS      all57000000<>+0(SB), Y5, Y6
-	VSUBPS      Y6, Y4, Y4
-	VCVTTPS2DQ  Y4, Y4
-	VPADDD      Y5, Y2, Y2
-	VPADDD      Y4, Y3, Y3
-	ADDQ        $0x08, DX
-
-l36:
-	CMPQ         DX, SI
-	JLE          l35
-	MOVQ         BX, SI
-	SUBQ         DX, SI
-	JZ           l37
-	VMOVUPS      allff800000<>+0(SB), Y4
-	VMOVD        SI, X5
-	VPBROADCASTD X5, Y5
-	VPCMPGTD     laneNumbers<>+0(SB), Y5, Y5
-	VMASKMOVPS   (CX)(DX*4), Y5, Y6
-	VBLENDVPS    Y5, Y6, Y4, Y4
-	VSUBPS       Y0, Y4, Y4
-	VMULPS       Y1, Y4, Y4
-	VMAXPS       allc2800000<>+0(SB), Y4, Y4
-	VROUNDPS     $0x09, Y4, Y0
-	VSUBPS       Y0, Y4, Y1
-	VMOVUPS      all4ef4b489<>+0(SB), Y4
-	VFMADD213PS  all5013be0e<>+0(SB), Y1, Y4
-	VFMADD213PS  all51648e08<>+0(SB), Y1, Y4
-	VFMADD213PS  all5275edb5<>+0(SB), Y1, Y4
-	VFMADD213PS  all5331725d<>+0(SB), Y1, Y4
-	VFMADD213PS  all53800000<>+0(SB), Y1, Y4
-	VCVTTPS2DQ   Y0, Y0
-	VPSLLD       $0x17, Y0, Y0
-	VPADDD       Y0, Y4, Y4
-	VMOVUPS      Y4, (AX)(DX*4)
-	VADDPS       all57000000<>+0(SB), Y4, Y0
-	VSUBPS       all57000000<>+0(SB), Y0, Y1
-	VSUBPS       Y1, Y4, Y4
-	VCVTTPS2DQ   Y4, Y4
-	VPADDD       Y0, Y2, Y2
-	VPADDD       Y4, Y3, Y3
-	MOVQ         BX, DX
-
-l37:
-	VANDPS       all00ffffff<>+0(SB), Y2, Y0
-	VEXTRACTF128 $0x01, Y3, X1
-	VPMOVSXDQ    X3, Y2
-	VPMOVSXDQ    X1, Y1
-	VPADDQ       Y1, Y2, Y2
-	VEXTRACTF128 $0x01, Y0, X1
-	VPADDD       X1, X0, X0
-	VPSHUFD      $0x4e, X0, X1
-	VPADDD       X1, X0, X0
-	VPSHUFD      $0xb1, X0, X1
-	VPADDD       X1, X0, X0
-	VMOVD        X0, AX
-	VEXTRACTF128 $0x01, Y2, X0
-	VPADDQ       X0, X2, X0
-	VPSHUFD      $0x4e, X0, X1
-	VPADDQ       X1, X0, X0
-	VMOVQ        X0, CX
-	SHLQ         $0x18, AX
-	ADDQ         CX, AX
-	MOVQ         AX, sum+56(FP)
-	VZEROUPPER
-	RET
-
-// func weighDirectAVX2(dst []float32, values []float32, top float32, scale float32) (sum uint64)
-// Requires: AVX, AVX2
-TEXT ·weighDirectAVX2(SB), NOSPLIT, $0-64
-	MOVQ   dst_base+0(FP), AX
-	MOVQ   values_base+24(FP), CX
-	XORQ   DX, DX
-	VXORPS Y0, Y0, Y0
-	VXORPS Y1, Y1, Y1
-	MOVQ   values_len+32(FP), BX
-	LEAQ   -24(BX), SI
-	JMP    l39
-
-l38:
-	VMOVUPS    (CX)(DX*4), Y2
-	VMOVUPS    32(CX)(DX*4), Y3
-	VMOVUPS    64(CX)(DX*4), Y4
+	PREFETCHT0 4096(CX)(BX*4)
+	PREFETCHT0 4160(CX)(BX*4)
+	VMOVUPS    (CX)(BX*4), Y0
+	VMOVUPS    32(CX)(BX*4), Y1
+	VMOVUPS    64(CX)(BX*4), Y2
+	VMOVUPS    96(CX)(BX*4), Y3
+	VMULPS     all53800000<>+0(SB), Y0, Y0
+	VMULPS     all53800000<>+0(SB), Y1, Y1
 	VMULPS     all53800000<>+0(SB), Y2, Y2
 	VMULPS     all53800000<>+0(SB), Y3, Y3
-	VMULPS     all53800000<>+0(SB), Y4, Y4
-	VMOVUPS    Y2, (AX)(DX*4)
-	VADDPS     all57000000<>+0(SB), Y2, Y5
-	VSUBPS     all57000000<>+0(SB), Y5, Y6
-	VSUBPS     Y6, Y2, Y2
-	VCVTTPS2DQ Y2, Y2
-	VPADDD     Y5, Y0, Y0
-	VPADDD     Y2, Y1, Y1
-	VMOVUPS    Y3, 32(AX)(DX*4)
-	VADDPS     all57000000<>+0(SB), Y3, Y2
-	VSUBPS     all57000000<>+0(SB), Y2, Y5
-	VSUBPS     Y5, Y3, Y3
-	VCVTTPS2DQ Y3, Y3
-	VPADDD     Y2, Y0, Y0
-	VPADDD     Y3, Y1, Y1
-	VMOVUPS    Y4, 64(AX)(DX*4)
-	VADDPS     all57000000<>+0(SB), Y4, Y2
-	VSUBPS     all57000000<>+0(SB), Y2, Y3
-	VSUBPS     Y3, Y4, Y4
-	VCVTTPS2DQ Y4, Y4
-	VPADDD     Y2, Y0, Y0
-	VPADDD     Y4, Y1, Y1
-	ADDQ       $0x18, DX
+	VMOVUPS    Y0, (AX)(BX*4)
+	VMOVUPS    Y1, 32(AX)(BX*4)
+	VMOVUPS    Y2, 64(AX)(BX*4)
+	VMOVUPS    Y3, 96(AX)(BX*4)
+	ADDQ       $0x20, BX
 
-l39:
-	CMPQ DX, SI
-	JLE  l38
-	LEAQ -8(BX), SI
-	JMP  l41
+l33:
+	CMPQ BX, SI
+	JLE  l32
+	LEAQ -8(DX), SI
+	JMP  l35
 
-l40:
-	VMOVUPS    (CX)(DX*4), Y2
-	VMULPS     all53800000<>+0(SB), Y2, Y2
-	VMOVUPS    Y2, (AX)(DX*4)
+l34:
+	VMOVUPS (CX)(BX*4), Y0
+	VMULPS  all53800000<>+0(SB), Y0, Y0
+	VMOVUPS Y0, (AX)(BX*4)
+	ADDQ    $0x08, BX
+
+l35:
+	CMPQ         BX, SI
+	JLE          l34
+	MOVQ         DX, SI
+	SUBQ         BX, SI
+	JZ           l36
+	VMOVUPS      all00000000<>+0(SB), Y0
+	VMOVD        SI, X1
+	VPBROADCASTD X1, Y1
+	VPCMPGTD     laneNumbers<>+0(SB), Y1, Y1
+	VMASKMOVPS   (CX)(BX*4), Y1, Y2
+	VBLENDVPS    Y1, Y2, Y0, Y0
+	VMULPS       all53800000<>+0(SB), Y0, Y0
+	VMOVUPS      Y0, (AX)(BX*4)
+	MOVQ         DX, BX
+
+l36:
+	VXORPS Y0, Y0, Y0
+	VXORPS Y1, Y1, Y1
+	XORQ   CX, CX
+	ADDQ   $0x07, DX
+	LEAQ   -32(DX), BX
+	JMP    l38
+
+l37:
+	VMOVUPS    (AX)(CX*4), Y2
 	VADDPS     all57000000<>+0(SB), Y2, Y3
 	VSUBPS     all57000000<>+0(SB), Y3, Y4
 	VSUBPS     Y4, Y2, Y2
 	VCVTTPS2DQ Y2, Y2
 	VPADDD     Y3, Y0, Y0
 	VPADDD     Y2, Y1, Y1
-	ADDQ       $0x08, DX
+	VMOVUPS    32(AX)(CX*4), Y2
+	VADDPS     all57000000<>+0(SB), Y2, Y3
+	VSUBPS     all57000000<>+0(SB), Y3, Y4
+	VSUBPS     Y4, Y2, Y2
+	VCVTTPS2DQ Y2, Y2
+	VPADDD     Y3, Y0, Y0
+	VPADDD     Y2, Y1, Y1
+	VMOVUPS    64(AX)(CX*4), Y2
+	VADDPS     all57000000<>+0(SB), Y2, Y3
+	VSUBPS     all57000000<>+0(SB), Y3, Y4
+	VSUBPS     Y4, Y2, Y2
+	VCVTTPS2DQ Y2, Y2
+	VPADDD     Y3, Y0, Y0
+	VPADDD     Y2, Y1, Y1
+	VMOVUPS    96(AX)(CX*4), Y2
+	VADDPS     all57000000<>+0(SB), Y2, Y3
+	VSUBPS     all57000000<>+0(SB), Y3, Y4
+	VSUBPS     Y4, Y2, Y2
+	VCVTTPS2DQ Y2, Y2
+	VPADDD     Y3, Y0, Y0
+	VPADDD     Y2, Y1, Y1
+	ADDQ       $0x20, CX
 
-l41:
-	CMPQ         DX, SI
-	JLE          l40
-	MOVQ         BX, SI
-	SUBQ         DX, SI
-	JZ           l42
-	VMOVUPS      all00000000<>+0(SB), Y2
-	VMOVD        SI, X3
-	VPBROADCASTD X3, Y3
-	VPCMPGTD     laneNumbers<>+0(SB), Y3, Y3
-	VMASKMOVPS   (CX)(DX*4), Y3, Y4
-	VBLENDVPS    Y3, Y4, Y2, Y2
-	VMULPS       all53800000<>+0(SB), Y2, Y2
-	VMOVUPS      Y2, (AX)(DX*4)
-	VADDPS       all57000000<>+0(SB), Y2, Y3
-	VSUBPS       all57000000<>+0(SB), Y3, Y4
-	VSUBPS       Y4, Y2, Y2
-	VCVTTPS2DQ   Y2, Y2
-	VPADDD       Y3, Y0, Y0
-	VPADDD       Y2, Y1, Y1
-	MOVQ         BX, DX
+l38:
+	CMPQ CX, BX
+	JLE  l37
+	LEAQ -8(DX), DX
+	JMP  l40
 
-l42:
+l39:
+	VMOVUPS    (AX)(CX*4), Y2
+	VADDPS     all57000000<>+0(SB), Y2, Y3
+	VSUBPS     all57000000<>+0(SB), Y3, Y4
+	VSUBPS     Y4, Y2, Y2
+	VCVTTPS2DQ Y2, Y2
+	VPADDD     Y3, Y0, Y0
+	VPADDD     Y2, Y1, Y1
+	ADDQ       $0x08, CX
+
+l40:
+	CMPQ         CX, DX
+	JLE          l39
 	VANDPS       all00ffffff<>+0(SB), Y0, Y0
 	VEXTRACTF128 $0x01, Y1, X2
 	VPMOVSXDQ    X1, Y1
@@ -1263,6 +909,390 @@ l42:
 	VZEROUPPER
 	RET
 
+// func acrossExpAVX2(out []uint32, values []float32, labels []int32, classes int, scale float32)
+// Requires: AVX, AVX2, FMA3
+TEXT ·acrossExpAVX2(SB), NOSPLIT, $0-84
+	MOVQ out_base+0(FP), AX
+	MOVQ values_base+24(FP), CX
+	MOVQ labels_base+48(FP), DX
+	XORQ BX, BX
+	MOVQ classes+72(FP), SI
+	LEAQ 7168(AX), DI
+	MOVQ labels_len+56(FP), R8
+	LEAQ -8(R8), R8
+	JMP  l42
+
+l41:
+	VPBROADCASTD classes+72(FP), Y0
+	VPMULLD      laneNumbers<>+0(SB), Y0, Y0
+	VXORPS       Y1, Y1, Y1
+	VPMAXSD      (DX)(BX*4), Y1, Y1
+	VMOVUPS      allff800000<>+0(SB), Y2
+	VXORPS       Y3, Y3, Y3
+	VMOVUPS      allff800000<>+0(SB), Y4
+	XORQ         R9, R9
+	MOVQ         DI, R10
+	LEAQ         -1(SI), R11
+	JMP          l44
+
+l43:
+	LEAQ       (CX)(R9*4), R12
+	VXORPS     Y5, Y5, Y5
+	VMOVUPS    allffffffff<>+0(SB), Y6
+	VGATHERDPS Y6, (R12)(Y0*4), Y5
+	VMOVUPS    Y5, (R10)
+	VMAXPS     Y5, Y2, Y2
+	VCMPPS     $0x19, Y4, Y5, Y5
+	VORPS      Y5, Y3, Y3
+	ADDQ       $0x20, R10
+	ADDQ       $0x01, R9
+
+l44:
+	CMPQ       R9, R11
+	JLE        l43
+	VBLENDVPS  Y3, all7fc00000<>+0(SB), Y2, Y2
+	VMOVUPS    Y2, (AX)(BX*4)
+	VPADDD     Y1, Y0, Y0
+	VXORPS     Y3, Y3, Y3
+	VMOVUPS    allffffffff<>+0(SB), Y5
+	VGATHERDPS Y5, (CX)(Y0*4), Y3
+	VCVTDQ2PS  Y1, Y1
+	VMOVUPS    Y4, Y0
+	VMOVUPS    Y1, Y5
+	XORQ       R9, R9
+	MOVQ       DI, R10
+	LEAQ       -1(SI), R11
+	JMP        l46
+
+l45:
+	VMOVUPS   (R10), Y6
+	VCMPPS    $0x00, all00000000<>+0(SB), Y5, Y7
+	VBLENDVPS Y7, Y4, Y6, Y6
+	VMAXPS    Y6, Y0, Y0
+	VSUBPS    all3f800000<>+0(SB), Y5, Y5
+	ADDQ      $0x20, R10
+	ADDQ      $0x01, R9
+
+l46:
+	CMPQ         R9, R11
+	JLE          l45
+	VMOVUPS      Y3, (R10)
+	VMOVUPS      Y0, 32(R10)
+	VMOVUPS      Y1, 4096(AX)(BX*4)
+	VBROADCASTSS scale+80(FP), Y0
+	XORQ         R9, R9
+	LEAQ         5(SI), R11
+	SHLQ         $0x03, R11
+	LEAQ         -32(R11), R11
+	JMP          l48
+
+l47:
+	VMOVUPS     (DI)(R9*4), Y1
+	VMOVUPS     32(DI)(R9*4), Y3
+	VMOVUPS     64(DI)(R9*4), Y4
+	VMOVUPS     96(DI)(R9*4), Y5
+	VSUBPS      Y2, Y1, Y1
+	VMULPS      Y0, Y1, Y1
+	VMAXPS      allc2800000<>+0(SB), Y1, Y1
+	VSUBPS      Y2, Y3, Y3
+	VMULPS      Y0, Y3, Y3
+	VMAXPS      allc2800000<>+0(SB), Y3, Y3
+	VSUBPS      Y2, Y4, Y4
+	VMULPS      Y0, Y4, Y4
+	VMAXPS      allc2800000<>+0(SB), Y4, Y4
+	VSUBPS      Y2, Y5, Y5
+	VMULPS      Y0, Y5, Y5
+	VMAXPS      allc2800000<>+0(SB), Y5, Y5
+	VROUNDPS    $0x09, Y1, Y6
+	VROUNDPS    $0x09, Y3, Y8
+	VROUNDPS    $0x09, Y4, Y10
+	VROUNDPS    $0x09, Y5, Y12
+	VSUBPS      Y6, Y1, Y7
+	VMOVUPS     all4ef4b489<>+0(SB), Y1
+	VSUBPS      Y8, Y3, Y9
+	VMOVUPS     all4ef4b489<>+0(SB), Y3
+	VSUBPS      Y10, Y4, Y11
+	VMOVUPS     all4ef4b489<>+0(SB), Y4
+	VSUBPS      Y12, Y5, Y13
+	VMOVUPS     all4ef4b489<>+0(SB), Y5
+	VCVTTPS2DQ  Y6, Y6
+	VPSLLD      $0x17, Y6, Y6
+	VCVTTPS2DQ  Y8, Y8
+	VPSLLD      $0x17, Y8, Y8
+	VCVTTPS2DQ  Y10, Y10
+	VPSLLD      $0x17, Y10, Y10
+	VCVTTPS2DQ  Y12, Y12
+	VPSLLD      $0x17, Y12, Y12
+	VMOVUPS     all5013be0e<>+0(SB), Y14
+	VFMADD213PS Y14, Y7, Y1
+	VFMADD213PS Y14, Y9, Y3
+	VFMADD213PS Y14, Y11, Y4
+	VFMADD213PS Y14, Y13, Y5
+	VMOVUPS     all51648e08<>+0(SB), Y14
+	VFMADD213PS Y14, Y7, Y1
+	VFMADD213PS Y14, Y9, Y3
+	VFMADD213PS Y14, Y11, Y4
+	VFMADD213PS Y14, Y13, Y5
+	VMOVUPS     all5275edb5<>+0(SB), Y14
+	VFMADD213PS Y14, Y7, Y1
+	VFMADD213PS Y14, Y9, Y3
+	VFMADD213PS Y14, Y11, Y4
+	VFMADD213PS Y14, Y13, Y5
+	VMOVUPS     all5331725d<>+0(SB), Y14
+	VFMADD213PS Y14, Y7, Y1
+	VFMADD213PS Y14, Y9, Y3
+	VFMADD213PS Y14, Y11, Y4
+	VFMADD213PS Y14, Y13, Y5
+	VMOVUPS     all53800000<>+0(SB), Y14
+	VFMADD213PS Y14, Y7, Y1
+	VFMADD213PS Y14, Y9, Y3
+	VFMADD213PS Y14, Y11, Y4
+	VFMADD213PS Y14, Y13, Y5
+	VPADDD      Y6, Y1, Y1
+	VPADDD      Y8, Y3, Y3
+	VPADDD      Y10, Y4, Y4
+	VPADDD      Y12, Y5, Y5
+	VMOVUPS     Y1, 3584(DI)(R9*4)
+	VMOVUPS     Y3, 3616(DI)(R9*4)
+	VMOVUPS     Y4, 3648(DI)(R9*4)
+	VMOVUPS     Y5, 3680(DI)(R9*4)
+	ADDQ        $0x20, R9
+
+l48:
+	CMPQ    R9, R11
+	JLE     l47
+	VMOVUPS 3584(R10), Y0
+	VMOVUPS Y0, 1024(AX)(BX*4)
+	VMOVUPS 3616(R10), Y0
+	VMOVUPS Y0, 2048(AX)(BX*4)
+	VMOVUPS (R10), Y0
+	VMOVUPS 4096(AX)(BX*4), Y1
+	VXORPS  Y2, Y2, Y2
+	VXORPS  Y3, Y3, Y3
+	VXORPS  Y4, Y4, Y4
+	VXORPS  Y5, Y5, Y5
+	XORQ    R9, R9
+	MOVQ    DI, R10
+	LEAQ    -1(SI), R11
+	JMP     l50
+
+l49:
+	VMOVUPS    (R10), Y6
+	VCMPPS     $0x1e, Y0, Y6, Y7
+	VCMPPS     $0x1e, all00000000<>+0(SB), Y1, Y8
+	VCMPPS     $0x00, Y0, Y6, Y6
+	VANDPS     Y6, Y8, Y8
+	VORPS      Y8, Y7, Y7
+	VSUBPS     all3f800000<>+0(SB), Y1, Y1
+	VMOVUPS    3584(R10), Y6
+	VADDPS     all57000000<>+0(SB), Y6, Y8
+	VSUBPS     all57000000<>+0(SB), Y8, Y9
+	VSUBPS     Y9, Y6, Y6
+	VCVTTPS2DQ Y6, Y6
+	VPADDD     Y8, Y2, Y2
+	VPADDD     Y6, Y3, Y3
+	VMOVUPS    3584(R10), Y6
+	VADDPS     all57000000<>+0(SB), Y6, Y8
+	VSUBPS     all57000000<>+0(SB), Y8, Y9
+	VSUBPS     Y9, Y6, Y6
+	VCVTTPS2DQ Y6, Y6
+	VANDPS     Y7, Y8, Y8
+	VPADDD     Y8, Y4, Y4
+	VANDPS     Y7, Y6, Y6
+	VPADDD     Y6, Y5, Y5
+	ADDQ       $0x20, R10
+	ADDQ       $0x01, R9
+
+l50:
+	CMPQ    R9, R11
+	JLE     l49
+	VMOVUPS Y2, 3072(AX)(BX*4)
+	VMOVUPS Y3, 4096(AX)(BX*4)
+	VMOVUPS Y4, 5120(AX)(BX*4)
+	VMOVUPS Y5, 6144(AX)(BX*4)
+	IMUL3Q  $0x20, SI, R9
+	ADDQ    R9, CX
+	ADDQ    $0x08, BX
+
+l42:
+	CMPQ BX, R8
+	JLE  l41
+	VZEROUPPER
+	RET
+
+DATA allffffffff<>+0(SB)/8, $0xffffffffffffffff
+DATA allffffffff<>+8(SB)/8, $0xffffffffffffffff
+DATA allffffffff<>+16(SB)/8, $0xffffffffffffffff
+DATA allffffffff<>+24(SB)/8, $0xffffffffffffffff
+DATA allffffffff<>+32(SB)/8, $0xffffffffffffffff
+DATA allffffffff<>+40(SB)/8, $0xffffffffffffffff
+DATA allffffffff<>+48(SB)/8, $0xffffffffffffffff
+DATA allffffffff<>+56(SB)/8, $0xffffffffffffffff
+GLOBL allffffffff<>(SB), RODATA|NOPTR, $64
+
+DATA all3f800000<>+0(SB)/8, $0x3f8000003f800000
+DATA all3f800000<>+8(SB)/8, $0x3f8000003f800000
+DATA all3f800000<>+16(SB)/8, $0x3f8000003f800000
+DATA all3f800000<>+24(SB)/8, $0x3f8000003f800000
+DATA all3f800000<>+32(SB)/8, $0x3f8000003f800000
+DATA all3f800000<>+40(SB)/8, $0x3f8000003f800000
+DATA all3f800000<>+48(SB)/8, $0x3f8000003f800000
+DATA all3f800000<>+56(SB)/8, $0x3f8000003f800000
+GLOBL all3f800000<>(SB), RODATA|NOPTR, $64
+
+// func acrossDirectAVX2(out []uint32, values []float32, labels []int32, classes int, scale float32)
+// Requires: AVX, AVX2
+TEXT ·acrossDirectAVX2(SB), NOSPLIT, $0-84
+	MOVQ out_base+0(FP), AX
+	MOVQ values_base+24(FP), CX
+	MOVQ labels_base+48(FP), DX
+	XORQ BX, BX
+	MOVQ classes+72(FP), SI
+	LEAQ 7168(AX), DI
+	MOVQ labels_len+56(FP), R8
+	LEAQ -8(R8), R8
+	JMP  l52
+
+l51:
+	VPBROADCASTD classes+72(FP), Y0
+	VPMULLD      laneNumbers<>+0(SB), Y0, Y0
+	VXORPS       Y1, Y1, Y1
+	VPMAXSD      (DX)(BX*4), Y1, Y1
+	VMOVUPS      all00000000<>+0(SB), Y2
+	VXORPS       Y3, Y3, Y3
+	VMOVUPS      all00000000<>+0(SB), Y4
+	XORQ         R9, R9
+	MOVQ         DI, R10
+	LEAQ         -1(SI), R11
+	JMP          l54
+
+l53:
+	LEAQ       (CX)(R9*4), R12
+	VXORPS     Y5, Y5, Y5
+	VMOVUPS    allffffffff<>+0(SB), Y6
+	VGATHERDPS Y6, (R12)(Y0*4), Y5
+	VMOVUPS    Y5, (R10)
+	VMAXPS     Y5, Y2, Y2
+	VCMPPS     $0x19, Y4, Y5, Y5
+	VORPS      Y5, Y3, Y3
+	ADDQ       $0x20, R10
+	ADDQ       $0x01, R9
+
+l54:
+	CMPQ       R9, R11
+	JLE        l53
+	VBLENDVPS  Y3, all7fc00000<>+0(SB), Y2, Y2
+	VMOVUPS    Y2, (AX)(BX*4)
+	VPADDD     Y1, Y0, Y0
+	VXORPS     Y2, Y2, Y2
+	VMOVUPS    allffffffff<>+0(SB), Y3
+	VGATHERDPS Y3, (CX)(Y0*4), Y2
+	VCVTDQ2PS  Y1, Y1
+	VMOVUPS    Y4, Y0
+	VMOVUPS    Y1, Y3
+	XORQ       R9, R9
+	MOVQ       DI, R10
+	LEAQ       -1(SI), R11
+	JMP        l56
+
+l55:
+	VMOVUPS   (R10), Y5
+	VCMPPS    $0x00, all00000000<>+0(SB), Y3, Y6
+	VBLENDVPS Y6, Y4, Y5, Y5
+	VMAXPS    Y5, Y0, Y0
+	VSUBPS    all3f800000<>+0(SB), Y3, Y3
+	ADDQ      $0x20, R10
+	ADDQ      $0x01, R9
+
+l56:
+	CMPQ    R9, R11
+	JLE     l55
+	VMOVUPS Y2, (R10)
+	VMOVUPS Y0, 32(R10)
+	VMOVUPS Y1, 4096(AX)(BX*4)
+	XORQ    R9, R9
+	LEAQ    5(SI), R11
+	SHLQ    $0x03, R11
+	LEAQ    -32(R11), R11
+	JMP     l58
+
+l57:
+	VMOVUPS (DI)(R9*4), Y0
+	VMOVUPS 32(DI)(R9*4), Y1
+	VMOVUPS 64(DI)(R9*4), Y2
+	VMOVUPS 96(DI)(R9*4), Y3
+	VMULPS  all53800000<>+0(SB), Y0, Y0
+	VMULPS  all53800000<>+0(SB), Y1, Y1
+	VMULPS  all53800000<>+0(SB), Y2, Y2
+	VMULPS  all53800000<>+0(SB), Y3, Y3
+	VMOVUPS Y0, 3584(DI)(R9*4)
+	VMOVUPS Y1, 3616(DI)(R9*4)
+	VMOVUPS Y2, 3648(DI)(R9*4)
+	VMOVUPS Y3, 3680(DI)(R9*4)
+	ADDQ    $0x20, R9
+
+l58:
+	CMPQ    R9, R11
+	JLE     l57
+	VMOVUPS 3584(R10), Y0
+	VMOVUPS Y0, 1024(AX)(BX*4)
+	VMOVUPS 3616(R10), Y0
+	VMOVUPS Y0, 2048(AX)(BX*4)
+	VMOVUPS (R10), Y0
+	VMOVUPS 4096(AX)(BX*4), Y1
+	VXORPS  Y2, Y2, Y2
+	VXORPS  Y3, Y3, Y3
+	VXORPS  Y4, Y4, Y4
+	VXORPS  Y5, Y5, Y5
+	XORQ    R9, R9
+	MOVQ    DI, R10
+	LEAQ    -1(SI), R11
+	JMP     l60
+
+l59:
+	VMOVUPS    (R10), Y6
+	VCMPPS     $0x1e, Y0, Y6, Y7
+	VCMPPS     $0x1e, all00000000<>+0(SB), Y1, Y8
+	VCMPPS     $0x00, Y0, Y6, Y6
+	VANDPS     Y6, Y8, Y8
+	VORPS      Y8, Y7, Y7
+	VSUBPS     all3f800000<>+0(SB), Y1, Y1
+	VMOVUPS    3584(R10), Y6
+	VADDPS     all57000000<>+0(SB), Y6, Y8
+	VSUBPS     all57000000<>+0(SB), Y8, Y9
+	VSUBPS     Y9, Y6, Y6
+	VCVTTPS2DQ Y6, Y6
+	VPADDD     Y8, Y2, Y2
+	VPADDD     Y6, Y3, Y3
+	VMOVUPS    3584(R10), Y6
+	VADDPS     all57000000<>+0(SB), Y6, Y8
+	VSUBPS     all57000000<>+0(SB), Y8, Y9
+	VSUBPS     Y9, Y6, Y6
+	VCVTTPS2DQ Y6, Y6
+	VANDPS     Y7, Y8, Y8
+	VPADDD     Y8, Y4, Y4
+	VANDPS     Y7, Y6, Y6
+	VPADDD     Y6, Y5, Y5
+	ADDQ       $0x20, R10
+	ADDQ       $0x01, R9
+
+l60:
+	CMPQ    R9, R11
+	JLE     l59
+	VMOVUPS Y2, 3072(AX)(BX*4)
+	VMOVUPS Y3, 4096(AX)(BX*4)
+	VMOVUPS Y4, 5120(AX)(BX*4)
+	VMOVUPS Y5, 6144(AX)(BX*4)
+	IMUL3Q  $0x20, SI, R9
+	ADDQ    R9, CX
+	ADDQ    $0x08, BX
+
+l52:
+	CMPQ BX, R8
+	JLE  l51
+	VZEROUPPER
+	RET
+
 // func massFromAVX2(weights []float32, cut float32) (mass float32, count int)
 // Requires: AVX, AVX2
 TEXT ·massFromAVX2(SB), NOSPLIT, $0-48
@@ -1279,9 +1309,9 @@ TEXT ·massFromAVX2(SB), NOSPLIT, $0-48
 	VXORPS       Y8, Y8, Y8
 	MOVQ         weights_len+8(FP), DX
 	LEAQ         -32(DX), DX
-	JMP          l44
+	JMP          l62
 
-l43:
+l61:
 	VMOVUPS (AX)(CX*4), Y9
 	VCMPPS  $0x1d, Y0, Y9, Y10
 	VANDPS  Y10, Y9, Y9
@@ -1304,9 +1334,9 @@ l43:
 	VPSUBD  Y10, Y8, Y8
 	ADDQ    $0x20, CX
 
-l44:
+l62:
 	CMPQ         CX, DX
-	JLE          l43
+	JLE          l61
 	VADDPS       Y2, Y1, Y1
 	VADDPS       Y4, Y3, Y3
 	VADDPS       Y3, Y1, Y1
@@ -1331,6 +1361,40 @@ l44:
 	VZEROUPPER
 	RET
 
+// func findAVX2(weights []float32, cut float32) int
+// Requires: AVX
+TEXT ·findAVX2(SB), NOSPLIT, $0-40
+	MOVQ         weights_base+0(FP), AX
+	XORQ         CX, CX
+	VBROADCASTSS cut+24(FP), Y0
+	MOVQ         weights_len+8(FP), DX
+	LEAQ         -64(DX), DX
+	JMP          l65
+
+l64:
+	VMOVUPS   (AX)(CX*4), Y1
+	VMAXPS    32(AX)(CX*4), Y1, Y1
+	VMAXPS    64(AX)(CX*4), Y1, Y1
+	VMAXPS    96(AX)(CX*4), Y1, Y1
+	VMAXPS    128(AX)(CX*4), Y1, Y1
+	VMAXPS    160(AX)(CX*4), Y1, Y1
+	VMAXPS    192(AX)(CX*4), Y1, Y1
+	VMAXPS    224(AX)(CX*4), Y1, Y1
+	VCMPPS    $0x1d, Y0, Y1, Y1
+	VMOVMSKPS Y1, BX
+	TESTL     BX, BX
+	JNZ       l63
+	ADDQ      $0x40, CX
+
+l65:
+	CMPQ CX, DX
+	JLE  l64
+
+l63:
+	MOVQ CX, ret+32(FP)
+	VZEROUPPER
+	RET
+
 // func betweenAVX2(dst []int32, weights []float32, low float32, high float32) int
 // Requires: AVX, AVX2, POPCNT
 TEXT ·betweenAVX2(SB), NOSPLIT, $0-64
@@ -1344,9 +1408,9 @@ TEXT ·betweenAVX2(SB), NOSPLIT, $0-64
 	LEAQ         setLanes<>+0(SB), SI
 	MOVQ         weights_len+32(FP), DI
 	LEAQ         -32(DI), DI
-	JMP          l46
+	JMP          l67
 
-l45:
+l66:
 	VMOVUPS   (CX)(DX*4), Y3
 	VCMPPS    $0x1d, Y0, Y3, Y4
 	VCMPPS    $0x11, Y1, Y3, Y3
@@ -1393,9 +1457,9 @@ l45:
 	VPADDD    all00000008<>+0(SB), Y2, Y2
 	ADDQ      $0x20, DX
 
-l46:
+l67:
 	CMPQ DX, DI
-	JLE  l45
+	JLE  l66
 	MOVQ BX, ret+56(FP)
 	VZEROUPPER
 	RET
@@ -1675,37 +1739,47 @@ TEXT ·countGreaterAVX2(SB), NOSPLIT, $0-48
 	MOVQ keys_base+24(FP), CX
 	MOVQ keys_len+32(FP), DX
 	XORQ BX, BX
-	LEAQ 15(DX), SI
-	LEAQ -16(SI), SI
-	JMP  l48
+	LEAQ 31(DX), SI
+	LEAQ -32(SI), SI
+	JMP  l69
 
-l47:
+l68:
 	VMOVUPS (CX)(BX*4), Y0
 	VXORPS  Y1, Y1, Y1
 	VMOVUPS 32(CX)(BX*4), Y2
 	VXORPS  Y3, Y3, Y3
+	VMOVUPS 64(CX)(BX*4), Y4
+	VXORPS  Y5, Y5, Y5
+	VMOVUPS 96(CX)(BX*4), Y6
+	VXORPS  Y7, Y7, Y7
 	XORQ    DI, DI
 	LEAQ    -1(DX), R8
-	JMP     l50
+	JMP     l71
 
-l49:
-	VBROADCASTSS (CX)(DI*4), Y4
-	VCMPPS       $0x1e, Y0, Y4, Y5
-	VPSUBD       Y5, Y1, Y1
-	VCMPPS       $0x1e, Y2, Y4, Y4
-	VPSUBD       Y4, Y3, Y3
+l70:
+	VBROADCASTSS (CX)(DI*4), Y8
+	VCMPPS       $0x1e, Y0, Y8, Y9
+	VPSUBD       Y9, Y1, Y1
+	VCMPPS       $0x1e, Y2, Y8, Y9
+	VPSUBD       Y9, Y3, Y3
+	VCMPPS       $0x1e, Y4, Y8, Y9
+	VPSUBD       Y9, Y5, Y5
+	VCMPPS       $0x1e, Y6, Y8, Y8
+	VPSUBD       Y8, Y7, Y7
 	ADDQ         $0x01, DI
 
-l50:
+l71:
 	CMPQ    DI, R8
-	JLE     l49
+	JLE     l70
 	VMOVUPS Y1, (AX)(BX*4)
 	VMOVUPS Y3, 32(AX)(BX*4)
-	ADDQ    $0x10, BX
+	VMOVUPS Y5, 64(AX)(BX*4)
+	VMOVUPS Y7, 96(AX)(BX*4)
+	ADDQ    $0x20, BX
 
-l48:
+l69:
 	CMPQ BX, SI
-	JLE  l47
+	JLE  l68
 	VZEROUPPER
 	RET
 
@@ -1717,9 +1791,9 @@ TEXT ·log2AVX2(SB), NOSPLIT, $0-48
 	XORQ DX, DX
 	MOVQ dst_len+8(FP), BX
 	LEAQ -8(BX), BX
-	JMP  l52
+	JMP  l73
 
-l51:
+l72:
 	VMOVUPS     (CX)(DX*4), Y0
 	VMOVUPS     all0000007f<>+0(SB), Y1
 	VCMPPS      $0x11, all00800000<>+0(SB), Y0, Y3
@@ -1746,9 +1820,9 @@ l51:
 	VMOVUPS     Y2, (AX)(DX*4)
 	ADDQ        $0x08, DX
 
-l52:
+l73:
 	CMPQ DX, BX
-	JLE  l51
+	JLE  l72
 	VZEROUPPER
 	RET
 
@@ -1801,16 +1875,6 @@ DATA all007fffff<>+40(SB)/8, $0x007fffff007fffff
 DATA all007fffff<>+48(SB)/8, $0x007fffff007fffff
 DATA all007fffff<>+56(SB)/8, $0x007fffff007fffff
 GLOBL all007fffff<>(SB), RODATA|NOPTR, $64
-
-DATA all3f800000<>+0(SB)/8, $0x3f8000003f800000
-DATA all3f800000<>+8(SB)/8, $0x3f8000003f800000
-DATA all3f800000<>+16(SB)/8, $0x3f8000003f800000
-DATA all3f800000<>+24(SB)/8, $0x3f8000003f800000
-DATA all3f800000<>+32(SB)/8, $0x3f8000003f800000
-DATA all3f800000<>+40(SB)/8, $0x3f8000003f800000
-DATA all3f800000<>+48(SB)/8, $0x3f8000003f800000
-DATA all3f800000<>+56(SB)/8, $0x3f8000003f800000
-GLOBL all3f800000<>(SB), RODATA|NOPTR, $64
 
 DATA all3ecf6c3c<>+0(SB)/8, $0x3ecf6c3c3ecf6c3c
 DATA all3ecf6c3c<>+8(SB)/8, $0x3ecf6c3c3ecf6c3c
@@ -1870,9 +1934,9 @@ TEXT ·fromFloat16AVX2(SB), NOSPLIT, $0-48
 	XORQ DX, DX
 	MOVQ dst_len+8(FP), BX
 	LEAQ -32(BX), BX
-	JMP  l54
+	JMP  l75
 
-l53:
+l74:
 	VCVTPH2PS (CX)(DX*2), Y0
 	VMOVUPS   Y0, (AX)(DX*4)
 	VCVTPH2PS 16(CX)(DX*2), Y0
@@ -1883,9 +1947,9 @@ l53:
 	VMOVUPS   Y0, 96(AX)(DX*4)
 	ADDQ      $0x20, DX
 
-l54:
+l75:
 	CMPQ DX, BX
-	JLE  l53
+	JLE  l74
 	VZEROUPPER
 	RET
 
@@ -1897,9 +1961,9 @@ TEXT ·fromBFloat16AVX2(SB), NOSPLIT, $0-48
 	XORQ DX, DX
 	MOVQ dst_len+8(FP), BX
 	LEAQ -32(BX), BX
-	JMP  l56
+	JMP  l77
 
-l55:
+l76:
 	VPMOVZXWD (CX)(DX*2), Y0
 	VPSLLD    $0x10, Y0, Y0
 	VMOVUPS   Y0, (AX)(DX*4)
@@ -1914,9 +1978,9 @@ l55:
 	VMOVUPS   Y0, 96(AX)(DX*4)
 	ADDQ      $0x20, DX
 
-l56:
+l77:
 	CMPQ DX, BX
-	JLE  l55
+	JLE  l76
 	VZEROUPPER
 	RET
 
@@ -1928,9 +1992,9 @@ TEXT ·fromFloat64AVX2(SB), NOSPLIT, $0-48
 	XORQ DX, DX
 	MOVQ dst_len+8(FP), BX
 	LEAQ -32(BX), BX
-	JMP  l58
+	JMP  l79
 
-l57:
+l78:
 	VCVTPD2PSY (CX)(DX*8), X0
 	VMOVUPS    X0, (AX)(DX*4)
 	VCVTPD2PSY 32(CX)(DX*8), X0
@@ -1949,9 +2013,9 @@ l57:
 	VMOVUPS    X0, 112(AX)(DX*4)
 	ADDQ       $0x20, DX
 
-l58:
+l79:
 	CMPQ DX, BX
-	JLE  l57
+	JLE  l78
 	VZEROUPPER
 	RET
 
@@ -1965,12 +2029,12 @@ TEXT ·topLogitAVX512(SB), NOSPLIT, $0-28
 	VMOVUPS Z0, Z2
 	VMOVUPS Z0, Z3
 	VMOVUPS Z0, Z4
-	VCMPPS  $0x03, Z0, Z0, K1
+	KXORW   K1, K1, K1
 	MOVQ    row_len+8(FP), DX
 	LEAQ    -64(DX), BX
-	JMP     l60
+	JMP     l81
 
-l59:
+l80:
 	VMOVUPS (AX)(CX*4), Z5
 	VMOVUPS 64(AX)(CX*4), Z6
 	VMOVUPS 128(AX)(CX*4), Z7
@@ -1985,25 +2049,25 @@ l59:
 	KORW    K2, K1, K1
 	ADDQ    $0x40, CX
 
-l60:
+l81:
 	CMPQ CX, BX
-	JLE  l59
+	JLE  l80
 	LEAQ -16(DX), BX
-	JMP  l62
+	JMP  l83
 
-l61:
+l82:
 	VMOVUPS (AX)(CX*4), Z5
 	VMAXPS  Z5, Z1, Z1
 	VCMPPS  $0x19, Z0, Z5, K2
 	KORW    K2, K1, K1
 	ADDQ    $0x10, CX
 
-l62:
+l83:
 	CMPQ    CX, BX
-	JLE     l61
+	JLE     l82
 	MOVQ    DX, BX
 	SUBQ    CX, BX
-	JZ      l63
+	JZ      l84
 	VMOVUPS allff800000<>+0(SB), Z5
 	MOVL    $0x0000ffff, SI
 	BZHIL   BX, SI, SI
@@ -2014,7 +2078,7 @@ l62:
 	KORW    K2, K1, K1
 	MOVQ    DX, CX
 
-l63:
+l84:
 	VMAXPS        Z2, Z1, Z1
 	VMAXPS        Z4, Z3, Z3
 	VMAXPS        Z3, Z1, Z1
@@ -2028,10 +2092,10 @@ l63:
 	VMAXPS        X1, X0, X0
 	KMOVW         K1, AX
 	TESTL         AX, AX
-	JZ            l64
+	JZ            l85
 	VMOVSS        all7fc00000<>+0(SB), X0
 
-l64:
+l85:
 	VMOVSS X0, ret+24(FP)
 	VZEROUPPER
 	RET
@@ -2046,12 +2110,12 @@ TEXT ·topProbAVX512(SB), NOSPLIT, $0-28
 	VMOVUPS Z0, Z2
 	VMOVUPS Z0, Z3
 	VMOVUPS Z0, Z4
-	VCMPPS  $0x03, Z0, Z0, K1
+	KXORW   K1, K1, K1
 	MOVQ    row_len+8(FP), DX
 	LEAQ    -64(DX), BX
-	JMP     l66
+	JMP     l87
 
-l65:
+l86:
 	VMOVUPS (AX)(CX*4), Z5
 	VMOVUPS 64(AX)(CX*4), Z6
 	VMOVUPS 128(AX)(CX*4), Z7
@@ -2070,25 +2134,25 @@ l65:
 	KORW    K2, K1, K1
 	ADDQ    $0x40, CX
 
-l66:
+l87:
 	CMPQ CX, BX
-	JLE  l65
+	JLE  l86
 	LEAQ -16(DX), BX
-	JMP  l68
+	JMP  l89
 
-l67:
+l88:
 	VMOVUPS (AX)(CX*4), Z5
 	VMAXPS  Z5, Z1, Z1
 	VCMPPS  $0x19, Z0, Z5, K2
 	KORW    K2, K1, K1
 	ADDQ    $0x10, CX
 
-l68:
+l89:
 	CMPQ    CX, BX
-	JLE     l67
+	JLE     l88
 	MOVQ    DX, BX
 	SUBQ    CX, BX
-	JZ      l69
+	JZ      l90
 	VMOVUPS all00000000<>+0(SB), Z5
 	MOVL    $0x0000ffff, SI
 	BZHIL   BX, SI, SI
@@ -2099,7 +2163,7 @@ l68:
 	KORW    K2, K1, K1
 	MOVQ    DX, CX
 
-l69:
+l90:
 	VMAXPS        Z2, Z1, Z1
 	VMAXPS        Z4, Z3, Z3
 	VMAXPS        Z3, Z1, Z1
@@ -2113,685 +2177,205 @@ l69:
 	VMAXPS        X1, X0, X0
 	KMOVW         K1, AX
 	TESTL         AX, AX
-	JZ            l70
+	JZ            l91
 	VMOVSS        all7fc00000<>+0(SB), X0
 
-l70:
+l91:
 	VMOVSS X0, ret+24(FP)
 	VZEROUPPER
 	RET
 
-// func sumExpAVX512(keys []float32, values []float32, split int, tied float32, strict float32, top float32, scale float32) (sum uint64, above uint64, count int)
+// func sumAboveAVX512(keys []float32, weights []float32, split int, tied float32, strict float32) (above uint64, count int)
 // Requires: AVX, AVX2, AVX512BW, AVX512DQ, AVX512F, AVX512VL, BMI2
-TEXT ·sumExpAVX512(SB), NOSPLIT, $0-96
+TEXT ·sumAboveAVX512(SB), NOSPLIT, $0-80
 	MOVQ         keys_base+0(FP), AX
-	MOVQ         values_base+24(FP), CX
-	XORQ         DX, DX
-	VBROADCASTSS top+64(FP), Z0
-	VBROADCASTSS scale+68(FP), Z1
-	VXORPS       Z2, Z2, Z2
-	VXORPS       Z3, Z3, Z3
-	VXORPS       Z4, Z4, Z4
-	VXORPS       Z5, Z5, Z5
-	MOVQ         split+48(FP), BX
-	VBROADCASTSS tied+56(FP), Z6
-	LEAQ         -64(BX), SI
-	JMP          l72
-
-l71:
-	VMOVUPS     (CX)(DX*4), Z7
-	VMOVUPS     64(CX)(DX*4), Z8
-	VMOVUPS     128(CX)(DX*4), Z9
-	VMOVUPS     192(CX)(DX*4), Z10
-	VSUBPS      Z0, Z7, Z7
-	VMULPS      Z1, Z7, Z7
-	VMAXPS      allc2800000<>+0(SB), Z7, Z7
-	VSUBPS      Z0, Z8, Z8
-	VMULPS      Z1, Z8, Z8
-	VMAXPS      allc2800000<>+0(SB), Z8, Z8
-	VSUBPS      Z0, Z9, Z9
-	VMULPS      Z1, Z9, Z9
-	VMAXPS      allc2800000<>+0(SB), Z9, Z9
-	VSUBPS      Z0, Z10, Z10
-	VMULPS      Z1, Z10, Z10
-	VMAXPS      allc2800000<>+0(SB), Z10, Z10
-	VRNDSCALEPS $0x09, Z7, Z11
-	VSUBPS      Z11, Z7, Z12
-	VMOVUPS     all4ef4b489<>+0(SB), Z7
-	VRNDSCALEPS $0x09, Z8, Z13
-	VSUBPS      Z13, Z8, Z14
-	VMOVUPS     all4ef4b489<>+0(SB), Z8
-	VRNDSCALEPS $0x09, Z9, Z15
-	VSUBPS      Z15, Z9, Z16
-	VMOVUPS     all4ef4b489<>+0(SB), Z9
-	VRNDSCALEPS $0x09, Z10, Z17
-	VSUBPS      Z17, Z10, Z18
-	VMOVUPS     all4ef4b489<>+0(SB), Z10
-	VFMADD213PS all5013be0e<>+0(SB), Z12, Z7
-	VFMADD213PS all5013be0e<>+0(SB), Z14, Z8
-	VFMADD213PS all5013be0e<>+0(SB), Z16, Z9
-	VFMADD213PS all5013be0e<>+0(SB), Z18, Z10
-	VFMADD213PS all51648e08<>+0(SB), Z12, Z7
-	VFMADD213PS all51648e08<>+0(SB), Z14, Z8
-	VFMADD213PS all51648e08<>+0(SB), Z16, Z9
-	VFMADD213PS all51648e08<>+0(SB), Z18, Z10
-	VFMADD213PS all5275edb5<>+0(SB), Z12, Z7
-	VFMADD213PS all5275edb5<>+0(SB), Z14, Z8
-	VFMADD213PS all5275edb5<>+0(SB), Z16, Z9
-	VFMADD213PS all5275edb5<>+0(SB), Z18, Z10
-	VFMADD213PS all5331725d<>+0(SB), Z12, Z7
-	VFMADD213PS all5331725d<>+0(SB), Z14, Z8
-	VFMADD213PS all5331725d<>+0(SB), Z16, Z9
-	VFMADD213PS all5331725d<>+0(SB), Z18, Z10
-	VFMADD213PS all53800000<>+0(SB), Z12, Z7
-	VFMADD213PS all53800000<>+0(SB), Z14, Z8
-	VFMADD213PS all53800000<>+0(SB), Z16, Z9
-	VFMADD213PS all53800000<>+0(SB), Z18, Z10
-	VSCALEFPS   Z11, Z7, Z7
-	VSCALEFPS   Z13, Z8, Z8
-	VSCALEFPS   Z15, Z9, Z9
-	VSCALEFPS   Z17, Z10, Z10
-	VADDPS      all57000000<>+0(SB), Z7, Z11
-	VSUBPS      all57000000<>+0(SB), Z11, Z12
-	VSUBPS      Z12, Z7, Z7
-	VCVTTPS2DQ  Z7, Z7
-	VPADDD      Z11, Z2, Z2
-	VPADDD      Z7, Z3, Z3
-	VCMPPS      $0x12, (AX)(DX*4), Z6, K1
-	VPADDD      Z11, Z4, K1, Z4
-	VPADDD      Z7, Z5, K1, Z5
-	VADDPS      all57000000<>+0(SB), Z8, Z7
-	VSUBPS      all57000000<>+0(SB), Z7, Z11
-	VSUBPS      Z11, Z8, Z8
-	VCVTTPS2DQ  Z8, Z8
-	VPADDD      Z7, Z2, Z2
-	VPADDD      Z8, Z3, Z3
-	VCMPPS      $0x12, 64(AX)(DX*4), Z6, K1
-	VPADDD      Z7, Z4, K1, Z4
-	VPADDD      Z8, Z5, K1, Z5
-	VADDPS      all57000000<>+0(SB), Z9, Z7
-	VSUBPS      all57000000<>+0(SB), Z7, Z8
-	VSUBPS      Z8, Z9, Z9
-	VCVTTPS2DQ  Z9, Z9
-	VPADDD      Z7, Z2, Z2
-	VPADDD      Z9, Z3, Z3
-	VCMPPS      $0x12, 128(AX)(DX*4), Z6, K1
-	VPADDD      Z7, Z4, K1, Z4
-	VPADDD      Z9, Z5, K1, Z5
-	VADDPS      all57000000<>+0(SB), Z10, Z7
-	VSUBPS      all57000000<>+0(SB), Z7, Z8
-	VSUBPS      Z8, Z10, Z10
-	VCVTTPS2DQ  Z10, Z10
-	VPADDD      Z7, Z2, Z2
-	VPADDD      Z10, Z3, Z3
-	VCMPPS      $0x12, 192(AX)(DX*4), Z6, K1
-	VPADDD      Z7, Z4, K1, Z4
-	VPADDD      Z10, Z5, K1, Z5
-	ADDQ        $0x40, DX
-
-l72:
-	CMPQ DX, SI
-	JLE  l71
-	LEAQ -16(BX), SI
-	JMP  l74
-
-l73:
-	VMOVUPS     (CX)(DX*4), Z7
-	VSUBPS      Z0, Z7, Z7
-	VMULPS      Z1, Z7, Z7
-	VMAXPS      allc2800000<>+0(SB), Z7, Z7
-	VRNDSCALEPS $0x09, Z7, Z8
-	VSUBPS      Z8, Z7, Z9
-	VMOVUPS     all4ef4b489<>+0(SB), Z7
-	VFMADD213PS all5013be0e<>+0(SB), Z9, Z7
-	VFMADD213PS all51648e08<>+0(SB), Z9, Z7
-	VFMADD213PS all5275edb5<>+0(SB), Z9, Z7
-	VFMADD213PS all5331725d<>+0(SB), Z9, Z7
-	VFMADD213PS all53800000<>+0(SB), Z9, Z7
-	VSCALEFPS   Z8, Z7, Z7
-	VADDPS      all57000000<>+0(SB), Z7, Z8
-	VSUBPS      all57000000<>+0(SB), Z8, Z9
-	VSUBPS      Z9, Z7, Z7
-	VCVTTPS2DQ  Z7, Z7
-	VPADDD      Z8, Z2, Z2
-	VPADDD      Z7, Z3, Z3
-	VCMPPS      $0x12, (AX)(DX*4), Z6, K1
-	VPADDD      Z8, Z4, K1, Z4
-	VPADDD      Z7, Z5, K1, Z5
-	ADDQ        $0x10, DX
-
-l74:
-	CMPQ        DX, SI
-	JLE         l73
-	MOVQ        BX, SI
-	SUBQ        DX, SI
-	JZ          l75
-	VMOVUPS     allff800000<>+0(SB), Z7
-	MOVL        $0x0000ffff, DI
-	BZHIL       SI, DI, DI
-	KMOVW       DI, K1
-	VMOVUPS     (CX)(DX*4), K1, Z7
-	VSUBPS      Z0, Z7, Z7
-	VMULPS      Z1, Z7, Z7
-	VMAXPS      allc2800000<>+0(SB), Z7, Z7
-	VRNDSCALEPS $0x09, Z7, Z8
-	VSUBPS      Z8, Z7, Z9
-	VMOVUPS     all4ef4b489<>+0(SB), Z7
-	VFMADD213PS all5013be0e<>+0(SB), Z9, Z7
-	VFMADD213PS all51648e08<>+0(SB), Z9, Z7
-	VFMADD213PS all5275edb5<>+0(SB), Z9, Z7
-	VFMADD213PS all5331725d<>+0(SB), Z9, Z7
-	VFMADD213PS all53800000<>+0(SB), Z9, Z7
-	VSCALEFPS   Z8, Z7, Z7
-	VADDPS      all57000000<>+0(SB), Z7, Z8
-	VSUBPS      all57000000<>+0(SB), Z8, Z9
-	VSUBPS      Z9, Z7, Z7
-	VCVTTPS2DQ  Z7, Z7
-	VPADDD      Z8, Z2, Z2
-	VPADDD      Z7, Z3, Z3
-	VMOVUPS     all7fc00000<>+0(SB), Z9
-	MOVL        $0x0000ffff, DI
-	BZHIL       SI, DI, DI
-	KMOVW       DI, K1
-	VMOVUPS     (AX)(DX*4), K1, Z9
-	VCMPPS      $0x12, Z9, Z6, K1
-	VPADDD      Z8, Z4, K1, Z4
-	VPADDD      Z7, Z5, K1, Z5
-	MOVQ        BX, DX
-
-l75:
-	MOVQ         values_len+32(FP), BX
-	VBROADCASTSS strict+60(FP), Z6
-	LEAQ         -64(BX), SI
-	JMP          l77
-
-l76:
-	VMOVUPS     (CX)(DX*4), Z7
-	VMOVUPS     64(CX)(DX*4), Z8
-	VMOVUPS     128(CX)(DX*4), Z9
-	VMOVUPS     192(CX)(DX*4), Z10
-	VSUBPS      Z0, Z7, Z7
-	VMULPS      Z1, Z7, Z7
-	VMAXPS      allc2800000<>+0(SB), Z7, Z7
-	VSUBPS      Z0, Z8, Z8
-	VMULPS      Z1, Z8, Z8
-	VMAXPS      allc2800000<>+0(SB), Z8, Z8
-	VSUBPS      Z0, Z9, Z9
-	VMULPS      Z1, Z9, Z9
-	VMAXPS      allc2800000<>+0(SB), Z9, Z9
-	VSUBPS      Z0, Z10, Z10
-	VMULPS      Z1, Z10, Z10
-	VMAXPS      allc2800000<>+0(SB), Z10, Z10
-	VRNDSCALEPS $0x09, Z7, Z11
-	VSUBPS      Z11, Z7, Z12
-	VMOVUPS     all4ef4b489<>+0(SB), Z7
-	VRNDSCALEPS $0x09, Z8, Z13
-	VSUBPS      Z13, Z8, Z14
-	VMOVUPS     all4ef4b489<>+0(SB), Z8
-	VRNDSCALEPS $0x09, Z9, Z15
-	VSUBPS      Z15, Z9, Z16
-	VMOVUPS     all4ef4b489<>+0(SB), Z9
-	VRNDSCALEPS $0x09, Z10, Z17
-	VSUBPS      Z17, Z10, Z18
-	VMOVUPS     all4ef4b489<>+0(SB), Z10
-	VFMADD213PS all5013be0e<>+0(SB), Z12, Z7
-	VFMADD213PS all5013be0e<>+0(SB), Z14, Z8
-	VFMADD213PS all5013be0e<>+0(SB), Z16, Z9
-	VFMADD213PS all5013be0e<>+0(SB), Z18, Z10
-	VFMADD213PS all51648e08<>+0(SB), Z12, Z7
-	VFMADD213PS all51648e08<>+0(SB), Z14, Z8
-	VFMADD213PS all51648e08<>+0(SB), Z16, Z9
-	VFMADD213PS all51648e08<>+0(SB), Z18, Z10
-	VFMADD213PS all5275edb5<>+0(SB), Z12, Z7
-	VFMADD213PS all5275edb5<>+0(SB), Z14, Z8
-	VFMADD213PS all5275edb5<>+0(SB), Z16, Z9
-	VFMADD213PS all5275edb5<>+0(SB), Z18, Z10
-	VFMADD213PS all5331725d<>+0(SB), Z12, Z7
-	VFMADD213PS all5331725d<>+0(SB), Z14, Z8
-	VFMADD213PS all5331725d<>+0(SB), Z16, Z9
-	VFMADD213PS all5331725d<>+0(SB), Z18, Z10
-	VFMADD213PS all53800000<>+0(SB), Z12, Z7
-	VFMADD213PS all53800000<>+0(SB), Z14, Z8
-	VFMADD213PS all53800000<>+0(SB), Z16, Z9
-	VFMADD213PS all53800000<>+0(SB), Z18, Z10
-	VSCALEFPS   Z11, Z7, Z7
-	VSCALEFPS   Z13, Z8, Z8
-	VSCALEFPS   Z15, Z9, Z9
-	VSCALEFPS   Z17, Z10, Z10
-	VADDPS      all57000000<>+0(SB), Z7, Z11
-	VSUBPS      all57000000<>+0(SB), Z11, Z12
-	VSUBPS      Z12, Z7, Z7
-	VCVTTPS2DQ  Z7, Z7
-	VPADDD      Z11, Z2, Z2
-	VPADDD      Z7, Z3, Z3
-	VCMPPS      $0x12, (AX)(DX*4), Z6, K1
-	VPADDD      Z11, Z4, K1, Z4
-	VPADDD      Z7, Z5, K1, Z5
-	VADDPS      all57000000<>+0(SB), Z8, Z7
-	VSUBPS      all57000000<>+0(SB), Z7, Z11
-	VSUBPS      Z11, Z8, Z8
-	VCVTTPS2DQ  Z8, Z8
-	VPADDD      Z7, Z2, Z2
-	VPADDD      Z8, Z3, Z3
-	VCMPPS      $0x12, 64(AX)(DX*4), Z6, K1
-	VPADDD      Z7, Z4, K1, Z4
-	VPADDD      Z8, Z5, K1, Z5
-	VADDPS      all57000000<>+0(SB), Z9, Z7
-	VSUBPS      all57000000<>+0(SB), Z7, Z8
-	VSUBPS      Z8, Z9, Z9
-	VCVTTPS2DQ  Z9, Z9
-	VPADDD      Z7, Z2, Z2
-	VPADDD      Z9, Z3, Z3
-	VCMPPS      $0x12, 128(AX)(DX*4), Z6, K1
-	VPADDD      Z7, Z4, K1, Z4
-	VPADDD      Z9, Z5, K1, Z5
-	VADDPS      all57000000<>+0(SB), Z10, Z7
-	VSUBPS      all57000000<>+0(SB), Z7, Z8
-	VSUBPS      Z8, Z10, Z10
-	VCVTTPS2DQ  Z10, Z10
-	VPADDD      Z7, Z2, Z2
-	VPADDD      Z10, Z3, Z3
-	VCMPPS      $0x12, 192(AX)(DX*4), Z6, K1
-	VPADDD      Z7, Z4, K1, Z4
-	VPADDD      Z10, Z5, K1, Z5
-	ADDQ        $0x40, DX
-
-l77:
-	CMPQ DX, SI
-	JLE  l76
-	LEAQ -16(BX), SI
-	JMP  l79
-
-l78:
-	VMOVUPS     (CX)(DX*4), Z7
-	VSUBPS      Z0, Z7, Z7
-	VMULPS      Z1, Z7, Z7
-	VMAXPS      allc2800000<>+0(SB), Z7, Z7
-	VRNDSCALEPS $0x09, Z7, Z8
-	VSUBPS      Z8, Z7, Z9
-	VMOVUPS     all4ef4b489<>+0(SB), Z7
-	VFMADD213PS all5013be0e<>+0(SB), Z9, Z7
-	VFMADD213PS all51648e08<>+0(SB), Z9, Z7
-	VFMADD213PS all5275edb5<>+0(SB), Z9, Z7
-	VFMADD213PS all5331725d<>+0(SB), Z9, Z7
-	VFMADD213PS all53800000<>+0(SB), Z9, Z7
-	VSCALEFPS   Z8, Z7, Z7
-	VADDPS      all57000000<>+0(SB), Z7, Z8
-	VSUBPS      all57000000<>+0(SB), Z8, Z9
-	VSUBPS      Z9, Z7, Z7
-	VCVTTPS2DQ  Z7, Z7
-	VPADDD      Z8, Z2, Z2
-	VPADDD      Z7, Z3, Z3
-	VCMPPS      $0x12, (AX)(DX*4), Z6, K1
-	VPADDD      Z8, Z4, K1, Z4
-	VPADDD      Z7, Z5, K1, Z5
-	ADDQ        $0x10, DX
-
-l79:
-	CMPQ        DX, SI
-	JLE         l78
-	MOVQ        BX, SI
-	SUBQ        DX, SI
-	JZ          l80
-	VMOVUPS     allff800000<>+0(SB), Z7
-	MOVL        $0x0000ffff, DI
-	BZHIL       SI, DI, DI
-	KMOVW       DI, K1
-	VMOVUPS     (CX)(DX*4), K1, Z7
-	VSUBPS      Z0, Z7, Z7
-	VMULPS      Z1, Z7, Z7
-	VMAXPS      allc2800000<>+0(SB), Z7, Z7
-	VRNDSCALEPS $0x09, Z7, Z0
-	VSUBPS      Z0, Z7, Z1
-	VMOVUPS     all4ef4b489<>+0(SB), Z7
-	VFMADD213PS all5013be0e<>+0(SB), Z1, Z7
-	VFMADD213PS all51648e08<>+0(SB), Z1, Z7
-	VFMADD213PS all5275edb5<>+0(SB), Z1, Z7
-	VFMADD213PS all5331725d<>+0(SB), Z1, Z7
-	VFMADD213PS all53800000<>+0(SB), Z1, Z7
-	VSCALEFPS   Z0, Z7, Z7
-	VADDPS      all57000000<>+0(SB), Z7, Z0
-	VSUBPS      all57000000<>+0(SB), Z0, Z1
-	VSUBPS      Z1, Z7, Z7
-	VCVTTPS2DQ  Z7, Z7
-	VPADDD      Z0, Z2, Z2
-	VPADDD      Z7, Z3, Z3
-	VMOVUPS     all7fc00000<>+0(SB), Z1
-	MOVL        $0x0000ffff, CX
-	BZHIL       SI, CX, CX
-	KMOVW       CX, K1
-	VMOVUPS     (AX)(DX*4), K1, Z1
-	VCMPPS      $0x12, Z1, Z6, K1
-	VPADDD      Z0, Z4, K1, Z4
-	VPADDD      Z7, Z5, K1, Z5
-	MOVQ        BX, DX
-
-l80:
-	VANDPS        all00ffffff<>+0(SB), Z2, Z0
-	VEXTRACTF64X4 $0x01, Z3, Y1
-	VPMOVSXDQ     Y3, Z2
-	VPMOVSXDQ     Y1, Z1
-	VPADDQ        Z1, Z2, Z2
-	VEXTRACTF64X4 $0x01, Z0, Y1
-	VPADDD        Y1, Y0, Y0
-	VEXTRACTF32X4 $0x01, Y0, X1
-	VPADDD        X1, X0, X0
-	VPSHUFD       $0x4e, X0, X1
-	VPADDD        X1, X0, X0
-	VPSHUFD       $0xb1, X0, X1
-	VPADDD        X1, X0, X0
-	VMOVD         X0, AX
-	VEXTRACTF64X4 $0x01, Z2, Y0
-	VPADDQ        Y0, Y2, Y0
-	VEXTRACTF32X4 $0x01, Y0, X1
-	VPADDQ        X1, X0, X0
-	VPSHUFD       $0x4e, X0, X1
-	VPADDQ        X1, X0, X0
-	VMOVQ         X0, CX
-	SHLQ          $0x18, AX
-	ADDQ          CX, AX
-	MOVQ          AX, sum+72(FP)
-	VANDPS        all00ffffff<>+0(SB), Z4, Z0
-	VEXTRACTF64X4 $0x01, Z5, Y1
-	VPMOVSXDQ     Y5, Z2
-	VPMOVSXDQ     Y1, Z1
-	VPADDQ        Z1, Z2, Z2
-	VEXTRACTF64X4 $0x01, Z0, Y1
-	VPADDD        Y1, Y0, Y0
-	VEXTRACTF32X4 $0x01, Y0, X1
-	VPADDD        X1, X0, X0
-	VPSHUFD       $0x4e, X0, X1
-	VPADDD        X1, X0, X0
-	VPSHUFD       $0xb1, X0, X1
-	VPADDD        X1, X0, X0
-	VMOVD         X0, AX
-	VEXTRACTF64X4 $0x01, Z2, Y0
-	VPADDQ        Y0, Y2, Y0
-	VEXTRACTF32X4 $0x01, Y0, X1
-	VPADDQ        X1, X0, X0
-	VPSHUFD       $0x4e, X0, X1
-	VPADDQ        X1, X0, X0
-	VMOVQ         X0, CX
-	SHLQ          $0x18, AX
-	ADDQ          CX, AX
-	MOVQ          AX, above+80(FP)
-	VPSRLD        $0x18, Z4, Z0
-	VPMULLW       all00000067<>+0(SB), Z0, Z0
-	VANDPS        all000000ff<>+0(SB), Z0, Z0
-	VEXTRACTF64X4 $0x01, Z0, Y1
-	VPADDD        Y1, Y0, Y0
-	VEXTRACTF32X4 $0x01, Y0, X1
-	VPADDD        X1, X0, X0
-	VPSHUFD       $0x4e, X0, X1
-	VPADDD        X1, X0, X0
-	VPSHUFD       $0xb1, X0, X1
-	VPADDD        X1, X0, X0
-	VMOVD         X0, AX
-	MOVQ          AX, count+88(FP)
-	VZEROUPPER
-	RET
-
-// func sumDirectAVX512(keys []float32, values []float32, split int, tied float32, strict float32, top float32, scale float32) (sum uint64, above uint64, count int)
-// Requires: AVX, AVX2, AVX512BW, AVX512DQ, AVX512F, AVX512VL, BMI2
-TEXT ·sumDirectAVX512(SB), NOSPLIT, $0-96
-	MOVQ         keys_base+0(FP), AX
-	MOVQ         values_base+24(FP), CX
+	MOVQ         weights_base+24(FP), CX
 	XORQ         DX, DX
 	VXORPS       Z0, Z0, Z0
 	VXORPS       Z1, Z1, Z1
-	VXORPS       Z2, Z2, Z2
-	VXORPS       Z3, Z3, Z3
 	MOVQ         split+48(FP), BX
-	VBROADCASTSS tied+56(FP), Z4
+	VBROADCASTSS tied+56(FP), Z2
 	LEAQ         -64(BX), SI
-	JMP          l82
+	JMP          l93
 
-l81:
-	VMOVUPS    (CX)(DX*4), Z5
-	VMOVUPS    64(CX)(DX*4), Z6
-	VMOVUPS    128(CX)(DX*4), Z7
-	VMOVUPS    192(CX)(DX*4), Z8
-	VMULPS     all53800000<>+0(SB), Z5, Z5
-	VMULPS     all53800000<>+0(SB), Z6, Z6
-	VMULPS     all53800000<>+0(SB), Z7, Z7
-	VMULPS     all53800000<>+0(SB), Z8, Z8
-	VADDPS     all57000000<>+0(SB), Z5, Z9
-	VSUBPS     all57000000<>+0(SB), Z9, Z10
-	VSUBPS     Z10, Z5, Z5
-	VCVTTPS2DQ Z5, Z5
-	VPADDD     Z9, Z0, Z0
-	VPADDD     Z5, Z1, Z1
-	VCMPPS     $0x12, (AX)(DX*4), Z4, K1
-	VPADDD     Z9, Z2, K1, Z2
-	VPADDD     Z5, Z3, K1, Z3
-	VADDPS     all57000000<>+0(SB), Z6, Z5
-	VSUBPS     all57000000<>+0(SB), Z5, Z9
-	VSUBPS     Z9, Z6, Z6
-	VCVTTPS2DQ Z6, Z6
-	VPADDD     Z5, Z0, Z0
-	VPADDD     Z6, Z1, Z1
-	VCMPPS     $0x12, 64(AX)(DX*4), Z4, K1
-	VPADDD     Z5, Z2, K1, Z2
-	VPADDD     Z6, Z3, K1, Z3
-	VADDPS     all57000000<>+0(SB), Z7, Z5
-	VSUBPS     all57000000<>+0(SB), Z5, Z6
-	VSUBPS     Z6, Z7, Z7
-	VCVTTPS2DQ Z7, Z7
-	VPADDD     Z5, Z0, Z0
-	VPADDD     Z7, Z1, Z1
-	VCMPPS     $0x12, 128(AX)(DX*4), Z4, K1
-	VPADDD     Z5, Z2, K1, Z2
-	VPADDD     Z7, Z3, K1, Z3
-	VADDPS     all57000000<>+0(SB), Z8, Z5
-	VSUBPS     all57000000<>+0(SB), Z5, Z6
-	VSUBPS     Z6, Z8, Z8
-	VCVTTPS2DQ Z8, Z8
-	VPADDD     Z5, Z0, Z0
-	VPADDD     Z8, Z1, Z1
-	VCMPPS     $0x12, 192(AX)(DX*4), Z4, K1
-	VPADDD     Z5, Z2, K1, Z2
-	VPADDD     Z8, Z3, K1, Z3
+l92:
+	VMOVUPS    (CX)(DX*4), Z3
+	VCMPPS     $0x12, (AX)(DX*4), Z2, K1
+	VADDPS     all57000000<>+0(SB), Z3, Z4
+	VSUBPS     all57000000<>+0(SB), Z4, Z5
+	VSUBPS     Z5, Z3, Z3
+	VCVTTPS2DQ Z3, Z3
+	VPADDD     Z4, Z0, K1, Z0
+	VPADDD     Z3, Z1, K1, Z1
+	VMOVUPS    64(CX)(DX*4), Z3
+	VCMPPS     $0x12, 64(AX)(DX*4), Z2, K1
+	VADDPS     all57000000<>+0(SB), Z3, Z4
+	VSUBPS     all57000000<>+0(SB), Z4, Z5
+	VSUBPS     Z5, Z3, Z3
+	VCVTTPS2DQ Z3, Z3
+	VPADDD     Z4, Z0, K1, Z0
+	VPADDD     Z3, Z1, K1, Z1
+	VMOVUPS    128(CX)(DX*4), Z3
+	VCMPPS     $0x12, 128(AX)(DX*4), Z2, K1
+	VADDPS     all57000000<>+0(SB), Z3, Z4
+	VSUBPS     all57000000<>+0(SB), Z4, Z5
+	VSUBPS     Z5, Z3, Z3
+	VCVTTPS2DQ Z3, Z3
+	VPADDD     Z4, Z0, K1, Z0
+	VPADDD     Z3, Z1, K1, Z1
+	VMOVUPS    192(CX)(DX*4), Z3
+	VCMPPS     $0x12, 192(AX)(DX*4), Z2, K1
+	VADDPS     all57000000<>+0(SB), Z3, Z4
+	VSUBPS     all57000000<>+0(SB), Z4, Z5
+	VSUBPS     Z5, Z3, Z3
+	VCVTTPS2DQ Z3, Z3
+	VPADDD     Z4, Z0, K1, Z0
+	VPADDD     Z3, Z1, K1, Z1
 	ADDQ       $0x40, DX
 
-l82:
+l93:
 	CMPQ DX, SI
-	JLE  l81
+	JLE  l92
 	LEAQ -16(BX), SI
-	JMP  l84
+	JMP  l95
 
-l83:
-	VMOVUPS    (CX)(DX*4), Z5
-	VMULPS     all53800000<>+0(SB), Z5, Z5
-	VADDPS     all57000000<>+0(SB), Z5, Z6
-	VSUBPS     all57000000<>+0(SB), Z6, Z7
-	VSUBPS     Z7, Z5, Z5
-	VCVTTPS2DQ Z5, Z5
-	VPADDD     Z6, Z0, Z0
-	VPADDD     Z5, Z1, Z1
-	VCMPPS     $0x12, (AX)(DX*4), Z4, K1
-	VPADDD     Z6, Z2, K1, Z2
-	VPADDD     Z5, Z3, K1, Z3
+l94:
+	VMOVUPS    (CX)(DX*4), Z3
+	VCMPPS     $0x12, (AX)(DX*4), Z2, K1
+	VADDPS     all57000000<>+0(SB), Z3, Z4
+	VSUBPS     all57000000<>+0(SB), Z4, Z5
+	VSUBPS     Z5, Z3, Z3
+	VCVTTPS2DQ Z3, Z3
+	VPADDD     Z4, Z0, K1, Z0
+	VPADDD     Z3, Z1, K1, Z1
 	ADDQ       $0x10, DX
 
-l84:
+l95:
 	CMPQ       DX, SI
-	JLE        l83
+	JLE        l94
 	MOVQ       BX, SI
 	SUBQ       DX, SI
-	JZ         l85
-	VMOVUPS    all00000000<>+0(SB), Z5
+	JZ         l96
+	VMOVUPS    (CX)(DX*4), Z3
+	VMOVUPS    all7fc00000<>+0(SB), Z4
 	MOVL       $0x0000ffff, DI
 	BZHIL      SI, DI, DI
 	KMOVW      DI, K1
-	VMOVUPS    (CX)(DX*4), K1, Z5
-	VMULPS     all53800000<>+0(SB), Z5, Z5
-	VADDPS     all57000000<>+0(SB), Z5, Z6
-	VSUBPS     all57000000<>+0(SB), Z6, Z7
-	VSUBPS     Z7, Z5, Z5
-	VCVTTPS2DQ Z5, Z5
-	VPADDD     Z6, Z0, Z0
-	VPADDD     Z5, Z1, Z1
-	VMOVUPS    all7fc00000<>+0(SB), Z7
-	MOVL       $0x0000ffff, DI
-	BZHIL      SI, DI, DI
-	KMOVW      DI, K1
-	VMOVUPS    (AX)(DX*4), K1, Z7
-	VCMPPS     $0x12, Z7, Z4, K1
-	VPADDD     Z6, Z2, K1, Z2
-	VPADDD     Z5, Z3, K1, Z3
+	VMOVUPS    (AX)(DX*4), K1, Z4
+	VCMPPS     $0x12, Z4, Z2, K1
+	VADDPS     all57000000<>+0(SB), Z3, Z2
+	VSUBPS     all57000000<>+0(SB), Z2, Z4
+	VSUBPS     Z4, Z3, Z3
+	VCVTTPS2DQ Z3, Z3
+	VPADDD     Z2, Z0, K1, Z0
+	VPADDD     Z3, Z1, K1, Z1
 	MOVQ       BX, DX
 
-l85:
-	MOVQ         values_len+32(FP), BX
-	VBROADCASTSS strict+60(FP), Z4
+l96:
+	MOVQ         keys_len+8(FP), BX
+	VBROADCASTSS strict+60(FP), Z2
 	LEAQ         -64(BX), SI
-	JMP          l87
+	JMP          l98
 
-l86:
-	VMOVUPS    (CX)(DX*4), Z5
-	VMOVUPS    64(CX)(DX*4), Z6
-	VMOVUPS    128(CX)(DX*4), Z7
-	VMOVUPS    192(CX)(DX*4), Z8
-	VMULPS     all53800000<>+0(SB), Z5, Z5
-	VMULPS     all53800000<>+0(SB), Z6, Z6
-	VMULPS     all53800000<>+0(SB), Z7, Z7
-	VMULPS     all53800000<>+0(SB), Z8, Z8
-	VADDPS     all57000000<>+0(SB), Z5, Z9
-	VSUBPS     all57000000<>+0(SB), Z9, Z10
-	VSUBPS     Z10, Z5, Z5
-	VCVTTPS2DQ Z5, Z5
-	VPADDD     Z9, Z0, Z0
-	VPADDD     Z5, Z1, Z1
-	VCMPPS     $0x12, (AX)(DX*4), Z4, K1
-	VPADDD     Z9, Z2, K1, Z2
-	VPADDD     Z5, Z3, K1, Z3
-	VADDPS     all57000000<>+0(SB), Z6, Z5
-	VSUBPS     all57000000<>+0(SB), Z5, Z9
-	VSUBPS     Z9, Z6, Z6
-	VCVTTPS2DQ Z6, Z6
-	VPADDD     Z5, Z0, Z0
-	VPADDD     Z6, Z1, Z1
-	VCMPPS     $0x12, 64(AX)(DX*4), Z4, K1
-	VPADDD     Z5, Z2, K1, Z2
-	VPADDD     Z6, Z3, K1, Z3
-	VADDPS     all57000000<>+0(SB), Z7, Z5
-	VSUBPS     all57000000<>+0(SB), Z5, Z6
-	VSUBPS     Z6, Z7, Z7
-	VCVTTPS2DQ Z7, Z7
-	VPADDD     Z5, Z0, Z0
-	VPADDD     Z7, Z1, Z1
-	VCMPPS     $0x12, 128(AX)(DX*4), Z4, K1
-	VPADDD     Z5, Z2, K1, Z2
-	VPADDD     Z7, Z3, K1, Z3
-	VADDPS     all57000000<>+0(SB), Z8, Z5
-	VSUBPS     all57000000<>+0(SB), Z5, Z6
-	VSUBPS     Z6, Z8, Z8
-	VCVTTPS2DQ Z8, Z8
-	VPADDD     Z5, Z0, Z0
-	VPADDD     Z8, Z1, Z1
-	VCMPPS     $0x12, 192(AX)(DX*4), Z4, K1
-	VPADDD     Z5, Z2, K1, Z2
-	VPADDD     Z8, Z3, K1, Z3
+l97:
+	VMOVUPS    (CX)(DX*4), Z3
+	VCMPPS     $0x12, (AX)(DX*4), Z2, K1
+	VADDPS     all57000000<>+0(SB), Z3, Z4
+	VSUBPS     all57000000<>+0(SB), Z4, Z5
+	VSUBPS     Z5, Z3, Z3
+	VCVTTPS2DQ Z3, Z3
+	VPADDD     Z4, Z0, K1, Z0
+	VPADDD     Z3, Z1, K1, Z1
+	VMOVUPS    64(CX)(DX*4), Z3
+	VCMPPS     $0x12, 64(AX)(DX*4), Z2, K1
+	VADDPS     all57000000<>+0(SB), Z3, Z4
+	VSUBPS     all57000000<>+0(SB), Z4, Z5
+	VSUBPS     Z5, Z3, Z3
+	VCVTTPS2DQ Z3, Z3
+	VPADDD     Z4, Z0, K1, Z0
+	VPADDD     Z3, Z1, K1, Z1
+	VMOVUPS    128(CX)(DX*4), Z3
+	VCMPPS     $0x12, 128(AX)(DX*4), Z2, K1
+	VADDPS     all57000000<>+0(SB), Z3, Z4
+	VSUBPS     all57000000<>+0(SB), Z4, Z5
+	VSUBPS     Z5, Z3, Z3
+	VCVTTPS2DQ Z3, Z3
+	VPADDD     Z4, Z0, K1, Z0
+	VPADDD     Z3, Z1, K1, Z1
+	VMOVUPS    192(CX)(DX*4), Z3
+	VCMPPS     $0x12, 192(AX)(DX*4), Z2, K1
+	VADDPS     all57000000<>+0(SB), Z3, Z4
+	VSUBPS     all57000000<>+0(SB), Z4, Z5
+	VSUBPS     Z5, Z3, Z3
+	VCVTTPS2DQ Z3, Z3
+	VPADDD     Z4, Z0, K1, Z0
+	VPADDD     Z3, Z1, K1, Z1
 	ADDQ       $0x40, DX
 
-l87:
+l98:
 	CMPQ DX, SI
-	JLE  l86
+	JLE  l97
 	LEAQ -16(BX), SI
-	JMP  l89
+	JMP  l100
 
-l88:
-	VMOVUPS    (CX)(DX*4), Z5
-	VMULPS     all53800000<>+0(SB), Z5, Z5
-	VADDPS     all57000000<>+0(SB), Z5, Z6
-	VSUBPS     all57000000<>+0(SB), Z6, Z7
-	VSUBPS     Z7, Z5, Z5
-	VCVTTPS2DQ Z5, Z5
-	VPADDD     Z6, Z0, Z0
-	VPADDD     Z5, Z1, Z1
-	VCMPPS     $0x12, (AX)(DX*4), Z4, K1
-	VPADDD     Z6, Z2, K1, Z2
-	VPADDD     Z5, Z3, K1, Z3
+l99:
+	VMOVUPS    (CX)(DX*4), Z3
+	VCMPPS     $0x12, (AX)(DX*4), Z2, K1
+	VADDPS     all57000000<>+0(SB), Z3, Z4
+	VSUBPS     all57000000<>+0(SB), Z4, Z5
+	VSUBPS     Z5, Z3, Z3
+	VCVTTPS2DQ Z3, Z3
+	VPADDD     Z4, Z0, K1, Z0
+	VPADDD     Z3, Z1, K1, Z1
 	ADDQ       $0x10, DX
 
-l89:
+l100:
 	CMPQ       DX, SI
-	JLE        l88
+	JLE        l99
 	MOVQ       BX, SI
 	SUBQ       DX, SI
-	JZ         l90
-	VMOVUPS    all00000000<>+0(SB), Z5
-	MOVL       $0x0000ffff, DI
-	BZHIL      SI, DI, DI
-	KMOVW      DI, K1
-	VMOVUPS    (CX)(DX*4), K1, Z5
-	VMULPS     all53800000<>+0(SB), Z5, Z5
-	VADDPS     all57000000<>+0(SB), Z5, Z6
-	VSUBPS     all57000000<>+0(SB), Z6, Z7
-	VSUBPS     Z7, Z5, Z5
-	VCVTTPS2DQ Z5, Z5
-	VPADDD     Z6, Z0, Z0
-	VPADDD     Z5, Z1, Z1
-	VMOVUPS    all7fc00000<>+0(SB), Z7
+	JZ         l101
+	VMOVUPS    (CX)(DX*4), Z3
+	VMOVUPS    all7fc00000<>+0(SB), Z4
 	MOVL       $0x0000ffff, CX
 	BZHIL      SI, CX, CX
 	KMOVW      CX, K1
-	VMOVUPS    (AX)(DX*4), K1, Z7
-	VCMPPS     $0x12, Z7, Z4, K1
-	VPADDD     Z6, Z2, K1, Z2
-	VPADDD     Z5, Z3, K1, Z3
+	VMOVUPS    (AX)(DX*4), K1, Z4
+	VCMPPS     $0x12, Z4, Z2, K1
+	VADDPS     all57000000<>+0(SB), Z3, Z2
+	VSUBPS     all57000000<>+0(SB), Z2, Z4
+	VSUBPS     Z4, Z3, Z3
+	VCVTTPS2DQ Z3, Z3
+	VPADDD     Z2, Z0, K1, Z0
+	VPADDD     Z3, Z1, K1, Z1
 	MOVQ       BX, DX
 
-l90:
-	VANDPS        all00ffffff<>+0(SB), Z0, Z0
-	VEXTRACTF64X4 $0x01, Z1, Y4
+l101:
+	VANDPS        all00ffffff<>+0(SB), Z0, Z2
+	VEXTRACTF64X4 $0x01, Z1, Y3
 	VPMOVSXDQ     Y1, Z1
-	VPMOVSXDQ     Y4, Z4
-	VPADDQ        Z4, Z1, Z1
-	VEXTRACTF64X4 $0x01, Z0, Y4
-	VPADDD        Y4, Y0, Y0
-	VEXTRACTF32X4 $0x01, Y0, X4
-	VPADDD        X4, X0, X0
-	VPSHUFD       $0x4e, X0, X4
-	VPADDD        X4, X0, X0
-	VPSHUFD       $0xb1, X0, X4
-	VPADDD        X4, X0, X0
-	VMOVD         X0, AX
-	VEXTRACTF64X4 $0x01, Z1, Y0
-	VPADDQ        Y0, Y1, Y0
-	VEXTRACTF32X4 $0x01, Y0, X1
-	VPADDQ        X1, X0, X0
-	VPSHUFD       $0x4e, X0, X1
-	VPADDQ        X1, X0, X0
-	VMOVQ         X0, CX
-	SHLQ          $0x18, AX
-	ADDQ          CX, AX
-	MOVQ          AX, sum+72(FP)
-	VANDPS        all00ffffff<>+0(SB), Z2, Z0
-	VEXTRACTF64X4 $0x01, Z3, Y1
 	VPMOVSXDQ     Y3, Z3
-	VPMOVSXDQ     Y1, Z1
-	VPADDQ        Z1, Z3, Z3
-	VEXTRACTF64X4 $0x01, Z0, Y1
-	VPADDD        Y1, Y0, Y0
-	VEXTRACTF32X4 $0x01, Y0, X1
-	VPADDD        X1, X0, X0
-	VPSHUFD       $0x4e, X0, X1
-	VPADDD        X1, X0, X0
-	VPSHUFD       $0xb1, X0, X1
-	VPADDD        X1, X0, X0
-	VMOVD         X0, AX
-	VEXTRACTF64X4 $0x01, Z3, Y0
-	VPADDQ        Y0, Y3, Y0
-	VEXTRACTF32X4 $0x01, Y0, X1
-	VPADDQ        X1, X0, X0
-	VPSHUFD       $0x4e, X0, X1
-	VPADDQ        X1, X0, X0
-	VMOVQ         X0, CX
+	VPADDQ        Z3, Z1, Z1
+	VEXTRACTF64X4 $0x01, Z2, Y3
+	VPADDD        Y3, Y2, Y2
+	VEXTRACTF32X4 $0x01, Y2, X3
+	VPADDD        X3, X2, X2
+	VPSHUFD       $0x4e, X2, X3
+	VPADDD        X3, X2, X2
+	VPSHUFD       $0xb1, X2, X3
+	VPADDD        X3, X2, X2
+	VMOVD         X2, AX
+	VEXTRACTF64X4 $0x01, Z1, Y2
+	VPADDQ        Y2, Y1, Y1
+	VEXTRACTF32X4 $0x01, Y1, X2
+	VPADDQ        X2, X1, X1
+	VPSHUFD       $0x4e, X1, X2
+	VPADDQ        X2, X1, X1
+	VMOVQ         X1, CX
 	SHLQ          $0x18, AX
 	ADDQ          CX, AX
-	MOVQ          AX, above+80(FP)
-	VPSRLD        $0x18, Z2, Z0
+	MOVQ          AX, above+64(FP)
+	VPSRLD        $0x18, Z0, Z0
 	VPMULLW       all00000067<>+0(SB), Z0, Z0
 	VANDPS        all000000ff<>+0(SB), Z0, Z0
 	VEXTRACTF64X4 $0x01, Z0, Y1
@@ -2803,287 +2387,207 @@ l90:
 	VPSHUFD       $0xb1, X0, X1
 	VPADDD        X1, X0, X0
 	VMOVD         X0, AX
-	MOVQ          AX, count+88(FP)
+	MOVQ          AX, count+72(FP)
 	VZEROUPPER
 	RET
 
 // func weighExpAVX512(dst []float32, values []float32, top float32, scale float32) (sum uint64)
-// Requires: AVX, AVX2, AVX512DQ, AVX512F, AVX512VL, BMI2
+// Requires: AVX, AVX2, AVX512DQ, AVX512F, AVX512VL, BMI2, MMX+
 TEXT ·weighExpAVX512(SB), NOSPLIT, $0-64
 	MOVQ         dst_base+0(FP), AX
 	MOVQ         values_base+24(FP), CX
-	XORQ         DX, DX
+	MOVQ         values_len+32(FP), DX
+	XORQ         BX, BX
 	VBROADCASTSS top+48(FP), Z0
 	VBROADCASTSS scale+52(FP), Z1
-	VXORPS       Z2, Z2, Z2
-	VXORPS       Z3, Z3, Z3
-	MOVQ         values_len+32(FP), BX
-	LEAQ         -64(BX), SI
-	JMP          l92
+	LEAQ         -64(DX), SI
+	JMP          l103
 
-l91:
-	VMOVUPS     (CX)(DX*4), Z4
-	VMOVUPS     64(CX)(DX*4), Z5
-	VMOVUPS     128(CX)(DX*4), Z6
-	VMOVUPS     192(CX)(DX*4), Z7
+l102:
+	PREFETCHT0  4096(CX)(BX*4)
+	PREFETCHT0  4160(CX)(BX*4)
+	PREFETCHT0  4224(CX)(BX*4)
+	PREFETCHT0  4288(CX)(BX*4)
+	VMOVUPS     (CX)(BX*4), Z2
+	VMOVUPS     64(CX)(BX*4), Z3
+	VMOVUPS     128(CX)(BX*4), Z4
+	VMOVUPS     192(CX)(BX*4), Z5
+	VSUBPS      Z0, Z2, Z2
+	VMULPS      Z1, Z2, Z2
+	VMAXPS      allc2800000<>+0(SB), Z2, Z2
+	VSUBPS      Z0, Z3, Z3
+	VMULPS      Z1, Z3, Z3
+	VMAXPS      allc2800000<>+0(SB), Z3, Z3
 	VSUBPS      Z0, Z4, Z4
 	VMULPS      Z1, Z4, Z4
 	VMAXPS      allc2800000<>+0(SB), Z4, Z4
 	VSUBPS      Z0, Z5, Z5
 	VMULPS      Z1, Z5, Z5
 	VMAXPS      allc2800000<>+0(SB), Z5, Z5
-	VSUBPS      Z0, Z6, Z6
-	VMULPS      Z1, Z6, Z6
-	VMAXPS      allc2800000<>+0(SB), Z6, Z6
-	VSUBPS      Z0, Z7, Z7
-	VMULPS      Z1, Z7, Z7
-	VMAXPS      allc2800000<>+0(SB), Z7, Z7
-	VRNDSCALEPS $0x09, Z4, Z8
-	VSUBPS      Z8, Z4, Z9
+	VRNDSCALEPS $0x09, Z2, Z6
+	VRNDSCALEPS $0x09, Z3, Z8
+	VRNDSCALEPS $0x09, Z4, Z10
+	VRNDSCALEPS $0x09, Z5, Z12
+	VSUBPS      Z6, Z2, Z7
+	VMOVUPS     all4ef4b489<>+0(SB), Z2
+	VSUBPS      Z8, Z3, Z9
+	VMOVUPS     all4ef4b489<>+0(SB), Z3
+	VSUBPS      Z10, Z4, Z11
 	VMOVUPS     all4ef4b489<>+0(SB), Z4
-	VRNDSCALEPS $0x09, Z5, Z10
-	VSUBPS      Z10, Z5, Z11
+	VSUBPS      Z12, Z5, Z13
 	VMOVUPS     all4ef4b489<>+0(SB), Z5
-	VRNDSCALEPS $0x09, Z6, Z12
-	VSUBPS      Z12, Z6, Z13
-	VMOVUPS     all4ef4b489<>+0(SB), Z6
-	VRNDSCALEPS $0x09, Z7, Z14
-	VSUBPS      Z14, Z7, Z15
-	VMOVUPS     all4ef4b489<>+0(SB), Z7
-	VFMADD213PS all5013be0e<>+0(SB), Z9, Z4
-	VFMADD213PS all5013be0e<>+0(SB), Z11, Z5
-	VFMADD213PS all5013be0e<>+0(SB), Z13, Z6
-	VFMADD213PS all5013be0e<>+0(SB), Z15, Z7
-	VFMADD213PS all51648e08<>+0(SB), Z9, Z4
-	VFMADD213PS all51648e08<>+0(SB), Z11, Z5
-	VFMADD213PS all51648e08<>+0(SB), Z13, Z6
-	VFMADD213PS all51648e08<>+0(SB), Z15, Z7
-	VFMADD213PS all5275edb5<>+0(SB), Z9, Z4
-	VFMADD213PS all5275edb5<>+0(SB), Z11, Z5
-	VFMADD213PS all5275edb5<>+0(SB), Z13, Z6
-	VFMADD213PS all5275edb5<>+0(SB), Z15, Z7
-	VFMADD213PS all5331725d<>+0(SB), Z9, Z4
-	VFMADD213PS all5331725d<>+0(SB), Z11, Z5
-	VFMADD213PS all5331725d<>+0(SB), Z13, Z6
-	VFMADD213PS all5331725d<>+0(SB), Z15, Z7
-	VFMADD213PS all53800000<>+0(SB), Z9, Z4
-	VFMADD213PS all53800000<>+0(SB), Z11, Z5
-	VFMADD213PS all53800000<>+0(SB), Z13, Z6
-	VFMADD213PS all53800000<>+0(SB), Z15, Z7
-	VSCALEFPS   Z8, Z4, Z4
-	VSCALEFPS   Z10, Z5, Z5
-	VSCALEFPS   Z12, Z6, Z6
-	VSCALEFPS   Z14, Z7, Z7
-	VMOVUPS     Z4, (AX)(DX*4)
-	VADDPS      all57000000<>+0(SB), Z4, Z8
-	VSUBPS      all57000000<>+0(SB), Z8, Z9
-	VSUBPS      Z9, Z4, Z4
-	VCVTTPS2DQ  Z4, Z4
-	VPADDD      Z8, Z2, Z2
-	VPADDD      Z4, Z3, Z3
-	VMOVUPS     Z5, 64(AX)(DX*4)
-	VADDPS      all57000000<>+0(SB), Z5, Z4
-	VSUBPS      all57000000<>+0(SB), Z4, Z8
-	VSUBPS      Z8, Z5, Z5
-	VCVTTPS2DQ  Z5, Z5
-	VPADDD      Z4, Z2, Z2
-	VPADDD      Z5, Z3, Z3
-	VMOVUPS     Z6, 128(AX)(DX*4)
-	VADDPS      all57000000<>+0(SB), Z6, Z4
-	VSUBPS      all57000000<>+0(SB), Z4, Z5
-	VSUBPS      Z5, Z6, Z6
-	VCVTTPS2DQ  Z6, Z6
-	VPADDD      Z4, Z2, Z2
-	VPADDD      Z6, Z3, Z3
-	VMOVUPS     Z7, 192(AX)(DX*4)
-	VADDPS      all57000000<>+0(SB), Z7, Z4
-	VSUBPS      all57000000<>+0(SB), Z4, Z5
-	VSUBPS      Z5, Z7, Z7
-	VCVTTPS2DQ  Z7, Z7
-	VPADDD      Z4, Z2, Z2
-	VPADDD      Z7, Z3, Z3
-	ADDQ        $0x40, DX
+	VMOVUPS     all5013be0e<>+0(SB), Z14
+	VFMADD213PS Z14, Z7, Z2
+	VFMADD213PS Z14, Z9, Z3
+	VFMADD213PS Z14, Z11, Z4
+	VFMADD213PS Z14, Z13, Z5
+	VMOVUPS     all51648e08<>+0(SB), Z14
+	VFMADD213PS Z14, Z7, Z2
+	VFMADD213PS Z14, Z9, Z3
+	VFMADD213PS Z14, Z11, Z4
+	VFMADD213PS Z14, Z13, Z5
+	VMOVUPS     all5275edb5<>+0(SB), Z14
+	VFMADD213PS Z14, Z7, Z2
+	VFMADD213PS Z14, Z9, Z3
+	VFMADD213PS Z14, Z11, Z4
+	VFMADD213PS Z14, Z13, Z5
+	VMOVUPS     all5331725d<>+0(SB), Z14
+	VFMADD213PS Z14, Z7, Z2
+	VFMADD213PS Z14, Z9, Z3
+	VFMADD213PS Z14, Z11, Z4
+	VFMADD213PS Z14, Z13, Z5
+	VMOVUPS     all53800000<>+0(SB), Z14
+	VFMADD213PS Z14, Z7, Z2
+	VFMADD213PS Z14, Z9, Z3
+	VFMADD213PS Z14, Z11, Z4
+	VFMADD213PS Z14, Z13, Z5
+	VSCALEFPS   Z6, Z2, Z2
+	VSCALEFPS   Z8, Z3, Z3
+	VSCALEFPS   Z10, Z4, Z4
+	VSCALEFPS   Z12, Z5, Z5
+	VMOVUPS     Z2, (AX)(BX*4)
+	VMOVUPS     Z3, 64(AX)(BX*4)
+	VMOVUPS     Z4, 128(AX)(BX*4)
+	VMOVUPS     Z5, 192(AX)(BX*4)
+	ADDQ        $0x40, BX
 
-l92:
-	CMPQ DX, SI
-	JLE  l91
-	LEAQ -16(BX), SI
-	JMP  l94
+l103:
+	CMPQ BX, SI
+	JLE  l102
+	LEAQ -16(DX), SI
+	JMP  l105
 
-l93:
-	VMOVUPS     (CX)(DX*4), Z4
-	VSUBPS      Z0, Z4, Z4
-	VMULPS      Z1, Z4, Z4
-	VMAXPS      allc2800000<>+0(SB), Z4, Z4
-	VRNDSCALEPS $0x09, Z4, Z5
-	VSUBPS      Z5, Z4, Z6
-	VMOVUPS     all4ef4b489<>+0(SB), Z4
-	VFMADD213PS all5013be0e<>+0(SB), Z6, Z4
-	VFMADD213PS all51648e08<>+0(SB), Z6, Z4
-	VFMADD213PS all5275edb5<>+0(SB), Z6, Z4
-	VFMADD213PS all5331725d<>+0(SB), Z6, Z4
-	VFMADD213PS all53800000<>+0(SB), Z6, Z4
-	VSCALEFPS   Z5, Z4, Z4
-	VMOVUPS     Z4, (AX)(DX*4)
-	VADDPS      all57000000<>+0(SB), Z4, Z5
-	VSUBPS      all57000000<>+0(SB), Z5, Z6
-	VSUBPS      Z6, Z4, Z4
-	VCVTTPS2DQ  Z4, Z4
-	VPADDD      Z5, Z2, Z2
-	VPADDD      Z4, Z3, Z3
-	ADDQ        $0x10, DX
+l104:
+	VMOVUPS     (CX)(BX*4), Z2
+	VSUBPS      Z0, Z2, Z2
+	VMULPS      Z1, Z2, Z2
+	VMAXPS      allc2800000<>+0(SB), Z2, Z2
+	VRNDSCALEPS $0x09, Z2, Z3
+	VSUBPS      Z3, Z2, Z4
+	VMOVUPS     all4ef4b489<>+0(SB), Z2
+	VMOVUPS     all5013be0e<>+0(SB), Z5
+	VFMADD213PS Z5, Z4, Z2
+	VMOVUPS     all51648e08<>+0(SB), Z5
+	VFMADD213PS Z5, Z4, Z2
+	VMOVUPS     all5275edb5<>+0(SB), Z5
+	VFMADD213PS Z5, Z4, Z2
+	VMOVUPS     all5331725d<>+0(SB), Z5
+	VFMADD213PS Z5, Z4, Z2
+	VMOVUPS     all53800000<>+0(SB), Z5
+	VFMADD213PS Z5, Z4, Z2
+	VSCALEFPS   Z3, Z2, Z2
+	VMOVUPS     Z2, (AX)(BX*4)
+	ADDQ        $0x10, BX
 
-l94:
-	CMPQ        DX, SI
-	JLE         l93
-	MOVQ        BX, SI
-	SUBQ        DX, SI
-	JZ          l95
-	VMOVUPS     allff800000<>+0(SB), Z4
+l105:
+	CMPQ        BX, SI
+	JLE         l104
+	MOVQ        DX, SI
+	SUBQ        BX, SI
+	JZ          l106
+	VMOVUPS     allff800000<>+0(SB), Z2
 	MOVL        $0x0000ffff, DI
 	BZHIL       SI, DI, DI
 	KMOVW       DI, K1
-	VMOVUPS     (CX)(DX*4), K1, Z4
-	VSUBPS      Z0, Z4, Z4
-	VMULPS      Z1, Z4, Z4
-	VMAXPS      allc2800000<>+0(SB), Z4, Z4
-	VRNDSCALEPS $0x09, Z4, Z0
-	VSUBPS      Z0, Z4, Z1
-	VMOVUPS     all4ef4b489<>+0(SB), Z4
-	VFMADD213PS all5013be0e<>+0(SB), Z1, Z4
-	VFMADD213PS all51648e08<>+0(SB), Z1, Z4
-	VFMADD213PS all5275edb5<>+0(SB), Z1, Z4
-	VFMADD213PS all5331725d<>+0(SB), Z1, Z4
-	VFMADD213PS all53800000<>+0(SB), Z1, Z4
-	VSCALEFPS   Z0, Z4, Z4
-	VMOVUPS     Z4, (AX)(DX*4)
-	VADDPS      all57000000<>+0(SB), Z4, Z0
-	VSUBPS      all57000000<>+0(SB), Z0, Z1
-	VSUBPS      Z1, Z4, Z4
-	VCVTTPS2DQ  Z4, Z4
-	VPADDD      Z0, Z2, Z2
-	VPADDD      Z4, Z3, Z3
-	MOVQ        BX, DX
+	VMOVUPS     (CX)(BX*4), K1, Z2
+	VSUBPS      Z0, Z2, Z2
+	VMULPS      Z1, Z2, Z2
+	VMAXPS      allc2800000<>+0(SB), Z2, Z2
+	VRNDSCALEPS $0x09, Z2, Z0
+	VSUBPS      Z0, Z2, Z1
+	VMOVUPS     all4ef4b489<>+0(SB), Z2
+	VMOVUPS     all5013be0e<>+0(SB), Z3
+	VFMADD213PS Z3, Z1, Z2
+	VMOVUPS     all51648e08<>+0(SB), Z3
+	VFMADD213PS Z3, Z1, Z2
+	VMOVUPS     all5275edb5<>+0(SB), Z3
+	VFMADD213PS Z3, Z1, Z2
+	VMOVUPS     all5331725d<>+0(SB), Z3
+	VFMADD213PS Z3, Z1, Z2
+	VMOVUPS     all53800000<>+0(SB), Z3
+	VFMADD213PS Z3, Z1, Z2
+	VSCALEFPS   Z0, Z2, Z2
+	VMOVUPS     Z2, (AX)(BX*4)
+	MOVQ        DX, BX
 
-l95:
-	VANDPS        all00ffffff<>+0(SB), Z2, Z0
-	VEXTRACTF64X4 $0x01, Z3, Y1
-	VPMOVSXDQ     Y3, Z2
-	VPMOVSXDQ     Y1, Z1
-	VPADDQ        Z1, Z2, Z2
-	VEXTRACTF64X4 $0x01, Z0, Y1
-	VPADDD        Y1, Y0, Y0
-	VEXTRACTF32X4 $0x01, Y0, X1
-	VPADDD        X1, X0, X0
-	VPSHUFD       $0x4e, X0, X1
-	VPADDD        X1, X0, X0
-	VPSHUFD       $0xb1, X0, X1
-	VPADDD        X1, X0, X0
-	VMOVD         X0, AX
-	VEXTRACTF64X4 $0x01, Z2, Y0
-	VPADDQ        Y0, Y2, Y0
-	VEXTRACTF32X4 $0x01, Y0, X1
-	VPADDQ        X1, X0, X0
-	VPSHUFD       $0x4e, X0, X1
-	VPADDQ        X1, X0, X0
-	VMOVQ         X0, CX
-	SHLQ          $0x18, AX
-	ADDQ          CX, AX
-	MOVQ          AX, sum+56(FP)
-	VZEROUPPER
-	RET
-
-// func weighDirectAVX512(dst []float32, values []float32, top float32, scale float32) (sum uint64)
-// Requires: AVX, AVX2, AVX512DQ, AVX512F, AVX512VL, BMI2
-TEXT ·weighDirectAVX512(SB), NOSPLIT, $0-64
-	MOVQ   dst_base+0(FP), AX
-	MOVQ   values_base+24(FP), CX
-	XORQ   DX, DX
+l106:
 	VXORPS Z0, Z0, Z0
 	VXORPS Z1, Z1, Z1
-	MOVQ   values_len+32(FP), BX
-	LEAQ   -64(BX), SI
-	JMP    l97
+	XORQ   CX, CX
+	ADDQ   $0x0f, DX
+	LEAQ   -64(DX), BX
+	JMP    l108
 
-l96:
-	VMOVUPS    (CX)(DX*4), Z2
-	VMOVUPS    64(CX)(DX*4), Z3
-	VMOVUPS    128(CX)(DX*4), Z4
-	VMOVUPS    192(CX)(DX*4), Z5
-	VMULPS     all53800000<>+0(SB), Z2, Z2
-	VMULPS     all53800000<>+0(SB), Z3, Z3
-	VMULPS     all53800000<>+0(SB), Z4, Z4
-	VMULPS     all53800000<>+0(SB), Z5, Z5
-	VMOVUPS    Z2, (AX)(DX*4)
-	VADDPS     all57000000<>+0(SB), Z2, Z6
-	VSUBPS     all57000000<>+0(SB), Z6, Z7
-	VSUBPS     Z7, Z2, Z2
-	VCVTTPS2DQ Z2, Z2
-	VPADDD     Z6, Z0, Z0
-	VPADDD     Z2, Z1, Z1
-	VMOVUPS    Z3, 64(AX)(DX*4)
-	VADDPS     all57000000<>+0(SB), Z3, Z2
-	VSUBPS     all57000000<>+0(SB), Z2, Z6
-	VSUBPS     Z6, Z3, Z3
-	VCVTTPS2DQ Z3, Z3
-	VPADDD     Z2, Z0, Z0
-	VPADDD     Z3, Z1, Z1
-	VMOVUPS    Z4, 128(AX)(DX*4)
-	VADDPS     all57000000<>+0(SB), Z4, Z2
-	VSUBPS     all57000000<>+0(SB), Z2, Z3
-	VSUBPS     Z3, Z4, Z4
-	VCVTTPS2DQ Z4, Z4
-	VPADDD     Z2, Z0, Z0
-	VPADDD     Z4, Z1, Z1
-	VMOVUPS    Z5, 192(AX)(DX*4)
-	VADDPS     all57000000<>+0(SB), Z5, Z2
-	VSUBPS     all57000000<>+0(SB), Z2, Z3
-	VSUBPS     Z3, Z5, Z5
-	VCVTTPS2DQ Z5, Z5
-	VPADDD     Z2, Z0, Z0
-	VPADDD     Z5, Z1, Z1
-	ADDQ       $0x40, DX
-
-l97:
-	CMPQ DX, SI
-	JLE  l96
-	LEAQ -16(BX), SI
-	JMP  l99
-
-l98:
-	VMOVUPS    (CX)(DX*4), Z2
-	VMULPS     all53800000<>+0(SB), Z2, Z2
-	VMOVUPS    Z2, (AX)(DX*4)
+l107:
+	VMOVUPS    (AX)(CX*4), Z2
 	VADDPS     all57000000<>+0(SB), Z2, Z3
 	VSUBPS     all57000000<>+0(SB), Z3, Z4
 	VSUBPS     Z4, Z2, Z2
 	VCVTTPS2DQ Z2, Z2
 	VPADDD     Z3, Z0, Z0
 	VPADDD     Z2, Z1, Z1
-	ADDQ       $0x10, DX
-
-l99:
-	CMPQ       DX, SI
-	JLE        l98
-	MOVQ       BX, SI
-	SUBQ       DX, SI
-	JZ         l100
-	VMOVUPS    all00000000<>+0(SB), Z2
-	MOVL       $0x0000ffff, DI
-	BZHIL      SI, DI, DI
-	KMOVW      DI, K1
-	VMOVUPS    (CX)(DX*4), K1, Z2
-	VMULPS     all53800000<>+0(SB), Z2, Z2
-	VMOVUPS    Z2, (AX)(DX*4)
+	VMOVUPS    64(AX)(CX*4), Z2
 	VADDPS     all57000000<>+0(SB), Z2, Z3
 	VSUBPS     all57000000<>+0(SB), Z3, Z4
 	VSUBPS     Z4, Z2, Z2
 	VCVTTPS2DQ Z2, Z2
 	VPADDD     Z3, Z0, Z0
 	VPADDD     Z2, Z1, Z1
-	MOVQ       BX, DX
+	VMOVUPS    128(AX)(CX*4), Z2
+	VADDPS     all57000000<>+0(SB), Z2, Z3
+	VSUBPS     all57000000<>+0(SB), Z3, Z4
+	VSUBPS     Z4, Z2, Z2
+	VCVTTPS2DQ Z2, Z2
+	VPADDD     Z3, Z0, Z0
+	VPADDD     Z2, Z1, Z1
+	VMOVUPS    192(AX)(CX*4), Z2
+	VADDPS     all57000000<>+0(SB), Z2, Z3
+	VSUBPS     all57000000<>+0(SB), Z3, Z4
+	VSUBPS     Z4, Z2, Z2
+	VCVTTPS2DQ Z2, Z2
+	VPADDD     Z3, Z0, Z0
+	VPADDD     Z2, Z1, Z1
+	ADDQ       $0x40, CX
 
-l100:
+l108:
+	CMPQ CX, BX
+	JLE  l107
+	LEAQ -16(DX), DX
+	JMP  l110
+
+l109:
+	VMOVUPS    (AX)(CX*4), Z2
+	VADDPS     all57000000<>+0(SB), Z2, Z3
+	VSUBPS     all57000000<>+0(SB), Z3, Z4
+	VSUBPS     Z4, Z2, Z2
+	VCVTTPS2DQ Z2, Z2
+	VPADDD     Z3, Z0, Z0
+	VPADDD     Z2, Z1, Z1
+	ADDQ       $0x10, CX
+
+l110:
+	CMPQ          CX, DX
+	JLE           l109
 	VANDPS        all00ffffff<>+0(SB), Z0, Z0
 	VEXTRACTF64X4 $0x01, Z1, Y2
 	VPMOVSXDQ     Y1, Z1
@@ -3111,6 +2615,497 @@ l100:
 	VZEROUPPER
 	RET
 
+// func weighDirectAVX512(dst []float32, values []float32, top float32, scale float32) (sum uint64)
+// Requires: AVX, AVX2, AVX512DQ, AVX512F, AVX512VL, BMI2, MMX+
+TEXT ·weighDirectAVX512(SB), NOSPLIT, $0-64
+	MOVQ dst_base+0(FP), AX
+	MOVQ values_base+24(FP), CX
+	MOVQ values_len+32(FP), DX
+	XORQ BX, BX
+	LEAQ -64(DX), SI
+	JMP  l112
+
+l111:
+	PREFETCHT0 4096(CX)(BX*4)
+	PREFETCHT0 4160(CX)(BX*4)
+	PREFETCHT0 4224(CX)(BX*4)
+	PREFETCHT0 4288(CX)(BX*4)
+	VMOVUPS    (CX)(BX*4), Z0
+	VMOVUPS    64(CX)(BX*4), Z1
+	VMOVUPS    128(CX)(BX*4), Z2
+	VMOVUPS    192(CX)(BX*4), Z3
+	VMULPS     all53800000<>+0(SB), Z0, Z0
+	VMULPS     all53800000<>+0(SB), Z1, Z1
+	VMULPS     all53800000<>+0(SB), Z2, Z2
+	VMULPS     all53800000<>+0(SB), Z3, Z3
+	VMOVUPS    Z0, (AX)(BX*4)
+	VMOVUPS    Z1, 64(AX)(BX*4)
+	VMOVUPS    Z2, 128(AX)(BX*4)
+	VMOVUPS    Z3, 192(AX)(BX*4)
+	ADDQ       $0x40, BX
+
+l112:
+	CMPQ BX, SI
+	JLE  l111
+	LEAQ -16(DX), SI
+	JMP  l114
+
+l113:
+	VMOVUPS (CX)(BX*4), Z0
+	VMULPS  all53800000<>+0(SB), Z0, Z0
+	VMOVUPS Z0, (AX)(BX*4)
+	ADDQ    $0x10, BX
+
+l114:
+	CMPQ    BX, SI
+	JLE     l113
+	MOVQ    DX, SI
+	SUBQ    BX, SI
+	JZ      l115
+	VMOVUPS all00000000<>+0(SB), Z0
+	MOVL    $0x0000ffff, DI
+	BZHIL   SI, DI, DI
+	KMOVW   DI, K1
+	VMOVUPS (CX)(BX*4), K1, Z0
+	VMULPS  all53800000<>+0(SB), Z0, Z0
+	VMOVUPS Z0, (AX)(BX*4)
+	MOVQ    DX, BX
+
+l115:
+	VXORPS Z0, Z0, Z0
+	VXORPS Z1, Z1, Z1
+	XORQ   CX, CX
+	ADDQ   $0x0f, DX
+	LEAQ   -64(DX), BX
+	JMP    l117
+
+l116:
+	VMOVUPS    (AX)(CX*4), Z2
+	VADDPS     all57000000<>+0(SB), Z2, Z3
+	VSUBPS     all57000000<>+0(SB), Z3, Z4
+	VSUBPS     Z4, Z2, Z2
+	VCVTTPS2DQ Z2, Z2
+	VPADDD     Z3, Z0, Z0
+	VPADDD     Z2, Z1, Z1
+	VMOVUPS    64(AX)(CX*4), Z2
+	VADDPS     all57000000<>+0(SB), Z2, Z3
+	VSUBPS     all57000000<>+0(SB), Z3, Z4
+	VSUBPS     Z4, Z2, Z2
+	VCVTTPS2DQ Z2, Z2
+	VPADDD     Z3, Z0, Z0
+	VPADDD     Z2, Z1, Z1
+	VMOVUPS    128(AX)(CX*4), Z2
+	VADDPS     all57000000<>+0(SB), Z2, Z3
+	VSUBPS     all57000000<>+0(SB), Z3, Z4
+	VSUBPS     Z4, Z2, Z2
+	VCVTTPS2DQ Z2, Z2
+	VPADDD     Z3, Z0, Z0
+	VPADDD     Z2, Z1, Z1
+	VMOVUPS    192(AX)(CX*4), Z2
+	VADDPS     all57000000<>+0(SB), Z2, Z3
+	VSUBPS     all57000000<>+0(SB), Z3, Z4
+	VSUBPS     Z4, Z2, Z2
+	VCVTTPS2DQ Z2, Z2
+	VPADDD     Z3, Z0, Z0
+	VPADDD     Z2, Z1, Z1
+	ADDQ       $0x40, CX
+
+l117:
+	CMPQ CX, BX
+	JLE  l116
+	LEAQ -16(DX), DX
+	JMP  l119
+
+l118:
+	VMOVUPS    (AX)(CX*4), Z2
+	VADDPS     all57000000<>+0(SB), Z2, Z3
+	VSUBPS     all57000000<>+0(SB), Z3, Z4
+	VSUBPS     Z4, Z2, Z2
+	VCVTTPS2DQ Z2, Z2
+	VPADDD     Z3, Z0, Z0
+	VPADDD     Z2, Z1, Z1
+	ADDQ       $0x10, CX
+
+l119:
+	CMPQ          CX, DX
+	JLE           l118
+	VANDPS        all00ffffff<>+0(SB), Z0, Z0
+	VEXTRACTF64X4 $0x01, Z1, Y2
+	VPMOVSXDQ     Y1, Z1
+	VPMOVSXDQ     Y2, Z2
+	VPADDQ        Z2, Z1, Z1
+	VEXTRACTF64X4 $0x01, Z0, Y2
+	VPADDD        Y2, Y0, Y0
+	VEXTRACTF32X4 $0x01, Y0, X2
+	VPADDD        X2, X0, X0
+	VPSHUFD       $0x4e, X0, X2
+	VPADDD        X2, X0, X0
+	VPSHUFD       $0xb1, X0, X2
+	VPADDD        X2, X0, X0
+	VMOVD         X0, AX
+	VEXTRACTF64X4 $0x01, Z1, Y0
+	VPADDQ        Y0, Y1, Y0
+	VEXTRACTF32X4 $0x01, Y0, X1
+	VPADDQ        X1, X0, X0
+	VPSHUFD       $0x4e, X0, X1
+	VPADDQ        X1, X0, X0
+	VMOVQ         X0, CX
+	SHLQ          $0x18, AX
+	ADDQ          CX, AX
+	MOVQ          AX, sum+56(FP)
+	VZEROUPPER
+	RET
+
+// func acrossExpAVX512(out []uint32, values []float32, labels []int32, classes int, scale float32)
+// Requires: AVX, AVX512DQ, AVX512F
+TEXT ·acrossExpAVX512(SB), NOSPLIT, $0-84
+	MOVQ out_base+0(FP), AX
+	MOVQ values_base+24(FP), CX
+	MOVQ labels_base+48(FP), DX
+	XORQ BX, BX
+	MOVQ classes+72(FP), SI
+	LEAQ 7168(AX), DI
+	MOVQ labels_len+56(FP), R8
+	LEAQ -16(R8), R8
+	JMP  l121
+
+l120:
+	VPBROADCASTD classes+72(FP), Z0
+	VPMULLD      laneNumbers<>+0(SB), Z0, Z0
+	VXORPS       Z1, Z1, Z1
+	VPMAXSD      (DX)(BX*4), Z1, Z1
+	VMOVUPS      allff800000<>+0(SB), Z2
+	KXORW        K1, K1, K1
+	VMOVUPS      allff800000<>+0(SB), Z3
+	XORQ         R9, R9
+	MOVQ         DI, R10
+	LEAQ         -1(SI), R11
+	JMP          l123
+
+l122:
+	LEAQ       (CX)(R9*4), R12
+	VXORPS     Z4, Z4, Z4
+	KXNORW     K2, K2, K2
+	VGATHERDPS (R12)(Z0*4), K2, Z4
+	VMOVUPS    Z4, (R10)
+	VMAXPS     Z4, Z2, Z2
+	VCMPPS     $0x19, Z3, Z4, K3
+	KORW       K3, K1, K1
+	ADDQ       $0x40, R10
+	ADDQ       $0x01, R9
+
+l123:
+	CMPQ       R9, R11
+	JLE        l122
+	VMOVUPS    all7fc00000<>+0(SB), K1, Z2
+	VMOVUPS    Z2, (AX)(BX*4)
+	VPADDD     Z1, Z0, Z0
+	VXORPS     Z4, Z4, Z4
+	KXNORW     K4, K4, K4
+	VGATHERDPS (CX)(Z0*4), K4, Z4
+	VCVTDQ2PS  Z1, Z1
+	VMOVUPS    Z3, Z0
+	VMOVUPS    Z1, Z5
+	XORQ       R9, R9
+	MOVQ       DI, R10
+	LEAQ       -1(SI), R11
+	JMP        l125
+
+l124:
+	VMOVUPS (R10), Z6
+	VCMPPS  $0x00, all00000000<>+0(SB), Z5, K3
+	VMOVUPS Z3, K3, Z6
+	VMAXPS  Z6, Z0, Z0
+	VSUBPS  all3f800000<>+0(SB), Z5, Z5
+	ADDQ    $0x40, R10
+	ADDQ    $0x01, R9
+
+l125:
+	CMPQ         R9, R11
+	JLE          l124
+	VMOVUPS      Z4, (R10)
+	VMOVUPS      Z0, 64(R10)
+	VMOVUPS      Z1, 4096(AX)(BX*4)
+	VBROADCASTSS scale+80(FP), Z0
+	XORQ         R9, R9
+	LEAQ         5(SI), R11
+	SHLQ         $0x04, R11
+	LEAQ         -64(R11), R11
+	JMP          l127
+
+l126:
+	VMOVUPS     (DI)(R9*4), Z1
+	VMOVUPS     64(DI)(R9*4), Z3
+	VMOVUPS     128(DI)(R9*4), Z4
+	VMOVUPS     192(DI)(R9*4), Z5
+	VSUBPS      Z2, Z1, Z1
+	VMULPS      Z0, Z1, Z1
+	VMAXPS      allc2800000<>+0(SB), Z1, Z1
+	VSUBPS      Z2, Z3, Z3
+	VMULPS      Z0, Z3, Z3
+	VMAXPS      allc2800000<>+0(SB), Z3, Z3
+	VSUBPS      Z2, Z4, Z4
+	VMULPS      Z0, Z4, Z4
+	VMAXPS      allc2800000<>+0(SB), Z4, Z4
+	VSUBPS      Z2, Z5, Z5
+	VMULPS      Z0, Z5, Z5
+	VMAXPS      allc2800000<>+0(SB), Z5, Z5
+	VRNDSCALEPS $0x09, Z1, Z6
+	VRNDSCALEPS $0x09, Z3, Z8
+	VRNDSCALEPS $0x09, Z4, Z10
+	VRNDSCALEPS $0x09, Z5, Z12
+	VSUBPS      Z6, Z1, Z7
+	VMOVUPS     all4ef4b489<>+0(SB), Z1
+	VSUBPS      Z8, Z3, Z9
+	VMOVUPS     all4ef4b489<>+0(SB), Z3
+	VSUBPS      Z10, Z4, Z11
+	VMOVUPS     all4ef4b489<>+0(SB), Z4
+	VSUBPS      Z12, Z5, Z13
+	VMOVUPS     all4ef4b489<>+0(SB), Z5
+	VMOVUPS     all5013be0e<>+0(SB), Z14
+	VFMADD213PS Z14, Z7, Z1
+	VFMADD213PS Z14, Z9, Z3
+	VFMADD213PS Z14, Z11, Z4
+	VFMADD213PS Z14, Z13, Z5
+	VMOVUPS     all51648e08<>+0(SB), Z14
+	VFMADD213PS Z14, Z7, Z1
+	VFMADD213PS Z14, Z9, Z3
+	VFMADD213PS Z14, Z11, Z4
+	VFMADD213PS Z14, Z13, Z5
+	VMOVUPS     all5275edb5<>+0(SB), Z14
+	VFMADD213PS Z14, Z7, Z1
+	VFMADD213PS Z14, Z9, Z3
+	VFMADD213PS Z14, Z11, Z4
+	VFMADD213PS Z14, Z13, Z5
+	VMOVUPS     all5331725d<>+0(SB), Z14
+	VFMADD213PS Z14, Z7, Z1
+	VFMADD213PS Z14, Z9, Z3
+	VFMADD213PS Z14, Z11, Z4
+	VFMADD213PS Z14, Z13, Z5
+	VMOVUPS     all53800000<>+0(SB), Z14
+	VFMADD213PS Z14, Z7, Z1
+	VFMADD213PS Z14, Z9, Z3
+	VFMADD213PS Z14, Z11, Z4
+	VFMADD213PS Z14, Z13, Z5
+	VSCALEFPS   Z6, Z1, Z1
+	VSCALEFPS   Z8, Z3, Z3
+	VSCALEFPS   Z10, Z4, Z4
+	VSCALEFPS   Z12, Z5, Z5
+	VMOVUPS     Z1, 3584(DI)(R9*4)
+	VMOVUPS     Z3, 3648(DI)(R9*4)
+	VMOVUPS     Z4, 3712(DI)(R9*4)
+	VMOVUPS     Z5, 3776(DI)(R9*4)
+	ADDQ        $0x40, R9
+
+l127:
+	CMPQ    R9, R11
+	JLE     l126
+	VMOVUPS 3584(R10), Z0
+	VMOVUPS Z0, 1024(AX)(BX*4)
+	VMOVUPS 3648(R10), Z0
+	VMOVUPS Z0, 2048(AX)(BX*4)
+	VMOVUPS (R10), Z0
+	VMOVUPS 4096(AX)(BX*4), Z1
+	VXORPS  Z2, Z2, Z2
+	VXORPS  Z3, Z3, Z3
+	VXORPS  Z4, Z4, Z4
+	VXORPS  Z5, Z5, Z5
+	XORQ    R9, R9
+	MOVQ    DI, R10
+	LEAQ    -1(SI), R11
+	JMP     l129
+
+l128:
+	VMOVUPS    (R10), Z6
+	VCMPPS     $0x1e, Z0, Z6, K3
+	VCMPPS     $0x1e, all00000000<>+0(SB), Z1, K5
+	VCMPPS     $0x00, Z0, Z6, K5, K5
+	KORW       K5, K3, K3
+	VSUBPS     all3f800000<>+0(SB), Z1, Z1
+	VMOVUPS    3584(R10), Z6
+	VADDPS     all57000000<>+0(SB), Z6, Z7
+	VSUBPS     all57000000<>+0(SB), Z7, Z8
+	VSUBPS     Z8, Z6, Z6
+	VCVTTPS2DQ Z6, Z6
+	VPADDD     Z7, Z2, Z2
+	VPADDD     Z6, Z3, Z3
+	VMOVUPS    3584(R10), Z6
+	VADDPS     all57000000<>+0(SB), Z6, Z7
+	VSUBPS     all57000000<>+0(SB), Z7, Z8
+	VSUBPS     Z8, Z6, Z6
+	VCVTTPS2DQ Z6, Z6
+	VPADDD     Z7, Z4, K3, Z4
+	VPADDD     Z6, Z5, K3, Z5
+	ADDQ       $0x40, R10
+	ADDQ       $0x01, R9
+
+l129:
+	CMPQ    R9, R11
+	JLE     l128
+	VMOVUPS Z2, 3072(AX)(BX*4)
+	VMOVUPS Z3, 4096(AX)(BX*4)
+	VMOVUPS Z4, 5120(AX)(BX*4)
+	VMOVUPS Z5, 6144(AX)(BX*4)
+	IMUL3Q  $0x40, SI, R9
+	ADDQ    R9, CX
+	ADDQ    $0x10, BX
+
+l121:
+	CMPQ BX, R8
+	JLE  l120
+	VZEROUPPER
+	RET
+
+// func acrossDirectAVX512(out []uint32, values []float32, labels []int32, classes int, scale float32)
+// Requires: AVX, AVX512DQ, AVX512F
+TEXT ·acrossDirectAVX512(SB), NOSPLIT, $0-84
+	MOVQ out_base+0(FP), AX
+	MOVQ values_base+24(FP), CX
+	MOVQ labels_base+48(FP), DX
+	XORQ BX, BX
+	MOVQ classes+72(FP), SI
+	LEAQ 7168(AX), DI
+	MOVQ labels_len+56(FP), R8
+	LEAQ -16(R8), R8
+	JMP  l131
+
+l130:
+	VPBROADCASTD classes+72(FP), Z0
+	VPMULLD      laneNumbers<>+0(SB), Z0, Z0
+	VXORPS       Z1, Z1, Z1
+	VPMAXSD      (DX)(BX*4), Z1, Z1
+	VMOVUPS      all00000000<>+0(SB), Z2
+	KXORW        K1, K1, K1
+	VMOVUPS      all00000000<>+0(SB), Z3
+	XORQ         R9, R9
+	MOVQ         DI, R10
+	LEAQ         -1(SI), R11
+	JMP          l133
+
+l132:
+	LEAQ       (CX)(R9*4), R12
+	VXORPS     Z4, Z4, Z4
+	KXNORW     K2, K2, K2
+	VGATHERDPS (R12)(Z0*4), K2, Z4
+	VMOVUPS    Z4, (R10)
+	VMAXPS     Z4, Z2, Z2
+	VCMPPS     $0x19, Z3, Z4, K3
+	KORW       K3, K1, K1
+	ADDQ       $0x40, R10
+	ADDQ       $0x01, R9
+
+l133:
+	CMPQ       R9, R11
+	JLE        l132
+	VMOVUPS    all7fc00000<>+0(SB), K1, Z2
+	VMOVUPS    Z2, (AX)(BX*4)
+	VPADDD     Z1, Z0, Z0
+	VXORPS     Z2, Z2, Z2
+	KXNORW     K4, K4, K4
+	VGATHERDPS (CX)(Z0*4), K4, Z2
+	VCVTDQ2PS  Z1, Z1
+	VMOVUPS    Z3, Z0
+	VMOVUPS    Z1, Z4
+	XORQ       R9, R9
+	MOVQ       DI, R10
+	LEAQ       -1(SI), R11
+	JMP        l135
+
+l134:
+	VMOVUPS (R10), Z5
+	VCMPPS  $0x00, all00000000<>+0(SB), Z4, K3
+	VMOVUPS Z3, K3, Z5
+	VMAXPS  Z5, Z0, Z0
+	VSUBPS  all3f800000<>+0(SB), Z4, Z4
+	ADDQ    $0x40, R10
+	ADDQ    $0x01, R9
+
+l135:
+	CMPQ    R9, R11
+	JLE     l134
+	VMOVUPS Z2, (R10)
+	VMOVUPS Z0, 64(R10)
+	VMOVUPS Z1, 4096(AX)(BX*4)
+	XORQ    R9, R9
+	LEAQ    5(SI), R11
+	SHLQ    $0x04, R11
+	LEAQ    -64(R11), R11
+	JMP     l137
+
+l136:
+	VMOVUPS (DI)(R9*4), Z0
+	VMOVUPS 64(DI)(R9*4), Z1
+	VMOVUPS 128(DI)(R9*4), Z2
+	VMOVUPS 192(DI)(R9*4), Z3
+	VMULPS  all53800000<>+0(SB), Z0, Z0
+	VMULPS  all53800000<>+0(SB), Z1, Z1
+	VMULPS  all53800000<>+0(SB), Z2, Z2
+	VMULPS  all53800000<>+0(SB), Z3, Z3
+	VMOVUPS Z0, 3584(DI)(R9*4)
+	VMOVUPS Z1, 3648(DI)(R9*4)
+	VMOVUPS Z2, 3712(DI)(R9*4)
+	VMOVUPS Z3, 3776(DI)(R9*4)
+	ADDQ    $0x40, R9
+
+l137:
+	CMPQ    R9, R11
+	JLE     l136
+	VMOVUPS 3584(R10), Z0
+	VMOVUPS Z0, 1024(AX)(BX*4)
+	VMOVUPS 3648(R10), Z0
+	VMOVUPS Z0, 2048(AX)(BX*4)
+	VMOVUPS (R10), Z0
+	VMOVUPS 4096(AX)(BX*4), Z1
+	VXORPS  Z2, Z2, Z2
+	VXORPS  Z3, Z3, Z3
+	VXORPS  Z4, Z4, Z4
+	VXORPS  Z5, Z5, Z5
+	XORQ    R9, R9
+	MOVQ    DI, R10
+	LEAQ    -1(SI), R11
+	JMP     l139
+
+l138:
+	VMOVUPS    (R10), Z6
+	VCMPPS     $0x1e, Z0, Z6, K3
+	VCMPPS     $0x1e, all00000000<>+0(SB), Z1, K5
+	VCMPPS     $0x00, Z0, Z6, K5, K5
+	KORW       K5, K3, K3
+	VSUBPS     all3f800000<>+0(SB), Z1, Z1
+	VMOVUPS    3584(R10), Z6
+	VADDPS     all57000000<>+0(SB), Z6, Z7
+	VSUBPS     all57000000<>+0(SB), Z7, Z8
+	VSUBPS     Z8, Z6, Z6
+	VCVTTPS2DQ Z6, Z6
+	VPADDD     Z7, Z2, Z2
+	VPADDD     Z6, Z3, Z3
+	VMOVUPS    3584(R10), Z6
+	VADDPS     all57000000<>+0(SB), Z6, Z7
+	VSUBPS     all57000000<>+0(SB), Z7, Z8
+	VSUBPS     Z8, Z6, Z6
+	VCVTTPS2DQ Z6, Z6
+	VPADDD     Z7, Z4, K3, Z4
+	VPADDD     Z6, Z5, K3, Z5
+	ADDQ       $0x40, R10
+	ADDQ       $0x01, R9
+
+l139:
+	CMPQ    R9, R11
+	JLE     l138
+	VMOVUPS Z2, 3072(AX)(BX*4)
+	VMOVUPS Z3, 4096(AX)(BX*4)
+	VMOVUPS Z4, 5120(AX)(BX*4)
+	VMOVUPS Z5, 6144(AX)(BX*4)
+	IMUL3Q  $0x40, SI, R9
+	ADDQ    R9, CX
+	ADDQ    $0x10, BX
+
+l131:
+	CMPQ BX, R8
+	JLE  l130
+	VZEROUPPER
+	RET
+
 // func massFromAVX512(weights []float32, cut float32) (mass float32, count int)
 // Requires: AVX, AVX2, AVX512DQ, AVX512F, AVX512VL
 TEXT ·massFromAVX512(SB), NOSPLIT, $0-48
@@ -3127,9 +3122,9 @@ TEXT ·massFromAVX512(SB), NOSPLIT, $0-48
 	VXORPS       Z8, Z8, Z8
 	MOVQ         weights_len+8(FP), DX
 	LEAQ         -64(DX), DX
-	JMP          l102
+	JMP          l141
 
-l101:
+l140:
 	VMOVUPS (AX)(CX*4), Z9
 	VCMPPS  $0x1d, Z0, Z9, K1
 	VADDPS  Z9, Z1, K1, Z1
@@ -3148,9 +3143,9 @@ l101:
 	VPADDD  all00000001<>+0(SB), Z8, K1, Z8
 	ADDQ    $0x40, CX
 
-l102:
+l141:
 	CMPQ          CX, DX
-	JLE           l101
+	JLE           l140
 	VADDPS        Z2, Z1, Z1
 	VADDPS        Z4, Z3, Z3
 	VADDPS        Z3, Z1, Z1
@@ -3189,6 +3184,36 @@ DATA all00000001<>+48(SB)/8, $0x0000000100000001
 DATA all00000001<>+56(SB)/8, $0x0000000100000001
 GLOBL all00000001<>(SB), RODATA|NOPTR, $64
 
+// func findAVX512(weights []float32, cut float32) int
+// Requires: AVX, AVX512F
+TEXT ·findAVX512(SB), NOSPLIT, $0-40
+	MOVQ         weights_base+0(FP), AX
+	XORQ         CX, CX
+	VBROADCASTSS cut+24(FP), Z0
+	MOVQ         weights_len+8(FP), DX
+	LEAQ         -64(DX), DX
+	JMP          l144
+
+l143:
+	VMOVUPS (AX)(CX*4), Z1
+	VMAXPS  64(AX)(CX*4), Z1, Z1
+	VMAXPS  128(AX)(CX*4), Z1, Z1
+	VMAXPS  192(AX)(CX*4), Z1, Z1
+	VCMPPS  $0x1d, Z0, Z1, K1
+	KMOVW   K1, BX
+	TESTL   BX, BX
+	JNZ     l142
+	ADDQ    $0x40, CX
+
+l144:
+	CMPQ CX, DX
+	JLE  l143
+
+l142:
+	MOVQ CX, ret+32(FP)
+	VZEROUPPER
+	RET
+
 // func betweenAVX512(dst []int32, weights []float32, low float32, high float32) int
 // Requires: AVX, AVX512DQ, AVX512F, POPCNT
 TEXT ·betweenAVX512(SB), NOSPLIT, $0-64
@@ -3202,9 +3227,9 @@ TEXT ·betweenAVX512(SB), NOSPLIT, $0-64
 	VMOVUPS      laneNumbers<>+0(SB), Z2
 	MOVQ         weights_len+32(FP), SI
 	LEAQ         -64(SI), SI
-	JMP          l104
+	JMP          l146
 
-l103:
+l145:
 	VMOVUPS       (CX)(DX*4), Z3
 	VCMPPS        $0x1d, Z0, Z3, K1
 	VCMPPS        $0x11, Z1, Z3, K1, K1
@@ -3243,9 +3268,9 @@ l103:
 	VPADDD        all00000010<>+0(SB), Z2, Z2
 	ADDQ          $0x40, DX
 
-l104:
+l146:
 	CMPQ DX, SI
-	JLE  l103
+	JLE  l145
 	MOVQ BX, ret+56(FP)
 	VZEROUPPER
 	RET
@@ -3269,18 +3294,18 @@ TEXT ·countGreaterAVX512(SB), NOSPLIT, $0-48
 	XORQ BX, BX
 	LEAQ 31(DX), SI
 	LEAQ -32(SI), SI
-	JMP  l106
+	JMP  l148
 
-l105:
+l147:
 	VMOVUPS (CX)(BX*4), Z0
 	VXORPS  Z1, Z1, Z1
 	VMOVUPS 64(CX)(BX*4), Z2
 	VXORPS  Z3, Z3, Z3
 	XORQ    DI, DI
 	LEAQ    -1(DX), R8
-	JMP     l108
+	JMP     l150
 
-l107:
+l149:
 	VBROADCASTSS (CX)(DI*4), Z4
 	VCMPPS       $0x1e, Z0, Z4, K1
 	VPADDD       all00000001<>+0(SB), Z1, K1, Z1
@@ -3288,16 +3313,16 @@ l107:
 	VPADDD       all00000001<>+0(SB), Z3, K1, Z3
 	ADDQ         $0x01, DI
 
-l108:
+l150:
 	CMPQ    DI, R8
-	JLE     l107
+	JLE     l149
 	VMOVUPS Z1, (AX)(BX*4)
 	VMOVUPS Z3, 64(AX)(BX*4)
 	ADDQ    $0x20, BX
 
-l106:
+l148:
 	CMPQ BX, SI
-	JLE  l105
+	JLE  l147
 	VZEROUPPER
 	RET
 
@@ -3309,9 +3334,9 @@ TEXT ·log2AVX512(SB), NOSPLIT, $0-48
 	XORQ DX, DX
 	MOVQ dst_len+8(FP), BX
 	LEAQ -16(BX), BX
-	JMP  l110
+	JMP  l152
 
-l109:
+l151:
 	VMOVUPS     (CX)(DX*4), Z0
 	VMOVUPS     all0000007f<>+0(SB), Z1
 	VCMPPS      $0x11, all00800000<>+0(SB), Z0, K1
@@ -3338,9 +3363,9 @@ l109:
 	VMOVUPS     Z2, (AX)(DX*4)
 	ADDQ        $0x10, DX
 
-l110:
+l152:
 	CMPQ DX, BX
-	JLE  l109
+	JLE  l151
 	VZEROUPPER
 	RET
 
@@ -3352,9 +3377,9 @@ TEXT ·fromFloat16AVX512(SB), NOSPLIT, $0-48
 	XORQ DX, DX
 	MOVQ dst_len+8(FP), BX
 	LEAQ -64(BX), BX
-	JMP  l112
+	JMP  l154
 
-l111:
+l153:
 	VCVTPH2PS (CX)(DX*2), Z0
 	VMOVUPS   Z0, (AX)(DX*4)
 	VCVTPH2PS 32(CX)(DX*2), Z0
@@ -3365,9 +3390,9 @@ l111:
 	VMOVUPS   Z0, 192(AX)(DX*4)
 	ADDQ      $0x40, DX
 
-l112:
+l154:
 	CMPQ DX, BX
-	JLE  l111
+	JLE  l153
 	VZEROUPPER
 	RET
 
@@ -3379,9 +3404,9 @@ TEXT ·fromBFloat16AVX512(SB), NOSPLIT, $0-48
 	XORQ DX, DX
 	MOVQ dst_len+8(FP), BX
 	LEAQ -64(BX), BX
-	JMP  l114
+	JMP  l156
 
-l113:
+l155:
 	VPMOVZXWD (CX)(DX*2), Z0
 	VPSLLD    $0x10, Z0, Z0
 	VMOVUPS   Z0, (AX)(DX*4)
@@ -3396,9 +3421,9 @@ l113:
 	VMOVUPS   Z0, 192(AX)(DX*4)
 	ADDQ      $0x40, DX
 
-l114:
+l156:
 	CMPQ DX, BX
-	JLE  l113
+	JLE  l155
 	VZEROUPPER
 	RET
 
@@ -3410,9 +3435,9 @@ TEXT ·fromFloat64AVX512(SB), NOSPLIT, $0-48
 	XORQ DX, DX
 	MOVQ dst_len+8(FP), BX
 	LEAQ -64(BX), BX
-	JMP  l116
+	JMP  l158
 
-l115:
+l157:
 	VCVTPD2PS (CX)(DX*8), Y0
 	VMOVUPS   Y0, (AX)(DX*4)
 	VCVTPD2PS 64(CX)(DX*8), Y0
@@ -3431,8 +3456,8 @@ l115:
 	VMOVUPS   Y0, 224(AX)(DX*4)
 	ADDQ      $0x40, DX
 
-l116:
+l158:
 	CMPQ DX, BX
-	JLE  l115
+	JLE  l157
 	VZEROUPPER
 	RET

@@ -18,7 +18,7 @@ type lane struct {
 	logs    []float32
 	weights []float32
 
-	scoring    scoring
+	tally      *tally
 	predicting predicting
 }
 
@@ -28,7 +28,7 @@ func (l *lane) Buffer(n int) []byte {
 }
 
 // tileValues is how many values are widened at a time, to stay in the L1 cache.
-const tileValues = 4096
+const tileValues = 2048
 
 // tile returns some rows of b as float32, starting with first.
 func (l *lane) tile(b *backend.Batch, first int) []float32 {
@@ -52,55 +52,60 @@ func (l *lane) tile(b *backend.Batch, first int) []float32 {
 	return l.widened
 }
 
-// row is a row that is ready to be weighed.
+// row is a valid row, whose weights are in the lane's.
 type row struct {
-	keys   []float32 // the values as given, which set the order
-	values []float32 // what the kernels weigh: the keys, or their logarithms
-	top    float32   // the largest of values
+	keys      []float32 // the values as given, which set the order
+	top       float32   // the largest of them
+	topWeight float32   // before the floor
+	total     uint64    // W
 }
 
-// eachRow calls visit on the rows of b in order, with nil for a skipped one.
-// It stops at a bad row. visit reports whether the row's sum was acceptable.
-func (l *lane) eachRow(b *backend.Batch, visit func(i int, r *row) bool) error {
+// eachRow weighs the rows of b from first on and calls visit on each, with nil
+// for a skipped one. It stops at a bad row.
+func (l *lane) eachRow(b *backend.Batch, first int, visit func(i int, r *row)) error {
 	classes := l.job.Classes
 	var tile []float32
 	var r row
-	for i := range b.Rows {
+	for i := first; i < b.Rows; i++ {
 		if len(tile) == 0 {
 			tile = l.tile(b, i)
 		}
-		r.keys, tile = tile[:classes], tile[classes:]
-		if b.Skips(i) {
+		switch r.keys, tile = tile[:classes], tile[classes:]; {
+		case b.Skips(i):
 			visit(i, nil)
-		} else if !l.prepare(&r) || !visit(i, &r) {
+		case l.prepare(&r):
+			visit(i, &r)
+		default:
 			return l.job.Diagnose(b, i)
 		}
 	}
 	return nil
 }
 
-// prepare fills in r from its keys, and reports whether it may be weighed.
+// prepare weighs r's keys, and reports whether they are valid.
 func (l *lane) prepare(r *row) bool {
 	rule := &l.job.Rule
-	r.values = r.keys
+	r.topWeight = scores.One
 	if rule.Weighting == scores.Softmax {
 		r.top = l.topLogit(r.keys)
+		r.total = l.weigh(l.weighExp, r.keys, r.top)
 		return -math.MaxFloat32 <= r.top && r.top <= math.MaxFloat32
 	}
 	r.top = l.topProb(r.keys)
-	if !(0 < r.top && r.top <= math.MaxFloat32) || rule.CheckSum && r.top > scores.MaxProbability {
+	if !(0 < r.top && r.top <= math.MaxFloat32) {
+		return false
+	}
+	if rule.CheckSum && (r.top > scores.MaxProbability || !scores.SumIsOne(l.weigh(l.weighDirect, r.keys, 0))) {
 		return false
 	}
 	if rule.Weighting == scores.Direct {
+		r.topWeight, r.total = r.top*scores.One, scores.One
 		return true
-	}
-	if rule.CheckSum && !scores.SumIsOne(l.weigh(l.weighDirect, r.keys, 0)) {
-		return false
 	}
 	l.logs = dtype.Resize(l.logs, roundUp(len(r.keys)))
 	copy(l.logs, r.keys)
 	l.log2(l.logs, l.logs)
-	r.values, r.top = l.logs[:len(r.keys)], scores.Log2(r.top)
+	r.total = l.weigh(l.weighExp, l.logs[:len(r.keys)], scores.Log2(r.top))
 	return true
 }
 

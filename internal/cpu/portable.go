@@ -11,14 +11,14 @@ var portable = kernels{
 	name:         "portable",
 	topLogit:     func(row []float32) float32 { return topFrom(row, negInf) },
 	topProb:      func(row []float32) float32 { return topFrom(row, 0) },
-	sumExp:       sumWith(expWeight),
-	sumDirect:    sumWith(directWeight),
+	sumAbove:     sumAbove,
+	find:         find,
 	weighExp:     weighWith(expWeight),
 	weighDirect:  weighWith(directWeight),
 	massFrom:     massFrom,
 	between:      between,
 	countGreater: countGreater,
-	countLimit:   12,
+	countLimit:   24,
 	log2:         log2,
 	fromFloat16:  func(dst []float32, src []uint16) { dtype.Convert(dst, dtype.Bytes(src), dtype.Float16) },
 	fromBFloat16: func(dst []float32, src []uint16) { dtype.Convert(dst, dtype.Bytes(src), dtype.BFloat16) },
@@ -47,22 +47,27 @@ func expWeight(v, top, scale float32) float32 { return scores.Exp2(float32((v - 
 
 func directWeight(p, _, _ float32) float32 { return p * scores.One }
 
-func sumWith(weight func(v, top, scale float32) float32) sumKernel {
-	return func(keys, values []float32, split int, tied, strict, top, scale float32) (sum, above uint64, count int) {
-		bar := tied
-		for j, v := range values {
-			if j == split {
-				bar = strict
-			}
-			w := floor(weight(v, top, scale))
-			sum += w
-			if keys[j] >= bar {
-				above += w
-				count++
-			}
+func sumAbove(keys, weights []float32, split int, tied, strict float32) (above uint64, count int) {
+	bar := tied
+	for j, key := range keys {
+		if j == split {
+			bar = strict
 		}
-		return sum, above, count
+		if key >= bar {
+			above += floor(weights[j])
+			count++
+		}
 	}
+	return above, count
+}
+
+func find(weights []float32, cut float32) int {
+	for j, w := range weights {
+		if w >= cut {
+			return j / pad * pad
+		}
+	}
+	return len(weights)
 }
 
 func weighWith(weight func(v, top, scale float32) float32) weighKernel {

@@ -1,6 +1,7 @@
 package cpu
 
 import (
+	"cmp"
 	"math"
 
 	"github.com/gpucal/gpucal/internal/backend"
@@ -11,35 +12,24 @@ import (
 // predicting is the scratch space of Predict.
 type predicting struct {
 	band []int32
+	// share is the last cut, as a share of the mass below the top class.
+	share float32
 	sorter
 }
 
 func (l *lane) Predict(b *backend.Batch, out *backend.Sets) error {
 	defer l.job.Timing.Start(backend.Kernel)()
 	rule := &l.job.Rule
-	direct := rule.Weighting == scores.Direct
-	weigh := l.weighExp
-	if direct {
-		weigh = l.weighDirect
-	}
 	l.predicting.band = dtype.Resize(l.predicting.band, roundUp(l.job.Classes))
 	out.Ends, out.Classes, out.Scores = dtype.Resize(out.Ends, b.Rows), out.Classes[:0], out.Scores[:0]
 
-	return l.eachRow(b, func(i int, r *row) bool {
+	return l.eachRow(b, 0, func(i int, r *row) {
 		if r != nil {
-			sum := l.weigh(weigh, r.values, r.top)
-			if direct && !scores.SumIsOne(sum) {
-				return false
-			}
-			w := walk{rule: rule, u: rule.U(b.First + int64(i)), threshold: b.Thresholds[i], top: scores.One}
-			if direct {
-				w.top = r.top * scores.One
-			}
-			w.Stats = scores.Stats{Rank: 1, Top: floor(w.top), Total: rule.Total(sum)}
+			w := walk{rule: rule, u: rule.U(b.First + int64(i)), threshold: b.Thresholds[i], top: r.topWeight}
+			w.Stats = scores.Stats{Rank: 1, Top: floor(w.top), Total: r.total}
 			l.appendSet(out, r.keys, &w)
 		}
 		out.Ends[i] = len(out.Classes)
-		return true
 	})
 }
 
@@ -61,22 +51,12 @@ type walk struct {
 func (l *lane) appendSet(out *backend.Sets, keys []float32, w *walk) {
 	high := posInf
 	for low := l.firstCut(w); ; low, high = lowerCut(low), low {
-		band := l.predicting.band[:l.between(l.predicting.band, l.weights, low, high)]
-		band = l.predicting.sort(l.kernels, band, keys)
+		band := l.predicting.sort(l.kernels, l.collect(low, high, low > w.top/64), keys)
 		if w.Rank == 1 && w.rule.Score == scores.Margin {
-			w.Second = l.secondWeight(band)
+			w.Second = l.rivalWeight(int(band[0]))
 		}
-		for _, class := range band {
-			w.Weight = floor(l.weights[class])
-			score := w.rule.Value(&w.Stats, w.u)
-			if score > w.threshold && (w.Rank > 1 || !l.job.NonEmpty) {
-				return
-			}
-			if out.Classes = append(out.Classes, class); l.job.WithScores {
-				out.Scores = append(out.Scores, score)
-			}
-			w.Rank++
-			w.MassAbove += w.Weight
+		if l.advance(out, band, w) < len(band) {
+			return
 		}
 		w.Weight = floor(low)
 		if low == 0 || w.rule.LeastFrom(w.Stats, w.u) > w.threshold {
@@ -85,11 +65,51 @@ func (l *lane) appendSet(out *backend.Sets, keys []float32, w *walk) {
 	}
 }
 
-func (l *lane) secondWeight(band []int32) uint64 {
-	if len(band) > 1 {
-		return floor(l.weights[band[1]])
+// stride is how many classes a walk passes with one score, which takes a division.
+const stride = 16
+
+// advance takes the classes of a sorted band that are within the threshold, and
+// returns their number. Scores never fall, so the last of a stride speaks for it.
+func (l *lane) advance(out *backend.Sets, band []int32, w *walk) (within int) {
+	for ; !l.job.WithScores && len(band)-within >= stride; within += stride {
+		last, part := w.Stats, band[within:][:stride]
+		for _, class := range part[:stride-1] {
+			last.MassAbove += floor(l.weights[class])
+		}
+		last.Rank, last.Weight = w.Rank+stride-1, floor(l.weights[part[stride-1]])
+		if w.rule.Value(&last, w.u) > w.threshold {
+			break
+		}
+		out.Classes, w.Rank, w.MassAbove = append(out.Classes, part...), last.Rank+1, last.MassAbove+last.Weight
 	}
-	return floor(max(l.topLogit(l.weights[:band[0]]), l.topLogit(l.weights[band[0]+1:])))
+	for ; within < len(band); within++ {
+		w.Weight = floor(l.weights[band[within]])
+		score := w.rule.Value(&w.Stats, w.u)
+		if score > w.threshold && (w.Rank > 1 || !l.job.NonEmpty) {
+			break
+		}
+		if out.Classes = append(out.Classes, band[within]); l.job.WithScores {
+			out.Scores = append(out.Scores, score)
+		}
+		w.Rank++
+		w.MassAbove += w.Weight
+	}
+	return within
+}
+
+// collect returns the classes whose weights are in [low, high). If they are likely
+// to be few, it skips the runs of weights that have none.
+func (l *lane) collect(low, high float32, few bool) []int32 {
+	band, n := l.predicting.band, 0
+	if !few {
+		return band[:l.between(band, l.weights, low, high)]
+	}
+	for at := l.find(l.weights, low); at < len(l.weights); at += pad + l.find(l.weights[at+pad:], low) {
+		for end := n + l.between(band[n:], l.weights[at:at+pad], low, high); n < end; n++ {
+			band[n] += int32(at)
+		}
+	}
+	return band[:n]
 }
 
 // lowerCut steps down toward 0, which admits every class.
@@ -115,25 +135,26 @@ func (l *lane) firstCut(w *walk) float32 {
 		return w.top
 	}
 
-	// Step down until the set ends above the cut, then bisect the exponent
-	// for as long as a pass costs less than sorting the classes in doubt.
-	high, highCount := w.top, 1
-	low, lowCount := lowerCut(high/4), l.job.Classes
-	for ; low > 0; low = lowerCut(low) {
-		mass, count := l.massFrom(l.weights, low)
+	// Rows of one model are alike, so start from the last row's cut. Gallop until the
+	// end of the set is between two cuts, then bisect the exponent for as long as a
+	// pass costs less than sorting the classes in doubt.
+	rest := max(1, float32(int64(w.Total))-w.top)
+	low, lowCount, high, highCount := float32(0), l.job.Classes, w.top, 1
+	cut, factor := min(w.top/2, rest*cmp.Or(l.predicting.share, 0.01)), float32(1.5)
+	for step := 0; step < 12 && cut >= 1 && lowCount-highCount > 12+l.job.Classes/128; step++ {
+		mass, count := l.massFrom(l.weights, cut)
 		if w.endsWithin(mass, count) {
-			lowCount = count
-			break
-		}
-		high, highCount = low, count
-	}
-	for step := 0; step < 6 && low > 0 && lowCount-highCount > 8+l.job.Classes/128; step++ {
-		middle := math.Float32frombits((math.Float32bits(low) + math.Float32bits(high)) / 2)
-		if mass, count := l.massFrom(l.weights, middle); w.endsWithin(mass, count) {
-			low, lowCount = middle, count
+			low, lowCount = cut, count
 		} else {
-			high, highCount = middle, count
+			high, highCount = cut, count
 		}
+		if cut = high / factor; low > 0 {
+			cut = min(low*factor, math.Float32frombits((math.Float32bits(low)+math.Float32bits(high))/2))
+		}
+		factor = min(factor*factor, 256)
+	}
+	if low > 0 {
+		l.predicting.share = low / rest
 	}
 	return low
 }

@@ -4,79 +4,48 @@ import (
 	"math"
 
 	"github.com/gpucal/gpucal/internal/backend"
-	"github.com/gpucal/gpucal/internal/dtype"
 	"github.com/gpucal/gpucal/internal/scores"
 )
 
-// scoring is the scratch space of Score.
-type scoring struct {
-	stats []scores.Stats
-	// singles holds two values a row, the label's and the runner-up's, ready
-	// to be weighed for the whole batch in one vector pass.
-	singles []float32
-}
-
 func (l *lane) Score(b *backend.Batch, out []float64) error {
 	defer l.job.Timing.Start(backend.Kernel)()
-	rule := &l.job.Rule
-	direct := rule.Weighting == scores.Direct
-	sum, weigh := l.sumExp, l.weighExp
-	if direct {
-		sum, weigh = l.sumDirect, l.weighDirect
-	}
-	stats := dtype.Resize(l.scoring.stats, b.Rows)
-	singles := dtype.Resize(l.scoring.singles, 2*b.Rows)
-	l.scoring = scoring{stats, singles}
-
-	err := l.eachRow(b, func(i int, r *row) bool {
-		singles[2*i], singles[2*i+1] = 0, 0
-		if r == nil {
-			return true
-		}
-		label, s := int(b.Labels[i]), &stats[i]
-		total := labelStats(s, sum, r, label, rule.Scale)
-		s.Total, s.Top = rule.Total(total), scores.One
-		origin := r.top
-		if direct {
-			s.Top, origin = floor(r.top*scores.One), 0
-		}
-		singles[2*i] = r.values[label] - origin
-		if rule.Score == scores.Margin && s.Rank == 1 {
-			singles[2*i+1] = max(l.topLogit(r.values[:label]), l.topLogit(r.values[label+1:])) - origin
-		}
-		return !direct || scores.SumIsOne(total)
-	})
+	first, err := l.scoreAcross(b, out)
 	if err != nil {
 		return err
 	}
-
-	l.weigh(weigh, singles, 0)
-	for i := range stats {
-		if b.Skips(i) {
+	rule := &l.job.Rule
+	return l.eachRow(b, first, func(i int, r *row) {
+		if r == nil {
 			out[i] = math.NaN()
-			continue
+			return
 		}
-		s := &stats[i]
-		s.Weight, s.Second = floor(l.weights[2*i]), floor(l.weights[2*i+1])
-		out[i] = rule.Value(s, rule.U(b.First+int64(i)))
-	}
-	return nil
+		label := int(b.Labels[i])
+		s := scores.Stats{Rank: 1, Weight: floor(l.weights[label]), Top: floor(r.topWeight), Total: r.total}
+		// A good model's label mostly comes first, and then there is nothing to add up.
+		if own := r.keys[label]; own < r.top || l.topLogit(r.keys[:label]) == own {
+			l.rank(&s, r.keys, label)
+		} else if rule.Score == scores.Margin {
+			s.Second = l.rivalWeight(label)
+		}
+		out[i] = rule.Value(&s, rule.U(b.First+int64(i)))
+	})
 }
 
-// labelStats sets the label's rank and the mass above it, and returns the sum
-// of the row's weights.
-func labelStats(s *scores.Stats, kernel sumKernel, r *row, label int, scale float32) (total uint64) {
-	tied := r.keys[label]
+// rank adds the classes that rank above the label to s.
+func (l *lane) rank(s *scores.Stats, keys []float32, label int) {
+	tied := keys[label]
 	strict := nextUp(tied)
-	s.Rank, s.MassAbove = 1, 0
-	for i, n := 0, len(r.keys); i < n; i += segment {
+	for i, n := 0, len(keys); i < n; i += segment {
 		end := min(n, i+segment)
-		sum, above, count := kernel(r.keys[i:end], r.values[i:end], min(max(label, i), end)-i, tied, strict, r.top, scale)
-		total += sum
+		above, count := l.sumAbove(keys[i:end], l.weights[i:], min(max(label, i), end)-i, tied, strict)
 		s.MassAbove += above
 		s.Rank += count
 	}
-	return total
+}
+
+// rivalWeight returns the largest weight of any other class.
+func (l *lane) rivalWeight(class int) uint64 {
+	return floor(max(l.topLogit(l.weights[:class]), l.topLogit(l.weights[class+1:])))
 }
 
 // nextUp returns the least float32 above v, which is below +inf.

@@ -2,6 +2,7 @@ package cpu
 
 import (
 	"math"
+	"math/bits"
 	"slices"
 
 	"github.com/gpucal/gpucal/internal/dtype"
@@ -23,7 +24,7 @@ func (s *sorter) sort(k *kernels, classes []int32, keys []float32) []int32 {
 		return classes
 	}
 	if n > k.countLimit {
-		return s.sortPacked(classes, keys)
+		return s.sortMany(classes, keys)
 	}
 	s.keys, s.greater = dtype.Resize(s.keys, k.countLimit+pad), dtype.Resize(s.greater, k.countLimit+pad)
 	s.seen, s.sorted = dtype.Resize(s.seen, k.countLimit), dtype.Resize(s.sorted, k.countLimit)
@@ -40,21 +41,55 @@ func (s *sorter) sort(k *kernels, classes []int32, keys []float32) []int32 {
 	return s.sorted[:n]
 }
 
-// sortPacked sorts integers made of a key, in descending order, and its class.
-func (s *sorter) sortPacked(classes []int32, keys []float32) []int32 {
-	s.packed = dtype.Resize(s.packed, len(classes))
+// sortMany packs each key and class into an integer, in rank order. Two radix
+// passes sort those by 16 bits of the key's place in the keys' range, which
+// leaves only short runs for a comparison sort.
+func (s *sorter) sortMany(classes []int32, keys []float32) []int32 {
+	n := len(classes)
+	s.packed = dtype.Resize(s.packed, 2*n)
+	packed, spare := s.packed[:n], s.packed[n:]
+	low, high := uint32(math.MaxUint32), uint32(0)
 	for i, class := range classes {
-		bits := math.Float32bits(keys[class])
-		if bits<<1 == 0 {
-			bits = 0 // −0 ties with 0
+		key := math.Float32bits(keys[class])
+		if key<<1 == 0 {
+			key = 0 // −0 ties with 0
 		}
-		if int32(bits) >= 0 {
-			bits ^= math.MaxInt32
-		}
-		s.packed[i] = uint64(bits)<<32 | uint64(class)
+		key ^= ^uint32(int32(key)>>31) >> 1
+		low, high, packed[i] = min(low, key), max(high, key), uint64(key)<<32|uint64(class)
 	}
-	slices.Sort(s.packed)
-	for i, p := range s.packed {
+	base, shift := uint64(low)<<32, uint(32+max(0, bits.Len32(high-low)-16))&63
+	var starts [2][256]int32
+	for _, p := range packed {
+		digits := (p - base) >> shift
+		starts[0][uint8(digits)]++
+		starts[1][uint8(digits>>8)]++
+	}
+	var before [2]int32
+	for d := range 256 {
+		starts[0][d], before[0] = before[0], before[0]+starts[0][d]
+		starts[1][d], before[1] = before[1], before[1]+starts[1][d]
+	}
+	for pass := range starts {
+		next, by := &starts[pass], (shift+8*uint(pass))&63
+		for _, p := range packed {
+			d := uint8((p - base) >> by)
+			spare[next[d]] = p
+			next[d]++
+		}
+		packed, spare = spare, packed
+	}
+	for i := 1; i < n; i++ {
+		if packed[i] < packed[i-1] {
+			digits, from, to := (packed[i]-base)>>shift, i-1, i+1
+			for ; from > 0 && (packed[from-1]-base)>>shift == digits; from-- {
+			}
+			for ; to < n && (packed[to]-base)>>shift == digits; to++ {
+			}
+			slices.Sort(packed[from:to])
+			i = to - 1
+		}
+	}
+	for i, p := range packed {
 		classes[i] = int32(uint32(p))
 	}
 	return classes

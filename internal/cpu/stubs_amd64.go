@@ -9,10 +9,7 @@ func topLogitAVX2(row []float32) float32
 func topProbAVX2(row []float32) float32
 
 //go:noescape
-func sumExpAVX2(keys []float32, values []float32, split int, tied float32, strict float32, top float32, scale float32) (sum uint64, above uint64, count int)
-
-//go:noescape
-func sumDirectAVX2(keys []float32, values []float32, split int, tied float32, strict float32, top float32, scale float32) (sum uint64, above uint64, count int)
+func sumAboveAVX2(keys []float32, weights []float32, split int, tied float32, strict float32) (above uint64, count int)
 
 //go:noescape
 func weighExpAVX2(dst []float32, values []float32, top float32, scale float32) (sum uint64)
@@ -21,7 +18,16 @@ func weighExpAVX2(dst []float32, values []float32, top float32, scale float32) (
 func weighDirectAVX2(dst []float32, values []float32, top float32, scale float32) (sum uint64)
 
 //go:noescape
+func acrossExpAVX2(out []uint32, values []float32, labels []int32, classes int, scale float32)
+
+//go:noescape
+func acrossDirectAVX2(out []uint32, values []float32, labels []int32, classes int, scale float32)
+
+//go:noescape
 func massFromAVX2(weights []float32, cut float32) (mass float32, count int)
+
+//go:noescape
+func findAVX2(weights []float32, cut float32) int
 
 //go:noescape
 func betweenAVX2(dst []int32, weights []float32, low float32, high float32) int
@@ -48,10 +54,7 @@ func topLogitAVX512(row []float32) float32
 func topProbAVX512(row []float32) float32
 
 //go:noescape
-func sumExpAVX512(keys []float32, values []float32, split int, tied float32, strict float32, top float32, scale float32) (sum uint64, above uint64, count int)
-
-//go:noescape
-func sumDirectAVX512(keys []float32, values []float32, split int, tied float32, strict float32, top float32, scale float32) (sum uint64, above uint64, count int)
+func sumAboveAVX512(keys []float32, weights []float32, split int, tied float32, strict float32) (above uint64, count int)
 
 //go:noescape
 func weighExpAVX512(dst []float32, values []float32, top float32, scale float32) (sum uint64)
@@ -60,7 +63,16 @@ func weighExpAVX512(dst []float32, values []float32, top float32, scale float32)
 func weighDirectAVX512(dst []float32, values []float32, top float32, scale float32) (sum uint64)
 
 //go:noescape
+func acrossExpAVX512(out []uint32, values []float32, labels []int32, classes int, scale float32)
+
+//go:noescape
+func acrossDirectAVX512(out []uint32, values []float32, labels []int32, classes int, scale float32)
+
+//go:noescape
 func massFromAVX512(weights []float32, cut float32) (mass float32, count int)
+
+//go:noescape
+func findAVX512(weights []float32, cut float32) int
 
 //go:noescape
 func betweenAVX512(dst []int32, weights []float32, low float32, high float32) int

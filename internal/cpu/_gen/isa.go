@@ -14,9 +14,8 @@ import (
 // isa is a vector instruction set. Operands are in Go's order: sources first,
 // the second source before the first, then the destination.
 type isa struct {
-	name   string
-	lanes  int
-	unroll int // vectors that the exponential interleaves to hide its latency
+	name  string
+	lanes int
 }
 
 // Predicates of VCMPPS. The first five are false for NaN.
@@ -150,7 +149,7 @@ type loader func(slice Register, k int) Op
 // sweep runs body over the elements from i to end, unroll vectors at a time,
 // then singly, then on a partial vector whose missing lanes hold fill. It
 // never reads past end, where it leaves i.
-func (x isa) sweep(i, end Register, unroll int, fill func(slice Register) float32, body func(vectors int, get loader)) {
+func (x isa) sweep(i, end Register, unroll int, fill float32, body func(vectors int, get loader)) {
 	whole := func(slice Register, k int) Op { return x.at(slice, i, k) }
 	loop(i, end, unroll*x.lanes, func() { body(unroll, whole) })
 	loop(i, end, x.lanes, func() { body(1, whole) })
@@ -159,7 +158,7 @@ func (x isa) sweep(i, end Register, unroll int, fill func(slice Register) float3
 	MOVQ(end, left)
 	SUBQ(i, left)
 	JZ(finished)
-	body(1, func(slice Register, _ int) Op { return x.partial(x.at(slice, i, 0), left, fill(slice)) })
+	body(1, func(slice Register, _ int) Op { return x.partial(x.at(slice, i, 0), left, fill) })
 	MOVQ(end, i)
 	Label(string(finished))
 }
@@ -195,6 +194,23 @@ func (x isa) compare(a Op, predicate U8, b Op) Register {
 	}
 	VCMPPS(predicate, b, a, mask)
 	return mask
+}
+
+func (x isa) noLanes() Register {
+	if !x.wide() {
+		return x.zero()
+	}
+	mask := K()
+	KXORW(mask, mask, mask)
+	return mask
+}
+
+func (x isa) orMask(from, to Register) {
+	if x.wide() {
+		KORW(from, to, to)
+	} else {
+		VORPS(from, to, to)
+	}
 }
 
 // maskBits returns a mask with one bit a lane.

@@ -5,14 +5,16 @@ package main
 import "github.com/mmcloughlin/avo/build"
 
 func main() {
-	for _, x := range []isa{{name: "AVX2", lanes: 8, unroll: 3}, {name: "AVX512", lanes: 16, unroll: 4}} {
+	for _, x := range []isa{{name: "AVX2", lanes: 8}, {name: "AVX512", lanes: 16}} {
 		x.top("topLogit", false)
 		x.top("topProb", true)
-		x.sum("sumExp", x.exp)
-		x.sum("sumDirect", x.direct)
+		x.sumAbove()
 		x.weigh("weighExp", x.exp)
 		x.weigh("weighDirect", x.direct)
+		x.across("acrossExp", x.exp, negInf)
+		x.across("acrossDirect", x.direct, 0)
 		x.massFrom()
+		x.find()
 		x.between()
 		x.countGreater()
 		x.log2()

@@ -32,23 +32,16 @@ func (x isa) top(name string, probs bool) {
 	}
 	row, i, floor := base("row"), counter(), x.load(float(least))
 	tops := repeat(func() VecVirtual { return x.load(floor) })
-	bad := x.compare(floor, unordered, floor)
-	flag := func(mask Register) {
-		if x.wide() {
-			KORW(mask, bad, bad)
-		} else {
-			VORPS(mask, bad, bad)
-		}
-	}
-	x.sweep(i, length("row"), chains, func(Register) float32 { return least }, func(vectors int, get loader) {
-		values := x.loadAll(get, row, vectors)
+	bad := x.noLanes()
+	x.sweep(i, length("row"), chains, least, func(vectors int, get loader) {
+		values := x.fetchAll(get, row, vectors)
 		for k, v := range values {
 			VMAXPS(v, tops[k], tops[k])
 			switch {
 			case probs || vectors == 1:
-				flag(x.compare(v, lessOrNaN, floor))
+				x.orMask(x.compare(v, lessOrNaN, floor), bad)
 			case k%2 == 1:
-				flag(x.compare(v, unordered, values[k-1]))
+				x.orMask(x.compare(v, unordered, values[k-1]), bad)
 			}
 		}
 	})
@@ -76,6 +69,23 @@ func (x isa) massFrom() {
 	})
 	storeFloat(x.reduce(VADDPS, fold(VADDPS, sums), 4), Return("mass"))
 	x.storeCount(fold(VPADDD, counts), "count")
+	done()
+}
+
+func (x isa) find() {
+	x.text("find", "func(weights []float32, cut float32) int")
+	weights, i, cut, found := base("weights"), counter(), x.splat("cut"), label()
+	loop(i, length("weights"), 64, func() {
+		top := x.load(x.at(weights, i, 0))
+		for k := 1; k < 64/x.lanes; k++ {
+			VMAXPS(x.at(weights, i, k), top, top)
+		}
+		set := x.maskBits(x.compare(top, atLeast, cut))
+		TESTL(set.As32(), set.As32())
+		JNZ(found)
+	})
+	Label(string(found))
+	Store(i, ReturnIndex(0))
 	done()
 }
 
@@ -132,11 +142,11 @@ func (x isa) between() {
 
 func (x isa) countGreater() {
 	x.text("countGreater", "func(dst []int32, keys []float32)")
-	const vectors = 2
+	vectors := 32 / x.lanes
 	dst, keys, n, i, end := base("dst"), base("keys"), length("keys"), counter(), GP64()
 	LEAQ(Mem{Base: n, Disp: vectors*x.lanes - 1}, end)
 	loop(i, end, vectors*x.lanes, func() {
-		var mine, counts [vectors]VecVirtual
+		var mine, counts [chains]VecVirtual
 		for k := range vectors {
 			mine[k], counts[k] = x.load(x.at(keys, i, k)), x.zero()
 		}

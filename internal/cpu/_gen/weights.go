@@ -18,22 +18,29 @@ var (
 	logCoefficients = []float32{0x1.715476p+1, 0x1.ec7064p-1, 0x1.279ce2p-1, 0x1.9d9eb2p-2, 0x1.9ed878p-2}
 )
 
-// weighting emits a kernel's set-up. It returns the value whose weight is 0,
-// and what turns vectors of values into weights, in place.
-type weighting func() (nothing float32, weigh func([]VecVirtual))
+// weighting turns vectors of values into weights, in place.
+type weighting struct {
+	nothing float32 // the value whose weight is 0
+	weigh   func(values ...VecVirtual)
+}
 
-func (x isa) direct() (float32, func([]VecVirtual)) {
-	return 0, func(values []VecVirtual) {
+// setUp emits what a weighting needs before a loop. top and scale give the
+// kernel's parameters, and are called only if they are needed.
+type setUp func(top, scale func() VecVirtual) weighting
+
+func (x isa) direct(_, _ func() VecVirtual) weighting {
+	return weighting{0, func(values ...VecVirtual) {
 		for _, v := range values {
 			VMULPS(float(one), v, v)
 		}
-	}
+	}}
 }
 
-// exp follows scores.Exp2, one step at a time over all the vectors.
-func (x isa) exp() (float32, func([]VecVirtual)) {
-	top, scale := x.splat("top"), x.splat("scale")
-	return negInf, func(values []VecVirtual) {
+// exp follows scores.Exp2, one step at a time over all the vectors: one weight is a
+// chain of some 35 cycles, more than a processor's scheduler overlaps by itself.
+func (x isa) exp(getTop, getScale func() VecVirtual) weighting {
+	top, scale := getTop(), getScale()
+	return weighting{negInf, func(values ...VecVirtual) {
 		n, f := make([]VecVirtual, len(values)), make([]VecVirtual, len(values))
 		each := func(step func(k int, v VecVirtual)) {
 			for k, v := range values {
@@ -52,22 +59,35 @@ func (x isa) exp() (float32, func([]VecVirtual)) {
 			} else {
 				VROUNDPS(roundToLess, v, n[k])
 			}
+		})
+		each(func(k int, v VecVirtual) {
 			VSUBPS(n[k], v, f[k])
 			VMOVUPS(float(expCoefficients[len(expCoefficients)-1]), v)
 		})
+		// AVX2 adds the exponent to the result's bits, and AVX-512 has an instruction for it.
+		each(func(k int, _ VecVirtual) {
+			if !x.wide() {
+				VCVTTPS2DQ(n[k], n[k])
+				VPSLLD(U8(23), n[k], n[k])
+			}
+		})
 		for c := len(expCoefficients) - 2; c >= 0; c-- {
-			each(func(k int, v VecVirtual) { VFMADD213PS(float(expCoefficients[c]), f[k], v) })
+			coefficient := x.load(float(expCoefficients[c]))
+			each(func(k int, v VecVirtual) { VFMADD213PS(coefficient, f[k], v) })
 		}
 		each(func(k int, v VecVirtual) {
 			if x.wide() {
 				VSCALEFPS(n[k], v, v)
-				return
+			} else {
+				VPADDD(n[k], v, v)
 			}
-			VCVTTPS2DQ(n[k], n[k])
-			VPSLLD(U8(23), n[k], n[k])
-			VPADDD(n[k], v, v)
 		})
-	}
+	}}
+}
+
+// parameter returns a function that broadcasts one.
+func (x isa) parameter(name string) func() VecVirtual {
+	return func() VecVirtual { return x.splat(name) }
 }
 
 // mass is an exact sum of floored weights, kept in 32-bit lanes.
@@ -81,16 +101,21 @@ type mass struct{ high, low VecVirtual }
 
 func (x isa) newMass() mass { return mass{x.zero(), x.zero()} }
 
-// add adds weight, which it overwrites, and returns the two terms.
-func (x isa) add(m mass, weight VecVirtual) (term mass) {
+// add adds the floor of weight, which it overwrites, in the lanes of mask, or in
+// all if that is nil.
+func (x isa) add(m mass, weight VecVirtual, mask Register) {
 	high, rounded := x.vec(), x.vec()
 	VADDPS(float(0x1p47), weight, high)
 	VSUBPS(float(0x1p47), high, rounded)
 	VSUBPS(rounded, weight, weight)
 	VCVTTPS2DQ(weight, weight)
-	VPADDD(high, m.high, m.high)
-	VPADDD(weight, m.low, m.low)
-	return mass{high, weight}
+	if mask == nil {
+		VPADDD(high, m.high, m.high)
+		VPADDD(weight, m.low, m.low)
+		return
+	}
+	x.addWhere(VPADDD, mask, high, m.high)
+	x.addWhere(VPADDD, mask, weight, m.low)
 }
 
 func (x isa) storeMass(m mass, result string) {
@@ -117,63 +142,66 @@ func (x isa) storeTerms(m mass, result string) {
 	x.storeCount(terms, result)
 }
 
-func (x isa) loadAll(get loader, slice Register, vectors int) []VecVirtual {
-	all := make([]VecVirtual, vectors)
-	for k := range all {
-		from := get(slice, k)
-		if v, ok := from.(VecVirtual); ok {
-			all[k] = v
-		} else {
-			all[k] = x.load(from)
-		}
+// fetch returns a step's kth vector in a register.
+func (x isa) fetch(get loader, slice Register, k int) VecVirtual {
+	from := get(slice, k)
+	if v, ok := from.(VecVirtual); ok {
+		return v
+	}
+	return x.load(from)
+}
+
+func (x isa) fetchAll(get loader, slice Register, vectors int) (all []VecVirtual) {
+	for k := range vectors {
+		all = append(all, x.fetch(get, slice, k))
 	}
 	return all
 }
 
-func (x isa) sum(name string, setUp weighting) {
-	x.text(name, "func(keys, values []float32, split int, tied, strict, top, scale float32) (sum, above uint64, count int)")
-	keys, values, i := base("keys"), base("values"), counter()
-	nothing, weigh := setUp()
-	all, above := x.newMass(), x.newMass()
-	fill := func(slice Register) float32 {
-		if slice == keys {
-			return nan // is above nothing, not even −inf
-		}
-		return nothing
-	}
+func (x isa) sumAbove() {
+	x.text("sumAbove", "func(keys, weights []float32, split int, tied, strict float32) (above uint64, count int)")
+	keys, weights, i, above := base("keys"), base("weights"), counter(), x.newMass()
 	part := func(end Register, bar VecVirtual) {
-		x.sweep(i, end, x.unroll, fill, func(vectors int, get loader) {
-			weights := x.loadAll(get, values, vectors)
-			weigh(weights)
-			for k, weight := range weights {
-				term := x.add(all, weight)
-				mask := x.compare(bar, atMost, get(keys, k))
-				x.addWhere(VPADDD, mask, term.high, above.high)
-				x.addWhere(VPADDD, mask, term.low, above.low)
+		// NaN is above nothing, not even −inf.
+		x.sweep(i, end, chains, nan, func(vectors int, get loader) {
+			for k := range vectors {
+				x.add(above, x.load(x.at(weights, i, k)), x.compare(bar, atMost, get(keys, k)))
 			}
 		})
 	}
 	part(Load(Param("split"), GP64()), x.splat("tied"))
-	part(length("values"), x.splat("strict"))
-	x.storeMass(all, "sum")
+	part(length("keys"), x.splat("strict"))
 	x.storeMass(above, "above")
 	x.storeTerms(above, "count")
 	done()
 }
 
-func (x isa) weigh(name string, setUp weighting) {
+// weigh stores the weights and then adds them up. One loop for both is a third
+// slower, since it has too many values in flight.
+func (x isa) weigh(name string, setUp setUp) {
 	x.text(name, "func(dst, values []float32, top, scale float32) (sum uint64)")
-	dst, values, i := base("dst"), base("values"), counter()
-	nothing, weigh := setUp()
-	all := x.newMass()
-	x.sweep(i, length("values"), x.unroll, func(Register) float32 { return nothing }, func(vectors int, get loader) {
-		weights := x.loadAll(get, values, vectors)
-		weigh(weights)
+	dst, values, n, i := base("dst"), base("values"), length("values"), counter()
+	w := setUp(x.parameter("top"), x.parameter("scale"))
+	x.sweep(i, n, chains, w.nothing, func(vectors int, get loader) {
+		// Bring in what follows, which is mostly the next row, while there is other work.
+		for line := 0; vectors > 1 && line < 4*x.lanes*vectors; line += 64 {
+			PREFETCHT0(x.at(values, i, 0).Offset(4096 + line))
+		}
+		weights := x.fetchAll(get, values, vectors)
+		w.weigh(weights...)
 		for k, weight := range weights {
 			VMOVUPS(weight, x.at(dst, i, k))
-			x.add(all, weight)
 		}
 	})
+	all, j := x.newMass(), counter()
+	ADDQ(U8(x.lanes-1), n) // A partial vector was stored whole.
+	for _, vectors := range []int{chains, 1} {
+		loop(j, n, vectors*x.lanes, func() {
+			for k := range vectors {
+				x.add(all, x.load(x.at(dst, j, k)), nil)
+			}
+		})
+	}
 	x.storeMass(all, "sum")
 	done()
 }

@@ -1,0 +1,88 @@
+"""Time gpucal at each shape beside the read floor, all taking turns."""
+
+import argparse
+import os
+from dataclasses import dataclass
+from pathlib import Path
+
+from bench import data
+from bench.commands import GPUCAL, READFLOOR, calibrate, positive, verdict
+from bench.layouts import layout
+from bench.measure import MB, Command, Result, hardware, measure, run_once
+
+FLOOR = "read floor"
+
+
+@dataclass(frozen=True)
+class Work:
+    """A command, and the most read floors that it is meant to take."""
+
+    command: Command
+    target: float | None = None
+
+
+def predict(files: data.Dataset, score: str) -> Command:
+    saved = data.CACHE / f"{score}.json"
+    run_once(calibrate(files.logits, files.labels, "--score", score, "-o", saved))
+    return [GPUCAL, "predict", saved, files.logits, "--device=cpu", "-o", data.CACHE / "sets.npz"]
+
+
+def report(shape: str, path: Path, works: dict[str, Work], repeats: int) -> dict[str, Result]:
+    """Print a table row for each work on the file at `path`."""
+    os.sync()
+    commands = {FLOOR: [READFLOOR, path]} | {name: work.command for name, work in works.items()}
+    results = measure(commands, repeats)
+    floor = results[FLOOR].median
+    for name, work in works.items():
+        result = results[name]
+        missed = " (missed)" * (work.target is not None and result.median / floor > work.target)
+        print(
+            f"| {name} | {shape} | {result.median:.3f} | {floor:.3f} | {result.median / floor:.2f} "
+            f"| {work.target or ''}{missed} | {result.peak_rss / MB:.0f} |",
+            flush=True,
+        )
+    return results
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="python -m bench.speed", description=__doc__)
+    parser.add_argument("--repeats", type=positive, default=5, help="timed runs of each")
+    repeats = parser.parse_args().repeats
+    print(f"{hardware()}.\n")
+    print("| Work | Input | Seconds | Floor (s) | Read floors | Target | Peak MB |")
+    print("|---|---|--:|--:|--:|--:|--:|")
+
+    files = data.dataset(1_000_000, 1000)
+    works = {
+        "calibrate APS": Work(calibrate(files.logits, files.labels), 2.5),
+        "calibrate `--by class`": Work(calibrate(files.logits, files.labels, "--by", "class")),
+        "predict LAC": Work(predict(files, "lac"), 4),
+        "predict RAPS": Work(predict(files, "raps"), 4),
+        "predict APS": Work(predict(files, "aps"), 10),
+    }
+    if "AVX-512" in hardware():
+        works["calibrate on AVX2"] = Work(calibrate(files.logits, files.labels, "--isa", "avx2"))
+    results = report("1,000,000 x 1,000 float32", files.logits, works, repeats)
+
+    wide, narrow = data.dataset(45_700, 21_843), data.dataset(20_000_000, 10)
+    for shape, logits, labels, target in [
+        ("1,000,000 x 1,000 float16", layout(files, "float16.npy"), files.labels, 4.5),
+        ("1,000,000 x 1,000 bfloat16", layout(files, "bfloat16.pt"), files.labels, 4.5),
+        ("45,700 x 21,843 float32", wide.logits, wide.labels, 2.5),
+        ("20,000,000 x 10 float32", narrow.logits, narrow.labels, 12),
+    ]:
+        report(shape, logits, {"calibrate APS": Work(calibrate(logits, labels), target)}, repeats)
+
+    plain = results["calibrate APS"]
+    print()
+    print(verdict("memory", plain.peak_rss / MB, 128, "MB"))
+    by_class = results["calibrate `--by class`"].median / plain.median
+    print(verdict("--by class", by_class, 1.15, "times marginal"))
+    if "calibrate on AVX2" in results:
+        print(verdict("AVX2", results["calibrate on AVX2"].median / plain.median, 2, "x AVX-512"))
+    else:
+        print("- AVX2 beside AVX-512: not measured, since this processor has no AVX-512")
+
+
+if __name__ == "__main__":
+    main()
