@@ -60,8 +60,10 @@ check-generated: generate
 	git diff --exit-code -- '*.s' '*/stubs_*.go'
 
 bench: build $(PEERS)/installed
-	$(GO) build -o bin/ ./bench/readfloor
-	$(PEERS)/bin/python -m bench.calibrate
+	$(GO) build -o bin/ ./bench/readfloor ./bench/selection
+	$(PEERS)/bin/python -m bench.speed
+	$(PEERS)/bin/python -m bench.compare
+	$(PEERS)/bin/python -m bench.scale
 	$(PEERS)/bin/python -m bench.formats
 
 include kernels/cuda.mk

@@ -81,6 +81,9 @@ func (p *pass) do(ctx context.Context, job backend.Job, stage engine.Stage) (err
 	if p.run, err = p.backend.Start(job); err != nil {
 		return err
 	}
+	if p.run.Device() == "cpu" { // A GPU wants the rows read into its pinned buffers.
+		p.files.AllowViews()
+	}
 	err = engine.Run(ctx, &p.feed, p.run, engine.Stage{Work: stage.Work, Emit: func(b *engine.Block) error {
 		p.rows, p.ignored = p.rows+int64(b.Rows-b.Ignored), p.ignored+int64(b.Ignored)
 		if p.Progress != nil {

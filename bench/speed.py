@@ -55,6 +55,9 @@ def main() -> None:
     files = data.dataset(1_000_000, 1000)
     works = {
         "calibrate APS": Work(calibrate(files.logits, files.labels), 2.5),
+        "calibrate APS, never mapping": Work(
+            ["env", "GPUCAL_MMAP=never", *calibrate(files.logits, files.labels)], 2.5
+        ),
         "calibrate `--by class`": Work(calibrate(files.logits, files.labels, "--by", "class")),
         "predict LAC": Work(predict(files, "lac"), 4),
         "predict RAPS": Work(predict(files, "raps"), 4),

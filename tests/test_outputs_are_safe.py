@@ -121,3 +121,23 @@ def test_a_file_that_shrinks_while_it_is_read(gpucal, sample, name):
     assert process.returncode == 1
     assert name in error
     assert "shrank" in error
+
+
+def test_a_mapped_file_gives_the_same_result_and_may_shrink(gpucal):
+    x = np.random.default_rng(0).standard_normal((20_000, 1000), dtype="f4")
+    np.savez("big.npz", x=x, y=x.argmax(axis=1) // 2 * 2)
+    never, always = ({"GPUCAL_MMAP": mode} for mode in ("never", "always"))
+    line = "calibrate big.npz big.npz --score lac -o c.json"
+    assert gpucal.json(line, env=never) == gpucal.json(line, env=always)
+    np.savez("swapped.npz", x=x.astype(">f4"), y=x.argmax(axis=1) // 2 * 2)
+    assert gpucal.json(line.replace("big", "swapped"), env=always) == gpucal.json(line, env=never)
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
+    with subprocess.Popen(gpucal.argv("predict c.json big.npz"), env=always, **pipes) as process:
+        for _ in range(1000):
+            process.stdout.readline()
+        assert "big.npz" in Path(f"/proc/{process.pid}/maps").read_text()
+        os.truncate("big.npz", 60_000_000)
+        error = process.communicate()[1].decode()
+    assert process.returncode == 1
+    assert "big.npz" in error
+    assert "shrank" in error

@@ -1,8 +1,10 @@
 package main
 
 import (
+	"cmp"
 	"errors"
 	"math"
+	"runtime/debug"
 	"strings"
 
 	"github.com/dustin/go-humanize"
@@ -55,6 +57,8 @@ func (p *passFlags) addLabels(cmd *cobra.Command) {
 // start returns the Running options, with progress and warnings going to the console.
 func (p *passFlags) start(activity string) gpucal.Running {
 	r := p.running
+	// Without a limit, garbage could grow to as much again as the scores.
+	debug.SetMemoryLimit(max(256<<20, cmp.Or(r.MaxMemory, 1<<30)/8*7))
 	r.Progress, r.Warn = p.progress(activity), p.warn
 	return r
 }

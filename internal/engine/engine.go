@@ -5,9 +5,12 @@ package engine
 import (
 	"context"
 	"errors"
+	"io"
+	"runtime/debug"
 	"sync"
 
 	"github.com/gpucal/gpucal/internal/backend"
+	"github.com/gpucal/gpucal/internal/source"
 )
 
 // Stage is what a pass does with each block.
@@ -68,28 +71,14 @@ type outcome struct {
 }
 
 func (p *pass) work(ctx context.Context, lane backend.Lane) {
+	debug.SetPanicOnFault(true)
 	alloc, timing := lane.Buffer, backend.TimingOf(ctx)
 	for ctx.Err() == nil {
 		o := p.take()
 		if o == nil {
 			return
 		}
-		stop := timing.Start(backend.Read)
-		p.claiming.Lock()
-		o.number, o.Rows, o.fault, o.err = p.claimed, 0, nil, nil
-		more := !p.drained && p.feed.claim(&o.Block, p.rows, p.batchRows)
-		p.claimed, p.rows, p.drained = p.claimed+1, p.rows+int64(o.Rows), !more || o.fault != nil
-		p.claiming.Unlock()
-
-		if o.Lane = lane; more {
-			o.err = p.feed.load(&o.Block, alloc)
-		}
-		if stop(); more && timing != nil {
-			timing.Bytes.Add(int64(len(o.Data)))
-		}
-		if o.err == nil && o.Rows > 0 {
-			o.err = p.stage.Work(lane, &o.Block)
-		}
+		more := p.process(o, lane, alloc, timing)
 		if bad, ok := errors.AsType[*backend.RowError](o.err); ok {
 			o.err = o.Errorf(bad.Row, "%w", bad.Err)
 		} else if o.err == nil {
@@ -100,6 +89,43 @@ func (p *pass) work(ctx context.Context, lane backend.Lane) {
 			return
 		}
 	}
+}
+
+// process claims, reads and works on the next block, and reports whether there was one.
+func (p *pass) process(o *outcome, lane backend.Lane, alloc func(int) []byte, timing *backend.Timing) (more bool) {
+	defer func() {
+		// A fault at a real address is in the mapping of a file that has shrunk.
+		if r := recover(); r != nil {
+			if _, ok := r.(interface{ Addr() uintptr }); !ok {
+				panic(r)
+			}
+			more, o.err = false, source.ReadError(o.outputs.File, o.outputs.First, io.EOF)
+		}
+	}()
+	stop := timing.Start(backend.Read)
+	if !p.claim(o) {
+		return false
+	}
+	o.Lane = lane
+	o.err = p.feed.load(&o.Block, alloc)
+	if stop(); timing != nil {
+		timing.Bytes.Add(int64(len(o.Data)))
+	}
+	if o.err == nil && o.Rows > 0 {
+		o.err = p.stage.Work(lane, &o.Block)
+	}
+	return true
+}
+
+func (p *pass) claim(o *outcome) (more bool) {
+	p.claiming.Lock()
+	defer p.claiming.Unlock()
+	o.number, o.Rows, o.fault, o.err = p.claimed, 0, nil, nil
+	drained := p.drained
+	p.claimed, p.drained = p.claimed+1, true // also if what follows faults
+	more = !drained && p.feed.claim(&o.Block, p.rows, p.batchRows)
+	p.rows, p.drained = p.rows+int64(o.Rows), !more || o.fault != nil
+	return more
 }
 
 // take waits for room in the window. It returns nil once the pass has failed.

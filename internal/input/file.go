@@ -17,6 +17,7 @@ import (
 	"github.com/gpucal/gpucal/internal/format/arrays"
 	"github.com/gpucal/gpucal/internal/format/columnar"
 	"github.com/gpucal/gpucal/internal/format/text"
+	"github.com/gpucal/gpucal/internal/mapped"
 	"github.com/gpucal/gpucal/internal/npy"
 )
 
@@ -113,14 +114,14 @@ type file struct {
 	pipe bool
 }
 
-func openFile(path string, o format.Options) (_ *file, err error) {
+func openFile(path string, o format.Options, mappings *mapped.Set) (_ *file, err error) {
 	f := &file{name: path, handle: os.Stdin}
 	if path == Stdin {
 		f.name = "standard input"
 	} else if f.handle, err = os.Open(path); err != nil {
 		return nil, fmt.Errorf("%w; check the path and its permissions", err)
 	}
-	stream, head, err := f.stream()
+	stream, head, err := f.stream(mappings)
 	if err == nil {
 		f.File, err = openerFor(path, head)(stream, o)
 	}
@@ -136,7 +137,7 @@ func openFile(path string, o format.Options) (_ *file, err error) {
 }
 
 // stream returns the file's bytes, gunzipped if need be, and the first of them.
-func (f *file) stream() (s format.Stream, head []byte, err error) {
+func (f *file) stream(mappings *mapped.Set) (s format.Stream, head []byte, err error) {
 	info, err := f.handle.Stat()
 	if err != nil {
 		return s, nil, err
@@ -144,7 +145,7 @@ func (f *file) stream() (s format.Stream, head []byte, err error) {
 	s.Name, f.pipe = f.name, !info.Mode().IsRegular() || f.handle == os.Stdin
 	var r io.Reader = f.handle
 	if at, err := f.handle.Seek(0, io.SeekCurrent); err == nil && at == 0 && info.Mode().IsRegular() {
-		s.At, s.Size = f.handle, info.Size()
+		s.At, s.Size = mappings.Open(f.handle, info.Size()), info.Size()
 		r = &whole{io.NewSectionReader(f.handle, 0, s.Size), s.Size}
 	}
 	buffered := bufio.NewReader(r)

@@ -8,6 +8,7 @@ import (
 
 	"github.com/gpucal/gpucal/internal/dtype"
 	"github.com/gpucal/gpucal/internal/format"
+	"github.com/gpucal/gpucal/internal/mapped"
 	"github.com/gpucal/gpucal/internal/source"
 )
 
@@ -52,7 +53,8 @@ type Opened struct {
 	Headers, Names []string
 	Paths          []string
 
-	units []*unit
+	units    []*unit
+	mappings mapped.Set
 }
 
 // keepOpen is how many files stay open between planning and reading.
@@ -131,7 +133,7 @@ func (opened *Opened) group(requests []Request, o *Options) ([][]*part, error) {
 				if s.path == Stdin && slices.Contains(opened.Paths, Stdin) {
 					return nil, fmt.Errorf("standard input can be read only once; give - once, and :NAME for the %s in it", request.Noun)
 				}
-				u = &unit{path: s.path, options: o.Options}
+				u = &unit{path: s.path, options: o.Options, mappings: &opened.mappings}
 				units[key{s.path, place}], opened.units, opened.Paths = u, append(opened.units, u), append(opened.Paths, s.path)
 			}
 			part := &part{unit: u, request: r, selector: s.selector}
@@ -149,4 +151,9 @@ func (opened *Opened) Close() {
 	for _, u := range opened.units {
 		u.shut()
 	}
+	opened.mappings.Close()
 }
+
+// AllowViews lets spans lie in mapped files from now on. Only the lanes of an
+// engine.Run may touch them, and only until Close.
+func (opened *Opened) AllowViews() { opened.mappings.Enabled.Store(true) }

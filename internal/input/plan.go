@@ -32,7 +32,7 @@ func (p *planner) plan(u *unit) (err error) {
 	if known := indexOf(slices.Concat(p.Names, p.opened.Headers)); len(known) > 0 {
 		u.options.IsClass = func(word string) bool { _, ok := known[word]; return ok }
 	}
-	if u.file, err = openFile(u.path, u.options); err != nil {
+	if u.file, err = openFile(u.path, u.options, u.mappings); err != nil {
 		return err
 	}
 	fields, key := u.file.Fields(), ""

@@ -6,6 +6,7 @@ import (
 	"sync"
 
 	"github.com/gpucal/gpucal/internal/format"
+	"github.com/gpucal/gpucal/internal/mapped"
 	"github.com/gpucal/gpucal/internal/source"
 )
 
@@ -13,9 +14,10 @@ import (
 // is reached, and closes it when none is being read. A part that comes later,
 // as labels do after a look at the first outputs, opens it again.
 type unit struct {
-	path    string
-	options format.Options
-	parts   []*part
+	path     string
+	options  format.Options
+	mappings *mapped.Set
+	parts    []*part
 
 	mu                sync.Mutex
 	file              *file
@@ -53,7 +55,7 @@ func (p *part) open() (source.Source, error) {
 
 func (u *unit) start() (err error) {
 	if u.file == nil {
-		if u.file, err = openFile(u.path, u.options); err != nil {
+		if u.file, err = openFile(u.path, u.options, u.mappings); err != nil {
 			return err
 		}
 	}

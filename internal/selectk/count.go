@@ -22,39 +22,45 @@ func InPlace(ctx context.Context, values []float64, ranks []int64) ([]Order, err
 	}
 	found := make([]Order, len(ranks))
 	for i, k := range ranks {
-		found[i] = quickselect(values, int(k-1))
+		found[i] = Quickselect(values, int(k-1))
 	}
 	return found, nil
 }
 
-// quickselect returns the order statistic at an index, by three-way partitions.
-func quickselect(values []float64, index int) Order {
+// Quickselect returns the order statistic at an index from 0. It reorders values.
+func Quickselect(values []float64, index int) Order {
 	low, high := 0, len(values)
 	for random := uint64(len(values)); ; {
 		random = random*6364136223846793005 + 1442695040888963407
 		pivot := values[low+int(random>>33)%(high-low)]
-		less, greater := low, high
-		for i := low; i < greater; {
-			switch v := values[i]; {
-			case v < pivot:
-				values[i], values[less] = values[less], v
-				less, i = less+1, i+1
-			case v > pivot:
-				greater--
-				values[i], values[greater] = values[greater], v
-			default:
-				i++
-			}
-		}
-		switch {
-		case index < less:
+		less := low + partition(values[low:high], pivot)
+		if index < less {
 			high = less
-		case index >= greater:
-			low = greater
-		default:
-			return Order{pivot, int64(less), int64(greater - less)}
+			continue
 		}
+		upTo := less + partition(values[less:high], math.Nextafter(pivot, math.Inf(1)))
+		if math.IsInf(pivot, 1) {
+			upTo = high
+		}
+		if index < upTo {
+			return Order{pivot, int64(less), int64(upTo - less)}
+		}
+		low = upTo
 	}
+}
+
+// partition moves the values below a bound to the front, and returns their number.
+// It swaps every value, since a branch that is wrong half the time costs more.
+func partition(values []float64, bound float64) (below int) {
+	for i, v := range values {
+		values[i], values[below] = values[below], v
+		step := 0
+		if v < bound {
+			step = 1
+		}
+		below += step
+	}
+	return below
 }
 
 // storeCounter counts over a store. Once the matching values are few it copies

@@ -50,10 +50,36 @@ func Memory(info Info, data []byte) Source {
 	}, nil)
 }
 
+// Viewer is a file that may be able to show its bytes without a copy. They need
+// not be aligned, which no supported processor minds.
+type Viewer interface {
+	View(offset int64, n int) []byte
+}
+
+// Section is io.NewSectionReader, and keeps r's views.
+func Section(r io.ReaderAt, offset, size int64) io.ReaderAt {
+	return section{io.NewSectionReader(r, offset, size)}
+}
+
+type section struct{ *io.SectionReader }
+
+func (s section) View(offset int64, n int) []byte {
+	r, start, size := s.Outer()
+	if viewer, ok := r.(Viewer); ok && offset+int64(n) <= size {
+		return viewer.View(start+offset, n)
+	}
+	return nil
+}
+
 // RowMajor reads a row-major matrix that starts at offset in r.
 func RowMajor(info Info, r io.ReaderAt, offset int64) ReadRows {
 	rowBytes := int64(info.Width() * info.Type.Size())
 	return func(first int64, rows int, alloc func(int) []byte) ([]byte, error) {
+		if viewer, ok := r.(Viewer); ok {
+			if data := viewer.View(offset+first*rowBytes, rows*int(rowBytes)); data != nil {
+				return data, nil
+			}
+		}
 		buffer := alloc(rows * int(rowBytes))
 		n, err := r.ReadAt(buffer, offset+first*rowBytes)
 		if n == len(buffer) {

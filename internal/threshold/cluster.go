@@ -18,16 +18,12 @@ const maxClusters = 100
 // The last stratum has the classes that are too rare to describe.
 func (f *finishing) cluster(ctx context.Context) error {
 	classes := len(f.names)
-	counts, err := f.count(ctx, classes, f.of)
-	if err != nil {
-		return err
-	}
 	enough := int64(9)
 	for _, alpha := range f.Alphas {
 		enough = max(enough, coverage.MinRows(alpha))
 	}
 	// The defaults aim at 150 calibration rows or more in each cluster.
-	common := slices.DeleteFunc(slices.Clone(counts), func(n int64) bool { return n < enough })
+	common := slices.DeleteFunc(slices.Clone(f.perID), func(n int64) bool { return n < enough })
 	share, clusters := cmp.Or(f.ClusterShare, min(0.5, float64(len(common))/float64(75+len(common)))), f.Clusters
 	if clusters == 0 && len(common) > 0 {
 		clusters = max(1, min(maxClusters, int(share*float64(slices.Min(common))/2)))
@@ -41,7 +37,8 @@ func (f *finishing) cluster(ctx context.Context) error {
 		}
 		return -1
 	}
-	if counts, err = f.count(ctx, classes, describing); err != nil {
+	counts, err := f.count(ctx, classes, describing)
+	if err != nil {
 		return err
 	}
 	quantiles, err := f.selectEach(ctx, counts, describing, func(n int64) (ranks []int64) {

@@ -16,6 +16,7 @@ type Collector struct {
 	// These hold one value a row. ids and weights may be nil.
 	scores, ids, weights *selectk.Store
 	buffers              [3][]float64
+	perID                []int64
 }
 
 // NewCollector returns a collector for a Spec that passes Check.
@@ -47,6 +48,10 @@ func (c *Collector) Add(scores []float64, ids []int32, weights []float64, anyNaN
 		}
 		if kept = append(kept, score); c.ids != nil {
 			keptIDs = append(keptIDs, float64(ids[i]))
+			for int(ids[i]) >= len(c.perID) {
+				c.perID = append(c.perID, 0)
+			}
+			c.perID[ids[i]]++
 		}
 		if c.weights != nil {
 			keptWeights = append(keptWeights, weights[i])

@@ -63,7 +63,10 @@ func (f *finishing) stratify(ctx context.Context) (err error) {
 		f.names, f.counts = []string{""}, []int64{f.rows}
 		return nil
 	case ByCluster:
-		err = f.cluster(ctx)
+		if err = f.cluster(ctx); err == nil {
+			f.counts, err = f.count(ctx, len(f.names), f.of)
+		}
+		return err
 	case ByGroup, ByFold:
 		// Ids were given in order of appearance, which must not show in the result.
 		sorted := slices.SortedFunc(slices.Values(f.names), natural.Compare)
@@ -74,10 +77,11 @@ func (f *finishing) stratify(ctx context.Context) (err error) {
 		f.names, f.of = sorted, func(_ int64, id int) int { return places[id] }
 	case ByClass:
 	}
-	if err == nil {
-		f.counts, err = f.count(ctx, len(f.names), f.of)
+	f.counts = make([]int64, len(f.names))
+	for id, n := range f.perID {
+		f.counts[f.of(0, id)] = n
 	}
-	return err
+	return nil
 }
 
 // calibrating puts in stratum 0 every row that is in any.

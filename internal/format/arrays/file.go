@@ -3,6 +3,7 @@ package arrays
 import (
 	"errors"
 	"fmt"
+	"io"
 
 	"github.com/gpucal/gpucal/internal/dtype"
 	"github.com/gpucal/gpucal/internal/format"
@@ -72,6 +73,9 @@ func (f *file) seeking(a *array, info source.Info) source.Source {
 	}
 	if !a.contiguous() {
 		return a.decoded(newTiled(a, info, at))
+	}
+	if a.Type == dtype.Text || a.bigEndian || a.negated {
+		at = struct{ io.ReaderAt }{at} // These are decoded in place, which a view does not allow.
 	}
 	// Text has no size of its own, so the rows are read as bytes.
 	stored := source.Info{Name: info.Name, Shape: []int64{info.Rows(), a.size * int64(info.Width())}, Type: dtype.Uint8}

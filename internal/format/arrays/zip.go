@@ -13,6 +13,7 @@ import (
 	"github.com/klauspost/compress/flate"
 
 	"github.com/gpucal/gpucal/internal/format"
+	"github.com/gpucal/gpucal/internal/source"
 )
 
 const (
@@ -113,7 +114,7 @@ func (z *archive) blob(member *zip.File) (*blob, error) {
 	case member.Flags&encrypted != 0 || member.Method != zip.Store && member.Method != zip.Deflate:
 		return nil, errors.New("it is encrypted, or compressed by a method other than deflate; unzip the archive, or save it again")
 	case member.Method == zip.Store && size == uint64(stored):
-		at := io.NewSectionReader(z.At, start, stored)
+		at := source.Section(z.At, start, stored)
 		return &blob{at: at, size: stored, open: func(offset int64) (io.Reader, error) {
 			return io.NewSectionReader(at, offset, stored-offset), nil
 		}}, nil

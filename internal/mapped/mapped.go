@@ -1,0 +1,82 @@
+// Package mapped lets a pass score a file where it lies in the page cache, which
+// saves the copy that pread makes.
+//
+// That pays only if the kernel caches the file in large folios. With 4 KB pages
+// the faults cost more than the copy, so each file is tried both ways first.
+// Touching the mapping of a file that has shrunk is a fault, which the engine
+// turns into an error.
+package mapped
+
+import (
+	"os"
+	"sync"
+	"sync/atomic"
+)
+
+const (
+	// minSize is the smallest file that repays the trial.
+	minSize = 64 << 20
+	// minView leaves small reads, such as those of labels, to pread.
+	minView = 32 << 10
+	// window is the step in which pages behind the readers are let go, so that
+	// they do not count as the process's memory.
+	window = 8 << 20
+)
+
+// Set holds the mappings of one pass. Views stay valid until it is closed, even
+// if their files are not.
+type Set struct {
+	// Enabled allows files to be mapped from now on.
+	Enabled atomic.Bool
+
+	mu       sync.Mutex
+	mappings [][]byte
+}
+
+// Close unmaps everything.
+func (s *Set) Close() {
+	for _, data := range s.mappings {
+		unmap(data)
+	}
+	s.mappings = nil
+}
+
+// File is an ordinary file that can also give views of itself.
+type File struct {
+	*os.File
+	set  *Set
+	size int64
+
+	once     sync.Once
+	data     []byte
+	released atomic.Int64
+}
+
+// Open wraps a file of a given size.
+func (s *Set) Open(file *os.File, size int64) *File { return &File{File: file, set: s, size: size} }
+
+// View returns n bytes at an offset, or nil if they are better read.
+func (f *File) View(offset int64, n int) []byte {
+	// The last page is read: if the file shrinks within it, a view would show zeros and no fault.
+	if n < minView || f.size < minSize || offset+int64(n) > f.size-int64(os.Getpagesize()) || !f.set.Enabled.Load() {
+		return nil
+	}
+	f.once.Do(func() {
+		if f.data = mapIfFaster(f.File, f.size); f.data != nil {
+			f.set.mu.Lock()
+			defer f.set.mu.Unlock()
+			if earlier := len(f.set.mappings) - 1; earlier >= 0 {
+				release(f.set.mappings[earlier])
+			}
+			f.set.mappings = append(f.set.mappings, f.data)
+		}
+	})
+	if f.data == nil {
+		return nil
+	}
+	// A reader that lags this far merely faults its pages in again.
+	if from, to := f.released.Load(), (offset/window-1)*window; to > from && f.released.CompareAndSwap(from, to) {
+		release(f.data[max(0, from-window):to])
+	}
+	return f.data[offset:][:n:n]
+}
