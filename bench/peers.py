@@ -61,6 +61,10 @@ def numpy_partition(path: str) -> Figures:
 
 def torchcp(logits_path: str, labels_path: str, test_logits: str, test_labels: str) -> Figures:
     import torch
+
+    # TorchCP imports torch_geometric, which calls this. PyTorch has dropped it, and
+    # classification does not use it.
+    torch.jit.script = getattr(torch.jit, "script", lambda function, *_, **__: function)
     from torchcp.classification.predictor import SplitPredictor
     from torchcp.classification.score import APS, LAC
 

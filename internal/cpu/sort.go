@@ -28,17 +28,26 @@ func (s *sorter) sort(k *kernels, classes []int32, keys []float32) []int32 {
 	}
 	s.keys, s.greater = dtype.Resize(s.keys, k.countLimit+pad), dtype.Resize(s.greater, k.countLimit+pad)
 	s.seen, s.sorted = dtype.Resize(s.seen, k.countLimit), dtype.Resize(s.sorted, k.countLimit)
+	own, greater, sorted := s.keys[:n], s.greater[:n], s.sorted[:n]
 	for i, class := range classes {
-		s.keys[i] = keys[class]
+		own[i] = keys[class]
 	}
-	k.countGreater(s.greater[:n], s.keys[:n])
-	clear(s.seen[:n])
-	for i, class := range classes {
-		place := s.greater[i]
-		s.sorted[place+s.seen[place]] = class
-		s.seen[place]++
+	k.countGreater(greater, own)
+	// Without ties the counts are the places, and then they add up to 0 + 1 + … + n−1.
+	sum := 0
+	for i, place := range greater {
+		sorted[place] = classes[i]
+		sum += int(place)
 	}
-	return s.sorted[:n]
+	if sum < n*(n-1)/2 {
+		seen := s.seen[:n]
+		clear(seen)
+		for i, place := range greater {
+			sorted[place+seen[place]] = classes[i]
+			seen[place]++
+		}
+	}
+	return sorted
 }
 
 // sortMany packs each key and class into an integer, in rank order. Two radix

@@ -65,8 +65,9 @@ func (f *File) View(offset int64, n int) []byte {
 		if f.data = mapIfFaster(f.File, f.size); f.data != nil {
 			f.set.mu.Lock()
 			defer f.set.mu.Unlock()
-			if earlier := len(f.set.mappings) - 1; earlier >= 0 {
-				release(f.set.mappings[earlier])
+			// Earlier shards are done with. Those of other columns merely fault in again.
+			for _, earlier := range f.set.mappings[max(0, len(f.set.mappings)-16):] {
+				release(earlier)
 			}
 			f.set.mappings = append(f.set.mappings, f.data)
 		}

@@ -16,6 +16,7 @@ func mapIfFaster(file *os.File, size int64) []byte {
 	if mode == "never" {
 		return nil
 	}
+	_ = unix.Fadvise(int(file.Fd()), 0, 0, unix.FADV_SEQUENTIAL) // Only a hint, to read further ahead.
 	data, err := unix.Mmap(int(file.Fd()), 0, int(size), unix.PROT_READ, unix.MAP_SHARED)
 	if err != nil {
 		return nil
