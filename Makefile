@@ -10,10 +10,15 @@ EXAMPLE := examples/fashion-mnist
 
 export CGO_ENABLED = 0
 
-.PHONY: fuzz build demo test test-go test-python test-race test-avx512 lint generate check-generated bench clean
+.PHONY: fuzz build demo test test-go test-python test-race test-avx512 test-neon cross lint generate check-generated bench clean
 
 build:
 	$(GO) build $(BUILD_FLAGS) -o bin/ ./cmd/gpucal
+
+PLATFORMS ?= linux-amd64 linux-arm64 darwin-amd64 darwin-arm64 windows-amd64
+cross: $(PLATFORMS:%=cross-%)
+cross-%:
+	GOOS=$(word 1,$(subst -, ,$*)) GOARCH=$(word 2,$(subst -, ,$*)) $(GO) build $(BUILD_FLAGS) -o build/cross/$*/ ./cmd/gpucal
 
 demo: build
 	@mkdir -p build/demo
@@ -30,7 +35,7 @@ test-go:
 	$(GO) test ./...
 
 test-python: build $(VENV)/installed
-	$(PY) -m pytest -q --ignore tests/cuda
+	$(PY) -m pytest -q --ignore tests/cuda --ignore tests/arm64
 
 test-race:
 	CGO_ENABLED=1 $(GO) test -race -run 'HowItRuns|FirstBadRow|Cancelling' .
@@ -43,6 +48,11 @@ fuzz:
 # For machines without AVX-512; the script lists the packages that it needs.
 test-avx512:
 	$(GO) test -exec $(CURDIR)/scripts/avx512-exec -short ./internal/cpu
+
+# Needs qemu-user.
+test-neon: build cross-linux-arm64 $(VENV)/installed
+	GOARCH=arm64 GPUCAL_REQUIRE_ISA=neon $(GO) test -exec qemu-aarch64 -short ./internal/cpu ./internal/scores
+	$(PY) -m pytest -q tests/arm64
 
 lint: $(LINT) $(VENV)/installed build/cuda-link/libcuda.so
 	$(LINT) run

@@ -117,7 +117,9 @@ def main() -> None:
         runs = [json.loads(run.stdout)["predict_seconds"] for run in results[name].runs]
         seconds[name] = results[name].median * ROWS / FEWER, statistics.median(runs) * ROWS / FEWER
     print(f"{hardware()}.\n")
-    print("| APS | Rows run | Calibrate (s) | Times gpucal | Predict (s) | Times gpucal | Peak MB |")
+    print(
+        "| APS | Rows run | Calibrate (s) | Times gpucal | Predict (s) | Times gpucal | Peak MB |"
+    )
     print("|---|--:|--:|--:|--:|--:|--:|")
     ratios = {name: np.divide(times, seconds["gpucal"]) for name, times in seconds.items()}
     for name, times in seconds.items():

@@ -21,6 +21,8 @@ def test_lac_equals_numpy(gpucal, sample):
     scores = 1 - softmax(logits.astype(float) / 2, axis=1)
     true = scores[np.arange(600), labels]
     assert np.load("s.npy") == pytest.approx(true, abs=1e-6)
+    ranges = [level.pop("coverage_range") for level in result["levels"]]
+    assert ranges[0] == pytest.approx(beta.ppf([0.025, 0.975], 541, 60))
     assert result["levels"] == [
         {"alpha": 0.1, "rank": 541, "threshold": pytest.approx(np.sort(true)[540], abs=1e-6)},
         {"alpha": 0.25, "rank": 451, "threshold": pytest.approx(np.sort(true)[450], abs=1e-6)},

@@ -7,30 +7,30 @@ const (
 	One = 1 << 40
 	// MaxClasses is the widest row whose total weight fits in an int64.
 	MaxClasses = 1 << 22
-	// minExponent is where Exp2 clamps its argument. The weight is 0 well
+	// MinExponent is where Exp2 clamps its argument. The weight is 0 well
 	// above it; the clamp keeps −inf and subnormal results out of the arithmetic.
-	minExponent = -64
+	MinExponent = -64
 )
 
-// expCoefficients gives One·2^f on [0, 1] as a polynomial in f, constant term
+// ExpCoefficients gives One·2^f on [0, 1] as a polynomial in f, constant term
 // first, with a relative error of 8.3e-8 before rounding. All are positive, so
 // Horner's rule is monotone in f however each step rounds.
-var expCoefficients = [...]float64{
+var ExpCoefficients = [...]float64{
 	One, One * 0x1.62e4bap-1, One * 0x1.ebdb6ap-3, One * 0x1.c91c1p-5, One * 0x1.277c1cp-7, One * 0x1.e96912p-10,
 }
 
-// logCoefficients gives log2((1+s)/(1−s)) / s on [0, 1/3] as a polynomial in
-// s², constant term first. All are positive, as in expCoefficients.
-var logCoefficients = [...]float64{0x1.715476p+1, 0x1.ec7064p-1, 0x1.279ce2p-1, 0x1.9d9eb2p-2, 0x1.9ed878p-2}
+// LogCoefficients gives log2((1+s)/(1−s)) / s on [0, 1/3] as a polynomial in
+// s², constant term first. All are positive, as in ExpCoefficients.
+var LogCoefficients = [...]float64{0x1.715476p+1, 0x1.ec7064p-1, 0x1.279ce2p-1, 0x1.9d9eb2p-2, 0x1.9ed878p-2}
 
 // Exp2 returns One·2^x for x ≤ 0; its floor is the integer weight. It never
 // decreases as x grows, which makes every prediction set a prefix of the ranking.
 func Exp2(x float32) float32 {
-	if x < minExponent {
-		x = minExponent
+	if x < MinExponent {
+		x = MinExponent
 	}
 	n := float32(math.Floor(float64(x)))
-	p := horner(expCoefficients[:], x-n)
+	p := horner(ExpCoefficients[:], x-n)
 	return math.Float32frombits(math.Float32bits(p) + uint32(int32(n)<<23))
 }
 
@@ -48,7 +48,7 @@ func Log2(p float32) float32 {
 	bits := math.Float32bits(p)
 	m := math.Float32frombits(bits&0x007fffff | 0x3f800000)
 	s := (m - 1) / (m + 1)
-	return fma(horner(logCoefficients[:], s*s), s, float32(int32(bits>>23)-bias))
+	return fma(horner(LogCoefficients[:], s*s), s, float32(int32(bits>>23)-bias))
 }
 
 // horner evaluates a polynomial with float32 FMAs. It holds the float32s in
