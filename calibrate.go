@@ -8,6 +8,7 @@ import (
 
 	"github.com/gpucal/gpucal/internal/atomicfile"
 	"github.com/gpucal/gpucal/internal/backend"
+	"github.com/gpucal/gpucal/internal/calfile"
 	"github.com/gpucal/gpucal/internal/dtype"
 	"github.com/gpucal/gpucal/internal/engine"
 	"github.com/gpucal/gpucal/internal/scores"
@@ -39,13 +40,13 @@ func Calibrate(ctx context.Context, outputs, labels Input, opts Options) (*Calib
 		return nil, err
 	}
 
-	var out outputFiles
-	defer out.discard()
-	calibratorFile, err := out.create(j.Output, p.paths)
+	var out atomicfile.Set
+	defer out.Discard()
+	calibratorFile, err := out.Create(j.Output, p.paths)
 	if err != nil {
 		return nil, err
 	}
-	scoresFile, err := out.create(j.ScoresOutput, p.paths)
+	scoresFile, err := out.Create(j.ScoresOutput, p.paths)
 	if err != nil {
 		return nil, err
 	}
@@ -74,7 +75,7 @@ func Calibrate(ctx context.Context, outputs, labels Input, opts Options) (*Calib
 			return nil, err
 		}
 	}
-	if err := out.commit(); err != nil {
+	if err := out.Commit(); err != nil {
 		return nil, err
 	}
 	return j.c, nil
@@ -93,8 +94,8 @@ type calibration struct {
 }
 
 func newCalibration(opts Options) (*calibration, error) {
-	j := &calibration{Options: opts, groups: engine.NewDictionary(), c: &Calibrator{saved: saved{Format: fileFormat}}}
-	alphas, err := j.alphas()
+	j := &calibration{Options: opts, groups: engine.NewDictionary(), c: &Calibrator{saved: saved{Header: calfile.Header{Format: calfile.Format}}}}
+	alphas, err := threshold.Alphas(j.Alphas, j.ExactAlphas)
 	if err != nil {
 		return nil, err
 	}

@@ -86,14 +86,11 @@ func (c *Calibrator) Promise() Promise {
 
 // level returns the level that the options pick.
 func (c *Calibrator) level(opts *PredictOptions) (*threshold.Applied, error) {
-	alpha := opts.ExactAlpha
-	if opts.Alpha != 0 {
-		var err error
-		if alpha, err = coverage.NewAlpha(opts.Alpha); err != nil {
-			return nil, optionErrorf("%v", err)
-		}
+	alpha, err := threshold.Pick(opts.Alpha, opts.ExactAlpha)
+	if err != nil {
+		return nil, err
 	}
-	level, err := c.saved.Find(alpha)
+	level, err := threshold.Find(c.saved.Alphas(), alpha)
 	if err != nil {
 		return nil, fmt.Errorf("%s %w", c.name(), err)
 	}

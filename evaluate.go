@@ -6,6 +6,7 @@ import (
 	"slices"
 	"sync/atomic"
 
+	"github.com/gpucal/gpucal/internal/atomicfile"
 	"github.com/gpucal/gpucal/internal/backend"
 	"github.com/gpucal/gpucal/internal/diagnostics"
 	"github.com/gpucal/gpucal/internal/dtype"
@@ -30,9 +31,9 @@ func (c *Calibrator) Evaluate(ctx context.Context, outputs, labels Input, opts P
 		return nil, err
 	}
 	defer v.close()
-	var out outputFiles
-	defer out.discard()
-	file, err := out.create(opts.Report, v.paths)
+	var out atomicfile.Set
+	defer out.Discard()
+	file, err := out.Create(opts.Report, v.paths)
 	if err != nil {
 		return nil, err
 	}
@@ -57,7 +58,7 @@ func (c *Calibrator) Evaluate(ctx context.Context, outputs, labels Input, opts P
 			return nil, err
 		}
 	}
-	return e, out.commit()
+	return e, out.Commit()
 }
 
 // evaluator is a prediction that tallies its sets.

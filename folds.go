@@ -11,12 +11,19 @@ import (
 	"github.com/gpucal/gpucal/internal/input"
 	"github.com/gpucal/gpucal/internal/source"
 	"github.com/gpucal/gpucal/internal/threshold"
+	"github.com/gpucal/gpucal/internal/usage"
 )
 
 // PerFold gives a CV+ calibrator the outputs of each fold's model on the same
 // rows, in the order of [Calibrator.Folds]. [Files] with one file for each fold
 // does the same.
-func PerFold(outputs ...Input) Input { return Input{folds: outputs} }
+func PerFold(outputs ...Input) Input {
+	var folds []input.Ref
+	for _, in := range outputs {
+		folds = append(folds, input.Ref(in))
+	}
+	return Input(input.PerFold(folds))
+}
 
 // Folds returns the names of the folds of a CV+ calibrator, or nil.
 func (c *Calibrator) Folds() (names []string) {
@@ -28,14 +35,18 @@ func (c *Calibrator) Folds() (names []string) {
 
 // splitFolds returns the outputs of each model, of which there is one without CV+.
 func (c *Calibrator) splitFolds(outputs Input) ([]Input, error) {
-	names, folds := c.Folds(), outputs.folds
+	var folds []Input
+	for _, fold := range input.Ref(outputs).Folds() {
+		folds = append(folds, Input(fold))
+	}
+	names := c.Folds()
 	if names == nil && folds != nil {
-		return nil, optionErrorf("%s was not calibrated with folds, so it takes the outputs of one model", c.name())
+		return nil, usage.Errorf("%s was not calibrated with folds, so it takes the outputs of one model", c.name())
 	}
 	if names == nil {
 		return []Input{outputs}, nil
 	}
-	specs := outputs.files
+	specs := input.Ref(outputs).Specs()
 	if len(specs) != len(names) {
 		var err error
 		if specs, err = input.Expand(specs); err != nil {
@@ -46,7 +57,7 @@ func (c *Calibrator) splitFolds(outputs Input) ([]Input, error) {
 		folds = append(folds, Files(spec))
 	}
 	if len(folds) != len(names) {
-		return nil, optionErrorf("%s is for CV+ over %d folds, but got the outputs of %d; give one file for each fold's model, in the order %.8q",
+		return nil, usage.Errorf("%s is for CV+ over %d folds, but got the outputs of %d; give one file for each fold's model, in the order %.8q",
 			c.name(), len(names), max(1, len(folds)), names[:min(10, len(names))])
 	}
 	return folds, nil

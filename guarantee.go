@@ -11,6 +11,7 @@ import (
 	"github.com/gpucal/gpucal/internal/input"
 	"github.com/gpucal/gpucal/internal/source"
 	"github.com/gpucal/gpucal/internal/threshold"
+	"github.com/gpucal/gpucal/internal/usage"
 )
 
 // By says what the coverage is to hold for, beyond the average over all rows.
@@ -55,28 +56,26 @@ func (g *Guarantee) spec(alphas []coverage.Alpha, m *Method) (s threshold.Spec, 
 		Clusters: g.Clusters, ClusterShare: g.ClusterShare, Seed: m.Seed,
 	}
 	if g.By != "" {
-		if _, err := choose("--by", g.By, string(ByClass), string(ByGroup), string(ByCluster)); err != nil {
+		if _, err := usage.Choose("--by", g.By, string(ByClass), string(ByGroup), string(ByCluster)); err != nil {
 			return s, err
 		}
 	}
-	if g.Delta != 0 {
-		if s.Delta, err = coverage.NewAlpha(g.Delta); err != nil {
-			return s, optionErrorf("--delta is %v; it must be strictly between 0 and 1, such as 0.05", g.Delta)
-		}
+	if s.Delta, err = threshold.Delta(g.Delta); err != nil {
+		return s, err
 	}
 	if g.Groups.given() {
 		s.By = cmp.Or(s.By, threshold.ByGroup)
 	}
 	switch {
 	case g.Groups.given() != (s.By == threshold.ByGroup):
-		return s, optionErrorf("--by group and --groups go together: give the group of each row, and no other --by")
+		return s, usage.Errorf("--by group and --groups go together: give the group of each row, and no other --by")
 	case g.Folds.given() && s.By != threshold.All:
-		return s, optionErrorf("CV+ (--folds) ranks all the rows together, so it does not go with --by; choose one")
+		return s, usage.Errorf("CV+ (--folds) ranks all the rows together, so it does not go with --by; choose one")
 	case g.Folds.given():
 		s.By = threshold.ByFold
 	}
 	if err := s.Check(); err != nil {
-		return s, optionErrorf("%v", err)
+		return s, usage.Errorf("%v", err)
 	}
 	return s, nil
 }

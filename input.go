@@ -9,24 +9,23 @@ import (
 	"gorgonia.org/tensor"
 
 	"github.com/gpucal/gpucal/internal/dtype"
+	"github.com/gpucal/gpucal/internal/input"
 	"github.com/gpucal/gpucal/internal/source"
 )
 
 // Input is a matrix of outputs or a column of labels. It is read afresh by each
 // call that takes it; memory that it refers to is not copied, and must not
 // change during a call. The zero Input means that there is none.
-type Input struct {
-	files  []string
-	folds  []Input
-	memory func(name string) (source.Source, error)
-}
+type Input input.Ref
 
-func (in Input) given() bool { return in.memory != nil || len(in.files) > 0 }
+func (in Input) given() bool { return input.Ref(in).Given() }
+
+func inMemory(open func(name string) (source.Source, error)) Input { return Input(input.Memory(open)) }
 
 // Files reads FILE or FILE:SELECTOR, as the command line does, in any format of
 // docs/formats.md. Several, a glob or a folder are shards, joined in order. A
 // lone :SELECTOR is taken from each file of the outputs, and - is standard input.
-func Files(paths ...string) Input { return Input{files: paths} }
+func Files(paths ...string) Input { return Input(input.Files(paths...)) }
 
 // Number is the element type of an input in memory.
 type Number interface {
@@ -35,13 +34,13 @@ type Number interface {
 
 // Slice reads a row-major matrix with width values in each row.
 func Slice[T Number](values []T, width int) Input {
-	return Input{memory: func(name string) (source.Source, error) {
+	return inMemory(func(name string) (source.Source, error) {
 		if width < 1 || len(values)%width != 0 {
 			return nil, fmt.Errorf("%s: %d values do not make whole rows of %d; check the width", name, len(values), width)
 		}
 		t, _ := typeOf(reflect.TypeFor[T]())
 		return source.Memory(source.Info{Name: name, Shape: []int64{int64(len(values) / width), int64(width)}, Type: t}, dtype.Bytes(values)), nil
-	}}
+	})
 }
 
 // Vector reads one value for each row, such as labels.
@@ -49,7 +48,7 @@ func Vector[T Number](values []T) Input { return Slice(values, 1) }
 
 // Strings reads one word for each row, such as labels that are class names.
 func Strings(words []string) Input {
-	return Input{memory: func(name string) (source.Source, error) {
+	return inMemory(func(name string) (source.Source, error) {
 		info := source.Info{Name: name, Shape: []int64{int64(len(words))}, Type: dtype.Text}
 		return source.Indexed(info, func(first int64, rows int, _ func(int) []byte) (data []byte, _ error) {
 			for _, word := range words[first:][:rows] {
@@ -57,12 +56,12 @@ func Strings(words []string) Input {
 			}
 			return data, nil
 		}, nil), nil
-	}}
+	})
 }
 
 // Rows reads a matrix from its rows, which must be equally long.
 func Rows[T Number](rows [][]T) Input {
-	return Input{memory: func(name string) (source.Source, error) {
+	return inMemory(func(name string) (source.Source, error) {
 		width := 0
 		for i, row := range rows {
 			if width = len(rows[0]); len(row) != width {
@@ -70,25 +69,25 @@ func Rows[T Number](rows [][]T) Input {
 			}
 		}
 		return byRow(name, len(rows), width, func(dst []T, i int) { copy(dst, rows[i]) }), nil
-	}}
+	})
 }
 
 // Matrix reads a gonum matrix, or a vector as one column. Its At method is
 // called from several goroutines at once.
 func Matrix(m mat.Matrix) Input {
-	return Input{memory: func(name string) (source.Source, error) {
+	return inMemory(func(name string) (source.Source, error) {
 		if v := reflect.ValueOf(m); m == nil || v.Kind() == reflect.Pointer && v.IsNil() {
 			return nil, fmt.Errorf("%s: the matrix is nil", name)
 		}
 		rows, width := m.Dims()
 		return byRow(name, rows, width, func(dst []float64, i int) { mat.Row(dst, i, m) }), nil
-	}}
+	})
 }
 
 // Tensor reads a gorgonia tensor whose first axis is the rows. A view or a
 // column-major tensor is read in place.
 func Tensor(t *tensor.Dense) Input {
-	return Input{memory: func(name string) (source.Source, error) {
+	return inMemory(func(name string) (source.Source, error) {
 		if t == nil || t.Dims() == 0 || !t.IsNativelyAccessible() || t.IsMasked() {
 			return nil, errors.New(name + ": the tensor is nil, a scalar, masked or not in host memory; give a plain matrix or vector")
 		}
@@ -104,7 +103,7 @@ func Tensor(t *tensor.Dense) Input {
 			}
 		}
 		return source.Strided(info, t.Raw, 0, strides)
-	}}
+	})
 }
 
 func byRow[T Number](name string, rows, width int, get func(dst []T, row int)) source.Source {

@@ -5,6 +5,7 @@ import (
 	"fmt"
 
 	"github.com/gpucal/gpucal/internal/scores"
+	"github.com/gpucal/gpucal/internal/usage"
 )
 
 // Method is how a calibrator scores a row.
@@ -47,17 +48,17 @@ const maxLambda = 1e6
 
 // rule checks the method and translates it for the back ends.
 func (m *Method) rule(stream scores.Stream) (scores.Rule, error) {
-	score, scoreErr := choose("--score", m.Score, scores.ScoreNames...)
-	mode, modeErr := choose("--mode", m.Mode, scores.ModeNames...)
-	_, err := choose("--input", m.Kind, string(Logits), string(Probs))
+	score, scoreErr := usage.Choose("--score", m.Score, scores.ScoreNames...)
+	mode, modeErr := usage.Choose("--mode", m.Mode, scores.ModeNames...)
+	_, err := usage.Choose("--input", m.Kind, string(Logits), string(Probs))
 	switch err = cmp.Or(scoreErr, modeErr, err); {
 	case err != nil:
 	case !(m.Lambda >= 0 && m.Lambda <= maxLambda):
-		err = optionErrorf("--lambda is %g; it must be from 0 to %g", m.Lambda, maxLambda)
+		err = usage.Errorf("--lambda is %g; it must be from 0 to %g", m.Lambda, maxLambda)
 	case m.KReg < 0 || m.KReg > scores.MaxClasses:
-		err = optionErrorf("--kreg is %d; it must be from 0 to %d", m.KReg, scores.MaxClasses)
+		err = usage.Errorf("--kreg is %d; it must be from 0 to %d", m.KReg, scores.MaxClasses)
 	case !(m.Temperature >= scores.MinTemperature && m.Temperature <= scores.MaxTemperature):
-		err = optionErrorf("--temperature is %g; it must be from %g to %g", m.Temperature, scores.MinTemperature, scores.MaxTemperature)
+		err = usage.Errorf("--temperature is %g; it must be from %g to %g", m.Temperature, scores.MinTemperature, scores.MaxTemperature)
 	}
 	return scores.Rule{
 		Weigher: scores.NewWeigher(m.Kind == Probs, m.Temperature, m.Normalize),

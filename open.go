@@ -42,15 +42,15 @@ type expected struct {
 }
 
 // openColumns opens the outputs and the columns beside them, and checks their shapes.
-func (p *pass) openColumns(outputs Input, sides []column, known expected) error {
+func (p *pass) openColumns(outputs Input, sides []column, known expected) (err error) {
 	columns := append([]column{{Request: input.Request{Role: input.Outputs, Noun: "outputs"}, Input: outputs}}, sides...)
 	if err := p.readNames(known); err != nil {
 		return err
 	}
-	sources, stored, err := p.openSources(columns, known)
-	if err != nil {
+	if err := p.openSources(columns, known); err != nil {
 		return err
 	}
+	sources, stored := p.files.Sources, p.files.Stored
 
 	// Row counts go first: their message gives both shapes.
 	p.feed.Outputs = sources[0]
@@ -100,44 +100,26 @@ func (p *pass) readNames(known expected) (err error) {
 	return nil
 }
 
-func (p *pass) openSources(columns []column, known expected) (_ []source.Source, _ []dtype.Type, err error) {
-	sources, stored := make([]source.Source, len(columns)), make([]dtype.Type, len(columns))
-	options := input.Options{Options: p.formatOptions(p.Threads), Classes: known.classes, Names: p.names, Warn: p.warn}
-	if p.Kind == auto {
+func (p *pass) openSources(columns []column, known expected) (err error) {
+	options := input.Options{Classes: known.classes, Names: p.names, Warn: p.warn}
+	if options.Options, err = p.formatOptions(p.Threads); p.Kind == auto {
 		options.Inspect = engine.SameKind()
 	}
-	var requests []input.Request
+	requests := make([]input.Request, len(columns))
 	for i, c := range columns {
-		switch {
-		case c.memory != nil:
-			if sources[i], err = c.memory(c.Noun); err != nil {
-				return nil, nil, err
-			}
-			if stored[i] = sources[i].Info().Type; i == 0 {
-				options.Classes = sources[0].Info().Width()
-			}
-		case !c.given() && len(columns[0].files) == 0:
-			return nil, nil, optionErrorf("no %s were given", c.Noun)
-		default:
-			c.Specs = c.files
-			requests = append(requests, c.Request)
-		}
+		requests[i] = c.Request
+		requests[i].Ref = input.Ref(c.Input)
 	}
-	if p.files, err = input.Open(requests, options); err != nil {
-		return nil, nil, err
+	if err == nil {
+		p.files, err = input.Open(requests, options)
 	}
-	p.paths, p.headers = append(p.paths, p.files.Paths...), p.files.Headers
-	if p.names == nil {
+	if err != nil {
+		return err
+	}
+	if p.paths, p.headers = append(p.paths, p.files.Paths...), p.files.Headers; p.names == nil {
 		p.names = p.files.Names
 	}
-	next := 0
-	for i := range columns {
-		if sources[i] == nil {
-			sources[i], stored[i] = p.files.Sources[next], p.files.Stored[next]
-			next++
-		}
-	}
-	return sources, stored, nil
+	return nil
 }
 
 // widenBinary makes two classes of one column. That is a probability, unless

@@ -3,15 +3,11 @@ package gpucal
 import (
 	"cmp"
 	"fmt"
-	"runtime"
-	"slices"
-	"strings"
-	"sync"
-
-	"golang.org/x/text/encoding/htmlindex"
 
 	"github.com/gpucal/gpucal/coverage"
+	"github.com/gpucal/gpucal/internal/engine"
 	"github.com/gpucal/gpucal/internal/format"
+	"github.com/gpucal/gpucal/internal/usage"
 )
 
 // Score names a conformity score. docs/methods.md defines them.
@@ -75,7 +71,7 @@ type Running struct {
 	// Device is "auto" (the default), "cpu", "cuda" or "cuda:N". CUDA needs the
 	// build tag nvgpu: see docs/cuda.md.
 	Device string
-	// ISA forces the CPU's instruction set: "portable", "avx2" or "avx512".
+	// ISA forces the CPU's instruction set: "portable", "avx2", "avx512" or "neon".
 	ISA string
 	// Threads defaults to GOMAXPROCS.
 	Threads int
@@ -89,8 +85,6 @@ type Running struct {
 	Progress func(done, total int64)
 	// Warn, if set, is given each warning.
 	Warn func(message string)
-
-	checked bool
 }
 
 // Options configure [Calibrate]. The zero value is randomized APS at α = 0.1.
@@ -149,21 +143,7 @@ type PredictOptions struct {
 }
 
 // OptionError reports an option that is wrong whatever the data.
-type OptionError struct{ message string }
-
-func (e *OptionError) Error() string { return e.message }
-
-func optionErrorf(format string, args ...any) error {
-	return &OptionError{fmt.Sprintf(format, args...)}
-}
-
-// choose returns the position of value among names.
-func choose[T ~string](flag string, value T, names ...string) (int, error) {
-	if i := slices.Index(names, string(value)); i >= 0 {
-		return i, nil
-	}
-	return 0, optionErrorf("%s %q is not known; choose from %s", flag, value, strings.Join(names, ", "))
-}
+type OptionError = usage.Error
 
 // maxFirstRow leaves room to count rows in an int64.
 const maxFirstRow = 1 << 62
@@ -171,70 +151,26 @@ const maxFirstRow = 1 << 62
 func (r *Reading) check() error {
 	switch {
 	case r.LabelBase != 0 && r.LabelBase != 1:
-		return optionErrorf("--label-base is %d; it must be 0 or 1", r.LabelBase)
+		return usage.Errorf("--label-base is %d; it must be 0 or 1", r.LabelBase)
 	case r.FirstRow < 0 || r.FirstRow > maxFirstRow:
-		return optionErrorf("--first-row is %d; it must be from 0 to 2^62", r.FirstRow)
+		return usage.Errorf("--first-row is %d; it must be from 0 to 2^62", r.FirstRow)
 	case len(r.ClassNames) > 0 && r.ClassNamesFile != "":
-		return optionErrorf("both ClassNames and ClassNamesFile are set; give one")
-	case r.Decimal != "" && r.Decimal != "." && r.Decimal != ",":
-		return optionErrorf("--decimal is %q; it must be . or ,", r.Decimal)
-	case len(r.Delimiter) > 1 && !slices.Contains([]string{"tab", `\t`, "space"}, r.Delimiter):
-		return optionErrorf("--delimiter is %q; it must be one ASCII character, tab or space", r.Delimiter)
-	}
-	if _, err := htmlindex.Get(r.Encoding); err != nil && r.Encoding != "" {
-		return optionErrorf("--encoding %q is not known; give a name such as utf-8, utf-16le, windows-1252 or shift_jis", r.Encoding)
+		return usage.Errorf("both ClassNames and ClassNamesFile are set; give one")
 	}
 	r.Kind = cmp.Or(r.Kind, auto)
-	_, kindErr := choose("--input", r.Kind, auto, string(Logits), string(Probs))
-	_, headerErr := choose("--header", cmp.Or(r.Header, auto), auto, "yes", "no")
-	return cmp.Or(kindErr, headerErr)
+	_, kindErr := usage.Choose("--input", r.Kind, auto, string(Logits), string(Probs))
+	_, textErr := r.formatOptions(1)
+	return cmp.Or(kindErr, textErr)
 }
 
-func (r *Reading) formatOptions(threads int) format.Options {
-	o := format.Options{Threads: threads, Header: format.Header(r.Header), Delimiter: r.Delimiter, Decimal: r.Decimal, Encoding: r.Encoding}
-	if o.Delimiter == "tab" || o.Delimiter == `\t` {
-		o.Delimiter = "\t"
-	}
-	return o
+func (r *Reading) formatOptions(threads int) (format.Options, error) {
+	return format.NewOptions(threads, r.Header, r.Delimiter, r.Decimal, r.Encoding)
 }
 
-const (
-	auto          = "auto"
-	defaultMemory = 1 << 30
-	maxThreads    = 4096
-)
+const auto = "auto"
 
 // check also fills in the defaults.
-func (r *Running) check() error {
-	switch {
-	case r.Threads < 0 || r.Threads > maxThreads:
-		return optionErrorf("--threads is %d; it must be from 1 to %d, or 0 for all cores", r.Threads, maxThreads)
-	case r.BatchRows < 0:
-		return optionErrorf("--batch-rows is %d; it must be positive, or 0 for the default", r.BatchRows)
-	case r.MaxMemory < 0:
-		return optionErrorf("--max-memory is %d; it must be positive", r.MaxMemory)
-	}
-	r.Threads, r.MaxMemory = cmp.Or(r.Threads, runtime.GOMAXPROCS(0)), cmp.Or(r.MaxMemory, defaultMemory)
-
-	if r.checked {
-		return nil
-	}
-	// A lane may warn while another reports progress, and a second pass repeats the first's warnings.
-	var mu sync.Mutex
-	progress, warn, said := r.Progress, r.Warn, map[string]bool{}
-	if r.checked = true; progress != nil {
-		r.Progress = func(done, total int64) { mu.Lock(); defer mu.Unlock(); progress(done, total) }
-	}
-	r.Warn = func(message string) {
-		mu.Lock()
-		defer mu.Unlock()
-		if warn != nil && !said[message] {
-			warn(message)
-		}
-		said[message] = true
-	}
-	return nil
-}
+func (r *Running) check() error { return (*engine.Settings)(r).Check() }
 
 func (r *Running) warn(message string) {
 	if r.Warn != nil {
@@ -243,29 +179,3 @@ func (r *Running) warn(message string) {
 }
 
 func (r *Running) warnf(format string, args ...any) { r.warn(fmt.Sprintf(format, args...)) }
-
-// alphas returns the levels asked for, in order.
-func (o *Options) alphas() ([]coverage.Alpha, error) {
-	floats := o.Alphas
-	if len(floats)+len(o.ExactAlphas) == 0 {
-		floats = []float64{0.1}
-	}
-	var all []coverage.Alpha
-	for _, f := range floats {
-		alpha, err := coverage.NewAlpha(f)
-		if err != nil {
-			return nil, optionErrorf("%v", err)
-		}
-		all = append(all, alpha)
-	}
-	all = append(all, o.ExactAlphas...)
-	for i, alpha := range all {
-		if alpha == (coverage.Alpha{}) {
-			return nil, optionErrorf("ExactAlphas holds a zero Alpha; make each with coverage.ParseAlpha")
-		}
-		if slices.Contains(all[:i], alpha) {
-			return nil, optionErrorf("alpha %v is given twice; give each level once", alpha)
-		}
-	}
-	return all, nil
-}

@@ -13,6 +13,7 @@ import (
 	"github.com/gpucal/gpucal/internal/scores"
 	"github.com/gpucal/gpucal/internal/selectk"
 	"github.com/gpucal/gpucal/internal/source"
+	"github.com/gpucal/gpucal/internal/usage"
 )
 
 // pass is one reading of the outputs and the columns beside them.
@@ -44,11 +45,11 @@ func openPass(outputs Input, sides []column, known expected, reading *Reading, r
 	}
 	processor, err := cpu.New(running.ISA)
 	if err != nil {
-		return nil, optionErrorf("--isa: %v", err)
+		return nil, usage.Errorf("--isa: %v", err)
 	}
 	choice, err := device.Parse(running.Device)
 	if err != nil {
-		return nil, optionErrorf("%v", err)
+		return nil, usage.Errorf("%v", err)
 	}
 
 	p := &pass{Reading: *reading, Running: *running, feed: engine.Feed{First: reading.FirstRow}}

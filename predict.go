@@ -5,8 +5,10 @@ import (
 	"io"
 
 	"github.com/gpucal/gpucal/coverage"
+	"github.com/gpucal/gpucal/internal/atomicfile"
 	"github.com/gpucal/gpucal/internal/engine"
 	"github.com/gpucal/gpucal/internal/sink"
+	"github.com/gpucal/gpucal/internal/usage"
 )
 
 // Sets are prediction sets in compressed sparse row form.
@@ -59,19 +61,19 @@ func (c *Calibrator) Predict(ctx context.Context, outputs Input, opts PredictOpt
 func (c *Calibrator) PredictFile(ctx context.Context, outputs Input, path string, opts PredictOptions) (*Summary, error) {
 	format, err := sink.FormatOf(path)
 	if err != nil {
-		return nil, optionErrorf("%v", err)
+		return nil, usage.Errorf("%v", err)
 	}
 	if path == "" {
-		return nil, optionErrorf("the path for the sets is empty")
+		return nil, usage.Errorf("the path for the sets is empty")
 	}
 	p, err := c.openPrediction(outputs, nil, &opts)
 	if err != nil {
 		return nil, err
 	}
 	defer p.close()
-	var out outputFiles
-	defer out.discard()
-	file, err := out.create(path, p.paths)
+	var out atomicfile.Set
+	defer out.Discard()
+	file, err := out.Create(path, p.paths)
 	if err != nil {
 		return nil, err
 	}
@@ -83,7 +85,7 @@ func (c *Calibrator) PredictFile(ctx context.Context, outputs Input, path string
 	if err != nil {
 		return nil, err
 	}
-	return summary, out.commit()
+	return summary, out.Commit()
 }
 
 // PredictTo streams the sets to w as JSON Lines. After an error, w has the

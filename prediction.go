@@ -5,14 +5,11 @@ import (
 	"errors"
 	"fmt"
 	"math"
-	"slices"
 
-	"github.com/gpucal/gpucal/coverage"
 	"github.com/gpucal/gpucal/internal/backend"
 	"github.com/gpucal/gpucal/internal/dtype"
 	"github.com/gpucal/gpucal/internal/engine"
 	"github.com/gpucal/gpucal/internal/input"
-	"github.com/gpucal/gpucal/internal/natural"
 	"github.com/gpucal/gpucal/internal/scores"
 	"github.com/gpucal/gpucal/internal/sink"
 	"github.com/gpucal/gpucal/internal/source"
@@ -87,25 +84,13 @@ func (c *Calibrator) openOutputs(outputs Input, sides []column, reading *Reading
 }
 
 // columns returns those that the options give, if they suit the calibrator.
-// Evaluation may have groups that only break its figures down.
 func (p *prediction) columns(evaluating bool) (all []column, err error) {
-	opts, name, byGroup := p.opts, p.calibrator.name(), p.rule.By == threshold.ByGroup
-	switch {
-	case byGroup && !opts.Groups.given():
-		return nil, optionErrorf("%s has a threshold for each group; give the group of each row with --groups", name)
-	case !byGroup && opts.Groups.given() && !evaluating:
-		return nil, optionErrorf("%s was not calibrated by group; leave out --groups, or calibrate again with --by group", name)
-	case p.rule.Weighted && !opts.Weights.given():
-		return nil, optionErrorf("%s is weighted, so a row's threshold depends on its own weight; give those with --weights", name)
-	case !p.rule.Weighted && opts.Weights.given():
-		return nil, optionErrorf("%s was calibrated without weights; leave out --weights, or calibrate again with them", name)
+	opts := p.opts
+	if err := p.rule.CheckColumns(p.calibrator.name(), opts.Groups.given(), opts.Weights.given(), evaluating); err != nil {
+		return nil, err
 	}
 	if opts.Groups.given() {
-		var known []string
-		for i := 0; byGroup && i < len(p.rule.Strata); i++ {
-			known = append(known, p.rule.Strata[i].Name)
-		}
-		p.groups = engine.NewDictionary(known...)
+		p.groups = engine.NewDictionary(p.rule.GroupNames()...)
 		all = append(all, groupsColumn(opts.Groups, "groups", p.groups))
 	}
 	if opts.Weights.given() {
@@ -117,15 +102,9 @@ func (p *prediction) columns(evaluating bool) (all []column, err error) {
 	return all, nil
 }
 
-func (p *prediction) openIDs(_ *pass, s source.Source, stored dtype.Type) (engine.Side, error) {
-	p.ids = sink.TextIDs
-	if !p.opts.TextIDs && !stored.IsFloat() && stored != dtype.Text {
-		var integers bool
-		if integers, s = engine.StartsWithIntegers(s); integers {
-			p.ids = sink.IntegerIDs
-		}
-	}
-	return engine.IDs(s, p.ids == sink.IntegerIDs)
+func (p *prediction) openIDs(_ *pass, s source.Source, stored dtype.Type) (side engine.Side, err error) {
+	side, p.ids, err = engine.IDs(s, stored, p.opts.TextIDs)
+	return side, err
 }
 
 func (p *prediction) layout() sink.Layout {
@@ -189,7 +168,7 @@ func (p *prediction) makeSets(lane backend.Lane, b *engine.Block) error {
 
 // each runs work on many blocks at once, and then take on each in order.
 func (p *prediction) each(ctx context.Context, work func(backend.Lane, *engine.Block) error, take func(*engine.Block) error) error {
-	unseen := map[int32]int64{}
+	unseen := threshold.Unseen{}
 	err := p.do(ctx, p.job, engine.Stage{
 		Work: func(lane backend.Lane, b *engine.Block) error {
 			if err := p.calibrator.saved.rescale(b); err != nil {
@@ -198,22 +177,12 @@ func (p *prediction) each(ctx context.Context, work func(backend.Lane, *engine.B
 			return work(lane, b)
 		},
 		Emit: func(b *engine.Block) error {
-			for i := 0; p.rule.By == threshold.ByGroup && i < b.Rows; i++ {
-				if int(b.Groups[i]) >= len(p.rule.Strata) {
-					unseen[b.Groups[i]]++
-				}
-			}
+			unseen.Count(p.rule, b.Groups)
 			return take(b)
 		},
 	})
 	if err == nil && len(unseen) > 0 {
-		var groups []coverage.Group
-		names := p.groups.Names()
-		for id, rows := range unseen {
-			groups = append(groups, coverage.Group{Name: names[id], Rows: rows})
-		}
-		slices.SortFunc(groups, func(a, b coverage.Group) int { return natural.Compare(a.Name, b.Name) })
-		p.warn(p.rule.Unseen(groups))
+		p.warn(unseen.Warning(p.rule, p.groups.Names()))
 	}
 	return err
 }

@@ -5,11 +5,13 @@ import (
 	"fmt"
 	"io"
 
+	"github.com/gpucal/gpucal/internal/atomicfile"
 	"github.com/gpucal/gpucal/internal/backend"
 	"github.com/gpucal/gpucal/internal/dtype"
 	"github.com/gpucal/gpucal/internal/engine"
 	"github.com/gpucal/gpucal/internal/sink"
 	"github.com/gpucal/gpucal/internal/threshold"
+	"github.com/gpucal/gpucal/internal/usage"
 )
 
 // PValues holds a conformal p-value for each class of each row. A class is in the
@@ -50,23 +52,23 @@ func (c *Calibrator) PValues(ctx context.Context, outputs Input, opts PredictOpt
 // PValuesFile streams the p-values to a .jsonl, .csv or .npy file, atomically.
 func (c *Calibrator) PValuesFile(ctx context.Context, outputs Input, path string, opts PredictOptions) error {
 	if err := sink.CheckPValuesPath(path); err != nil || path == "" {
-		return optionErrorf("%v", err)
+		return usage.Errorf("%v", err)
 	}
 	p, err := c.openPValues(outputs, &opts)
 	if err != nil {
 		return err
 	}
 	defer p.close()
-	var out outputFiles
-	defer out.discard()
-	file, err := out.create(path, p.paths)
+	var out atomicfile.Set
+	defer out.Discard()
+	file, err := out.Create(path, p.paths)
 	if err != nil {
 		return err
 	}
 	if err := p.writePValues(ctx, file, path); err != nil {
 		return err
 	}
-	return out.commit()
+	return out.Commit()
 }
 
 // PValuesTo streams the p-values to w as JSON Lines.

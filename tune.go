@@ -13,6 +13,7 @@ import (
 	"github.com/gpucal/gpucal/internal/fit"
 	"github.com/gpucal/gpucal/internal/input"
 	"github.com/gpucal/gpucal/internal/scores"
+	"github.com/gpucal/gpucal/internal/usage"
 )
 
 // Tuning says what to choose from the data. It is chosen on a seeded random
@@ -56,7 +57,7 @@ func (j *calibration) checkTuning() error {
 		{t.KReg && !t.Score && score != RAPS, "--kreg auto needs --score raps or auto, since no other score has it"},
 	} {
 		if c.bad {
-			return optionErrorf("%s", c.reason)
+			return usage.Errorf("%s", c.reason)
 		}
 	}
 	return nil
@@ -94,7 +95,7 @@ const (
 // sample however the file is sorted, and needs no row count in advance.
 func (j *calibration) drawSample(ctx context.Context, p *pass) (*fit.Sample, error) {
 	if slices.ContainsFunc(p.paths, input.IsPipe) {
-		return nil, optionErrorf("tuning reads the inputs twice, which a pipe does not allow; save them to a file")
+		return nil, usage.Errorf("tuning reads the inputs twice, which a pipe does not allow; save them to a file")
 	}
 	rule, err := j.c.saved.rule(scores.Calibration)
 	if err != nil {

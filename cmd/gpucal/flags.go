@@ -33,7 +33,14 @@ func (p *passFlags) add(cmd *cobra.Command) {
 	}
 	f.Int64Var(&p.reading.FirstRow, "first-row", 0, "global index of the first row, for a job split by hand")
 	f.StringVar(&p.running.Device, "device", "auto", "where to compute: auto, cpu, cuda or cuda:N")
-	choice(cmd, &p.running.ISA, "isa", "CPU instruction set", "auto", "portable", "avx2", "avx512")
+	choice(cmd, &p.running.ISA, "isa", "CPU instruction set", "auto", "portable", "avx2", "avx512", "neon")
+	p.addRunning(cmd)
+}
+
+// addRunning adds the flags that regression has too.
+func (p *passFlags) addRunning(cmd *cobra.Command) {
+	f := cmd.Flags()
+	f.SortFlags = false
 	f.IntVar(&p.running.Threads, "threads", 0, "CPU threads (default all cores)")
 	f.IntVar(&p.running.BatchRows, "batch-rows", 0, "rows read at once (default suits the device)")
 	f.Var((*sizeFlag)(&p.running.MaxMemory), "max-memory", "memory to stay within, such as 512MiB (default 1GiB)")

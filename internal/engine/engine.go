@@ -21,12 +21,17 @@ type Stage struct {
 	Emit func(b *Block) error
 }
 
+// Laned is what a pass runs on, such as a backend.Run.
+type Laned interface {
+	Lanes() (lanes []backend.Lane, batchRows int)
+}
+
 // windowBytes is how much input a lane may run ahead of a slower one.
 const windowBytes = 4 << 20
 
 // Run takes the feed through the stage. Of several errors it returns that of
 // the earliest row.
-func Run(ctx context.Context, feed *Feed, run backend.Run, stage Stage) error {
+func Run(ctx context.Context, feed *Feed, run Laned, stage Stage) error {
 	lanes, batchRows := run.Lanes()
 	info := feed.Outputs.Info()
 	window := len(lanes) * max(2, min(16, windowBytes/(batchRows*info.Width()*4)))

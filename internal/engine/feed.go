@@ -33,6 +33,7 @@ type Block struct {
 	Lane     backend.Lane
 	Groups   []int32
 	Weights  []float64
+	Columns  [][]float64
 	Features []float32
 	Rescaled []float32
 	Ignored  int    // rows whose label is backend.Skip
@@ -100,7 +101,7 @@ func (f *Feed) claim(b *Block, done int64, limit int) bool {
 func (f *Feed) checkEnd(rows int64) error {
 	name := f.Outputs.Info().Name
 	if rows == 0 {
-		return fmt.Errorf("%s: it has no rows; save the model's outputs for at least one example", name)
+		return fmt.Errorf("%s: it has no rows; give at least one", name)
 	}
 	for _, side := range f.Sides {
 		if _, err := side.Source.Next(1); err == nil {

@@ -5,6 +5,7 @@ import (
 	"strconv"
 
 	"github.com/gpucal/gpucal/internal/dtype"
+	"github.com/gpucal/gpucal/internal/sink"
 	"github.com/gpucal/gpucal/internal/source"
 )
 
@@ -16,8 +17,20 @@ func oneColumn(s source.Source, noun string) error {
 	return nil
 }
 
-// IDs reads the user's row ids into Block.IDs. With integers, each must be an int64.
-func IDs(s source.Source, integers bool) (Side, error) {
+// IDs reads the user's row ids into Block.IDs. They are integers if the first
+// 1,024 are, unless they are stored as text or floats, or asText says otherwise.
+func IDs(s source.Source, stored dtype.Type, asText bool) (Side, sink.IDs, error) {
+	kind, integers := sink.TextIDs, !asText && !stored.IsFloat() && stored != dtype.Text && s.Info().Width() == 1
+	if integers {
+		s = source.Look(s, 1024, func(span *source.Span, data []byte) {
+			for _, word := range dtype.Texts(appendWords(nil, span, data)) {
+				integers = integers && isInteger(word)
+			}
+		})
+	}
+	if integers {
+		kind = sink.IntegerIDs
+	}
 	return Side{Source: s, Noun: "ids", Decode: func(b *Block, at int, span *source.Span, data []byte) (int, error) {
 		if at == 0 {
 			b.IDs = b.IDs[:0]
@@ -31,19 +44,7 @@ func IDs(s source.Source, integers bool) (Side, error) {
 			}
 		}
 		return 0, nil
-	}}, oneColumn(s, "ids")
-}
-
-// StartsWithIntegers judges a column by its first 1,024 rows, and returns a
-// source that still starts at row 0.
-func StartsWithIntegers(s source.Source) (bool, source.Source) {
-	integers := s.Info().Width() == 1
-	s = source.Look(s, 1024, func(span *source.Span, data []byte) {
-		for _, word := range dtype.Texts(appendWords(nil, span, data)) {
-			integers = integers && isInteger(word)
-		}
-	})
-	return integers, s
+	}}, kind, oneColumn(s, "ids")
 }
 
 // isInteger reports whether a word is an int64 as Go prints it. An id such as

@@ -10,6 +10,7 @@ import (
 	"github.com/gpucal/gpucal/internal/format"
 	"github.com/gpucal/gpucal/internal/mapped"
 	"github.com/gpucal/gpucal/internal/source"
+	"github.com/gpucal/gpucal/internal/usage"
 )
 
 // Role says what an input is for, which guides the choice of its fields.
@@ -29,13 +30,15 @@ type Request struct {
 	Wide bool
 	Noun string // what it holds, in the plural
 	Flag string // that gives it
-	// Specs are its shards. With none, it is sought beside the outputs.
-	Specs []string
+	// Ref says where it is. If it is not given, it is sought beside the outputs.
+	Ref Ref
 }
 
 // Options are the settings and what is known in advance.
 type Options struct {
 	format.Options
+	// Beside are the files in which a lone :SELECTOR is sought, if no request is for Outputs.
+	Beside  []string
 	Classes int      // or 0
 	Names   []string // of the classes, or nil
 	Warn    func(message string)
@@ -63,7 +66,7 @@ const keepOpen = 4
 // Open plans the reading of every shard, so that a wrong shape shows at once.
 // Roles that share a file share one pass over it.
 func Open(requests []Request, o Options) (_ *Opened, err error) {
-	opened := &Opened{Stored: make([]dtype.Type, len(requests))}
+	opened := &Opened{Sources: make([]source.Source, len(requests)), Stored: make([]dtype.Type, len(requests))}
 	defer func() {
 		if err != nil {
 			opened.Close()
@@ -83,6 +86,9 @@ func Open(requests []Request, o Options) (_ *Opened, err error) {
 		}
 	}
 	for r := range requests {
+		if opened.Sources[r] != nil {
+			continue
+		}
 		// A shard with no rows may not even know its width.
 		if slices.ContainsFunc(parts[r], func(p *part) bool { return p.info.Rows() != 0 }) {
 			parts[r] = slices.DeleteFunc(parts[r], func(p *part) bool { return p.info.Rows() == 0 })
@@ -101,7 +107,7 @@ func Open(requests []Request, o Options) (_ *Opened, err error) {
 		if err != nil {
 			return nil, err
 		}
-		opened.Sources = append(opened.Sources, s)
+		opened.Sources[r] = s
 	}
 	return opened, nil
 }
@@ -114,9 +120,25 @@ func (opened *Opened) group(requests []Request, o *Options) ([][]*part, error) {
 		place int
 	}
 	units, parts := map[key]*unit{}, make([][]*part, len(requests))
-	var outputs []shard
+	outputs, err := expand(o.Beside, nil)
+	if err != nil {
+		return nil, err
+	}
 	for r, request := range requests {
-		specs := request.Specs
+		specs := request.Ref.specs
+		if open := request.Ref.memory; open != nil {
+			s, err := open(request.Noun)
+			if err != nil {
+				return nil, err
+			}
+			if opened.Sources[r], opened.Stored[r] = s, s.Info().Type; request.Role == Outputs {
+				o.Classes = s.Info().Width()
+			}
+			continue
+		}
+		if len(specs) == 0 && len(outputs) == 0 {
+			return nil, usage.Errorf("no %s were given", request.Noun)
+		}
 		if len(specs) == 0 {
 			specs = []string{":"}
 		}
@@ -146,7 +168,9 @@ func (opened *Opened) group(requests []Request, o *Options) ([][]*part, error) {
 // Close closes the sources and their files.
 func (opened *Opened) Close() {
 	for _, s := range opened.Sources {
-		_ = s.Close() // Nothing was written.
+		if s != nil {
+			_ = s.Close() // Nothing was written.
+		}
 	}
 	for _, u := range opened.units {
 		u.shut()

@@ -24,7 +24,7 @@ func expand(specs []string, beside []shard) ([]shard, error) {
 	for _, spec := range specs {
 		if selector, ok := strings.CutPrefix(spec, ":"); ok {
 			if len(beside) == 0 {
-				return nil, fmt.Errorf("%s: there are no files of outputs to take it from; write FILE%[1]s", spec)
+				return nil, fmt.Errorf("%s: there is no table to take it from; write FILE%[1]s", spec)
 			}
 			for _, s := range beside {
 				shards = append(shards, shard{s.path, selector})

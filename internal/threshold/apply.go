@@ -96,3 +96,11 @@ func (a *Applied) PValue(stratum int, score float64, row Row) float64 {
 
 // Varies reports whether rows may have different thresholds.
 func (a *Applied) Varies() bool { return a.Level.Groups != nil || a.Weighted || a.smooth != nil }
+
+// GroupNames returns the names of the strata, if they are groups.
+func (a *Applied) GroupNames() (names []string) {
+	for i := 0; a.By == ByGroup && i < len(a.Strata); i++ {
+		names = append(names, a.Strata[i].Name)
+	}
+	return names
+}

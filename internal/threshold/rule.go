@@ -91,20 +91,12 @@ func (r *Rule) CloneLevels() []coverage.Level {
 	return levels
 }
 
-// Find returns the index of a level, or of the first for the zero Alpha. Its
-// error follows the calibrator's name.
-func (r *Rule) Find(alpha coverage.Alpha) (int, error) {
-	stored := ""
-	for i, level := range r.Levels {
-		if alpha == level.Alpha || alpha == (coverage.Alpha{}) {
-			return i, nil
-		}
-		stored += ", " + level.Alpha.String()
+// Alphas returns the α of each level.
+func (r *Rule) Alphas() (all []coverage.Alpha) {
+	for _, level := range r.Levels {
+		all = append(all, level.Alpha)
 	}
-	if stored == "" {
-		return 0, errors.New("is empty; make one by calibrating or loading")
-	}
-	return 0, fmt.Errorf("has no level at alpha %v, only at %s; pick one of those, or calibrate again with --alpha %[1]v", alpha, stored[2:])
+	return all
 }
 
 // MinRows returns the fewest rows that give a stratum a finite threshold.

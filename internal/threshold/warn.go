@@ -6,6 +6,7 @@ import (
 	"strings"
 
 	"github.com/gpucal/gpucal/coverage"
+	"github.com/gpucal/gpucal/internal/natural"
 )
 
 func (f *finishing) warn() {
@@ -47,8 +48,25 @@ func listing(groups []coverage.Group) string {
 	return strings.Join(parts, ", ")
 }
 
-// Unseen words the warning about groups that calibration never saw.
-func (a *Applied) Unseen(groups []coverage.Group) string {
+// Unseen counts the rows of each group that calibration never saw.
+type Unseen map[int32]int64
+
+// Count takes the groups of some rows, numbered from those of GroupNames on.
+func (u Unseen) Count(a *Applied, groups []int32) {
+	for i := 0; a.By == ByGroup && i < len(groups); i++ {
+		if int(groups[i]) >= len(a.Strata) {
+			u[groups[i]]++
+		}
+	}
+}
+
+// Warning takes the name of each number.
+func (u Unseen) Warning(a *Applied, names []string) string {
+	var groups []coverage.Group
+	for id, rows := range u {
+		groups = append(groups, coverage.Group{Name: names[id], Rows: rows})
+	}
+	slices.SortFunc(groups, func(a, b coverage.Group) int { return natural.Compare(a.Name, b.Name) })
 	return fmt.Sprintf("%d of the groups were not seen in calibration, so their thresholds are +inf and exclude nothing: %s; calibrate on at least %d rows of each, or check their spelling",
 		len(groups), listing(groups), a.MinRows(a.Level.Alpha))
 }

@@ -1,0 +1,44 @@
+package engine
+
+import (
+	"fmt"
+	"math"
+
+	"github.com/gpucal/gpucal/internal/backend"
+	"github.com/gpucal/gpucal/internal/dtype"
+	"github.com/gpucal/gpucal/internal/source"
+)
+
+// Numbers reads finite values, as float64, into Block.Columns[index]. With
+// positive, they must also be above 0. noun is what one of them is.
+func Numbers(s source.Source, noun string, index int, positive bool) Side {
+	width := s.Info().Width()
+	return Side{Source: s, Noun: noun + "s", Decode: func(b *Block, at int, span *source.Span, data []byte) (int, error) {
+		for len(b.Columns) <= index {
+			b.Columns = append(b.Columns, nil)
+		}
+		b.Columns[index] = dtype.Resize(b.Columns[index], b.Rows*width)
+		values := b.Columns[index][at*width:][:span.Rows*width]
+		dtype.Convert(values, data, span.Type)
+		for i, v := range values {
+			if !(math.Abs(v) <= math.MaxFloat64) {
+				return i / width, fmt.Errorf("has %v for its %s, which is a missing or infinite value; fill it in, or drop the row", v, noun)
+			}
+			if positive && v <= 0 {
+				return i / width, fmt.Errorf("has the %s %v, which must be positive; add a small constant to every %[1]s, in calibration and prediction alike", noun, v)
+			}
+		}
+		return 0, nil
+	}}
+}
+
+// DecodeOutputs reads the block's outputs as a Side would, for a pass whose
+// outputs are plain numbers. Its error is a *backend.RowError.
+func (b *Block) DecodeOutputs(as Side) error {
+	span := b.outputs
+	span.Rows = b.Rows
+	if row, err := as.Decode(b, 0, &span, b.Data); err != nil {
+		return &backend.RowError{Row: row, Err: err}
+	}
+	return nil
+}

@@ -1,0 +1,77 @@
+package engine
+
+import (
+	"cmp"
+	"runtime"
+	"sync"
+
+	"github.com/gpucal/gpucal/internal/backend"
+	"github.com/gpucal/gpucal/internal/dtype"
+	"github.com/gpucal/gpucal/internal/usage"
+)
+
+// Settings has the fields of gpucal.Running, which documents them and converts to it.
+type Settings struct {
+	Device    string
+	ISA       string
+	Threads   int
+	BatchRows int
+	MaxMemory int64
+	Progress  func(done, total int64)
+	Warn      func(message string)
+}
+
+const (
+	defaultMemory = 1 << 30
+	maxThreads    = 4096
+)
+
+// Check fills in the defaults, and leaves Warn not nil.
+func (s *Settings) Check() error {
+	switch {
+	case s.Threads < 0 || s.Threads > maxThreads:
+		return usage.Errorf("--threads is %d; it must be from 1 to %d, or 0 for all cores", s.Threads, maxThreads)
+	case s.BatchRows < 0:
+		return usage.Errorf("--batch-rows is %d; it must be positive, or 0 for the default", s.BatchRows)
+	case s.MaxMemory < 0:
+		return usage.Errorf("--max-memory is %d; it must be positive", s.MaxMemory)
+	}
+	s.Threads, s.MaxMemory = cmp.Or(s.Threads, runtime.GOMAXPROCS(0)), cmp.Or(s.MaxMemory, defaultMemory)
+
+	// A lane may warn while another reports progress, and a second pass repeats the first's warnings.
+	var mu sync.Mutex
+	progress, warn, said := s.Progress, s.Warn, map[string]bool{}
+	if progress != nil {
+		s.Progress = func(done, total int64) { mu.Lock(); defer mu.Unlock(); progress(done, total) }
+	}
+	s.Warn = func(message string) {
+		mu.Lock()
+		defer mu.Unlock()
+		if warn != nil && !said[message] {
+			warn(message)
+		}
+		said[message] = true
+	}
+	return nil
+}
+
+// Readers are lanes for a pass that scores on the host, and so needs only their buffers.
+type Readers struct{ Threads, BatchRows int }
+
+// Lanes implements Laned.
+func (r Readers) Lanes() (lanes []backend.Lane, batchRows int) {
+	for range r.Threads {
+		lanes = append(lanes, new(reader))
+	}
+	return lanes, r.BatchRows
+}
+
+type reader struct {
+	backend.Lane
+	buffer []byte
+}
+
+func (r *reader) Buffer(n int) []byte {
+	r.buffer = dtype.Grow(r.buffer, n)
+	return r.buffer
+}

@@ -1,0 +1,62 @@
+package sink
+
+import (
+	"fmt"
+	"math"
+	"path/filepath"
+	"strconv"
+	"strings"
+)
+
+// Intervals encodes prediction intervals as CSV or JSON Lines.
+type Intervals struct {
+	IDs  IDs
+	json bool
+}
+
+// NewIntervals picks the format by a path's extension. With none, it is CSV.
+func NewIntervals(path string) (*Intervals, error) {
+	switch strings.ToLower(filepath.Ext(path)) {
+	case ".csv", "":
+		return &Intervals{}, nil
+	case ".jsonl", ".ndjson":
+		return &Intervals{json: true}, nil
+	}
+	return nil, fmt.Errorf("%s: intervals cannot be written in this format; end the name in .csv or .jsonl", path)
+}
+
+// Header returns what comes before the rows.
+func (e *Intervals) Header() []byte {
+	if e.json {
+		return nil
+	}
+	return []byte(Layout{IDs: e.IDs}.csvStart() + "prediction,lower,upper\n")
+}
+
+// Encode appends rows, given the prediction, lower and upper end of each in turn.
+func (e *Intervals) Encode(dst []byte, rows Rows, triples []float64) []byte {
+	for i := range len(triples) / 3 {
+		keys, end := [3]string{",", ",", ","}, "\n"
+		if e.json {
+			dst, keys, end = rows.startJSON(dst, i, e.IDs), [3]string{`, "prediction": `, `, "lower": `, `, "upper": `}, "}\n"
+		} else {
+			dst = rows.startCSV(dst, i, e.IDs)
+		}
+		for j, key := range keys {
+			dst = e.appendNumber(append(dst, key...), triples[3*i+j])
+		}
+		dst = append(dst, end...)
+	}
+	return dst
+}
+
+func (e *Intervals) appendNumber(dst []byte, v float64) []byte {
+	if !math.IsInf(v, 0) && v == v {
+		return strconv.AppendFloat(dst, v, 'g', -1, 64)
+	}
+	word := strings.ToLower(strings.TrimPrefix(fmt.Sprint(v), "+"))
+	if e.json {
+		return strconv.AppendQuote(dst, word)
+	}
+	return append(dst, word...)
+}

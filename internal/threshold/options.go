@@ -1,0 +1,85 @@
+package threshold
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/gpucal/gpucal/coverage"
+	"github.com/gpucal/gpucal/internal/usage"
+)
+
+// Alphas returns the levels that a caller asks for, in order. The default is 0.1.
+func Alphas(floats []float64, exact []coverage.Alpha) (all []coverage.Alpha, err error) {
+	if len(floats)+len(exact) == 0 {
+		floats = []float64{0.1}
+	}
+	for _, f := range floats {
+		alpha, err := coverage.NewAlpha(f)
+		if err != nil {
+			return nil, usage.Errorf("%v", err)
+		}
+		all = append(all, alpha)
+	}
+	all = append(all, exact...)
+	for i, alpha := range all {
+		if alpha == (coverage.Alpha{}) {
+			return nil, usage.Errorf("ExactAlphas holds a zero Alpha; make each with coverage.ParseAlpha")
+		}
+		if slices.Contains(all[:i], alpha) {
+			return nil, usage.Errorf("alpha %v is given twice; give each level once", alpha)
+		}
+	}
+	return all, nil
+}
+
+// Delta reads --delta, where 0 means none.
+func Delta(value float64) (coverage.Alpha, error) {
+	delta, err := coverage.NewAlpha(value)
+	if err != nil && value != 0 {
+		return delta, usage.Errorf("--delta is %v; it must be strictly between 0 and 1, such as 0.05", value)
+	}
+	return delta, nil
+}
+
+// Pick returns the level that a caller names in either way, or the zero Alpha.
+func Pick(value float64, exact coverage.Alpha) (coverage.Alpha, error) {
+	if value == 0 {
+		return exact, nil
+	}
+	all, err := Alphas([]float64{value}, nil)
+	if err != nil {
+		return exact, err
+	}
+	return all[0], nil
+}
+
+// Find returns the index of a level, or of the first for the zero Alpha. Its
+// error follows the calibrator's name.
+func Find(stored []coverage.Alpha, alpha coverage.Alpha) (int, error) {
+	if len(stored) == 0 {
+		return 0, errors.New("is empty; make one by calibrating or loading")
+	}
+	if i := slices.Index(stored, alpha); i >= 0 || alpha == (coverage.Alpha{}) {
+		return max(i, 0), nil
+	}
+	return 0, fmt.Errorf("has no level at alpha %v, only at %s; pick one of those, or calibrate again with --alpha %[1]v",
+		alpha, strings.ReplaceAll(strings.Trim(fmt.Sprint(stored), "[]"), " ", ", "))
+}
+
+// CheckColumns returns an error unless prediction has the groups and weights that
+// calibration had. Evaluation may have groups that only break its figures down.
+func (r *Rule) CheckColumns(name string, groups, weights, evaluating bool) error {
+	switch {
+	case r.By == ByGroup && !groups:
+		return usage.Errorf("%s has a threshold for each group; give the group of each row with --groups", name)
+	case r.By != ByGroup && groups && !evaluating:
+		return usage.Errorf("%s was not calibrated by group; leave out --groups, or calibrate again with --by group", name)
+	case r.Weighted && !weights:
+		return usage.Errorf("%s is weighted, so a row's threshold depends on its own weight; give those with --weights", name)
+	case !r.Weighted && weights:
+		return usage.Errorf("%s was calibrated without weights; leave out --weights, or calibrate again with them", name)
+	}
+	return nil
+}

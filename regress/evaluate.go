@@ -1,0 +1,123 @@
+package regress
+
+import (
+	"context"
+	"math"
+	"slices"
+
+	"github.com/gpucal/gpucal"
+	"github.com/gpucal/gpucal/coverage"
+	"github.com/gpucal/gpucal/internal/atomicfile"
+	"github.com/gpucal/gpucal/internal/diagnostics"
+	"github.com/gpucal/gpucal/internal/engine"
+	"github.com/gpucal/gpucal/internal/natural"
+	"github.com/gpucal/gpucal/internal/selectk"
+)
+
+// Evaluation says how the intervals did on rows with known targets.
+type Evaluation struct {
+	Summary
+	Alpha    coverage.Alpha `json:"alpha"`
+	Coverage float64        `json:"coverage"`
+	// MedianWidth and IntervalScore are, like MeanWidth, over the intervals that
+	// are not infinite. The interval score is the width, plus 2/α times how far
+	// the target is outside; lower is better.
+	MedianWidth   float64        `json:"median_width"`
+	IntervalScore float64        `json:"interval_score"`
+	Verdict       gpucal.Verdict `json:"verdict"`
+	// ByGroup has the mean width as its MeanSize, with infinite intervals as 0.
+	ByGroup []gpucal.Part `json:"by_group,omitempty"`
+}
+
+// Evaluate measures the intervals that Predict gives against the targets, and
+// judges whether their coverage is plausible.
+func (c *Calibrator) Evaluate(ctx context.Context, data Data, opts PredictOptions) (*Evaluation, error) {
+	p, err := c.open(data, &opts, true)
+	if err != nil {
+		return nil, err
+	}
+	defer p.close()
+	var out atomicfile.Set
+	defer out.Discard()
+	file, err := out.Create(opts.Report, append(p.files.Paths, c.path))
+	if err != nil {
+		return nil, err
+	}
+	v := &evaluator{prediction: p, widths: selectk.NewStore(p.MaxMemory / 2), penalty: 2 / p.alpha.Float64()}
+	defer v.widths.Close()
+	if err := p.each(ctx, nil, v.take); err != nil {
+		return nil, err
+	}
+
+	e := &Evaluation{Summary: p.summary, Alpha: p.alpha, Coverage: float64(v.covered) / float64(p.summary.Rows), ByGroup: v.byGroup.Parts(p.groups.Names())}
+	slices.SortFunc(e.ByGroup, func(a, b gpucal.Part) int { return natural.Compare(a.Name, b.Name) })
+	if n := v.widths.Len(); n > 0 {
+		middle, err := v.widths.Select(ctx, []int64{(n + 1) / 2, n/2 + 1}, p.Threads)
+		if err != nil {
+			return nil, err
+		}
+		e.MedianWidth, e.IntervalScore = middle[0].Value/2+middle[1].Value/2, v.scores/float64(n)
+	}
+	var law diagnostics.Law
+	if e.Verdict, law = diagnostics.Judge(v.evidence()); file != nil {
+		page, err := v.page(ctx, e, law)
+		if err == nil {
+			err = page.Write(file)
+		}
+		if err != nil {
+			return nil, err
+		}
+	}
+	return e, out.Commit()
+}
+
+type evaluator struct {
+	*prediction
+	byGroup, byStratum diagnostics.Tallies
+	widths             *selectk.Store // the finite ones
+	covered, tied      int64
+	penalty, scores    float64
+}
+
+func (v *evaluator) take(b *engine.Block, intervals []Interval) error {
+	widths := make([]float64, 0, len(intervals))
+	for i, interval := range intervals {
+		y, width := b.Columns[targetColumn][i], interval.Width()
+		holds := interval.Holds(y)
+		if holds {
+			v.covered++
+		}
+		if holds && (y == interval.Lower || y == interval.Upper) {
+			v.tied++
+		}
+		if math.IsInf(width, 1) {
+			width = 0
+		} else {
+			widths = append(widths, width)
+			v.scores += interval.Upper - interval.Lower + float64(v.penalty*(max(0, interval.Lower-y)+max(0, y-interval.Upper)))
+		}
+		if v.byStratum.At(v.stratum(b, i)).Add(holds, width); b.Groups != nil {
+			v.byGroup.At(int(b.Groups[i])).Add(holds, width)
+		}
+	}
+	return v.widths.Append(widths)
+}
+
+func (v *evaluator) evidence() diagnostics.Evidence {
+	rule := v.upper
+	if v.saved.Score == Signed {
+		// Between two order statistics lies as much mass as below the one whose rank is their distance.
+		joint := *v.upper
+		joint.Level.Alpha, joint.Strata = v.alpha, slices.Clone(joint.Strata)
+		for i := range joint.Strata {
+			g := &joint.Strata[i]
+			if g.Rank = max(1, g.Rank+v.lower.Strata[i].Rank-g.Rows-1); g.Rank <= g.Rows {
+				g.Threshold = 0 // finite, whichever end is
+			}
+		}
+		rule = &joint
+	}
+	e := diagnostics.Under(rule, v.byStratum)
+	e.Tied = v.tied
+	return e
+}

@@ -1,0 +1,207 @@
+package regress
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"io"
+	"sync"
+
+	"github.com/gpucal/gpucal"
+	"github.com/gpucal/gpucal/coverage"
+	"github.com/gpucal/gpucal/internal/atomicfile"
+	"github.com/gpucal/gpucal/internal/dtype"
+	"github.com/gpucal/gpucal/internal/engine"
+	"github.com/gpucal/gpucal/internal/sink"
+	"github.com/gpucal/gpucal/internal/threshold"
+	"github.com/gpucal/gpucal/internal/usage"
+)
+
+// PredictOptions configure prediction and evaluation.
+type PredictOptions struct {
+	// Alpha or ExactAlpha picks one of the calibrator's levels. The default is the first.
+	Alpha      float64
+	ExactAlpha coverage.Alpha
+	// Report, if set, is an HTML file for Evaluate to write.
+	Report string
+
+	gpucal.Running
+}
+
+// Predict returns the interval of each row. It holds them all in memory, which
+// [Calibrator.PredictFile] does not.
+func (c *Calibrator) Predict(ctx context.Context, data Data, opts PredictOptions) (all []Interval, err error) {
+	p, err := c.open(data, &opts, false)
+	if err != nil {
+		return nil, err
+	}
+	defer p.close()
+	err = p.each(ctx, nil, func(_ *engine.Block, intervals []Interval) error {
+		all = append(all, intervals...)
+		return nil
+	})
+	if err != nil {
+		return nil, err
+	}
+	return all, nil
+}
+
+// PredictFile streams the intervals to a .csv or .jsonl file, atomically.
+func (c *Calibrator) PredictFile(ctx context.Context, data Data, path string, opts PredictOptions) (*Summary, error) {
+	encoder, err := sink.NewIntervals(path)
+	if err != nil || path == "" {
+		return nil, usage.Errorf("%v", cmp.Or[any](err, "the path for the intervals is empty"))
+	}
+	p, err := c.open(data, &opts, false)
+	if err != nil {
+		return nil, err
+	}
+	defer p.close()
+	var out atomicfile.Set
+	defer out.Discard()
+	file, err := out.Create(path, append(p.files.Paths, c.path))
+	if err == nil {
+		err = p.write(ctx, file, encoder)
+	}
+	if err != nil {
+		return nil, err
+	}
+	return &p.summary, out.Commit()
+}
+
+// PredictTo streams the intervals to w as CSV.
+func (c *Calibrator) PredictTo(ctx context.Context, data Data, w io.Writer, opts PredictOptions) (*Summary, error) {
+	p, err := c.open(data, &opts, false)
+	if err != nil {
+		return nil, err
+	}
+	defer p.close()
+	if err := p.write(ctx, w, new(sink.Intervals)); err != nil {
+		return nil, err
+	}
+	return &p.summary, nil
+}
+
+// prediction is a pass that applies a calibrator.
+type prediction struct {
+	*pass
+	saved        *saved
+	alpha        coverage.Alpha
+	lower, upper *threshold.Applied
+	groups       *engine.Dictionary
+	summary      Summary
+	selectors    sync.Pool // of *cvPlus
+}
+
+func (c *Calibrator) open(data Data, opts *PredictOptions, evaluating bool) (p *prediction, err error) {
+	s, name := &c.saved, cmp.Or(c.path, "the calibrator")
+	alpha, err := threshold.Pick(opts.Alpha, opts.ExactAlpha)
+	if err != nil {
+		return nil, err
+	}
+	level, err := threshold.Find(s.Alphas, alpha)
+	if err != nil {
+		return nil, fmt.Errorf("%s %w", name, err)
+	}
+	rules := s.rules()
+	p = &prediction{saved: s, alpha: s.Alphas[level], upper: rules[0].At(level, s.Rows), lower: rules[len(rules)-1].At(level, s.Rows)}
+	switch {
+	case evaluating && !given(data.Target):
+		err = usage.Errorf("evaluation needs the true values; name their column with --target")
+	case given(data.BinBy) != (s.BinEdges != nil):
+		err = usage.Errorf("--bin-by is needed if and only if %s was calibrated with it", name)
+	default:
+		err = cmp.Or(data.checkScore(s.Score), s.CheckColumns(name, given(data.Groups) || given(data.BinBy), given(data.Weights), evaluating))
+	}
+	if err != nil {
+		return nil, err
+	}
+	if data.Folds = (gpucal.Input{}); !evaluating {
+		data.Target = gpucal.Input{}
+	}
+	width := 1
+	if s.By == threshold.ByFold {
+		var residuals [][]float64
+		for _, kept := range s.Kept {
+			residuals = append(residuals, kept.Scores)
+		}
+		width, p.selectors.New = len(residuals), func() any { return &cvPlus{residuals: residuals, rank: p.upper.Level.Rank} }
+	}
+	p.groups = engine.NewDictionary(p.upper.GroupNames()...)
+	if p.pass, err = data.open(opts.Running, width, p.groups); err != nil {
+		return nil, err
+	}
+	p.edges = s.BinEdges
+	return p, nil
+}
+
+func (p *prediction) stratum(b *engine.Block, i int) int {
+	if p.saved.By == threshold.ByGroup {
+		return int(b.Groups[i])
+	}
+	return 0
+}
+
+func (p *prediction) thresholds(b *engine.Block, i int) (lower, upper float64) {
+	var row threshold.Row
+	if p.saved.Weighted {
+		row.Weight = b.Weights[i]
+	}
+	return p.lower.Threshold(p.stratum(b, i), row), p.upper.Threshold(p.stratum(b, i), row)
+}
+
+// makeIntervals leaves them in b.Scores, as triples.
+func (p *prediction) makeIntervals(b *engine.Block) {
+	b.Scores = dtype.Resize(b.Scores, 3*b.Rows)
+	intervals := asIntervals(b.Scores)
+	if p.saved.By == threshold.ByFold {
+		selector := p.selectors.Get().(*cvPlus)
+		defer p.selectors.Put(selector)
+		for i := range intervals {
+			intervals[i] = selector.interval(b.Columns[predictionColumn][i*p.width:][:p.width])
+		}
+		return
+	}
+	for i := range intervals {
+		lower, upper := p.thresholds(b, i)
+		intervals[i] = p.saved.Score.interval(p.estimate(b, i), lower, upper)
+	}
+}
+
+// each makes the intervals of each block. It calls prepare, unless that is nil,
+// on many blocks at once, and then take on each in order.
+func (p *prediction) each(ctx context.Context, prepare func(*engine.Block), take func(*engine.Block, []Interval) error) error {
+	unseen := threshold.Unseen{}
+	err := p.do(ctx, func(b *engine.Block) error {
+		if p.makeIntervals(b); prepare != nil {
+			prepare(b)
+		}
+		return nil
+	}, func(b *engine.Block) error {
+		intervals := asIntervals(b.Scores)
+		for i, v := range intervals {
+			if p.summary.Add(v); p.saved.Score == CQR && b.Columns[lowerColumn][i] > b.Columns[upperColumn][i] {
+				p.summary.Crossed++
+			}
+		}
+		unseen.Count(p.upper, b.Groups)
+		return take(b, intervals)
+	})
+	if err == nil && len(unseen) > 0 {
+		p.Warn(unseen.Warning(p.upper, p.groups.Names()))
+	}
+	return err
+}
+
+func (p *prediction) write(ctx context.Context, w io.Writer, encoder *sink.Intervals) error {
+	encoder.IDs = p.ids
+	if _, err := w.Write(encoder.Header()); err != nil {
+		return err
+	}
+	return p.each(ctx, func(b *engine.Block) {
+		b.Encoded = encoder.Encode(b.Encoded[:0], sink.Rows{First: b.First, IDs: b.IDs}, b.Scores)
+	}, func(b *engine.Block, _ []Interval) error {
+		_, err := w.Write(b.Encoded)
+		return err
+	})
+}
