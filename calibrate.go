@@ -29,7 +29,7 @@ func Calibrate(ctx context.Context, outputs, labels Input, opts Options) (*Calib
 		return nil, err
 	}
 	open := func() (*pass, error) {
-		return openPass(outputs, append([]column{labelsColumn(labels)}, j.Guarantee.columns(j.groups)...), expected{}, &j.Reading, &j.Running)
+		return openPass(outputs, append([]column{labelsColumn(labels)}, j.columns(j.groups)...), expected{}, &j.Reading, &j.Running)
 	}
 	p, err := open()
 	if err != nil {

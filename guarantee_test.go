@@ -66,9 +66,10 @@ func TestCoverageHoldsInTheHardPart(t *testing.T) {
 			s, test := draw(rng, 900, 6), draw(rng, 600, 6)
 			s, test = s.spoil(hard(s)), test.spoil(hard(test))
 			opts, applied := gpucal.Options{Seed: trial, Guarantee: gpucal.Guarantee{By: by}}, gpucal.PredictOptions{}
-			if by == gpucal.ByGroup {
+			switch by {
+			case gpucal.ByGroup:
 				opts.Groups, applied.Groups = gpucal.Vector(thirds(900)), gpucal.Vector(thirds(600))
-			} else if by == gpucal.ByCluster {
+			case gpucal.ByCluster:
 				opts.Clusters, opts.ClusterShare = 2, 0.4
 			}
 			got = append(got, covered(predict(t, calibrate(t, s.x(), s.y(), opts), test.x(), applied), test, hard(test)))

@@ -5,7 +5,7 @@ from scipy import stats
 
 
 @pytest.mark.parametrize(
-    "alpha, epsilon, confidence, rows",
+    ("alpha", "epsilon", "confidence", "rows"),
     [(0.1, 0.02, 0.95, 854), (0.05, 0.01, 0.9, 1270), (0.1, 0.01, 0.99, 5958)],
 )
 def test_sample_size(gpucal, alpha, epsilon, confidence, rows):
@@ -17,7 +17,7 @@ def test_sample_size(gpucal, alpha, epsilon, confidence, rows):
     assert plan["coverage_range"] == pytest.approx(law.interval(confidence), rel=1e-10)
 
 
-@pytest.mark.parametrize("rows, rank", [(19, 18), (1000, 901), (10**9, 900_000_001)])
+@pytest.mark.parametrize(("rows", "rank"), [(19, 18), (1000, 901), (10**9, 900_000_001)])
 def test_law_of_given_rows(gpucal, rows, rank):
     plan = gpucal.json(f"plan --alpha 0.1 --rows {rows}")
     law = stats.beta(float(rank), float(rows + 1 - rank))
@@ -47,7 +47,7 @@ def test_delta_and_horizon(gpucal):
     }
 
 
-@pytest.mark.parametrize("options, needed", [("--rows 8", 9), ("--rows 28 --delta 0.05", 29)])
+@pytest.mark.parametrize(("options", "needed"), [("--rows 8", 9), ("--rows 28 --delta 0.05", 29)])
 def test_too_few_rows(gpucal, options, needed):
     line = f"plan --alpha 0.1 --horizon 7 {options}"
     assert f"at least {needed} rows" in gpucal.ok(line).stderr
@@ -63,7 +63,7 @@ def test_text(gpucal):
 
 
 @pytest.mark.parametrize(
-    "options, message",
+    ("options", "message"),
     [
         ("--rows 10", "alpha"),
         ("--alpha 90 --rows 10", "between 0 and 1"),

@@ -24,7 +24,7 @@ def t(gpucal):
 
 def intervals(gpucal, flags):
     text = gpucal.ok(f"regress predict c.json t.csv {flags}").stdout
-    return pd.read_csv(io.StringIO(text), float_precision="round_trip")
+    return pd.read_csv(io.StringIO(text))
 
 
 def kth(values, k):

@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 import scipy.sparse
 from scipy.special import log_softmax, softmax
+from scipy.stats import beta
 
 
 def test_lac_equals_numpy(gpucal, sample):

@@ -21,7 +21,7 @@ func mapIfFaster(file *os.File, size int64) []byte {
 	if err != nil {
 		return nil
 	}
-	if mode != "always" && !(cached(data) && mapsFaster(file, data)) {
+	if mode != "always" && (!cached(data) || !mapsFaster(file, data)) {
 		unmap(data)
 		return nil
 	}
@@ -60,7 +60,7 @@ func mapsFaster(file *os.File, data []byte) bool {
 				return false
 			}
 		}
-		if reading := time.Since(start) - mapping; 2*mapping < reading {
+		if reading := time.Since(start) - mapping; mapping < reading {
 			wins++
 		}
 	}
