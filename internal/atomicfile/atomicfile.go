@@ -23,6 +23,8 @@ type File struct {
 	path   string // as the user gave it
 	target string // what Commit replaces; empty for a pipe or device, written in place
 	temp   string // the file's present name, if it has one
+
+	written, flushing int64 // bytes, and how many of them are on their way to the disk
 }
 
 // Create starts a file that Commit will put at path. It refuses a path that is
@@ -93,8 +95,15 @@ func (f *File) tempName() string {
 	return filepath.Join(filepath.Dir(f.target), ".gpucal-"+rand.Text()+".tmp")
 }
 
+// flushStep is how much is written before the disk is set to work on it, so that little is left for Commit to wait for.
+const flushStep = 8 << 20
+
 func (f *File) Write(p []byte) (int, error) {
 	n, err := f.file.Write(p)
+	if f.written += int64(n); f.target != "" && f.written-f.flushing >= flushStep {
+		startFlush(f.file, f.flushing, f.written-f.flushing)
+		f.flushing = f.written
+	}
 	return n, f.explain(err)
 }
 

@@ -3120,27 +3120,28 @@ TEXT ·massFromAVX512(SB), NOSPLIT, $0-48
 	VXORPS       Z6, Z6, Z6
 	VXORPS       Z7, Z7, Z7
 	VXORPS       Z8, Z8, Z8
+	VMOVUPS      all00000001<>+0(SB), Z9
 	MOVQ         weights_len+8(FP), DX
 	LEAQ         -64(DX), DX
 	JMP          l141
 
 l140:
-	VMOVUPS (AX)(CX*4), Z9
-	VCMPPS  $0x1d, Z0, Z9, K1
-	VADDPS  Z9, Z1, K1, Z1
-	VPADDD  all00000001<>+0(SB), Z5, K1, Z5
-	VMOVUPS 64(AX)(CX*4), Z9
-	VCMPPS  $0x1d, Z0, Z9, K1
-	VADDPS  Z9, Z2, K1, Z2
-	VPADDD  all00000001<>+0(SB), Z6, K1, Z6
-	VMOVUPS 128(AX)(CX*4), Z9
-	VCMPPS  $0x1d, Z0, Z9, K1
-	VADDPS  Z9, Z3, K1, Z3
-	VPADDD  all00000001<>+0(SB), Z7, K1, Z7
-	VMOVUPS 192(AX)(CX*4), Z9
-	VCMPPS  $0x1d, Z0, Z9, K1
-	VADDPS  Z9, Z4, K1, Z4
-	VPADDD  all00000001<>+0(SB), Z8, K1, Z8
+	VMOVUPS (AX)(CX*4), Z10
+	VCMPPS  $0x1d, Z0, Z10, K1
+	VADDPS  Z10, Z1, K1, Z1
+	VPADDD  Z9, Z5, K1, Z5
+	VMOVUPS 64(AX)(CX*4), Z10
+	VCMPPS  $0x1d, Z0, Z10, K1
+	VADDPS  Z10, Z2, K1, Z2
+	VPADDD  Z9, Z6, K1, Z6
+	VMOVUPS 128(AX)(CX*4), Z10
+	VCMPPS  $0x1d, Z0, Z10, K1
+	VADDPS  Z10, Z3, K1, Z3
+	VPADDD  Z9, Z7, K1, Z7
+	VMOVUPS 192(AX)(CX*4), Z10
+	VCMPPS  $0x1d, Z0, Z10, K1
+	VADDPS  Z10, Z4, K1, Z4
+	VPADDD  Z9, Z8, K1, Z8
 	ADDQ    $0x40, CX
 
 l141:
@@ -3288,36 +3289,37 @@ GLOBL all00000010<>(SB), RODATA|NOPTR, $64
 // func countGreaterAVX512(dst []int32, keys []float32)
 // Requires: AVX, AVX512DQ, AVX512F
 TEXT ·countGreaterAVX512(SB), NOSPLIT, $0-48
-	MOVQ dst_base+0(FP), AX
-	MOVQ keys_base+24(FP), CX
-	MOVQ keys_len+32(FP), DX
-	XORQ BX, BX
-	LEAQ 31(DX), SI
-	LEAQ -32(SI), SI
-	JMP  l148
+	VMOVUPS all00000001<>+0(SB), Z0
+	MOVQ    dst_base+0(FP), AX
+	MOVQ    keys_base+24(FP), CX
+	MOVQ    keys_len+32(FP), DX
+	XORQ    BX, BX
+	LEAQ    31(DX), SI
+	LEAQ    -32(SI), SI
+	JMP     l148
 
 l147:
-	VMOVUPS (CX)(BX*4), Z0
-	VXORPS  Z1, Z1, Z1
-	VMOVUPS 64(CX)(BX*4), Z2
-	VXORPS  Z3, Z3, Z3
+	VMOVUPS (CX)(BX*4), Z1
+	VXORPS  Z2, Z2, Z2
+	VMOVUPS 64(CX)(BX*4), Z3
+	VXORPS  Z4, Z4, Z4
 	XORQ    DI, DI
 	LEAQ    -1(DX), R8
 	JMP     l150
 
 l149:
-	VBROADCASTSS (CX)(DI*4), Z4
-	VCMPPS       $0x1e, Z0, Z4, K1
-	VPADDD       all00000001<>+0(SB), Z1, K1, Z1
-	VCMPPS       $0x1e, Z2, Z4, K1
-	VPADDD       all00000001<>+0(SB), Z3, K1, Z3
+	VBROADCASTSS (CX)(DI*4), Z5
+	VCMPPS       $0x1e, Z1, Z5, K1
+	VPADDD       Z0, Z2, K1, Z2
+	VCMPPS       $0x1e, Z3, Z5, K1
+	VPADDD       Z0, Z4, K1, Z4
 	ADDQ         $0x01, DI
 
 l150:
 	CMPQ    DI, R8
 	JLE     l149
-	VMOVUPS Z1, (AX)(BX*4)
-	VMOVUPS Z3, 64(AX)(BX*4)
+	VMOVUPS Z2, (AX)(BX*4)
+	VMOVUPS Z4, 64(AX)(BX*4)
 	ADDQ    $0x20, BX
 
 l148:

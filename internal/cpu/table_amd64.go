@@ -51,5 +51,5 @@ var avx512 = kernels{
 	fromFloat16:  fromFloat16AVX512,
 	fromBFloat16: fromBFloat16AVX512,
 	fromFloat64:  fromFloat64AVX512,
-	countLimit:   448,
+	countLimit:   320,
 }

@@ -234,13 +234,13 @@ func (x isa) addWhere(add func(...Op), mask Register, v, sum VecVirtual) {
 	add(v, sum, sum)
 }
 
-// countWhere adds 1 to the masked lanes of count.
-func (x isa) countWhere(mask Register, count VecVirtual) {
-	if x.wide() {
-		VPADDD(bits(1), count, mask, count)
-	} else {
-		VPSUBD(mask, count, count)
+// countWhere returns what adds 1 to the masked lanes of count. Call it before the loop.
+func (x isa) countWhere() func(mask Register, count VecVirtual) {
+	if !x.wide() {
+		return func(mask Register, count VecVirtual) { VPSUBD(mask, count, count) }
 	}
+	ones := x.load(bits(1))
+	return func(mask Register, count VecVirtual) { VPADDD(ones, count, mask, count) }
 }
 
 // replaceWhere copies the masked lanes of from into v.

@@ -58,13 +58,13 @@ func (x isa) top(name string, probs bool) {
 func (x isa) massFrom() {
 	x.text("massFrom", "func(weights []float32, cut float32) (mass float32, count int)")
 	weights, i, cut := base("weights"), counter(), x.splat("cut")
-	sums, counts := repeat(x.zero), repeat(x.zero)
+	sums, counts, countWhere := repeat(x.zero), repeat(x.zero), x.countWhere()
 	loop(i, length("weights"), chains*x.lanes, func() {
 		for k := range chains {
 			w := x.load(x.at(weights, i, k))
 			mask := x.compare(w, atLeast, cut)
 			x.addWhere(VADDPS, mask, w, sums[k])
-			x.countWhere(mask, counts[k])
+			countWhere(mask, counts[k])
 		}
 	})
 	storeFloat(x.reduce(VADDPS, fold(VADDPS, sums), 4), Return("mass"))
@@ -142,7 +142,7 @@ func (x isa) between() {
 
 func (x isa) countGreater() {
 	x.text("countGreater", "func(dst []int32, keys []float32)")
-	vectors := 32 / x.lanes
+	vectors, countWhere := 32/x.lanes, x.countWhere()
 	dst, keys, n, i, end := base("dst"), base("keys"), length("keys"), counter(), GP64()
 	LEAQ(Mem{Base: n, Disp: vectors*x.lanes - 1}, end)
 	loop(i, end, vectors*x.lanes, func() {
@@ -154,7 +154,7 @@ func (x isa) countGreater() {
 		loop(j, n, 1, func() {
 			VBROADCASTSS(x.at(keys, j, 0), other)
 			for k := range vectors {
-				x.countWhere(x.compare(other, greater, mine[k]), counts[k])
+				countWhere(x.compare(other, greater, mine[k]), counts[k])
 			}
 		})
 		for k := range vectors {

@@ -10,3 +10,5 @@ import (
 func openUnnamed(string) *os.File { return nil }
 
 func nameUnnamed(*os.File, string) error { return errors.ErrUnsupported }
+
+func startFlush(*os.File, int64, int64) {}
