@@ -1,9 +1,12 @@
 """What the benchmarks share: the command lines that they time, and how they judge a target."""
 
 import argparse
+import json
+import os
 from pathlib import Path
+from typing import Any
 
-from bench.measure import Command
+from bench.measure import Command, run_once
 
 READFLOOR = Path("bin/readfloor")
 GPUCAL = Path("bin/gpucal")
@@ -12,6 +15,24 @@ GPUCAL = Path("bin/gpucal")
 def calibrate(logits: Path, labels: Path, *flags: str | Path) -> Command:
     """Return a calibration on the CPU that prints its result as JSON."""
     return [GPUCAL, "calibrate", logits, "--labels", labels, "--device", "cpu", "--json", *flags]
+
+
+def printed(command: Command) -> Any:
+    """Run a command, and return the JSON that it prints."""
+    return json.loads(run_once(command).stdout)
+
+
+def evict(path: Path) -> None:
+    """Drop a file from the page cache."""
+    os.sync()
+    with path.open("rb") as file:
+        os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
+
+
+def recache(path: Path) -> None:
+    """Cache a file afresh. How it came into the cache sets its page size, and so its speed."""
+    evict(path)
+    run_once([READFLOOR, path])
 
 
 def positive(text: str) -> int:

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from bench import data
-from bench.commands import GPUCAL, READFLOOR, calibrate, positive, verdict
+from bench.commands import GPUCAL, READFLOOR, calibrate, positive, printed, verdict
 from bench.measure import MB, Command, hardware, measure, run_once
 from bench.speed import predict
 
@@ -25,10 +25,6 @@ def peer(name: str, *paths: Path) -> Command:
     # Its threads would fight over the cores with those of BLAS.
     limit = ["env", "OPENBLAS_NUM_THREADS=1"] * (name == "numpy_calibrate")
     return [*limit, sys.executable, "-m", "bench.peers", name, *paths]
-
-
-def printed(command: Command) -> Any:
-    return json.loads(run_once(command).stdout)
 
 
 def agreement(few: data.Dataset, test: data.Dataset, figures: dict[str, Any]) -> bool:

@@ -8,7 +8,7 @@ import time
 from pathlib import Path
 
 from bench import data
-from bench.commands import calibrate, positive, verdict
+from bench.commands import calibrate, positive, recache, verdict
 from bench.layouts import layout
 from bench.measure import MB, Command, hardware, measure, run_once, table
 
@@ -44,8 +44,11 @@ def load_with_pyarrow(path: Path) -> None:
 
 def binary_formats(repeats: int) -> None:
     files = data.dataset(500_000, 1000)
-    commands = {name: calibrate(layout(files, name), files.labels) for name in BINARY}
-    os.sync()
+    # Whether a file is mapped depends on the pages that the kernel cached it in, not on its format.
+    read = ["env", "GPUCAL_MMAP=never"]
+    commands = {name: [*read, *calibrate(layout(files, name), files.labels)] for name in BINARY}
+    for name in BINARY:
+        recache(layout(files, name))
     results = measure(commands, 3 * repeats)
     print(f"\n500,000 x 1,000 float32:\n\n{table(results, BINARY[0])}\n")
     if len({result.stdout for result in results.values()}) != 1:

@@ -1,12 +1,11 @@
 """Check that time grows linearly, that memory stays bounded, and that a cold disk stays busy."""
 
 import json
-import os
 import statistics
 from pathlib import Path
 
 from bench import data
-from bench.commands import GPUCAL, READFLOOR, calibrate, verdict
+from bench.commands import GPUCAL, READFLOOR, calibrate, evict, verdict
 from bench.measure import MB, Command, hardware, measure, run_once
 
 
@@ -18,8 +17,7 @@ def repeated(files: data.Dataset, times: int) -> Command:
 
 def cold(command: Command, path: Path) -> float:
     """Time a command once the file has been dropped from the page cache."""
-    with path.open("rb") as file:
-        os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
+    evict(path)
     return run_once(command).seconds
 
 

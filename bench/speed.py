@@ -1,12 +1,11 @@
 """Time gpucal at each shape beside the read floor, all taking turns."""
 
 import argparse
-import os
 from dataclasses import dataclass
 from pathlib import Path
 
 from bench import data
-from bench.commands import GPUCAL, READFLOOR, calibrate, positive, verdict
+from bench.commands import GPUCAL, READFLOOR, calibrate, positive, recache, verdict
 from bench.layouts import layout
 from bench.measure import MB, Command, Result, hardware, measure, run_once
 
@@ -29,7 +28,7 @@ def predict(files: data.Dataset, score: str) -> Command:
 
 def report(shape: str, path: Path, works: dict[str, Work], repeats: int) -> dict[str, Result]:
     """Print a table row for each work on the file at `path`."""
-    os.sync()
+    recache(path)
     commands = {FLOOR: [READFLOOR, path]} | {name: work.command for name, work in works.items()}
     results = measure(commands, repeats)
     floor = results[FLOOR].median
@@ -58,7 +57,6 @@ def main() -> None:
         "calibrate APS, never mapping": Work(
             ["env", "GPUCAL_MMAP=never", *calibrate(files.logits, files.labels)], 2.5
         ),
-        "calibrate `--by class`": Work(calibrate(files.logits, files.labels, "--by", "class")),
         "predict LAC": Work(predict(files, "lac"), 4),
         "predict RAPS": Work(predict(files, "raps"), 4),
         "predict APS": Work(predict(files, "aps"), 10),
@@ -66,6 +64,10 @@ def main() -> None:
     if "AVX-512" in hardware():
         works["calibrate on AVX2"] = Work(calibrate(files.logits, files.labels, "--isa", "avx2"))
     results = report("1,000,000 x 1,000 float32", files.logits, works, repeats)
+
+    # The difference is about as large as the noise, so it takes more runs.
+    pair = {by: calibrate(files.logits, files.labels, f"--by={by}") for by in ("", "class")}
+    marginal, by_class = (result.median for result in measure(pair, 5 * repeats).values())
 
     wide, narrow = data.dataset(45_700, 21_843), data.dataset(20_000_000, 10)
     for shape, logits, labels, target in [
@@ -79,8 +81,7 @@ def main() -> None:
     plain = results["calibrate APS"]
     print()
     print(verdict("memory", plain.peak_rss / MB, 128, "MB"))
-    by_class = results["calibrate `--by class`"].median / plain.median
-    print(verdict("--by class", by_class, 1.15, "times marginal"))
+    print(verdict("--by class", by_class / marginal, 1.15, "times marginal"))
     if "calibrate on AVX2" in results:
         print(verdict("AVX2", results["calibrate on AVX2"].median / plain.median, 2, "x AVX-512"))
     else:

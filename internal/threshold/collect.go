@@ -85,12 +85,12 @@ type assign func(place int64, id int) int
 // scan visits the rows that have a stratum, in order.
 func (c *Collector) scan(ctx context.Context, of assign, visit func(stratum int, score, weight float64)) error {
 	var place int64
-	var values [3][]float64
+	var values, buffers [3][]float64
 	for chunk := range c.scores.Chunks() {
 		err := ctx.Err()
 		for i, store := range c.stores() {
 			if store != nil && err == nil {
-				values[i], err = store.Chunk(chunk, &c.buffers[i])
+				values[i], err = store.Chunk(chunk, &buffers[i])
 			}
 		}
 		if err != nil {
@@ -120,19 +120,33 @@ func (c *Collector) count(ctx context.Context, strata int, of assign) ([]int64, 
 
 // gather copies out the strata from first on, which have so many rows each.
 func (c *Collector) gather(ctx context.Context, first int, counts []int64, of assign) ([]Kept, error) {
-	gathered := make([]Kept, len(counts))
+	// One array, since equal arrays of their own would be aligned alike and fight over cache sets.
+	ends, rows := make([]int64, len(counts)), int64(0)
 	for i, n := range counts {
-		if gathered[i].Scores = make(Floats, 0, n); c.weights != nil {
-			gathered[i].Weights = make(Floats, 0, n)
-		}
+		ends[i], rows = rows, rows+n
 	}
-	return gathered, c.scan(ctx, of, func(stratum int, score, weight float64) {
-		if i := uint(stratum - first); i < uint(len(gathered)) {
-			if gathered[i].Scores = append(gathered[i].Scores, score); c.weights != nil {
-				gathered[i].Weights = append(gathered[i].Weights, weight)
+	scores, weights := make(Floats, rows), Floats(nil)
+	if c.weights != nil {
+		weights = make(Floats, rows)
+	}
+	err := c.scan(ctx, of, func(stratum int, score, weight float64) {
+		if i := uint(stratum - first); i < uint(len(ends)) {
+			if scores[ends[i]] = score; weights != nil {
+				weights[ends[i]] = weight
 			}
+			ends[i]++
 		}
 	})
+	if err != nil {
+		return nil, err
+	}
+	gathered := make([]Kept, len(counts))
+	for i, end := range ends {
+		if gathered[i].Scores = scores[end-counts[i] : end : end]; weights != nil {
+			gathered[i].Weights = weights[end-counts[i] : end : end]
+		}
+	}
+	return gathered, nil
 }
 
 // selectEach finds order statistics in each stratum. It gathers as many strata
