@@ -70,11 +70,12 @@ check-generated: generate
 	git diff --exit-code -- '*.s' '*/stubs_*.go'
 
 bench: build $(PEERS)/installed
-	$(GO) build -o bin/ ./bench/readfloor ./bench/selection
+	$(GO) build -o bin/ ./bench/readfloor ./bench/selection ./bench/refit
 	$(PEERS)/bin/python -m bench.speed
 	$(PEERS)/bin/python -m bench.compare
 	$(PEERS)/bin/python -m bench.scale
 	$(PEERS)/bin/python -m bench.formats
+	$(PEERS)/bin/python -m bench.regression
 
 include kernels/cuda.mk
 

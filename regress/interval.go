@@ -5,7 +5,6 @@ import (
 	"math"
 	"unsafe"
 
-	"github.com/gpucal/gpucal/internal/atomicfile"
 	"github.com/gpucal/gpucal/internal/sink"
 	"github.com/gpucal/gpucal/internal/usage"
 )
@@ -108,16 +107,6 @@ func WriteIntervals(w io.Writer, intervals []Interval) error {
 	var e sink.Intervals
 	_, err := w.Write(e.Encode(e.Header(), sink.Rows{}, triples(intervals)))
 	return err
-}
-
-// SaveIntervals writes those columns to a .csv or .jsonl file, atomically. It
-// refuses a path that is one of inputs.
-func SaveIntervals(path string, intervals []Interval, inputs ...string) error {
-	e, err := sink.NewIntervals(path)
-	if err != nil {
-		return usage.Errorf("%v", err)
-	}
-	return atomicfile.WriteFile(path, e.Encode(e.Header(), sink.Rows{}, triples(intervals)), inputs...)
 }
 
 // unsigned turns −0 into 0.

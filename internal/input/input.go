@@ -20,8 +20,9 @@ type Role uint8
 const (
 	Outputs Role = iota
 	Labels
-	Words   // ids or groups
-	Numbers // weights, or with Wide, features
+	Words    // ids or groups
+	Numbers  // weights, or with Wide, a matrix
+	Features // of a model that is to be fitted
 )
 
 // Request is one role's inputs. A request for Outputs comes first.
@@ -32,6 +33,9 @@ type Request struct {
 	Flag string // that gives it
 	// Ref says where it is. If it is not given, it is sought beside the outputs.
 	Ref Ref
+	// Names, if set, are the Features to take from a table, then Optional if it has that.
+	Names    []string
+	Optional string
 }
 
 // Options are the settings and what is known in advance.
@@ -55,6 +59,8 @@ type Opened struct {
 	// they give. Either may be nil.
 	Headers, Names []string
 	Paths          []string
+	// Columns names what each request took, if that was plain columns of a table.
+	Columns [][]string
 
 	units    []*unit
 	mappings mapped.Set
@@ -66,7 +72,7 @@ const keepOpen = 4
 // Open plans the reading of every shard, so that a wrong shape shows at once.
 // Roles that share a file share one pass over it.
 func Open(requests []Request, o Options) (_ *Opened, err error) {
-	opened := &Opened{Sources: make([]source.Source, len(requests)), Stored: make([]dtype.Type, len(requests))}
+	opened := &Opened{Sources: make([]source.Source, len(requests)), Stored: make([]dtype.Type, len(requests)), Columns: make([][]string, len(requests))}
 	defer func() {
 		if err != nil {
 			opened.Close()

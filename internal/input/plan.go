@@ -75,6 +75,8 @@ func (p *planner) selections(u *unit) (_ []selection, err error) {
 				*s, err = resolve(u.file, part.selector)
 			case request.Role == Outputs:
 				s.fields, err = c.outputs()
+			case request.Role == Features:
+				s.fields, err = c.features(request, u.path)
 			case p.requests[u.parts[0].request].Role == Outputs:
 				s.fields, err = c.side(request, request.Flag+" ")
 			default:
@@ -97,6 +99,8 @@ func (p *planner) selections(u *unit) (_ []selection, err error) {
 			err = p.nameClasses(u.file, s, part.first)
 		case Labels:
 			_, err = s.order(u.file.Fields(), p.Names)
+		case Features:
+			err = p.alignFeatures(u, selections, i)
 		default:
 		}
 		if err != nil {
@@ -132,7 +136,7 @@ func (p *planner) pick(part *part, s selection) error {
 	use := format.Numbers
 	if request.Role == Outputs {
 		use = format.Outputs
-	} else if request.Role != Numbers && len(s.fields) == 1 && len(fields[s.fields[0]].Shape) <= 1 || !f.Table() && request.Role != Numbers {
+	} else if (request.Role == Labels || request.Role == Words) && (len(s.fields) == 1 && len(fields[s.fields[0]].Shape) <= 1 || !f.Table()) {
 		use = format.Words
 	}
 	for _, i := range s.fields {
@@ -163,7 +167,9 @@ func (p *planner) pick(part *part, s selection) error {
 		part.info.Type = dtype.Float32
 	}
 	if part.first {
-		p.opened.Stored[part.request] = field.Type
+		if p.opened.Stored[part.request] = field.Type; f.Table() && len(field.Shape) == 1 {
+			p.opened.Columns[part.request] = labels(fields, s.fields)
+		}
 	}
 	if request.Role == Outputs {
 		p.rows, p.Classes = part.info.Rows(), cmp.Or(p.Classes, part.info.Width())
@@ -175,7 +181,7 @@ func (p *planner) pick(part *part, s selection) error {
 // shape (1, C) are one row, but beside many rows, labels of shape (1, N) are N.
 func (p *planner) leadingAxes(shape []int64, role Role) (skip int) {
 	keep := 2
-	if role != Outputs && p.rows != 1 {
+	if role != Outputs && role != Features && p.rows != 1 {
 		keep = 1
 	}
 	for len(shape) > 1 && shape[len(shape)-1] == 1 {

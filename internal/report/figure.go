@@ -94,6 +94,10 @@ func (f *Figure) line(from, to plotter.XY, c color.Color, width vg.Length, dashe
 	f.plot.Add(&plotter.Line{XYs: plotter.XYs{from, to}, LineStyle: draw.LineStyle{Color: c, Width: width, Dashes: dashes}})
 }
 
+func (f *Figure) dot(x, y float64, c color.Color, radius vg.Length) {
+	f.plot.Add(&plotter.Scatter{XYs: plotter.XYs{{X: x, Y: y}}, GlyphStyle: draw.GlyphStyle{Color: c, Radius: radius, Shape: draw.CircleGlyph{}}})
+}
+
 // mark draws a line across the chart at x.
 func (f *Figure) mark(x float64, c color.Color, width vg.Length, dashes ...vg.Length) {
 	f.line(plotter.XY{X: x, Y: f.plot.Y.Min}, plotter.XY{X: x, Y: f.plot.Y.Max}, c, width, dashes...)
@@ -110,7 +114,7 @@ func dots(parts []diagnostics.Part, target float64) *Figure {
 			c = red
 		}
 		f.line(plotter.XY{X: low, Y: y}, plotter.XY{X: high, Y: y}, c, 1.5)
-		f.plot.Add(&plotter.Scatter{XYs: plotter.XYs{{X: part.Coverage, Y: y}}, GlyphStyle: draw.GlyphStyle{Color: c, Radius: 3, Shape: draw.CircleGlyph{}}})
+		f.dot(part.Coverage, y, c, 3)
 		names = append(names, plot.Tick{Value: y, Label: shorten(part.Name, 18) + " "})
 	}
 	f.plot.Y.Min, f.plot.Y.Max = 0.4-float64(len(parts)), 0.6

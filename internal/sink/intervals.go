@@ -60,3 +60,11 @@ func (e *Intervals) appendNumber(dst []byte, v float64) []byte {
 	}
 	return append(dst, word...)
 }
+
+// AppendNumbers appends a comma and a CSV cell for each value.
+func AppendNumbers(dst []byte, values ...float64) []byte {
+	for _, v := range values {
+		dst = new(Intervals).appendNumber(append(dst, ','), v)
+	}
+	return dst
+}

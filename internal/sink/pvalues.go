@@ -41,7 +41,7 @@ func NewPValues(w io.Writer, path string, layout Layout) (*PValues, error) {
 			if layout.Names != nil {
 				name = layout.Names[class]
 			}
-			header = appendCell(append(header, ','), "p_"+name)
+			header = AppendCell(append(header, ','), "p_"+name)
 		}
 		_, err := w.Write(append(header, '\n'))
 		p.csv = true

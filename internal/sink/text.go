@@ -39,7 +39,7 @@ func (r *Rows) startCSV(dst []byte, i int, ids IDs) []byte {
 	case IntegerIDs:
 		dst = append(append(dst, ','), r.nextID()...)
 	case TextIDs:
-		dst = appendCell(append(dst, ','), string(r.nextID()))
+		dst = AppendCell(append(dst, ','), string(r.nextID()))
 	}
 	return dst
 }
@@ -132,16 +132,16 @@ func (c *csv) Encode(dst []byte, rows Rows) []byte {
 		dst = appendClasses(append(dst, ','), set, " ")
 		if c.Names != nil {
 			names = appendNames(names[:0], set, c.Names, "|")
-			dst = appendCell(append(dst, ','), string(names))
+			dst = AppendCell(append(dst, ','), string(names))
 		}
 		dst = append(dst, '\n')
 	}
 	return dst
 }
 
-// appendCell quotes text. A spreadsheet would run a cell that opens like a
+// AppendCell quotes text. A spreadsheet would run a cell that opens like a
 // formula, so that one gets an apostrophe in front.
-func appendCell(dst []byte, text string) []byte {
+func AppendCell(dst []byte, text string) []byte {
 	dst = append(dst, '"')
 	if trimmed := strings.TrimSpace(text); trimmed != "" && strings.ContainsRune("=+-@", rune(trimmed[0])) {
 		dst = append(dst, '\'')

@@ -10,10 +10,13 @@ import (
 	"github.com/gpucal/gpucal/internal/usage"
 )
 
-// Alphas returns the levels that a caller asks for, in order. The default is 0.1.
+// DefaultAlpha is the level where none is given.
+var DefaultAlpha, _ = coverage.ParseAlpha("0.1")
+
+// Alphas returns the levels that a caller asks for, in order.
 func Alphas(floats []float64, exact []coverage.Alpha) (all []coverage.Alpha, err error) {
 	if len(floats)+len(exact) == 0 {
-		floats = []float64{0.1}
+		return []coverage.Alpha{DefaultAlpha}, nil
 	}
 	for _, f := range floats {
 		alpha, err := coverage.NewAlpha(f)

@@ -1,0 +1,147 @@
+package regress
+
+import (
+	"cmp"
+	"context"
+	"math"
+	"slices"
+	"sort"
+
+	"gonum.org/v1/gonum/floats"
+	"gonum.org/v1/gonum/mat"
+
+	"github.com/gpucal/gpucal/coverage"
+)
+
+// full returns the least interval around each row's full conformal set. A trial value is
+// in the set when at least needed training residuals are as large as its own.
+func (f *fitting) full(ctx context.Context) ([]Interval, error) {
+	n := int64(f.train.rows())
+	needed := int(n + 1 - coverage.Rank(n, f.alpha))
+	s, err := f.smoother(ctx)
+	if err != nil {
+		return nil, err
+	}
+	if s == nil {
+		return f.fullByRefitting(ctx, needed)
+	}
+	return f.byBlock(ctx, f.test.X, blockRows, func(x *mat.Dense, out []Interval) error {
+		scratch := make([]float64, 0, n)
+		return s.each(x, func(i int, mu, leverage float64, weights []float64) {
+			above := farthest(s.residuals, weights, needed, scratch)
+			floats.Scale(-1, weights)
+			out[i] = Interval{mu, mu - (1+leverage)*farthest(s.residuals, weights, needed, scratch), mu + (1+leverage)*above}
+		})
+	})
+}
+
+// farthest returns the largest s ≥ 0 at which |e − g·s| ≥ s for at least needed rows.
+//
+// With the trial y = μ + (1 + leverage)·s added to the fit, its own residual is s and
+// that of a training row is e − g·s. As s grows, each row stops counting at one value,
+// unless it outruns s from the start, and it counts again from another if |g| > 1.
+func farthest(e, g []float64, needed int, leaves []float64) float64 {
+	var returns []float64
+	for i, size := range e {
+		toward := g[i]
+		if size < 0 || size == 0 && toward > 0 {
+			size, toward = -size, -toward
+		}
+		switch {
+		case toward <= -1:
+			needed--
+			continue
+		case toward > 1:
+			returns = append(returns, size/(toward-1))
+		}
+		leaves = append(leaves, size/(1+toward))
+	}
+	if needed <= len(returns) {
+		return inf
+	}
+	if len(returns) == 0 {
+		return kth(leaves, int64(len(leaves)-needed+1))
+	}
+	slices.Sort(leaves)
+	slices.Sort(returns)
+	for i, s := range slices.Backward(leaves) {
+		if len(leaves)-i+sort.Search(len(returns), func(j int) bool { return returns[j] > s }) >= needed {
+			return s
+		}
+	}
+	return 0
+}
+
+// fullByRefitting tries a grid around each prediction, as wide either way as the targets' range.
+func (f *fitting) fullByRefitting(ctx context.Context, needed int) ([]Interval, error) {
+	f.onGrid = true
+	model, err := f.fit(ctx, f.train)
+	if err != nil {
+		return nil, err
+	}
+	steps := f.Grid / 2
+	step := cmp.Or(floats.Max(f.train.Y)-floats.Min(f.train.Y), 1) / float64(steps)
+	return f.byBlock(ctx, f.test.X, 1, func(x *mat.Dense, out []Interval) error {
+		predictions, err := predict(model, x)
+		if err != nil {
+			return err
+		}
+		t := trial{learning: f.learning, needed: needed, rows: &Table{X: new(mat.Dense), Y: append(slices.Clone(f.train.Y), 0), Names: f.train.Names}}
+		t.rows.X.Stack(f.train.X, x)
+		mu := predictions[0]
+		if out[0] = (Interval{mu, -inf, inf}); needed == 0 {
+			return nil
+		}
+		low, high := inf, -inf
+		for i := -steps; i <= steps; i++ {
+			if y := mu + float64(i)*step; t.keeps(ctx, y) {
+				low, high = min(low, y), y
+			}
+		}
+		if out[0] = (Interval{mu, low, high}); low <= high {
+			out[0] = Interval{mu, t.end(ctx, low, -step), t.end(ctx, high, step)}
+		}
+		return t.err
+	})
+}
+
+// trial is the training rows and one test row, whose target varies.
+type trial struct {
+	*learning
+	rows   *Table
+	needed int
+	err    error // the first, after which nothing is kept
+}
+
+func (t *trial) keeps(ctx context.Context, y float64) bool {
+	if t.err = cmp.Or(t.err, ctx.Err()); t.err != nil {
+		return false
+	}
+	last := len(t.rows.Y) - 1
+	t.rows.Y[last] = y
+	model, err := t.fit(ctx, t.rows)
+	var misses []float64
+	if err == nil {
+		misses, err = residuals(model, t.rows)
+	}
+	if t.err = err; err != nil {
+		return false
+	}
+	return floats.Count(func(e float64) bool { return math.Abs(e) >= math.Abs(misses[last]) }, misses[:last]) >= t.needed
+}
+
+// end goes outward from a kept value in growing steps, then bisects. It returns a value
+// just outside the set, so that rounding errs on the side of covering.
+func (t *trial) end(ctx context.Context, inside, step float64) float64 {
+	for doublings := 0; t.keeps(ctx, inside+step); doublings++ {
+		if inside, step = inside+step, 2*step; doublings == 30 {
+			return math.Copysign(inf, step)
+		}
+	}
+	for range 10 {
+		if step /= 2; t.keeps(ctx, inside+step) {
+			inside += step
+		}
+	}
+	return inside + step
+}

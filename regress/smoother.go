@@ -1,0 +1,82 @@
+package regress
+
+import (
+	"context"
+	"fmt"
+	"math"
+
+	"gonum.org/v1/gonum/floats"
+	"gonum.org/v1/gonum/mat"
+	"gonum.org/v1/gonum/stat/distuv"
+
+	"github.com/gpucal/gpucal/internal/learn"
+)
+
+// smoother is least squares or ridge on all the training rows, with what their closed forms need.
+type smoother struct {
+	*learn.Smoother
+	whitened  *mat.Dense
+	residuals []float64
+}
+
+// smoother returns nil for any other learner.
+func (l *learning) smoother(ctx context.Context) (*smoother, error) {
+	switch l.learner.(type) {
+	case OLS, Ridge:
+	default:
+		return nil, nil
+	}
+	model, err := l.fit(ctx, l.train)
+	if err != nil {
+		return nil, err
+	}
+	s := &smoother{Smoother: model.(*learn.Smoother)}
+	s.whitened = s.Whiten(l.train.X)
+	s.residuals, err = residuals(model, l.train)
+	return s, err
+}
+
+// each calls visit on each row of x with its prediction, its own leverage, and the
+// weight in it of each training target, which visit may overwrite.
+func (s *smoother) each(x *mat.Dense, visit func(i int, mu, leverage float64, weights []float64)) error {
+	predictions, err := predict(s, x)
+	z, weights := s.Whiten(x), mat.NewVecDense(len(s.residuals), nil)
+	for i, mu := range predictions {
+		weights.MulVec(s.whitened, z.RowView(i))
+		visit(i, mu, floats.Dot(z.RawRowView(i), z.RawRowView(i)), weights.RawVector().Data)
+	}
+	return err
+}
+
+// leftOut returns the residual that each training row has when it is left out of the fit.
+func (s *smoother) leftOut(name string) ([]float64, error) {
+	out := make([]float64, len(s.residuals))
+	for i, e := range s.residuals {
+		free := 1 - floats.Dot(s.whitened.RawRowView(i), s.whitened.RawRowView(i))
+		if free < 1e-13*float64(len(s.Slopes)+100) {
+			return nil, fmt.Errorf("%s: the design is singular without row %d, which alone decides a slope; drop the row or its rare feature, or use --learner ridge with a larger --penalty", name, i)
+		}
+		out[i] = e / free
+	}
+	return out, nil
+}
+
+func (f *fitting) parametric(ctx context.Context) ([]Interval, error) {
+	s, err := f.smoother(ctx)
+	if err != nil {
+		return nil, err
+	}
+	q := inf
+	if freedom := float64(f.train.rows() - f.train.features() - 1); freedom > 0 {
+		q = -distuv.StudentsT{Sigma: 1, Nu: freedom}.Quantile(f.alpha.Float64()/2) * floats.Norm(s.residuals, 2) / math.Sqrt(freedom)
+	}
+	return f.byBlock(ctx, f.test.X, blockRows, func(x *mat.Dense, out []Interval) error {
+		predictions, err := predict(s, x)
+		z := s.Whiten(x)
+		for i, mu := range predictions {
+			half := q * math.Hypot(1, floats.Norm(z.RawRowView(i), 2))
+			out[i] = Interval{mu, mu - half, mu + half}
+		}
+		return err
+	})
+}
