@@ -6,14 +6,43 @@ PEERS := build/peers
 LINT_VERSION := v2.15.0
 LINT := build/tools/golangci-lint-$(LINT_VERSION)
 BUILD_FLAGS ?=
+BIN ?= bin
+LIB ?= python/gpucal
+DIST ?= dist
+PREFIX ?= /usr/local
 EXAMPLE := examples/fashion-mnist
 
 export CGO_ENABLED = 0
 
-.PHONY: fuzz build demo test test-go test-python test-race test-avx512 test-neon cross lint generate check-generated bench clean
+.PHONY: build library cross install uninstall dist demo lint generate check-generated fuzz bench clean \
+	test test-go test-python test-spark test-install test-race test-avx512 test-neon
 
 build:
-	$(GO) build $(BUILD_FLAGS) -o bin/ ./cmd/gpucal
+	$(GO) build $(BUILD_FLAGS) -o "$(BIN)/" ./cmd/gpucal
+
+# The engine of the Python package. It has this name on every system.
+SHARED = $(GO) build $(BUILD_FLAGS) -buildmode=c-shared -ldflags=-s
+library:
+	CGO_ENABLED=1 $(SHARED) -o "$(LIB)/libgpucal.so" ./cmd/libgpucal
+
+INSTALLED = $(DESTDIR)$(PREFIX)
+COMPLETIONS = bash:bash-completion/completions/gpucal zsh:zsh/site-functions/_gpucal fish:fish/vendor_completions.d/gpucal.fish
+install: build
+	install -d "$(INSTALLED)/bin"
+	install bin/gpucal $(wildcard bin/gpucal-cuda) "$(INSTALLED)/bin"
+	@set -e; for each in $(COMPLETIONS); do file="$(INSTALLED)/share/$${each#*:}"; \
+		install -d "$${file%/*}"; bin/gpucal completion $${each%%:*} >"$$file"; done
+
+uninstall:
+	rm -f "$(INSTALLED)/bin/gpucal" "$(INSTALLED)/bin/gpucal-cuda"
+	@for each in $(COMPLETIONS); do rm -f "$(INSTALLED)/share/$${each#*:}"; done
+
+dist: export BUILD_FLAGS = -trimpath -buildvcs=auto
+dist:
+	rm -f "$(DIST)"/gpucal-*
+	$(MAKE) cross
+	$(PYTHON) -m pip wheel --quiet --disable-pip-version-check --no-deps -w "$(DIST)" .
+	scripts/dist "$(DIST)" $(PLATFORMS)
 
 PLATFORMS ?= linux-amd64 linux-arm64 darwin-amd64 darwin-arm64 windows-amd64
 cross: $(PLATFORMS:%=cross-%)
@@ -34,15 +63,22 @@ test: test-go test-python
 test-go:
 	$(GO) test ./...
 
-test-python: build $(VENV)/installed
-	$(PY) -m pytest -q --ignore tests/cuda --ignore tests/arm64
+test-python: build library $(VENV)/installed
+	$(PY) -m pytest -q $(addprefix --ignore tests/,cuda arm64 spark install)
+
+# Needs Java 17.
+test-spark: library $(VENV)/spark-installed
+	$(PY) -m pytest -q tests/spark
+
+test-install: build $(VENV)/installed
+	$(PY) -m pytest -q tests/install $(TESTS)
 
 test-race:
 	CGO_ENABLED=1 $(GO) test -race -run 'HowItRuns|FirstBadRow|Cancelling' .
 
 FUZZTIME ?= 30s
 fuzz:
-	@set -e; grep -rHoE '^func Fuzz\w+' --include='*_test.go' internal | sed 's/:func / /' | while read -r file name; do \
+	@set -e; grep -rHoE '^func Fuzz\w+' --include='*_test.go' internal *_test.go | sed 's/:func / /' | while read -r file name; do \
 		echo "$$name"; $(GO) test -run '^$$' -fuzz "^$$name$$" -fuzztime $(FUZZTIME) -fuzzminimizetime 20x "./$$(dirname $$file)"; done
 
 # For machines without AVX-512; the script lists the packages that it needs.
@@ -55,7 +91,7 @@ test-neon: build cross-linux-arm64 $(VENV)/installed
 	$(PY) -m pytest -q tests/arm64
 
 lint: $(LINT) $(VENV)/installed build/cuda-link/libcuda.so
-	$(LINT) run
+	CGO_ENABLED=1 $(LINT) run
 	$(CUDA_ENV) $(LINT) run --build-tags nvgpu ./internal/device/...
 	git ls-files '*.cu' '*.cuh' '*.h' '*.cc' '*.cpp' '*.c' | xargs $(VENV)/bin/clang-format --dry-run -Werror
 	cd internal/cpu/_gen && $(CURDIR)/$(LINT) run
@@ -69,24 +105,29 @@ generate:
 check-generated: generate
 	git diff --exit-code -- '*.s' '*/stubs_*.go'
 
-bench: build $(PEERS)/installed
+bench: build library $(PEERS)/installed
 	$(GO) build -o bin/ ./bench/readfloor ./bench/selection ./bench/refit
 	$(PEERS)/bin/python -m bench.speed
 	$(PEERS)/bin/python -m bench.compare
 	$(PEERS)/bin/python -m bench.scale
 	$(PEERS)/bin/python -m bench.formats
 	$(PEERS)/bin/python -m bench.regression
+	PYTHONPATH=python $(PEERS)/bin/python -m bench.in_memory
 
 include kernels/cuda.mk
 
 clean:
-	rm -rf bin build dist
+	rm -rf bin build dist python/gpucal/libgpucal*
 
 $(VENV)/installed: requirements-dev.txt
 $(PEERS)/installed: bench/requirements.txt
 $(VENV)/installed $(PEERS)/installed:
 	$(PYTHON) -m venv $(@D)
 	$(@D)/bin/python -m pip install --quiet --disable-pip-version-check -r $^
+	touch $@
+
+$(VENV)/spark-installed: $(VENV)/installed
+	$(PY) -m pip install --quiet --disable-pip-version-check pyspark==4.3.0
 	touch $@
 
 $(LINT):

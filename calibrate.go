@@ -11,6 +11,7 @@ import (
 	"github.com/gpucal/gpucal/internal/calfile"
 	"github.com/gpucal/gpucal/internal/dtype"
 	"github.com/gpucal/gpucal/internal/engine"
+	"github.com/gpucal/gpucal/internal/part"
 	"github.com/gpucal/gpucal/internal/scores"
 	"github.com/gpucal/gpucal/internal/sink"
 	"github.com/gpucal/gpucal/internal/threshold"
@@ -28,10 +29,7 @@ func Calibrate(ctx context.Context, outputs, labels Input, opts Options) (*Calib
 	if err != nil {
 		return nil, err
 	}
-	open := func() (*pass, error) {
-		return openPass(outputs, append([]column{labelsColumn(labels)}, j.columns(j.groups)...), expected{}, &j.Reading, &j.Running)
-	}
-	p, err := open()
+	p, err := j.open(outputs, labels)
 	if err != nil {
 		return nil, err
 	}
@@ -55,7 +53,7 @@ func Calibrate(ctx context.Context, outputs, labels Input, opts Options) (*Calib
 		if err := j.tune(ctx, p); err != nil {
 			return nil, err
 		}
-		again, err := open()
+		again, err := j.open(outputs, labels)
 		if err != nil {
 			return nil, err
 		}
@@ -108,6 +106,10 @@ func newCalibration(opts Options) (*calibration, error) {
 	return j, j.checkTuning()
 }
 
+func (j *calibration) open(outputs, labels Input) (*pass, error) {
+	return openPass(outputs, append([]column{labelsColumn(labels)}, j.columns(j.groups)...), expected{}, &j.Reading, &j.Running)
+}
+
 // describe records what the outputs are.
 func (j *calibration) describe(p *pass) (err error) {
 	s := &j.c.saved
@@ -125,7 +127,7 @@ func (j *calibration) newCollector() *threshold.Collector {
 }
 
 // score gives the score of each row's label to the collector, and to file unless that is nil.
-func (j *calibration) score(ctx context.Context, p *pass, collector *threshold.Collector, file *atomicfile.File) error {
+func (j *calibration) score(ctx context.Context, p *pass, collector part.Taker, file *atomicfile.File) error {
 	rule, err := j.c.saved.rule(scores.Calibration)
 	if err != nil {
 		return err
@@ -137,14 +139,11 @@ func (j *calibration) score(ctx context.Context, p *pass, collector *threshold.C
 	err = p.do(ctx, backend.Job{Rule: rule}, engine.Stage{
 		Work: func(lane backend.Lane, b *engine.Block) error {
 			for i := 0; j.tuned != nil && i < b.Rows; i++ {
-				if j.tuned(b.First + int64(i)) {
+				if j.tuned(b.Index(i)) {
 					b.Labels[i] = backend.Skip
 				}
 			}
-			if err := j.c.saved.rescale(b); err != nil {
-				return err
-			}
-			return scoreBlock(lane, b)
+			return j.c.saved.scoreBlock(lane, b)
 		},
 		Emit: func(b *engine.Block) error {
 			ids, skips := b.Groups, b.Ignored > 0 || j.tuned != nil
@@ -167,7 +166,10 @@ func (j *calibration) score(ctx context.Context, p *pass, collector *threshold.C
 	return array.Finish()
 }
 
-func scoreBlock(lane backend.Lane, b *engine.Block) error {
+func (s *saved) scoreBlock(lane backend.Lane, b *engine.Block) error {
+	if err := s.rescale(b); err != nil {
+		return err
+	}
 	b.Scores = dtype.Resize(b.Scores, b.Rows)
 	return lane.Score(&b.Batch, b.Scores)
 }
@@ -175,7 +177,7 @@ func scoreBlock(lane backend.Lane, b *engine.Block) error {
 func (j *calibration) finish(ctx context.Context, collector *threshold.Collector, onDevice threshold.Selector) error {
 	defer backend.TimingOf(ctx).Start(backend.Selection)()
 	s, names := &j.c.saved, j.groups.Names()
-	if j.By == ByClass || j.By == ByCluster {
+	if j.spec.By == threshold.ByClass || j.spec.By == threshold.ByCluster {
 		names = classLabels(s.ClassNames, s.Classes)
 	}
 	if j.spec.By == threshold.ByFold && len(names) < 2 {

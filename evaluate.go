@@ -20,14 +20,8 @@ import (
 // judges whether their coverage is plausible. Use rows that were not used to train
 // or to calibrate. Its memory does not grow with their number.
 func (c *Calibrator) Evaluate(ctx context.Context, outputs, labels Input, opts PredictOptions) (*Evaluation, error) {
-	v := &evaluator{}
-	sides := []column{labelsColumn(labels)}
-	if opts.Features.given() {
-		v.sample = diagnostics.NewSample(c.saved.Seed)
-		sides = append(sides, column{input.Request{Role: input.Numbers, Wide: true, Noun: "features", Flag: "--features"}, opts.Features, v.openFeatures})
-	}
-	var err error
-	if v.prediction, err = c.openPrediction(outputs, sides, &opts); err != nil {
+	v, err := c.openEvaluation(outputs, labels, &opts)
+	if err != nil {
 		return nil, err
 	}
 	defer v.close()
@@ -38,13 +32,11 @@ func (c *Calibrator) Evaluate(ctx context.Context, outputs, labels Input, opts P
 		return nil, err
 	}
 
-	// Smoothing breaks ties, and a test of one side has no use for them.
-	v.seekTies = v.rule.Smooth == nil && v.evidence().Excess == ""
-	v.job.WithScores = v.job.WithScores || v.seekTies
-	if err := v.each(ctx, v.work, v.take); err != nil {
+	t, err := v.count(ctx)
+	if err != nil {
 		return nil, err
 	}
-	e, law := v.result()
+	e, law := c.judge(&t.counts, v.rule, v.names, opts.NonEmpty)
 	if v.sample != nil {
 		if e.WorstSlab, err = v.sample.WorstSlab(ctx, v.Threads); err != nil {
 			return nil, err
@@ -71,6 +63,38 @@ type evaluator struct {
 
 	sample   *diagnostics.Sample // nil without features
 	features int
+}
+
+func (c *Calibrator) openEvaluation(outputs, labels Input, opts *PredictOptions) (v *evaluator, err error) {
+	v = &evaluator{}
+	sides := []column{labelsColumn(labels)}
+	if opts.Features.given() {
+		v.sample = diagnostics.NewSample(c.saved.Seed)
+		sides = append(sides, column{input.Request{Role: input.Numbers, Wide: true, Noun: "features", Flag: "--features"}, opts.Features, v.openFeatures})
+	}
+	v.prediction, err = c.openPrediction(outputs, sides, opts)
+	return v, err
+}
+
+// count makes the pass.
+func (v *evaluator) count(ctx context.Context) (*Tally, error) {
+	// Smoothing breaks ties, and a test of one side has no use for them.
+	v.seekTies = v.rule.Smooth == nil && v.calibrator.evidence(&counts{}, v.rule, v.opts.NonEmpty).Excess == ""
+	v.job.WithScores = v.job.WithScores || v.seekTies
+	if err := v.each(ctx, v.work, v.take); err != nil {
+		return nil, err
+	}
+	n := counts{Ignored: v.ignored, Tied: v.tied.Load(), Device: v.run.Device(), ByClass: v.byClass, BySize: v.bySize, ByStratum: v.byStratum}
+	if v.groups != nil {
+		names := v.groups.Names()
+		n.ByGroup = map[string]diagnostics.Tally{}
+		for id, t := range v.byGroup {
+			if t.Rows > 0 {
+				n.ByGroup[names[id]] = t
+			}
+		}
+	}
+	return &Tally{n}, nil
 }
 
 func (v *evaluator) openFeatures(_ *pass, s source.Source, _ dtype.Type) (engine.Side, error) {
@@ -117,25 +141,14 @@ func (v *evaluator) take(b *engine.Block) error {
 		covered, size := slices.Contains(set, label), float64(len(set))
 		v.byClass.At(int(label)).Add(covered, size)
 		v.bySize.At(len(set)).Add(covered, size)
-		v.byStratum.At(v.stratum(b, i, label)).Add(covered, size)
+		// Unseen groups share a tally, since their numbers differ from pass to pass.
+		v.byStratum.At(min(v.stratum(b, i, label), len(v.rule.Strata))).Add(covered, size)
 		if v.groups != nil {
 			v.byGroup.At(int(b.Groups[i])).Add(covered, size)
 		}
 		if v.sample != nil {
-			v.sample.Offer(b.First+int64(i), b.Features[i*v.features:][:v.features], covered)
+			v.sample.Offer(b.Index(i), b.Features[i*v.features:][:v.features], covered)
 		}
 	}
 	return nil
-}
-
-func (v *evaluator) evidence() diagnostics.Evidence {
-	e := diagnostics.Under(v.rule, v.byStratum)
-	switch m := &v.calibrator.saved.Method; {
-	case v.opts.NonEmpty:
-		e.Excess = "--non-empty adds classes to empty sets"
-	case m.Mode != Randomized && m.Score != LAC && m.Score != Margin && v.rule.Smooth == nil:
-		e.Excess = fmt.Sprintf("the mode %s lets scores tie", m.Mode)
-	}
-	e.Tied = v.tied.Load()
-	return e
 }

@@ -2,11 +2,13 @@ package gpucal
 
 import (
 	"fmt"
+	"maps"
 	"slices"
 	"strconv"
 
 	"github.com/gpucal/gpucal/internal/diagnostics"
 	"github.com/gpucal/gpucal/internal/natural"
+	"github.com/gpucal/gpucal/internal/threshold"
 )
 
 // Evaluation says how the sets did on labelled rows. docs/evaluation.md defines each figure.
@@ -49,34 +51,51 @@ const (
 	OverCovers  = diagnostics.OverCovers
 )
 
-func (v *evaluator) result() (*Evaluation, diagnostics.Law) {
-	classes := v.calibrator.saved.Classes
+// judge turns counts into figures.
+func (c *Calibrator) judge(n *counts, rule *threshold.Applied, names []string, nonEmpty bool) (*Evaluation, diagnostics.Law) {
+	classes := c.saved.Classes
 	e := &Evaluation{
-		Ignored: v.ignored, BySize: sizeBins(v.bySize, classes),
-		ByClass: v.byClass.Parts(classLabels(slices.Clone(v.names), classes)),
+		Ignored: n.Ignored, BySize: sizeBins(n.BySize, classes),
+		ByClass: n.ByClass.Parts(classLabels(slices.Clone(names), classes)),
 	}
-	if v.groups != nil {
-		e.ByGroup = v.byGroup.Parts(v.groups.Names())
-		slices.SortFunc(e.ByGroup, func(a, b Part) int { return natural.Compare(a.Name, b.Name) })
+	for _, name := range slices.SortedFunc(maps.Keys(n.ByGroup), natural.Compare) {
+		e.ByGroup = append(e.ByGroup, n.ByGroup[name].Part(name))
 	}
 	var all diagnostics.Tally
-	for size, t := range v.bySize {
-		for _, middle := range []int64{(v.rows - 1) / 2, v.rows / 2} {
-			if all.Rows <= middle && middle < all.Rows+t.Rows {
+	for _, t := range n.BySize {
+		all.Merge(t)
+	}
+	var smaller, singletons int64
+	for size, t := range n.BySize {
+		for _, middle := range []int64{(all.Rows - 1) / 2, all.Rows / 2} {
+			if smaller <= middle && middle < smaller+t.Rows {
 				e.MedianSize += float64(size) / 2
 			}
 		}
-		all.Merge(t)
-		e.SizeHistogram = append(e.SizeHistogram, t.Rows)
+		if smaller, e.SizeHistogram = smaller+t.Rows, append(e.SizeHistogram, t.Rows); size == 1 {
+			singletons = t.Rows
+		}
 	}
-	rows := float64(v.rows)
-	e.Summary = Summary{Rows: v.rows, Alpha: v.rule.Level.Alpha, Device: v.run.Device(), MeanSize: all.Size / rows, EmptyRate: float64(v.bySize[0].Rows) / rows}
-	e.Coverage, e.SingletonRate = float64(all.Covered)/rows, float64(v.bySize.At(1).Rows)/rows
+	rows := float64(all.Rows)
+	e.Summary = Summary{Rows: all.Rows, Alpha: rule.Level.Alpha, Device: n.Device, MeanSize: all.Size / rows, EmptyRate: float64(n.BySize[0].Rows) / rows}
+	e.Coverage, e.SingletonRate = float64(all.Covered)/rows, float64(singletons)/rows
 	e.ClassGap, _ = diagnostics.Gaps(e.ByClass, e.target())
 	_, e.SSCV = diagnostics.Gaps(e.BySize, e.target())
 	var law diagnostics.Law
-	e.Verdict, law = diagnostics.Judge(v.evidence())
+	e.Verdict, law = diagnostics.Judge(c.evidence(n, rule, nonEmpty))
 	return e, law
+}
+
+func (c *Calibrator) evidence(n *counts, rule *threshold.Applied, nonEmpty bool) diagnostics.Evidence {
+	e := diagnostics.Under(rule, n.ByStratum)
+	switch m := &c.saved.Method; {
+	case nonEmpty:
+		e.Excess = "--non-empty adds classes to empty sets"
+	case m.Mode != Randomized && m.Score != LAC && m.Score != Margin && rule.Smooth == nil:
+		e.Excess = fmt.Sprintf("the mode %s lets scores tie", m.Mode)
+	}
+	e.Tied = n.Tied
+	return e
 }
 
 func (e *Evaluation) target() float64 { return 1 - e.Alpha.Float64() }

@@ -50,18 +50,27 @@ func Read(r io.Reader) (*Calibrator, error) {
 }
 
 func (s *saved) check() error {
+	if err := s.checkScoring(); err != nil {
+		return err
+	}
 	switch {
-	case s.Rows < 1 || s.Classes < 2 || s.Classes > scores.MaxClasses:
-		return fmt.Errorf("it has %d rows and %d classes", s.Rows, s.Classes)
-	case !slices.Contains(scores.Looks, s.Detected):
-		return fmt.Errorf("detected is %q", s.Detected)
+	case s.Rows < 1:
+		return fmt.Errorf("it has %d rows", s.Rows)
 	case s.By == threshold.ByFold && len(s.Kept) < 2:
 		return errors.New("it has fewer than two folds")
+	}
+	return s.Check(s.Rows, s.Classes)
+}
+
+// checkScoring checks what is settled before any row is scored.
+func (s *saved) checkScoring() error {
+	switch {
+	case s.Classes < 2 || s.Classes > scores.MaxClasses:
+		return fmt.Errorf("it has %d classes", s.Classes)
+	case !slices.Contains(scores.Looks, s.Detected):
+		return fmt.Errorf("detected is %q", s.Detected)
 	case s.Scaling != nil && s.Scaling.Check(s.Classes) != nil:
 		return s.Scaling.Check(s.Classes)
-	}
-	if err := s.Check(s.Rows, s.Classes); err != nil {
-		return err
 	}
 	if _, err := s.rule(scores.Prediction); err != nil {
 		return err

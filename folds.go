@@ -71,6 +71,7 @@ func (p *prediction) openFolds(folds []Input) error {
 	}
 	for f, outputs := range folds {
 		reading, running := p.Reading, p.Running
+		reading.RowIndex = Input{}
 		running.Device, running.Threads = "cpu", max(1, p.Threads/len(folds))
 		fold, err := p.calibrator.openOutputs(outputs, nil, &reading, &running)
 		if err != nil {
@@ -87,6 +88,9 @@ func (p *prediction) openFolds(folds []Input) error {
 				batch := backend.Batch{First: b.First + int64(at), Rows: span.Rows, Type: span.Type, Data: data[:span.Type.Span(data, span.Rows*p.info.Width())]}
 				if b.Labels != nil {
 					batch.Labels = b.Labels[at:]
+				}
+				if b.Indices != nil {
+					batch.Indices = b.Indices[at:]
 				}
 				err := p.countBelow(b.Lane, batch, b, at, f+1)
 				if bad, ok := errors.AsType[*backend.RowError](err); ok {

@@ -34,12 +34,20 @@ func labelsColumn(labels Input) column {
 	}}
 }
 
+func indicesColumn(indices Input) column {
+	return column{input.Request{Role: input.Words, Noun: "row indices", Flag: "RowIndex"}, indices, func(_ *pass, s source.Source, _ dtype.Type) (engine.Side, error) {
+		return engine.Indices(s)
+	}}
+}
+
 // expected is what a calibrator already says of the outputs. It is zero in calibration.
 type expected struct {
 	classes int
 	kind    Kind
 	names   []string
 }
+
+func (s *saved) expected() expected { return expected{s.Classes, s.Kind, s.ClassNames} }
 
 // openColumns opens the outputs and the columns beside them, and checks their shapes.
 func (p *pass) openColumns(outputs Input, sides []column, known expected) (err error) {

@@ -52,6 +52,9 @@ type Reading struct {
 	// hand. A row's random draw depends on its global index, so each part of a
 	// job needs its own range.
 	FirstRow int64
+	// RowIndex, in place of FirstRow, has each row's own global index, an integer, for rows
+	// that come in no fixed order. It keeps the work on the CPU.
+	RowIndex Input
 	// ClassNames has a distinct name for each class, in column order. So has
 	// ClassNamesFile, one on each line. With neither, column headers serve.
 	ClassNames     []string
@@ -154,6 +157,8 @@ func (r *Reading) check() error {
 		return usage.Errorf("--label-base is %d; it must be 0 or 1", r.LabelBase)
 	case r.FirstRow < 0 || r.FirstRow > maxFirstRow:
 		return usage.Errorf("--first-row is %d; it must be from 0 to 2^62", r.FirstRow)
+	case r.FirstRow != 0 && r.RowIndex.given():
+		return usage.Errorf("both FirstRow and RowIndex are set; give one")
 	case len(r.ClassNames) > 0 && r.ClassNamesFile != "":
 		return usage.Errorf("both ClassNames and ClassNamesFile are set; give one")
 	}

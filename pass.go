@@ -36,6 +36,8 @@ type pass struct {
 
 	// rows and ignored count the rows that were used and skipped.
 	rows, ignored int64
+	// partial marks a piece of a larger job, all of whose rows may be ignored.
+	partial bool
 }
 
 // openPass opens the inputs and chooses the device. It fills in the options' defaults.
@@ -50,6 +52,12 @@ func openPass(outputs Input, sides []column, known expected, reading *Reading, r
 	choice, err := device.Parse(running.Device)
 	if err != nil {
 		return nil, usage.Errorf("%v", err)
+	}
+	if reading.RowIndex.given() {
+		if choice.CUDA {
+			return nil, usage.Errorf("rows with their own indices are scored on the CPU; leave out --device")
+		}
+		choice, sides = device.Choice{}, append(sides, indicesColumn(reading.RowIndex))
 	}
 
 	p := &pass{Reading: *reading, Running: *running, feed: engine.Feed{First: reading.FirstRow}}
@@ -74,6 +82,14 @@ func (p *pass) look() scores.Look {
 	return scores.Detect(p.head, p.info.Width())
 }
 
+// looks is what look goes by, or nothing for one column.
+func (p *pass) looks() scores.RowLooks {
+	if p.binary != "" {
+		return ""
+	}
+	return scores.LookAt(p.head, p.info.Width())
+}
+
 // do starts the job on the back end and takes every row through the stage.
 func (p *pass) do(ctx context.Context, job backend.Job, stage engine.Stage) (err error) {
 	job.Classes, job.Type, job.Rows = p.info.Width(), p.info.Type, p.info.Rows()
@@ -92,7 +108,7 @@ func (p *pass) do(ctx context.Context, job backend.Job, stage engine.Stage) (err
 		}
 		return stage.Emit(b)
 	}})
-	if err == nil && p.rows == 0 {
+	if err == nil && p.rows == 0 && !p.partial {
 		return fmt.Errorf("%s: all its %d rows have an ignored label, which leaves no rows; check --ignore-label", p.info.Name, p.ignored)
 	}
 	return err

@@ -68,7 +68,7 @@ func (c *Calibrator) openPrediction(outputs Input, sides []column, opts *Predict
 
 // openOutputs opens a pass over outputs like those of the calibrator.
 func (c *Calibrator) openOutputs(outputs Input, sides []column, reading *Reading, running *Running) (*pass, error) {
-	p, err := openPass(outputs, sides, expected{c.saved.Classes, c.saved.Kind, c.saved.ClassNames}, reading, running)
+	p, err := openPass(outputs, sides, c.saved.expected(), reading, running)
 	if _, ok := errors.AsType[*classCountError](err); ok {
 		err = fmt.Errorf("%w, but %s was made for %d; give it the outputs of the model that was calibrated, or pick their columns with FILE:SELECTOR", err, c.name(), c.saved.Classes)
 	}
@@ -128,7 +128,7 @@ func (p *prediction) row(b *engine.Block, i int) (row threshold.Row) {
 		row.Weight = b.Weights[i]
 	}
 	if p.rule.Smooth != nil {
-		row.V = p.smoothing.Uniform(b.First + int64(i)).Float()
+		row.V = p.smoothing.Uniform(b.Index(i)).Float()
 	}
 	return row
 }

@@ -106,7 +106,7 @@ func (j *calibration) drawSample(ctx context.Context, p *pass) (*fit.Sample, err
 	// Scoring checks these rows, which the second pass will skip.
 	err = p.do(ctx, backend.Job{Rule: rule}, engine.Stage{Emit: func(*engine.Block) error { return nil }, Work: func(lane backend.Lane, b *engine.Block) error {
 		reservoir.Offer(b)
-		return scoreBlock(lane, b)
+		return j.c.saved.scoreBlock(lane, b)
 	}})
 	if err != nil {
 		return nil, err

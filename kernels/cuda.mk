@@ -13,7 +13,7 @@ CUDA_INCLUDE ?= $(patsubst %/cuda.h,%,$(firstword \
 	$(wildcard $(CUDA_HOME)/include/cuda.h /opt/cuda/include/cuda.h /usr/include/cuda.h) $(WHEEL_INCLUDE)))
 CUDA_HEADERS := $(if $(filter $(WHEEL_INCLUDE),$(CUDA_INCLUDE)),$(WHEEL_12)/installed)
 CUDA_LINK ?= build/cuda-link
-CUDA_BINARY ?= bin/gpucal-cuda
+CUDA_BINARY ?= $(BIN)/gpucal-cuda
 
 CUDA_ENV = CGO_ENABLED=1 CGO_CFLAGS="-O2 -w -I$(CURDIR)/kernels/toolchain -I$(CUDA_INCLUDE)" \
 	CGO_LDFLAGS="-L$(CURDIR)/$(CUDA_LINK)"
@@ -22,10 +22,13 @@ PTX_FLAGS := -x cuda -std=c++17 --cuda-device-only -nocudainc -nocudalib --cuda-
 	--cuda-feature=+ptx70 -O3 -mllvm -inline-threshold=100000 -ffp-contract=off -fno-ident \
 	-Wall -Wextra -Werror -include kernels/toolchain/builtins.h
 
-.PHONY: cuda emulator ptx test-gpu test-emulator test-emulator-asan check-cuda
+.PHONY: cuda cuda-library emulator ptx test-gpu test-emulator test-emulator-asan check-cuda
 
 cuda: build $(CUDA_LINK)/libcuda.so
-	$(CUDA_ENV) $(GO) build $(BUILD_FLAGS) -tags nvgpu -o $(CUDA_BINARY) ./cmd/gpucal
+	$(CUDA_ENV) $(GO) build $(BUILD_FLAGS) -tags nvgpu -o "$(CUDA_BINARY)" ./cmd/gpucal
+
+cuda-library: library $(CUDA_LINK)/libcuda.so
+	$(CUDA_ENV) $(SHARED) -tags nvgpu -o "$(LIB)/libgpucal-cuda.so" ./cmd/libgpucal
 
 emulator: cuda build/emulator/libcuda.so.1
 
@@ -35,7 +38,7 @@ ptx:
 test-gpu: $(CUDA_LINK)/libcuda.so
 	$(CUDA_TEST) -v ./internal/device/...
 
-test-emulator: emulator $(VENV)/installed
+test-emulator: emulator cuda-library $(VENV)/installed
 	LD_LIBRARY_PATH=$(CURDIR)/build/emulator GPUCAL_EMU_SEED=1 $(CUDA_TEST) ./internal/device/...
 	$(PY) -m pytest -q tests/cuda
 

@@ -41,11 +41,15 @@ func (p *passFlags) add(cmd *cobra.Command) {
 func (p *passFlags) addRunning(cmd *cobra.Command) {
 	f := cmd.Flags()
 	f.SortFlags = false
-	f.IntVar(&p.running.Threads, "threads", 0, "CPU threads (default all cores)")
+	p.addResources(cmd)
 	f.IntVar(&p.running.BatchRows, "batch-rows", 0, "rows read at once (default suits the device)")
-	f.Var((*sizeFlag)(&p.running.MaxMemory), "max-memory", "memory to stay within, such as 512MiB (default 1GiB)")
 	addTextFlags(cmd, &p.reading)
 	p.console.add(cmd)
+}
+
+func (p *passFlags) addResources(cmd *cobra.Command) {
+	cmd.Flags().IntVar(&p.running.Threads, "threads", 0, "CPU threads (default all cores)")
+	cmd.Flags().Var((*sizeFlag)(&p.running.MaxMemory), "max-memory", "memory to stay within, such as 512MiB (default 1GiB)")
 }
 
 func addTextFlags(cmd *cobra.Command, r *gpucal.Reading) {

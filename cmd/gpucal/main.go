@@ -46,7 +46,7 @@ func run(ctx context.Context, args []string) int {
 		SilenceErrors: true,
 		SilenceUsage:  true,
 	}
-	root.AddCommand(calibrateCommand(), predictCommand(), evaluateCommand(), pValuesCommand(), planCommand(), regressCommand(), devicesCommand(), benchCommand(), versionCommand())
+	root.AddCommand(calibrateCommand(), predictCommand(), evaluateCommand(), pValuesCommand(), scoreCommand(), mergeCommand(), planCommand(), regressCommand(), devicesCommand(), benchCommand(), versionCommand())
 	root.SetArgs(args)
 
 	// Whatever cobra refuses before this hook is bad usage.

@@ -10,6 +10,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/gpucal/gpucal/coverage"
+	"github.com/gpucal/gpucal/internal/summary"
 )
 
 func planCommand() *cobra.Command {
@@ -50,8 +51,8 @@ The figures hold for any model and any score without ties; ties raise the covera
 		if err != nil {
 			return usageError(err.Error())
 		}
-		if plan.Rank > plan.Rows {
-			out.warn(fmt.Sprintf("too few rows: the threshold is infinite and every set holds every class; at least %d rows are needed", plan.MinRows))
+		if warning := summary.PlanWarning(plan); warning != "" {
+			out.warn(warning)
 		}
 		return out.result(plan, func(w io.Writer) { printPlan(w, plan) })
 	}

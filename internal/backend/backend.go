@@ -79,6 +79,16 @@ type Batch struct {
 	Data       []byte     // row-major
 	Labels     []int32    // a class or Skip for each row; Predict allows nil
 	Thresholds []float64  // for Predict, one for each row
+	// Indices, if set, are the rows' global indices in place of First on. Only the CPU takes them.
+	Indices []int64
+}
+
+// Index returns the global index of a row.
+func (b *Batch) Index(row int) int64 {
+	if b.Indices != nil {
+		return b.Indices[row]
+	}
+	return b.First + int64(row)
 }
 
 // Skips reports whether a row is skipped.

@@ -69,7 +69,7 @@ func (l *lane) scoreAcross(b *backend.Batch, out []float64) (done int, err error
 			const inverseOf87 = 103 // modulo 256; each term adds 87 to the top byte
 			s.Rank, s.MassAbove = 1+int(uint8(t.aboveHigh[i]>>24)*inverseOf87), joinMass(t.aboveHigh[i], t.aboveLow[i])
 			s.Weight, s.Second = floor(t.own[i]), floor(t.rival[i])
-			out[done+i] = rule.Value(&s, rule.U(b.First+int64(done+i)))
+			out[done+i] = rule.Value(&s, rule.U(b.Index(done+i)))
 		}
 		done += len(labels)
 	}

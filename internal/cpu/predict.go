@@ -25,7 +25,7 @@ func (l *lane) Predict(b *backend.Batch, out *backend.Sets) error {
 
 	return l.eachRow(b, 0, func(i int, r *row) {
 		if r != nil {
-			w := walk{rule: rule, u: rule.U(b.First + int64(i)), threshold: b.Thresholds[i], top: r.topWeight}
+			w := walk{rule: rule, u: rule.U(b.Index(i)), threshold: b.Thresholds[i], top: r.topWeight}
 			w.Stats = scores.Stats{Rank: 1, Top: floor(w.top), Total: r.total}
 			l.appendSet(out, r.keys, &w)
 		}

@@ -27,7 +27,7 @@ func (l *lane) Score(b *backend.Batch, out []float64) error {
 		} else if rule.Score == scores.Margin {
 			s.Second = l.rivalWeight(label)
 		}
-		out[i] = rule.Value(&s, rule.U(b.First+int64(i)))
+		out[i] = rule.Value(&s, rule.U(b.Index(i)))
 	})
 }
 

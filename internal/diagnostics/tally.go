@@ -41,6 +41,13 @@ func (t *Tallies) At(i int) *Tally {
 	return &(*t)[i]
 }
 
+// Merge counts the rows of other tallies, number by number.
+func (t *Tallies) Merge(other Tallies) {
+	for i, tally := range other {
+		t.At(i).Merge(tally)
+	}
+}
+
 // Part is the outcome on some of the rows, such as those of one class.
 type Part struct {
 	Name     string  `json:"name"`

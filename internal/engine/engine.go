@@ -5,6 +5,7 @@ package engine
 import (
 	"context"
 	"errors"
+	"fmt"
 	"io"
 	"runtime/debug"
 	"sync"
@@ -101,10 +102,10 @@ func (p *pass) process(o *outcome, lane backend.Lane, alloc func(int) []byte, ti
 	defer func() {
 		// A fault at a real address is in the mapping of a file that has shrunk.
 		if r := recover(); r != nil {
-			if _, ok := r.(interface{ Addr() uintptr }); !ok {
-				panic(r)
-			}
 			more, o.err = false, source.ReadError(o.outputs.File, o.outputs.First, io.EOF)
+			if _, ok := r.(interface{ Addr() uintptr }); !ok { // A bug must not take down a host such as Python.
+				o.err = fmt.Errorf("%s: the engine failed from row %d on (%v); please report this as a bug", o.outputs.File, o.outputs.First, r)
+			}
 		}
 	}()
 	stop := timing.Start(backend.Read)

@@ -40,6 +40,13 @@ func (d *Dictionary) Names() []string {
 	return slices.Clone(d.names)
 }
 
+// Number returns that of a name, which it adds if it is new.
+func (d *Dictionary) Number(name string) (int32, error) {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	return d.number([]byte(name))
+}
+
 func (d *Dictionary) number(word []byte) (int32, error) {
 	word = canonical(word)
 	if n, ok := d.numbers[string(word)]; ok {

@@ -51,7 +51,7 @@ func (r *Reservoir) Offer(b *Block) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	for i := range b.Rows {
-		row, full := drawnRow{key: r.key.Bits(b.First + int64(i)), label: b.Labels[i]}, len(r.rows) == r.size
+		row, full := drawnRow{key: r.key.Bits(b.Index(i)), label: b.Labels[i]}, len(r.rows) == r.size
 		if b.Skips(i) || full && row.key > r.rows[0].key {
 			continue
 		}

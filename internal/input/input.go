@@ -134,6 +134,9 @@ func (opened *Opened) group(requests []Request, o *Options) ([][]*part, error) {
 		specs := request.Ref.specs
 		if open := request.Ref.memory; open != nil {
 			s, err := open(request.Noun)
+			if err == nil && request.Role == Outputs && request.Ref.headers != nil {
+				s, err = opened.inClassOrder(s, request.Ref.headers, o)
+			}
 			if err != nil {
 				return nil, err
 			}

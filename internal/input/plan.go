@@ -96,7 +96,7 @@ func (p *planner) selections(u *unit) (_ []selection, err error) {
 			if doubt := c.doubts(s.fields); doubt != "" && part.selector == "" && part.first {
 				p.Warn(doubt)
 			}
-			err = p.nameClasses(u.file, s, part.first)
+			err = p.nameClasses(u.file.name, u.file.Fields(), s, part.first)
 		case Labels:
 			_, err = s.order(u.file.Fields(), p.Names)
 		case Features:
@@ -112,13 +112,13 @@ func (p *planner) selections(u *unit) (_ []selection, err error) {
 
 // nameClasses puts the outputs' columns in class order. The first shard's
 // headers name the classes, unless they have names already.
-func (p *planner) nameClasses(f *file, s *selection, first bool) error {
-	n, err := s.order(f.Fields(), p.Names)
+func (p *planner) nameClasses(name string, fields []format.Field, s *selection, first bool) error {
+	n, err := s.order(fields, p.Names)
 	if err != nil {
 		return err
 	}
 	if n.unrelated {
-		p.Warn(fmt.Sprintf("%s: its headers, such as %q, are not the class names, such as %q, so its columns are taken in their order", f.name, n.headers[0], p.Names[0]))
+		p.Warn(fmt.Sprintf("%s: its headers, such as %q, are not the class names, such as %q, so its columns are taken in their order", name, n.headers[0], p.Names[0]))
 	}
 	if first {
 		if len(p.Names) == 0 {
@@ -127,6 +127,21 @@ func (p *planner) nameClasses(f *file, s *selection, first bool) error {
 		p.opened.Headers, p.opened.Names = n.headers, n.names
 	}
 	return nil
+}
+
+// inClassOrder does the same for outputs in memory.
+func (opened *Opened) inClassOrder(s source.Source, headers []string, o *Options) (source.Source, error) {
+	fields, columns := make([]format.Field, len(headers)), selection{fields: all(len(headers))}
+	for i, header := range headers {
+		fields[i].Name = header
+	}
+	if err := (&planner{Options: o, opened: opened}).nameClasses(s.Info().Name, fields, &columns, true); err != nil {
+		return nil, fmt.Errorf("%s: %w", s.Info().Name, err)
+	}
+	if slices.IsSorted(columns.fields) {
+		return s, nil
+	}
+	return source.Columns(s, columns.fields), nil
 }
 
 // pick checks a selection, and works out the shape that it will have.

@@ -62,9 +62,9 @@ func locate(spec string) (paths []string, selector string, err error) {
 		}
 	}
 	if spec != "" && !strings.ContainsAny(spec, `./\:`) {
-		return nil, "", fmt.Errorf("%s: there is no such file; for a column or key beside the outputs, write :%[1]s", spec)
+		return nil, "", fmt.Errorf("%s: %w; for a column or key beside the outputs, write :%[1]s", spec, errNoFile)
 	}
-	return nil, "", fmt.Errorf("%s: there is no such file; check the path", spec)
+	return nil, "", fmt.Errorf("%s: %w; check the path", spec, errNoFile)
 }
 
 // Expand returns a spec for each file that specs name.
@@ -75,6 +75,26 @@ func Expand(specs []string) (each []string, err error) {
 	}
 	return each, err
 }
+
+// Paths returns the files that some paths or globs name.
+func Paths(patterns []string) (all []string, err error) {
+	for _, pattern := range patterns {
+		paths, selector, err := locate(pattern)
+		if err != nil || selector != "" {
+			return nil, fmt.Errorf("%s: %w; check the path", pattern, errNoFile)
+		}
+		all = append(all, paths...)
+	}
+	return all, nil
+}
+
+// errNoFile is an fs.ErrNotExist in other words.
+var errNoFile noFile
+
+type noFile struct{}
+
+func (noFile) Error() string { return "there is no such file" }
+func (noFile) Unwrap() error { return fs.ErrNotExist }
 
 // Exists reports whether spec names some file.
 func Exists(spec string) bool {

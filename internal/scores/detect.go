@@ -27,44 +27,76 @@ const FewValues = 32
 // on the width alone, so that batches and shards cannot change the verdict.
 func SampleRows(classes int) int { return max(2, min(1024, 1<<18/classes)) }
 
-// Detect judges rows of the given width. Half of them looking like
-// probabilities is enough, so that a damaged row among probabilities is
-// reported by Check and does not turn the rest into logits.
-func Detect(values []float32, classes int) Look {
-	var rows, probs, logProbs, unit, percent, oneHot int
+// Detect judges rows of the given width.
+func Detect(values []float32, classes int) Look { return LookAt(values, classes).Verdict() }
+
+// RowLooks has a letter for what each of some rows looks like, so that the leading rows
+// of a job can be judged together after its pieces were scored apart.
+type RowLooks string
+
+const (
+	rowInvalid  = '-'
+	rowLogits   = 'z'
+	rowLogProbs = 'l'
+	rowProbs    = 'p'
+	rowUnit     = 'u'
+	rowPercent  = 'c'
+	rowOneHot   = 'o' // of percentages
+)
+
+// LookAt describes rows of the given width.
+func LookAt(values []float32, classes int) RowLooks {
+	var looks []byte
 	for row := range slices.Chunk(values, classes) {
-		low, top, sum := math.Inf(1), math.Inf(-1), 0.0
-		for _, v := range row {
-			low, top, sum = min(low, float64(v)), max(top, float64(v)), sum+float64(v)
-		}
-		if math.IsNaN(top) || math.IsInf(top, 0) {
-			continue
-		}
-		rows++
-		switch {
-		case low > -1 && top < 2 && math.Abs(sum-1) <= SumTolerance:
-			probs++
-		case low >= 0 && top <= MaxProbability:
-			unit++
-		case low >= 0 && math.Abs(sum-100) <= 0.5:
-			percent++
-			if top == sum {
-				oneHot++
-			}
-		case top <= SumTolerance && math.Abs(sumExp(row)-1) <= SumTolerance:
-			logProbs++
-		}
+		looks = append(looks, lookAt(row))
 	}
-	switch {
+	return RowLooks(looks)
+}
+
+func lookAt(row []float32) byte {
+	low, top, sum := math.Inf(1), math.Inf(-1), 0.0
+	for _, v := range row {
+		low, top, sum = min(low, float64(v)), max(top, float64(v)), sum+float64(v)
+	}
+	switch percent := low >= 0 && math.Abs(sum-100) <= 0.5; {
+	case math.IsNaN(top) || math.IsInf(top, 0):
+		return rowInvalid
+	case low > -1 && top < 2 && math.Abs(sum-1) <= SumTolerance:
+		return rowProbs
+	case low >= 0 && top <= MaxProbability:
+		return rowUnit
+	case percent && top == sum:
+		return rowOneHot
+	case percent:
+		return rowPercent
+	case top <= SumTolerance && math.Abs(sumExp(row)-1) <= SumTolerance:
+		return rowLogProbs
+	}
+	return rowLogits
+}
+
+// Join appends the looks of the rows that follow, as far as SampleRows.
+func (r RowLooks) Join(next RowLooks, classes int) RowLooks {
+	return (r + next)[:min(len(r)+len(next), SampleRows(classes))]
+}
+
+// Verdict judges the rows. Half of them looking like probabilities is enough, so that a damaged
+// row among probabilities is reported by Check and does not turn the rest into logits.
+func (r RowLooks) Verdict() Look {
+	var count [256]int
+	for _, look := range []byte(r) {
+		count[look]++
+	}
+	switch rows := len(r) - count[rowInvalid]; {
 	case rows == 0:
 		return LooksLogits
-	case 2*probs >= rows:
+	case 2*count[rowProbs] >= rows:
 		return LooksProbs
-	case 10*(probs+unit) >= 9*rows:
+	case 10*(count[rowProbs]+count[rowUnit]) >= 9*rows:
 		return LooksUnit
-	case percent == rows && oneHot < rows && rows > 1:
+	case count[rowPercent]+count[rowOneHot] == rows && count[rowOneHot] < rows && rows > 1:
 		return LooksPercent
-	case logProbs == rows:
+	case count[rowLogProbs] == rows:
 		return LooksLogProbs
 	}
 	return LooksLogits

@@ -78,3 +78,11 @@ func Guarantee(p gpucal.Promise) string {
 	}
 	return text + ", on average over calibration sets"
 }
+
+// PlanWarning returns what to warn of in a plan, if anything.
+func PlanWarning(plan coverage.Plan) string {
+	if plan.Rank <= plan.Rows {
+		return ""
+	}
+	return fmt.Sprintf("too few rows: the threshold is infinite and every set holds every class; at least %d rows are needed", plan.MinRows)
+}

@@ -20,14 +20,7 @@ type Selector func(ctx context.Context, ranks []int64) ([]selectk.Order, error)
 // Finish returns the rule, and the number of rows behind it, which is less than
 // were added if some went to clustering. names has the name of each id. elsewhere may be nil.
 func (c *Collector) Finish(ctx context.Context, names []string, elsewhere Selector) (*Rule, int64, error) {
-	f := &finishing{Collector: c, rule: &Rule{By: c.By, Delta: c.Delta, Weighted: c.Weighted}, rows: c.scores.Len(), names: names}
-	f.of = func(_ int64, id int) int { return id }
-	for _, alpha := range c.Alphas {
-		f.rule.Levels = append(f.rule.Levels, coverage.Level{Alpha: alpha})
-	}
-	if c.Smooth {
-		f.rule.Smooth = make([][][]Step, len(c.Alphas))
-	}
+	f := c.start(names, c.scores.Len())
 	for _, step := range []func(context.Context) error{
 		f.stratify, f.keep, func(ctx context.Context) error { return f.overall(ctx, elsewhere) }, f.groups,
 	} {
@@ -37,6 +30,18 @@ func (c *Collector) Finish(ctx context.Context, names []string, elsewhere Select
 	}
 	f.warn()
 	return f.rule, f.rows, nil
+}
+
+func (c *Collector) start(names []string, rows int64) *finishing {
+	f := &finishing{Collector: c, rule: &Rule{By: c.By, Delta: c.Delta, Weighted: c.Weighted}, rows: rows, names: names}
+	f.of = func(_ int64, id int) int { return id }
+	for _, alpha := range c.Alphas {
+		f.rule.Levels = append(f.rule.Levels, coverage.Level{Alpha: alpha})
+	}
+	if c.Smooth {
+		f.rule.Smooth = make([][][]Step, len(c.Alphas))
+	}
+	return f
 }
 
 type finishing struct {
@@ -197,9 +202,13 @@ func (f *finishing) overall(ctx context.Context, elsewhere Selector) (err error)
 	if found == nil && err == nil {
 		found, err = f.scores.Select(ctx, f.wanted(f.rows), f.Threads)
 	}
-	if err != nil {
-		return err
+	if err == nil {
+		f.recordOverall(found)
 	}
+	return err
+}
+
+func (f *finishing) recordOverall(found []selectk.Order) {
 	f.ties, f.everyRow = make([]ties, len(f.Alphas)), found
 	for l := range f.rule.Levels {
 		g, _, _ := f.outcome(l, f.rows, found)
@@ -208,7 +217,6 @@ func (f *finishing) overall(ctx context.Context, elsewhere Selector) (err error)
 		}
 		f.rule.Levels[l].Rank, f.rule.Levels[l].Threshold = g.Rank, g.Threshold
 	}
-	return nil
 }
 
 func (f *finishing) groups(ctx context.Context) error {
@@ -216,9 +224,13 @@ func (f *finishing) groups(ctx context.Context) error {
 		return nil
 	}
 	found, err := f.selectEach(ctx, f.counts, f.of, f.wanted)
-	if err != nil {
-		return err
+	if err == nil {
+		f.recordGroups(found)
 	}
+	return err
+}
+
+func (f *finishing) recordGroups(found [][]selectk.Order) {
 	if last := len(f.names) - 1; f.By == ByCluster { // The rare classes take the threshold of all.
 		f.counts[last], found[last] = f.rows, f.everyRow
 	}
@@ -227,5 +239,4 @@ func (f *finishing) groups(ctx context.Context) error {
 			f.rule.Levels[l].Groups = append(f.rule.Levels[l].Groups, f.stratum(l, i, n, found[i]))
 		}
 	}
-	return nil
 }

@@ -1,0 +1,73 @@
+//go:build cgo
+
+// Command libgpucal is the engine as a shared library, for the Python package. Its
+// functions are not a public interface: package bindings describes them.
+package main
+
+// #include <stdint.h>
+import "C"
+
+import (
+	"fmt"
+	"os"
+	"time"
+	"unsafe"
+
+	"github.com/gpucal/gpucal/internal/bindings"
+	"github.com/gpucal/gpucal/internal/device"
+)
+
+func view(at unsafe.Pointer, size C.int64_t) []byte { return unsafe.Slice((*byte)(at), size) }
+
+// The first buffer is the request. All must stay valid until the call has ended.
+//
+//export gpucal_start
+func gpucal_start(pointers *unsafe.Pointer, sizes *C.int64_t, n C.int64_t) C.int64_t {
+	buffers := make([][]byte, n)
+	for i, size := range unsafe.Slice(sizes, n) {
+		buffers[i] = view(unsafe.Slice(pointers, n)[i], size)
+	}
+	return C.int64_t(bindings.Start(buffers[0], buffers[1:]))
+}
+
+// It returns whether the call has ended, and stores the rows done and their total.
+//
+//export gpucal_wait
+func gpucal_wait(call, milliseconds C.int64_t, progress *C.int64_t) C.int64_t {
+	ended, done, total := bindings.Wait(int64(call), time.Duration(milliseconds)*time.Millisecond)
+	if copy(unsafe.Slice(progress, 2), []C.int64_t{C.int64_t(done), C.int64_t(total)}); ended {
+		return 1
+	}
+	return 0
+}
+
+// It copies as much of a result as fits, and returns its size, or −1 past the last.
+//
+//export gpucal_result
+func gpucal_result(call, index C.int64_t, to unsafe.Pointer, size C.int64_t) C.int64_t {
+	results := bindings.Results(int64(call))
+	if int(index) >= len(results) {
+		return -1
+	}
+	copy(view(to, size), results[index])
+	return C.int64_t(len(results[index]))
+}
+
+//export gpucal_cancel
+func gpucal_cancel(call C.int64_t) { bindings.Cancel(int64(call)) }
+
+//export gpucal_release
+func gpucal_release(handle C.int64_t) { bindings.Release(int64(handle)) }
+
+// It is for a process of its own, since without a driver or a device a build with CUDA stops as it loads.
+//
+//export gpucal_probe
+func gpucal_probe() C.int64_t {
+	if _, err := device.List().Pick(-1); err != nil {
+		fmt.Fprintln(os.Stderr, err)
+		return 1
+	}
+	return 0
+}
+
+func main() {}

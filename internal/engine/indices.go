@@ -1,0 +1,20 @@
+package engine
+
+import (
+	"fmt"
+
+	"github.com/gpucal/gpucal/internal/dtype"
+	"github.com/gpucal/gpucal/internal/source"
+)
+
+// Indices reads each row's global index into Block.Indices.
+func Indices(s source.Source) (Side, error) {
+	return Side{Source: s, Noun: "row indices", Decode: func(b *Block, at int, span *source.Span, data []byte) (int, error) {
+		if span.Type.IsFloat() || span.Type == dtype.Text {
+			return 0, fmt.Errorf("has a row index of type %v; store the indices as integers, in a binary format", span.Type)
+		}
+		b.Indices = dtype.Resize(b.Indices, b.Rows)
+		dtype.Convert(b.Indices[at:][:span.Rows], data, span.Type)
+		return 0, nil
+	}}, oneColumn(s, "row indices")
+}

@@ -1,0 +1,32 @@
+package gpucal_test
+
+import (
+	"encoding/binary"
+	"hash/crc32"
+	"os"
+	"path/filepath"
+	"testing"
+
+	"github.com/gpucal/gpucal"
+)
+
+// The checksum is made good, so that the damage reaches the checks behind it.
+func FuzzMerge(f *testing.F) {
+	golden, err := os.ReadFile("testdata/format1.part")
+	if err != nil {
+		f.Fatal(err)
+	}
+	f.Add(golden[:len(golden)-4])
+	path := filepath.Join(f.TempDir(), "p")
+	f.Fuzz(func(t *testing.T, data []byte) {
+		if err := os.WriteFile(path, binary.LittleEndian.AppendUint32(data[:len(data):len(data)], crc32.ChecksumIEEE(data)), 0o600); err != nil {
+			t.Fatal(err)
+		}
+		if _, err := gpucal.Merge(t.Context(), []string{path}, gpucal.MergeOptions{Output: path + ".json"}); err != nil {
+			return
+		}
+		if _, err := gpucal.Load(path + ".json"); err != nil {
+			t.Fatalf("it merged into a calibrator that does not load: %v", err)
+		}
+	})
+}

@@ -1,0 +1,33 @@
+"""Exact, reproducible conformal prediction sets from a model's outputs.
+
+cal = gpucal.calibrate(logits, labels, alpha=0.1)
+sets = cal.predict(new_logits)
+"""
+
+from gpucal._accumulator import Accumulator
+from gpucal._calibrator import Calibrator, Stream, calibrate, load
+from gpucal._errors import CalibrationWarning, Error, OptionError
+from gpucal._figures import Figures, plan
+from gpucal._sets import Sets
+
+__all__ = [
+    "Accumulator",
+    "CalibrationWarning",
+    "Calibrator",
+    "Error",
+    "Figures",
+    "OptionError",
+    "Sets",
+    "Stream",
+    "calibrate",
+    "load",
+    "plan",
+]
+
+
+def __getattr__(name: str) -> str:
+    if name != "__version__":
+        raise AttributeError(f"module 'gpucal' has no attribute {name!r}")
+    from importlib.metadata import version  # slow to import
+
+    return version("gpucal")

@@ -1,0 +1,83 @@
+"""One call into the engine. internal/bindings is the other side."""
+
+import ctypes
+import json
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gpucal import _inputs, _options
+from gpucal._errors import Error, OptionError, warn, with_keywords
+from gpucal._library import library
+
+_POLL_MILLISECONDS = 50
+
+# Memory that the engine may still be reading, because a second Ctrl-C would not wait for it.
+_abandoned: dict[int, object] = {}
+
+
+@dataclass(frozen=True)
+class Reply:
+    """A call's JSON value, and the bytes of its arrays."""
+
+    value: Any
+    arrays: list[NDArray[np.uint8]]
+
+
+def call(
+    op: str,
+    options: Mapping[str, Any] | None = None,
+    arrays: Sequence[NDArray[Any]] = (),
+    **fields: Any,
+) -> Reply:
+    """Run an operation. `options` are the user's, `arrays` are contiguous, `fields` are plain."""
+    lib, options = library(), dict(options or {})
+    progress = options.pop("progress", None)
+    if str(options.get("device")).startswith("cuda") and lib.cuda_problem:
+        raise Error(f"cannot use the CUDA device: {lib.cuda_problem}; pass device='cpu'")
+    buffers = [_inputs.Buffer(array.ctypes.data, array.nbytes, array) for array in arrays]
+    request = {"op": op, **fields, **_options.encode(options, buffers)}
+    text = np.frombuffer(json.dumps(request, ensure_ascii=False).encode(), np.uint8)
+    buffers.insert(0, _inputs.Buffer(text.ctypes.data, text.nbytes, text))
+
+    head, *results = _run(lib.c, buffers, progress)
+    reply = json.loads(head.tobytes())
+    for message in reply["warnings"] or ():
+        warn(message)
+    if "error" not in reply:
+        return Reply(reply["value"], results)
+    message = with_keywords(reply["error"])
+    if "errno" in reply:
+        raise OSError(reply["errno"], message)
+    raise (OptionError if reply.get("usage") else Error)(message)
+
+
+def _run(
+    c: ctypes.CDLL, buffers: list[_inputs.Buffer], progress: Callable[[int, int], object] | None
+) -> list[NDArray[np.uint8]]:
+    pointers = (ctypes.c_void_p * len(buffers))(*(buffer.address for buffer in buffers))
+    sizes = (ctypes.c_int64 * len(buffers))(*(buffer.size for buffer in buffers))
+    rows, handle = (ctypes.c_int64 * 2)(), 0
+    _abandoned[id(buffers)] = buffers
+    try:
+        handle = c.gpucal_start(pointers, sizes, len(buffers))
+        ended = False
+        while not ended:  # Python takes any signal between two waits.
+            ended = c.gpucal_wait(handle, _POLL_MILLISECONDS, rows)
+            if progress and rows[0]:
+                progress(rows[0], rows[1])
+        results: list[NDArray[np.uint8]] = []
+        while (size := c.gpucal_result(handle, len(results), None, 0)) >= 0:
+            results.append(np.empty(size, np.uint8))
+            c.gpucal_result(handle, len(results) - 1, results[-1].ctypes.data, size)
+        return results
+    finally:
+        if handle:
+            c.gpucal_cancel(handle)
+            while not c.gpucal_wait(handle, _POLL_MILLISECONDS, rows):
+                pass
+            c.gpucal_release(handle)
+            del _abandoned[id(buffers)]
