@@ -15,7 +15,7 @@ EXAMPLE := examples/fashion-mnist
 export CGO_ENABLED = 0
 
 .PHONY: build library cross install uninstall dist demo lint generate check-generated fuzz bench clean \
-	test test-go test-python test-spark test-install test-race test-avx512 test-neon
+	test test-go test-python test-spark test-install test-race test-avx512 test-neon test-arm64
 
 build:
 	$(GO) build $(BUILD_FLAGS) -o "$(BIN)/" ./cmd/gpucal
@@ -74,7 +74,7 @@ test-install: build $(VENV)/installed
 	$(PY) -m pytest -q tests/install $(TESTS)
 
 test-race:
-	CGO_ENABLED=1 $(GO) test -race -run 'HowItRuns|FirstBadRow|Cancelling' .
+	CGO_ENABLED=1 $(GO) test -race -run 'HowItRuns|FirstBadRow|Cancelling|ThreadsChangeNothing' . ./regress
 
 FUZZTIME ?= 30s
 fuzz:
@@ -85,9 +85,11 @@ fuzz:
 test-avx512:
 	$(GO) test -exec $(CURDIR)/scripts/avx512-exec -short ./internal/cpu
 
-# Needs qemu-user.
-test-neon: build cross-linux-arm64 $(VENV)/installed
+# These two need qemu-user.
+test-neon:
 	GOARCH=arm64 GPUCAL_REQUIRE_ISA=neon $(GO) test -exec qemu-aarch64 -short ./internal/cpu ./internal/scores
+
+test-arm64: build cross-linux-arm64 $(VENV)/installed
 	$(PY) -m pytest -q tests/arm64
 
 lint: $(LINT) $(VENV)/installed build/cuda-link/libcuda.so

@@ -1,3 +1,4 @@
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -13,7 +14,7 @@ def shard(gpucal, sample, flags="", starts=STARTS):
     columns = {"g": np.array(["z", "b", "a"]).repeat(200), "w": 1 + np.arange(600) / 100}
     arrays = {"x": x, "y": np.where((np.arange(600) - 200) // 3 == 0, -1, y), **columns}
     np.savez("all", **arrays)
-    for i, (start, end) in enumerate(zip(starts, starts[1:], strict=False)):
+    for i, (start, end) in enumerate(pairwise(starts)):
         np.savez("s", **{key: array[start:end] for key, array in arrays.items()})
         line = f"score s.npz:x --labels :y --ignore-label -1 --first-row {start} {flags}"
         assert gpucal.json(f"{line} -o {i}.part")["rows"] == end - start

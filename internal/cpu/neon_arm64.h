@@ -2,8 +2,8 @@
 // floating-point ones. Operands are in Arm's order, destination first, and a vector
 // is four 32-bit lanes unless the name ends in D (two 64-bit lanes) or H (halves).
 
-#define OP2(code, d, n) WORD $((code) | (n)<<5 | (d))
-#define OP3(code, d, n, m) WORD $((code) | (m)<<16 | (n)<<5 | (d))
+#define OP2(code, d, n) WORD $((code) | (n) << 5 | (d))
+#define OP3(code, d, n, m) WORD $((code) | (m) << 16 | (n) << 5 | (d))
 
 #define fadd(d, n, m) OP3(0x4e20d400, d, n, m)
 #define faddp(d, n, m) OP3(0x6e20d400, d, n, m)
@@ -37,8 +37,8 @@
 #define sub(d, n, m) OP3(0x6ea08400, d, n, m)
 #define addv(d, n) OP2(0x4eb1b800, d, n)
 #define addpD(d, n) OP2(0x5ef1b800, d, n)
-#define shl(d, n, by) OP3(0x4f005400, d, n, 32+(by))
-#define ushr(d, n, by) OP3(0x6f000400, d, n, 64-(by))
+#define shl(d, n, by) OP3(0x4f005400, d, n, 32 + (by))
+#define ushr(d, n, by) OP3(0x6f000400, d, n, 64 - (by))
 #define and(d, n, m) OP3(0x4e201c00, d, n, m)
 #define orr(d, n, m) OP3(0x4ea01c00, d, n, m)
 #define bit(d, n, mask) OP3(0x6ea01c00, d, n, mask)

@@ -1,4 +1,4 @@
-"""The arm64 binary under qemu-user beside this machine's. Run by make test-neon."""
+"""The arm64 binary under qemu-user beside this machine's. Run by make test-arm64."""
 
 from pathlib import Path
 
