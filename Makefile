@@ -14,7 +14,7 @@ EXAMPLE := examples/fashion-mnist
 
 export CGO_ENABLED = 0
 
-.PHONY: build library cross install uninstall dist demo lint generate check-generated fuzz bench clean \
+.PHONY: build library cross install uninstall dist demo linter lint generate check-generated fuzz bench clean \
 	test test-go test-python test-spark test-install test-race test-avx512 test-neon test-arm64
 
 build:
@@ -92,7 +92,9 @@ test-neon:
 test-arm64: build cross-linux-arm64 $(VENV)/installed
 	$(PY) -m pytest -q tests/arm64
 
-lint: $(LINT) $(VENV)/installed build/cuda-link/libcuda.so
+linter: $(LINT)
+
+lint: linter $(VENV)/installed build/cuda-link/libcuda.so
 	CGO_ENABLED=1 $(LINT) run
 	$(CUDA_ENV) $(LINT) run --build-tags nvgpu ./internal/device/...
 	git ls-files '*.cu' '*.cuh' '*.h' '*.cc' '*.cpp' '*.c' | xargs $(VENV)/bin/clang-format --dry-run -Werror

@@ -4,7 +4,8 @@
 // [Calibrate] reads held-out outputs and their labels once, as a stream, and
 // returns a [Calibrator]. Its Predict and Evaluate methods apply it to new
 // outputs. Inputs come from [Files], [Slice], [Rows], [Vector], [Tensor] or
-// [Matrix].
+// [Matrix]. For rows that come in pieces there are [Accumulator], [ScoreShard] with
+// [Merge], and [Tally].
 //
 // Results are exact and reproducible to the bit: the device, instruction set,
 // thread count, batch size and split into shards change only the speed.

@@ -73,12 +73,14 @@ def settle(rows: Rows, method: dict[str, Any], batches: Batches) -> Batches:
         return
     head = pa.Table.from_batches(given).sort_by(rows.columns["row_index"]).combine_chunks()
     inputs = rows.inputs(head.to_batches()[0])
-    zeros = np.zeros(len(head), int)
-    options: Any = rows.options | method | {"ignore_label": None, "label_base": 0}
-    options |= {"groups": zeros if "groups" in inputs else None}
+    # One-hot labels suit any class names.
+    classes = max(2, inputs["outputs"].shape[1])
+    labels = np.broadcast_to(np.arange(classes) == 0, (len(head), classes))
+    groups = labels[:, 0] if "groups" in inputs else None
+    options: Any = rows.options | method | {"ignore_label": None, "groups": groups}
     try:
         with warnings.catch_warnings(action="ignore"):
-            template = calibrate(inputs["outputs"], zeros, **options)
+            template = calibrate(inputs["outputs"], labels, **options)
     except Error as error:
         raise type(error)(_with_id(str(error), inputs["row_index"])) from None
     yield pa.record_batch({"template": [pickle.dumps(template)]})

@@ -99,8 +99,10 @@ _INPUTS = ("outputs", "labels", "groups", "weights", "folds", "features", "ids",
 
 
 def _strings(value: Any) -> list[str]:
+    if hasattr(value, "__array__"):
+        value = np.asarray(value).ravel()
     several = np.iterable(value) and not isinstance(value, str)
-    return [str(v) for v in (np.asarray(value, object).ravel() if several else [value])]
+    return [str(v) for v in (value if several else [value])]
 
 
 def encode(options: Mapping[str, Any], buffers: list[_inputs.Buffer]) -> dict[str, Any]:
@@ -111,10 +113,8 @@ def encode(options: Mapping[str, Any], buffers: list[_inputs.Buffer]) -> dict[st
     for key, value in given.items():
         if key == "classes" and isinstance(value, str | os.PathLike):
             fields["classes_file"] = os.fspath(value)
-        elif key in ("alpha", "ignore_label"):  # str gives a float's shortest decimal
+        elif key in ("alpha", "ignore_label", "classes"):  # str gives a float's shortest decimal
             fields[key] = _strings(value)
-        elif key == "classes":
-            fields[key] = _strings(value if hasattr(value, "shape") else list(value))
         elif key in ("max_memory", "device"):
             fields[key] = str(value)
         elif isinstance(value, os.PathLike):

@@ -99,6 +99,13 @@ def test_a_loop_that_reuses_draws_is_warned_of(sample):
         [cal.predict(batch) for batch in np.split(sample[0], 10)]
 
 
+def test_alpha_is_its_shortest_decimal_in_any_type(sample):
+    x, y = (array[:149] for array in sample)
+    for alpha in (0.18, "0.18", np.float32(0.18), np.float32([0.18]), (0.18,)):
+        level = gpucal.calibrate(x, y, alpha=alpha).levels[0]
+        assert (level.alpha, level.rank) == (0.18, 123)
+
+
 def test_sets_are_a_list_a_mask_and_a_matrix(sample):
     sets = gpucal.calibrate(*sample, classes=list("abcdefg"), alpha=0.4).predict(sample[0])
     plain = list(sets)

@@ -75,7 +75,7 @@ def sets_of(predicted):
 @pytest.mark.parametrize(
     ("partitions", "options"),
     [
-        (1, {}),
+        (1, {"classes": range(7)}),
         (5, {"alpha": [0.1, 0.3], "score": "raps", "delta": 0.1, "seed": 3}),
         (3, {"by": "class", "smooth": True, "score": "lac", "ignore_label": 6}),
         (2, {"groups": "site", "score": "margin"}),
