@@ -73,7 +73,7 @@ func (p *pass) openColumns(outputs Input, sides []column, known expected) (err e
 	}
 	p.info = p.feed.Outputs.Info()
 	if known.classes != 0 && p.info.Width() != known.classes {
-		return &classCountError{p.info}
+		return &classCountError{p.info, p.binary != ""}
 	}
 	if err := checkNames(p.names, p.info.Width(), p.info.Name); err != nil {
 		return err
@@ -87,9 +87,15 @@ func (p *pass) openColumns(outputs Input, sides []column, known expected) (err e
 }
 
 // classCountError is outputs of another width than expected.
-type classCountError struct{ info source.Info }
+type classCountError struct {
+	info   source.Info
+	binary bool
+}
 
 func (e *classCountError) Error() string {
+	if e.binary {
+		return e.info.Name + ": it is one column, which stands for 2 classes (a single example has the shape (1, classes))"
+	}
 	return fmt.Sprintf("%s: its rows have %d classes", e.info.Name, e.info.Width())
 }
 

@@ -37,7 +37,7 @@ def call(
     lib, options = library(), dict(options or {})
     progress = options.pop("progress", None)
     if str(options.get("device")).startswith("cuda") and lib.cuda_problem:
-        raise Error(f"cannot use the CUDA device: {lib.cuda_problem}; pass device='cpu'")
+        raise Error(f"cannot use the CUDA device: {lib.cuda_problem}; or pass device='cpu'")
     buffers = [_inputs.Buffer(array.ctypes.data, array.nbytes, array) for array in arrays]
     request = {"op": op, **fields, **_options.encode(options, buffers)}
     text = np.frombuffer(json.dumps(request, ensure_ascii=False).encode(), np.uint8)

@@ -19,6 +19,7 @@ class CalibrationWarning(UserWarning):
 
 
 _VALUES = "logits|probs|auto|randomized|class|group|cluster|cpu|aps|raps|saps"
+_SWITCHES = ("normalize", "smooth", "keep_scores", "non_empty", "vector_scaling")
 _FLAG = re.compile(rf"(?:^|(?<=[ (]))--([a-z-]+)(?: (-?\d+(?:\.\d+)?|{_VALUES})\b)?")
 
 
@@ -28,10 +29,10 @@ def with_keywords(message: str) -> str:
     def keyword(flag: re.Match[str]) -> str:
         name, value = flag[1].replace("-", "_").replace("lambda", "lambda_"), flag[2]
         if value is None:
-            return name
+            return f"{name}=True" if name in _SWITCHES else name
         return f"{name}={value!r}" if value.isalpha() else f"{name}={value}"
 
-    return _FLAG.sub(keyword, message)
+    return _FLAG.sub(keyword, message.replace("probs --normalize", "probs, --normalize"))
 
 
 def warn(message: str) -> None:

@@ -151,6 +151,10 @@ def test_errors_and_warnings_are_pythons_own(sample):
         gpucal.calibrate("none.npy", y)
     with pytest.raises(FileNotFoundError, match="create its folder"):
         gpucal.calibrate(x, y).save("none/c.json")
+    with pytest.raises(ValueError, match="input='probs', normalize=True"):
+        gpucal.calibrate(np.full((600, 7), 0.5), y)
+    with pytest.raises(ValueError, match=r"shape \(1, classes\)"):
+        gpucal.calibrate(x, y).predict(x[0])
     with pytest.raises(TypeError, match="'aplha'"):
         gpucal.calibrate(x, y, aplha=0.1)
     with pytest.raises(AttributeError, match="thresholds"):
