@@ -128,11 +128,11 @@ func Merge(ctx context.Context, paths []string, opts MergeOptions) (*Calibrator,
 	defer collector.Close()
 
 	var looks scores.RowLooks
+	layout := part.Layout{IDs: j.spec.By != threshold.All, Weights: j.spec.Weighted, Classes: j.c.saved.Classes}
+	if j.spec.By == threshold.ByGroup || j.spec.By == threshold.ByFold {
+		layout.Number = j.groups.Number
+	}
 	for _, p := range parts {
-		layout := part.Layout{IDs: j.spec.By != threshold.All, Weights: j.spec.Weighted, Classes: j.c.saved.Classes}
-		if j.spec.By == threshold.ByGroup || j.spec.By == threshold.ByFold {
-			layout.Number = j.groups.Number
-		}
 		if err := p.Read(ctx, layout, collector); err != nil {
 			return nil, err
 		}

@@ -5,8 +5,7 @@ import (
 	"errors"
 	"math"
 
-	"golang.org/x/sync/errgroup"
-
+	"github.com/gpucal/gpucal/internal/parallel"
 	"github.com/gpucal/gpucal/internal/selectk"
 )
 
@@ -85,12 +84,12 @@ type assign func(place int64, id int) int
 // scan visits the rows that have a stratum, in order.
 func (c *Collector) scan(ctx context.Context, of assign, visit func(stratum int, score, weight float64)) error {
 	var place int64
-	var values, buffers [3][]float64
+	var values [3][]float64
 	for chunk := range c.scores.Chunks() {
 		err := ctx.Err()
 		for i, store := range c.stores() {
 			if store != nil && err == nil {
-				values[i], err = store.Chunk(chunk, &buffers[i])
+				values[i], err = store.Chunk(chunk, &c.buffers[i])
 			}
 		}
 		if err != nil {
@@ -164,7 +163,7 @@ func (c *Collector) selectEach(ctx context.Context, counts []int64, of assign, r
 		} else {
 			var gathered []Kept
 			if gathered, err = c.gather(ctx, first, counts[first:end], of); err == nil {
-				err = c.inParallel(len(gathered), func(i int) (err error) {
+				err = parallel.Each(ctx, c.Threads, len(gathered), func(i int) (err error) {
 					found[first+i], err = selectk.InPlace(ctx, gathered[i].Scores, ranks(counts[first+i]))
 					return err
 				})
@@ -191,17 +190,4 @@ func (c *Collector) selectLarge(ctx context.Context, wanted int, of assign, rank
 		return nil, err
 	}
 	return store.Select(ctx, ranks, c.Threads)
-}
-
-func (c *Collector) inParallel(n int, work func(i int) error) error {
-	var group errgroup.Group
-	for worker := range min(n, c.Threads) {
-		group.Go(func() (err error) {
-			for i := worker; i < n && err == nil; i += c.Threads {
-				err = work(i)
-			}
-			return err
-		})
-	}
-	return group.Wait()
 }

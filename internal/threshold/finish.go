@@ -10,6 +10,7 @@ import (
 
 	"github.com/gpucal/gpucal/coverage"
 	"github.com/gpucal/gpucal/internal/natural"
+	"github.com/gpucal/gpucal/internal/parallel"
 	"github.com/gpucal/gpucal/internal/selectk"
 )
 
@@ -109,7 +110,7 @@ func (f *finishing) keep(ctx context.Context) (err error) {
 		}
 		f.rule.Kept[len(f.names)-1] = all[0]
 	}
-	return f.inParallel(len(f.names), func(i int) error {
+	return parallel.Each(ctx, f.Threads, len(f.names), func(i int) error {
 		f.rule.Kept[i].Name = f.names[i]
 		f.rule.Kept[i].sort()
 		return nil
