@@ -88,6 +88,9 @@ type Running struct {
 	Progress func(done, total int64)
 	// Warn, if set, is given each warning.
 	Warn func(message string)
+	// Note, if set, is told of each choice that was made for the caller, such as which file
+	// goes with which fold.
+	Note func(message string)
 }
 
 // Options configure [Calibrate]. The zero value is randomized APS at α = 0.1.

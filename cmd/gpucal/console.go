@@ -65,6 +65,13 @@ func (c *console) warn(message string) {
 	fmt.Fprintln(os.Stderr, "gpucal: warning:", printable(message))
 }
 
+// note tells of a choice that was made for the user. It is printed even with --quiet, as a
+// warning is, because the result depends on it.
+func (c *console) note(message string) {
+	c.clear()
+	fmt.Fprintln(os.Stderr, "gpucal: note:", printable(message))
+}
+
 // result prints value as JSON, or else the text, with its tabs aligned.
 func (c *console) result(value any, text func(w io.Writer)) error {
 	c.clear()

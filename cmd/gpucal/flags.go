@@ -70,7 +70,7 @@ func (p *passFlags) start(activity string) gpucal.Running {
 	r := p.running
 	// Without a limit, garbage could grow to as much again as the scores.
 	debug.SetMemoryLimit(max(256<<20, cmp.Or(r.MaxMemory, 1<<30)/8*7))
-	r.Progress, r.Warn = p.progress(activity), p.warn
+	r.Progress, r.Warn, r.Note = p.progress(activity), p.warn, p.note
 	return r
 }
 

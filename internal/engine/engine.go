@@ -11,6 +11,7 @@ import (
 	"sync"
 
 	"github.com/gpucal/gpucal/internal/backend"
+	"github.com/gpucal/gpucal/internal/parallel"
 	"github.com/gpucal/gpucal/internal/source"
 )
 
@@ -31,7 +32,8 @@ type Laned interface {
 const windowBytes = 4 << 20
 
 // Run takes the feed through the stage. Of several errors it returns that of
-// the earliest row.
+// the earliest row. A panic in Emit, which calls the user's callbacks and writers, stops
+// the pass and is raised again on the caller's goroutine.
 func Run(ctx context.Context, feed *Feed, run Laned, stage Stage) error {
 	lanes, batchRows := run.Lanes()
 	info := feed.Outputs.Info()
@@ -39,11 +41,7 @@ func Run(ctx context.Context, feed *Feed, run Laned, stage Stage) error {
 	p := &pass{feed: feed, stage: stage, batchRows: batchRows, ready: make([]*outcome, window)}
 	p.room.L = &p.mu
 
-	var workers sync.WaitGroup
-	for _, lane := range lanes {
-		workers.Go(func() { p.work(ctx, lane) })
-	}
-	workers.Wait()
+	parallel.Go(len(lanes), func(i int) { p.work(ctx, lanes[i]) }, p.abandon)
 	if err := ctx.Err(); err != nil {
 		return err
 	}
@@ -167,9 +165,7 @@ func (p *pass) finish(o *outcome) {
 		slot := &p.ready[p.emitted%len(p.ready)]
 		o, *slot = *slot, nil
 		if o.err == nil && o.Rows > 0 {
-			p.mu.Unlock()
-			o.err = p.stage.Emit(&o.Block)
-			p.mu.Lock()
+			o.err = p.emit(o)
 		}
 		p.err, p.free = o.err, append(p.free, o)
 		p.emitted++
@@ -177,4 +173,19 @@ func (p *pass) finish(o *outcome) {
 		p.room.Broadcast()
 	}
 	p.emitting = false
+}
+
+// emit lets go of p.mu for as long as the stage's Emit runs, however that ends.
+func (p *pass) emit(o *outcome) error {
+	p.mu.Unlock()
+	defer p.mu.Lock()
+	return p.stage.Emit(&o.Block)
+}
+
+// abandon stops the other lanes after one has panicked.
+func (p *pass) abandon() {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	p.err = errors.New("the pass was abandoned")
+	p.room.Broadcast()
 }

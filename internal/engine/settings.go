@@ -19,6 +19,7 @@ type Settings struct {
 	MaxMemory int64
 	Progress  func(done, total int64)
 	Warn      func(message string)
+	Note      func(message string)
 }
 
 const (
@@ -26,7 +27,7 @@ const (
 	maxThreads    = 4096
 )
 
-// Check fills in the defaults, and leaves Warn not nil.
+// Check fills in the defaults, and leaves Warn and Note not nil.
 func (s *Settings) Check() error {
 	switch {
 	case s.Threads < 0 || s.Threads > maxThreads:
@@ -40,19 +41,24 @@ func (s *Settings) Check() error {
 
 	// A lane may warn while another reports progress, and a second pass repeats the first's warnings.
 	var mu sync.Mutex
-	progress, warn, said := s.Progress, s.Warn, map[string]bool{}
-	if progress != nil {
+	if progress := s.Progress; progress != nil {
 		s.Progress = func(done, total int64) { mu.Lock(); defer mu.Unlock(); progress(done, total) }
 	}
-	s.Warn = func(message string) {
+	s.Warn, s.Note = sayOnce(&mu, s.Warn), sayOnce(&mu, s.Note)
+	return nil
+}
+
+// sayOnce passes each distinct message on to say, which may be nil, while it holds mu.
+func sayOnce(mu *sync.Mutex, say func(string)) func(string) {
+	said := map[string]bool{}
+	return func(message string) {
 		mu.Lock()
 		defer mu.Unlock()
-		if warn != nil && !said[message] {
-			warn(message)
+		if say != nil && !said[message] {
+			said[message] = true
+			say(message)
 		}
-		said[message] = true
 	}
-	return nil
 }
 
 // Readers are lanes for a pass that scores on the host, and so needs only their buffers.
