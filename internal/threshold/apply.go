@@ -18,11 +18,13 @@ type Applied struct {
 	smooth [][]Step
 	alpha  *big.Rat
 	masses []masses
+	rows   int64
 }
 
 // At prepares a level of a rule that was made from so many rows.
 func (r *Rule) At(level int, rows int64) *Applied {
 	a := &Applied{Rule: r, Level: r.Levels[level], Strata: r.Strata(level, rows), alpha: exact(r.Levels[level].Alpha)}
+	a.rows = rows
 	if r.Smooth != nil {
 		a.smooth = r.Smooth[level]
 	}
@@ -51,6 +53,17 @@ func (a *Applied) OfClass(class int32) int {
 	return int(class)
 }
 
+// Borrows reports whether a stratum has the threshold of all the rows in place of one from
+// its own, and so has no guarantee. That can only be the last stratum under ByCluster: when
+// no class is in it, or in a stored calibrator that gives its rare classes that threshold.
+func (a *Applied) Borrows(stratum int) bool {
+	if a.By != ByCluster || stratum != len(a.Strata)-1 || a.Strata[stratum].Rows != a.rows {
+		return false
+	}
+	// If the other clusters have no rows, all the rows are the stratum's own.
+	return slices.ContainsFunc(a.Strata[:stratum], func(g coverage.Group) bool { return g.Rows > 0 })
+}
+
 // Threshold returns the largest score admitted. A stratum past the last, which
 // calibration never saw, admits all.
 func (a *Applied) Threshold(stratum int, row Row) float64 {
@@ -73,7 +86,8 @@ func (a *Applied) Below(stratum int, score float64) int {
 }
 
 // PValue returns the conformal p-value of a score among the kept ones. Without
-// a delta, the score is admitted exactly when this exceeds α.
+// a delta, the score is admitted exactly when this exceeds α; with one, when it
+// exceeds (n+1−k)/(n+1) for the stratum's n rows and rank k.
 func (a *Applied) PValue(stratum int, score float64, row Row) float64 {
 	if stratum >= len(a.Strata) {
 		return 1

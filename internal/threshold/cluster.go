@@ -13,9 +13,12 @@ import (
 // maxClusters bounds the default; more would only slow k-means.
 const maxClusters = 100
 
+// rareName is the name of the last cluster.
+const rareName = "rare classes"
+
 // cluster groups classes whose scores are alike (Ding et al. 2023), on a random
 // part of the rows, and leaves the other rows in the strata of those clusters.
-// The last stratum has the classes that are too rare to describe.
+// The classes that are too rare to describe are one more cluster, the last.
 func (f *finishing) cluster(ctx context.Context) error {
 	classes := len(f.names)
 	enough := int64(9)
@@ -60,24 +63,51 @@ func (f *finishing) cluster(ctx context.Context) error {
 		return fmt.Errorf("clustering took all %d rows; lower --cluster-share, or add rows", f.scores.Len())
 	}
 
+	boundInfinities(points)
 	clusters = kMeans(points, clusters, scores.NewKey(f.Seed, scores.Centres))
-	f.rule.Clusters, f.names = slices.Repeat([]int32{int32(clusters)}, classes), nil
+	f.rule.Clusters = slices.Repeat([]int32{int32(clusters)}, classes)
 	for _, p := range points {
 		f.rule.Clusters[p.class] = int32(p.cluster)
 	}
+	f.rare = f.rareClasses(clusters)
+	f.names = nil
 	for i := range clusters {
 		f.names = append(f.names, fmt.Sprint("cluster ", i))
 	}
-	f.names = append(f.names, "rare classes")
+	f.names = append(f.names, rareName)
 	f.of = func(place int64, class int) int {
 		if describes(place) {
 			return -1
 		}
 		return int(f.rule.Clusters[class])
 	}
-	if rare := classes - len(points); rare > 0 {
-		f.Warn(fmt.Sprintf("%d of %d classes have fewer than %d rows in the part that is used for clustering, so they take the threshold of all rows; each needs about %.0f rows in all to join a cluster",
-			rare, classes, enough, float64(enough)/cmp.Or(share, 0.5)))
+	if len(f.rare) > 0 {
+		f.Warn(fmt.Sprintf("%d of %d classes have fewer than %d rows in the part that is used for clustering, "+
+			"so they form the cluster %q, which is covered as a whole however unlike they are; "+
+			"a class needs about %.0f rows in all to be clustered by its scores",
+			len(f.rare), classes, enough, rareName, float64(enough)/cmp.Or(share, 0.5)))
 	}
 	return nil
+}
+
+// rareClasses returns the name and rows of each class in the last cluster, while f.names
+// are still those of the classes.
+func (f *finishing) rareClasses(last int) (rare []coverage.Group) {
+	for class, cluster := range f.rule.Clusters {
+		if int(cluster) != last {
+			continue
+		}
+		g := coverage.Group{Name: f.names[class]}
+		if class < len(f.perID) {
+			g.Rows = f.perID[class]
+		}
+		rare = append(rare, g)
+	}
+	return rare
+}
+
+// unused reports whether a stratum is the cluster of rare classes, and no class is rare. It
+// then judges nothing, and the file format has it repeat all the rows.
+func (f *finishing) unused(stratum int) bool {
+	return f.By == ByCluster && stratum == len(f.names)-1 && len(f.rare) == 0
 }

@@ -16,6 +16,8 @@ type Collector struct {
 	scores, ids, weights *selectk.Store
 	buffers              [3][]float64
 	perID                []int64
+	// masked counts the scores of +inf, which are those of true labels with a logit of −inf.
+	masked int64
 }
 
 // NewCollector returns a collector for a Spec that passes Check.
@@ -37,6 +39,11 @@ func NewCollector(spec Spec) *Collector {
 // Add takes rows in order, passing over those whose score is NaN. ids are their
 // classes, groups or folds, if the Spec has strata.
 func (c *Collector) Add(scores []float64, ids []int32, weights []float64, anyNaN bool) error {
+	for _, score := range scores {
+		if score > math.MaxFloat64 {
+			c.masked++
+		}
+	}
 	if !anyNaN && c.ids == nil && c.weights == nil {
 		return c.scores.Append(scores)
 	}

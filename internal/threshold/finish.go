@@ -29,12 +29,14 @@ func (c *Collector) Finish(ctx context.Context, names []string, elsewhere Select
 			return nil, 0, err
 		}
 	}
+	f.recordMasks()
 	f.warn()
 	return f.rule, f.rows, nil
 }
 
 func (c *Collector) start(names []string, rows int64) *finishing {
 	f := &finishing{Collector: c, rule: &Rule{By: c.By, Delta: c.Delta, Weighted: c.Weighted}, rows: rows, names: names}
+	f.added = rows
 	f.of = func(_ int64, id int) int { return id }
 	for _, alpha := range c.Alphas {
 		f.rule.Levels = append(f.rule.Levels, coverage.Level{Alpha: alpha})
@@ -48,20 +50,19 @@ func (c *Collector) start(names []string, rows int64) *finishing {
 type finishing struct {
 	*Collector
 	rule *Rule
-	rows int64
+	// rows are those behind the rule: all that were added, less any that went to clustering.
+	rows, added int64
 
 	// These describe the strata.
 	names  []string
 	counts []int64
 	of     assign
+	rare   []coverage.Group // under ByCluster, the classes of the last one
 
 	ranks    sync.Map        // by count, since a rank under delta takes a search
 	ties     []ties          // by level
 	everyRow []selectk.Order // the order statistics of all the rows
 }
-
-// ties sums up the strata of a level whose thresholds are tied.
-type ties struct{ equal, admitted, rows int64 }
 
 func (f *finishing) stratify(ctx context.Context) (err error) {
 	switch f.By {
@@ -103,12 +104,12 @@ func (f *finishing) keep(ctx context.Context) (err error) {
 	if f.rule.Kept, err = f.gather(ctx, 0, f.counts, f.of); err != nil {
 		return err
 	}
-	if f.By == ByCluster {
+	if last := len(f.names) - 1; f.unused(last) {
 		all, err := f.gather(ctx, 0, []int64{f.rows}, f.calibrating)
 		if err != nil {
 			return err
 		}
-		f.rule.Kept[len(f.names)-1] = all[0]
+		f.rule.Kept[last] = all[0]
 	}
 	return parallel.Each(ctx, f.Threads, len(f.names), func(i int) error {
 		f.rule.Kept[i].Name = f.names[i]
@@ -174,7 +175,8 @@ func (f *finishing) outcome(level int, n int64, found []selectk.Order) (g covera
 // stratum records the next stratum of a level.
 func (f *finishing) stratum(level, i int, n int64, found []selectk.Order) coverage.Group {
 	g, upper, lower := f.outcome(level, n, found)
-	switch g.Name = f.names[i]; {
+	g.Name = f.names[i]
+	switch {
 	case f.Weighted:
 		kept := &f.rule.Kept[i]
 		m := newMasses(kept.Weights)
@@ -182,9 +184,9 @@ func (f *finishing) stratum(level, i int, n int64, found []selectk.Order) covera
 		g.Rank, g.Threshold = int64(k), coverage.Threshold(kth(kept.Scores, k))
 	case f.Smooth:
 		f.rule.Smooth[level] = append(f.rule.Smooth[level], steps(n, f.Alphas[level], upper, lower))
-	case upper != nil && upper.Ties >= max(5, n/1000):
-		t := &f.ties[level]
-		*t = ties{t.equal + upper.Ties, t.admitted + upper.Below + upper.Ties, t.rows + n}
+	}
+	if !f.Weighted && !f.unused(i) {
+		f.ties[level].add(n, upper, lower)
 	}
 	return g
 }
@@ -220,6 +222,15 @@ func (f *finishing) recordOverall(found []selectk.Order) {
 	}
 }
 
+// recordMasks puts the number of masked labels in the rule, if some threshold rests on them.
+func (f *finishing) recordMasks() {
+	for _, level := range f.rule.Levels {
+		if slices.ContainsFunc(everyThreshold(level, f.rows), atMaskedLabel) {
+			f.rule.MaskedLabels = f.masked
+		}
+	}
+}
+
 func (f *finishing) groups(ctx context.Context) error {
 	if f.By == All || f.By == ByFold {
 		return nil
@@ -232,7 +243,7 @@ func (f *finishing) groups(ctx context.Context) error {
 }
 
 func (f *finishing) recordGroups(found [][]selectk.Order) {
-	if last := len(f.names) - 1; f.By == ByCluster { // The rare classes take the threshold of all.
+	if last := len(f.names) - 1; f.unused(last) {
 		f.counts[last], found[last] = f.rows, f.everyRow
 	}
 	for l := range f.rule.Levels {

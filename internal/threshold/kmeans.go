@@ -27,6 +27,25 @@ func newPoint(class int, rows int64, quantiles []selectk.Order) point {
 	return p
 }
 
+// boundInfinities replaces each quantile of +inf, which masked labels cause and which has no
+// distance from anything, by one value that lies well above all the finite quantiles.
+func boundInfinities(points []point) {
+	var low, high float64
+	for _, p := range points {
+		for _, v := range p.at {
+			if !math.IsInf(v, 1) {
+				low, high = min(low, v), max(high, v)
+			}
+		}
+	}
+	bound := high + max(1, high-low)
+	for i := range points {
+		for axis, v := range points[i].at {
+			points[i].at[axis] = min(v, bound)
+		}
+	}
+}
+
 func (a *position) distance(b *position) (sum float64) {
 	for i := range a {
 		sum += float64((a[i] - b[i]) * (a[i] - b[i]))

@@ -3,6 +3,7 @@ package threshold
 import (
 	"context"
 	"errors"
+	"math"
 	"slices"
 
 	"github.com/gpucal/gpucal/internal/selectk"
@@ -21,6 +22,9 @@ func Remote(ctx context.Context, spec Spec, names []string, counts []int64, find
 	for _, n := range counts {
 		rows += n
 	}
+	if rows == 0 {
+		return nil, 0, errors.New("there are no rows to calibrate on")
+	}
 	f := (&Collector{Spec: spec, perID: counts}).start(names, rows)
 	if err := f.stratify(ctx); err != nil {
 		return nil, 0, err
@@ -29,17 +33,25 @@ func Remote(ctx context.Context, spec Spec, names []string, counts []int64, find
 	for id := 0; id < len(counts) && spec.By != All; id++ {
 		ranks[id] = f.wanted(counts[id])
 	}
-	found, err := find(append(ranks, f.wanted(rows)))
+	// The largest score is asked for too: if it is +inf, its ties are the masked labels.
+	wanted := f.wanted(rows)
+	found, err := find(append(ranks, append(wanted, rows)))
 	if err != nil {
 		return nil, 0, err
 	}
-	if f.recordOverall(found[len(counts)]); spec.By != All {
+	overall := found[len(counts)]
+	if largest := overall[len(wanted)]; math.IsInf(largest.Value, 1) {
+		f.masked = largest.Ties
+	}
+	f.recordOverall(overall[:len(wanted)])
+	if spec.By != All {
 		inOrder := slices.Clone(found[:len(counts)])
 		for id := range counts {
 			inOrder[f.of(0, id)] = found[id]
 		}
 		f.recordGroups(inOrder)
 	}
+	f.recordMasks()
 	f.warn()
 	return f.rule, rows, nil
 }

@@ -3,7 +3,8 @@
 // classification and regression share it.
 //
 // The rows fall into strata: one for all of them, or one for each class, group,
-// cluster or fold.
+// cluster or fold. A score may be +inf, as that of a masked class is. It ranks above
+// every other, and only a threshold of +inf admits it.
 package threshold
 
 import (
@@ -36,6 +37,9 @@ type Rule struct {
 	Delta    coverage.Alpha   `json:"delta,omitzero"`
 	Weighted bool             `json:"weighted,omitempty"`
 	Levels   []coverage.Level `json:"levels"`
+	// MaskedLabels counts the scores of +inf if they made some threshold +inf, and is 0
+	// otherwise. It lets Check tell such a threshold from a damaged one.
+	MaskedLabels int64 `json:"masked_labels,omitempty"`
 	// Clusters has the stratum of each class.
 	Clusters []int32 `json:"clusters,omitempty"`
 	// Smooth has the steps of each level and stratum.
@@ -114,6 +118,23 @@ func (r *Rule) rank(rows int64, alpha coverage.Alpha) int64 {
 	return coverage.Rank(rows, alpha)
 }
 
+// MinFormat returns the oldest file format that can hold the rule. Format 1 allows a
+// threshold of +inf only past the last rank, so one that masked labels caused needs format 2.
+func (r *Rule) MinFormat() int {
+	if r.MaskedLabels != 0 {
+		return 2
+	}
+	return 1
+}
+
+// everyThreshold returns a level's threshold over all the rows, and then those of its groups.
+func everyThreshold(level coverage.Level, rows int64) []coverage.Group {
+	return append([]coverage.Group{{Rows: rows, Rank: level.Rank, Threshold: level.Threshold}}, level.Groups...)
+}
+
+// atMaskedLabel reports whether a stratum has rows enough for its rank, but the score there is +inf.
+func atMaskedLabel(g coverage.Group) bool { return g.Rank <= g.Rows && g.Threshold.IsInf() }
+
 // Check returns an error unless a rule from a file is whole and safe to apply.
 func (r *Rule) Check(rows int64, classes int) error {
 	if len(r.Levels) == 0 || r.Smooth != nil && len(r.Smooth) != len(r.Levels) {
@@ -133,8 +154,8 @@ func (r *Rule) Check(rows int64, classes int) error {
 		if grouped != (len(level.Groups) > 0) || !slices.EqualFunc(r.Strata(l, rows), strata, func(a, b coverage.Group) bool { return a.Name == b.Name && a.Rows == b.Rows }) {
 			return errors.New("its levels do not have the groups that they should")
 		}
-		for _, g := range append([]coverage.Group{{Rows: rows, Rank: level.Rank, Threshold: level.Threshold}}, level.Groups...) {
-			if g.Rows < 0 || g.Rank < 1 || g.Rank > g.Rows+1 || (g.Rank > g.Rows) != g.Threshold.IsInf() {
+		for _, g := range everyThreshold(level, rows) {
+			if !r.possible(g) {
 				return fmt.Errorf("rank %d of %d rows cannot have the threshold %v", g.Rank, g.Rows, g.Threshold)
 			}
 		}
@@ -143,6 +164,18 @@ func (r *Rule) Check(rows int64, classes int) error {
 		}
 	}
 	return r.checkKept(rows, strata)
+}
+
+// possible reports whether a stratum can have its threshold at its rank.
+func (r *Rule) possible(g coverage.Group) bool {
+	switch {
+	case g.Rows < 0 || g.Rank < 1 || g.Rank > g.Rows+1:
+		return false
+	case atMaskedLabel(g):
+		// Every score from the rank on is then +inf.
+		return r.MaskedLabels > g.Rows-g.Rank
+	}
+	return (g.Rank > g.Rows) == g.Threshold.IsInf()
 }
 
 func (r *Rule) checkKept(rows int64, strata []coverage.Group) error {

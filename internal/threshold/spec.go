@@ -14,6 +14,8 @@ type Spec struct {
 	Smooth   bool
 	Weighted bool
 	Keep     bool // the scores, even if the thresholds do not need them
+	// ContentDraws says that a row's random draws come from its values, so equal rows share them.
+	ContentDraws bool
 
 	// For ByCluster. Zero picks a value from the class counts.
 	Clusters     int

@@ -24,7 +24,10 @@ func alphas(values ...float64) (all []coverage.Alpha) {
 // finish also takes the rule through its file form.
 func finish(t *testing.T, spec Spec, scores []float64, ids []int32, weights []float64, strata int) (*Rule, int64) {
 	t.Helper()
-	spec.Threads, spec.Warn = 2, func(string) {}
+	spec.Threads = 2
+	if spec.Warn == nil {
+		spec.Warn = func(string) {}
+	}
 	if spec.Memory == 0 {
 		spec.Memory = 1 << 30
 	}
@@ -55,6 +58,18 @@ func finish(t *testing.T, spec Spec, scores []float64, ids []int32, weights []fl
 	return again, rows
 }
 
+var inf = math.Inf(1)
+
+// maskSome makes none, a few or many of the scores +inf.
+func maskSome(rng *rand.Rand, scores []float64) {
+	share := []float64{0, 0, 0.1, 0.6}[rng.IntN(4)]
+	for i := range scores {
+		if rng.Float64() < share {
+			scores[i] = inf
+		}
+	}
+}
+
 func rat(v float64) *big.Rat { return new(big.Rat).SetFloat64(v) }
 
 func TestSmoothingEqualsItsDefinition(t *testing.T) {
@@ -64,11 +79,16 @@ func TestSmoothingEqualsItsDefinition(t *testing.T) {
 		for i := range scores {
 			scores[i] = float64(rng.IntN(1+len(scores)/2) - 2)
 		}
+		maskSome(rng, scores)
 		spec := Spec{Alphas: alphas(0.02, 0.1, 0.25, 0.5, 0.97), Smooth: true, Keep: true}
 		rule, n := finish(t, spec, scores, nil, nil, 0)
 		for l, alpha := range spec.Alphas {
 			a := rule.At(l, n)
+			candidates := []float64{math.MaxFloat64, inf}
 			for s := -3.0; s < 13; s += 0.5 {
+				candidates = append(candidates, s)
+			}
+			for _, s := range candidates {
 				v := []float64{float64(rng.Uint64()>>11) * 0x1p-53, 0, 0.25, 0.5}[rng.IntN(4)]
 				var greater, equal float64
 				for _, other := range scores {
@@ -99,6 +119,7 @@ func TestWeightsEqualTheirDefinition(t *testing.T) {
 		for i := range scores {
 			scores[i], weights[i] = float64(rng.IntN(12)), unit*float64(rng.IntN(6))
 		}
+		maskSome(rng, scores)
 		long, _ := coverage.ParseAlpha("0.200000000000000000000001")
 		spec := Spec{Alphas: append(alphas(0.1, 0.5, 0.999999), long), Weighted: true}
 		rule, rows := finish(t, spec, scores, nil, weights, 0)
@@ -113,13 +134,20 @@ func TestWeightsEqualTheirDefinition(t *testing.T) {
 					}
 					return sum
 				}
-				needed, want := massTo(99), math.Inf(1)
+				needed, want := massTo(inf), inf
 				needed.Add(needed, rat(own)).Mul(needed, new(big.Rat).Sub(rat(1), exact(alpha)))
 				for q := 11.0; q >= 0 && massTo(q).Cmp(needed) >= 0; q-- {
 					want = q
 				}
 				if got := rule.At(l, rows).Threshold(0, Row{Weight: own}); got != want {
 					t.Fatalf("%v with %v and %v at alpha %v: got %v, want %v", scores, weights, own, alpha, got, want)
+				}
+				s := scores[rng.IntN(n)]
+				whole, _ := massTo(inf).Float64()
+				below, _ := massTo(math.Nextafter(s, -inf)).Float64()
+				want = (own + whole - below) / (own + whole)
+				if got := rule.At(l, rows).PValue(0, s, Row{Weight: own}); whole > 0 && math.Abs(got-want) > 1e-12 {
+					t.Fatalf("%v with %v and %v: the p-value of %v is %v, want %v", scores, weights, own, s, got, want)
 				}
 			}
 		}
@@ -174,7 +202,7 @@ func TestClustersFindPlantedKindsOfClass(t *testing.T) {
 	}
 	for i, g := range rule.Levels[0].Groups {
 		kept := rule.Kept[i].Scores
-		if float64(g.Threshold) != kept[(9*(len(kept)+1)+9)/10-1] || i < 3 && int(g.Threshold) != 10*i || i == 3 && g.Rows != rows {
+		if float64(g.Threshold) != kth(kept, (9*(len(kept)+1)+9)/10) || i < 3 && int(g.Threshold) != 10*i || i == 3 && g.Rows > 3 {
 			t.Errorf("got %+v", g)
 		}
 	}

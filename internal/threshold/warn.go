@@ -2,37 +2,175 @@ package threshold
 
 import (
 	"fmt"
+	"math"
 	"slices"
 	"strings"
 
 	"github.com/gpucal/gpucal/coverage"
 	"github.com/gpucal/gpucal/internal/natural"
+	"github.com/gpucal/gpucal/internal/selectk"
 )
 
+// warn says where the thresholds are not what the user is likely to expect, and why.
 func (f *finishing) warn() {
+	f.warnOfMasks()
 	for l, level := range f.rule.Levels {
-		least := f.rule.MinRows(level.Alpha)
-		thin := slices.DeleteFunc(slices.Clone(level.Groups), func(g coverage.Group) bool { return !g.Threshold.IsInf() })
-		switch {
-		case level.Threshold.IsInf() && f.rows < least:
-			f.Warn(fmt.Sprintf("%d rows are too few for alpha %v, so the threshold is +inf and excludes nothing; calibrate on at least %d rows, or raise --alpha", f.rows, level.Alpha, least))
-		case len(thin) > 0:
-			remedy := "add rows, or merge groups"
-			if f.By == ByClass {
-				remedy = "add rows, or use --by cluster"
-			}
-			f.Warn(fmt.Sprintf("by %s, %d of %d have too few rows for alpha %v, so their thresholds are +inf and exclude nothing: %s; each needs at least %d rows; %s",
-				f.By, len(thin), len(level.Groups), level.Alpha, listing(thin), least, remedy))
-		}
-		if t := f.ties[l]; t.equal > 0 {
-			f.Warn(fmt.Sprintf("%d of %d scores tie at the threshold for alpha %v, so the result will over-cover (about %.4f)%s",
-				t.equal, t.rows, level.Alpha, float64(t.admitted)/float64(t.rows), f.TieRemedy))
+		f.warnOfFewRows(l)
+		f.warnOfTies(level.Alpha, f.ties[l])
+	}
+	if f.Weighted {
+		f.warnOfWeights()
+	}
+}
+
+// inUse returns the strata of a level that judge some class or row.
+func (f *finishing) inUse(level int) []coverage.Group {
+	strata := f.rule.Strata(level, f.rows)
+	if last := len(strata) - 1; f.unused(last) {
+		return strata[:last]
+	}
+	return strata
+}
+
+// those returns the groups that meet a condition.
+func those(groups []coverage.Group, meets func(coverage.Group) bool) []coverage.Group {
+	return slices.DeleteFunc(slices.Clone(groups), func(g coverage.Group) bool { return !meets(g) })
+}
+
+// warnOfMasks gives one warning for all the levels.
+func (f *finishing) warnOfMasks() {
+	if f.masked == 0 {
+		return
+	}
+	// A threshold that is +inf at one alpha is so at every smaller one, so the largest is named.
+	effect, largest := "", 0.0
+	for l, level := range f.rule.Levels {
+		infinite := those(f.inUse(l), atMaskedLabel)
+		if len(infinite) > 0 && level.Alpha.Float64() >= largest {
+			effect, largest = f.effectOfMasks(level, infinite), level.Alpha.Float64()
 		}
 	}
-	if f.Weighted && f.By == All {
-		if effective := effectiveRows(f.rule.Kept[0].Weights); !(effective >= float64(f.rows)/10) {
-			f.Warn(fmt.Sprintf("the weights are so uneven that %d rows count as about %.0f, so thresholds will be noisy or +inf; clip the largest weights, or add rows like the test rows", f.rows, effective))
+	if effect == "" {
+		effect = "where they exceed a share alpha of the rows, the threshold is +inf and excludes nothing"
+	}
+	f.Warn(fmt.Sprintf("%d of %d true labels are masked by a logit of -inf, so no finite threshold covers them; %s; "+
+		"check the mask, or drop those rows, which leaves such rows out of the guarantee", f.masked, f.added, effect))
+}
+
+// effectOfMasks describes the strata of a level whose thresholds masked labels made +inf.
+func (f *finishing) effectOfMasks(level coverage.Level, infinite []coverage.Group) string {
+	which, holds := "the threshold", "the sets hold every class"
+	switch f.By {
+	case ByGroup:
+		which, holds = "the threshold of "+listing(infinite), "the sets of those groups hold every class"
+	case ByClass, ByCluster:
+		which, holds = "the threshold of "+listing(infinite), "the sets hold those classes"
+	case All, ByFold:
+	}
+	if f.Smooth {
+		holds += " unless --smooth lowers it, as it does at random"
+	}
+	return fmt.Sprintf("they are too many for alpha %v, so %s is +inf and %s", level.Alpha, which, holds)
+}
+
+// warnOfFewRows names the strata of a level that have no score at their rank.
+func (f *finishing) warnOfFewRows(level int) {
+	alpha := f.Alphas[level]
+	least := f.rule.MinRows(alpha)
+	if f.rows < least {
+		effect := "the threshold is +inf and excludes nothing"
+		if f.Smooth {
+			effect = fmt.Sprintf("under --smooth the threshold is +inf for a random %.4g%% of new rows, "+
+				"and at most the largest score for the others", 100*(1-alpha.Float64()*float64(f.rows+1)))
 		}
+		remedy := fmt.Sprintf("calibrate on at least %d rows", least)
+		if f.By == ByCluster {
+			remedy += " besides those that clustering takes"
+		}
+		f.Warn(fmt.Sprintf("%d rows are too few for alpha %v, so %s; %s, or raise --alpha", f.rows, alpha, effect, remedy))
+		return
+	}
+	strata := f.inUse(level)
+	thin := those(strata, func(g coverage.Group) bool { return g.Rows < least })
+	if len(thin) == 0 {
+		return
+	}
+	effect := "their thresholds are +inf and exclude nothing"
+	if f.Smooth {
+		effect = "under --smooth the threshold of one with n rows is +inf for a random share 1-alpha*(n+1) of new rows, " +
+			"and for the others is at most its largest score, or with no rows admits nothing"
+	}
+	f.Warn(fmt.Sprintf("by %s, %d of %d have too few rows for alpha %v, so %s: %s; each needs at least %d rows; %s",
+		f.By, len(thin), len(strata), alpha, effect, listing(thin), least, f.remedyForFewRows(thin)))
+}
+
+func (f *finishing) remedyForFewRows(thin []coverage.Group) string {
+	switch f.By {
+	case ByClass:
+		return "add rows, or use --by cluster"
+	case ByGroup:
+		return "add rows, or merge groups"
+	}
+	var remedies []string
+	if thin[0].Name != rareName {
+		remedies = append(remedies, "add rows, or lower --clusters or --cluster-share")
+	}
+	if thin[len(thin)-1].Name == rareName {
+		remedies = append(remedies, "add rows of the rare classes, which have in all: "+listing(f.rare))
+	}
+	return strings.Join(remedies, "; ")
+}
+
+// ties sums up the strata of a level whose thresholds are tied.
+type ties struct{ equal, admitted, rows int64 }
+
+// add takes a stratum of n rows, and the scores at which its threshold may lie; either may
+// be nil. Masked labels all score +inf, but have a warning of their own.
+func (t *ties) add(n int64, candidates ...*selectk.Order) {
+	for _, at := range candidates {
+		if at != nil && at.Ties >= max(5, n/1000) && !math.IsInf(at.Value, 1) {
+			t.equal += at.Ties
+			t.admitted += at.Below + at.Ties
+			t.rows += n
+			return
+		}
+	}
+}
+
+func (f *finishing) warnOfTies(alpha coverage.Alpha, t ties) {
+	if t.equal == 0 {
+		return
+	}
+	tied := fmt.Sprintf("%d of %d scores tie at the threshold for alpha %v", t.equal, t.rows, alpha)
+	switch {
+	case !f.Smooth:
+		f.Warn(fmt.Sprintf("%s, so the result will over-cover (about %.4f)%s",
+			tied, float64(t.admitted)/float64(t.rows), f.TieRemedy))
+	case f.ContentDraws:
+		f.Warn(fmt.Sprintf("%s, and under --draws content equal rows share a draw; if the tied rows are equal, "+
+			"--smooth cannot break their ties, and coverage may miss 1-alpha by up to their share, %.4f; "+
+			"leave out --smooth, or use --draws index", tied, float64(t.equal)/float64(t.rows)))
+	}
+}
+
+func (f *finishing) warnOfWeights() {
+	if f.By == All {
+		if effective := effectiveRows(f.rule.Kept[0].Weights); effective < float64(f.rows)/10 {
+			f.Warn(fmt.Sprintf("the weights are so uneven that %d rows count as about %.0f, "+
+				"so thresholds will be noisy or +inf; clip the largest weights, or add rows like the test rows",
+				f.rows, effective))
+		}
+		return
+	}
+	var weightless []coverage.Group
+	for i, g := range f.inUse(0) {
+		if g.Rows > 0 && effectiveRows(f.rule.Kept[i].Weights) == 0 {
+			weightless = append(weightless, g)
+		}
+	}
+	if len(weightless) > 0 {
+		f.Warn(fmt.Sprintf("every weight is 0 in %d of the groups, so their thresholds are +inf and exclude nothing: %s; "+
+			"check the weights, or add rows like the test rows", len(weightless), listing(weightless)))
 	}
 }
 

@@ -71,10 +71,13 @@ func kth(sorted []float64, k int) float64 {
 	return sorted[k-1]
 }
 
-// effectiveRows is Kish's effective sample size.
+// effectiveRows is Kish's effective sample size, or 0 if there is no weight.
 func effectiveRows(weights []float64) float64 {
 	var sum, squares float64
 	top := slices.Max(weights)
+	if top == 0 {
+		return 0
+	}
 	for _, w := range weights {
 		sum, squares = sum+w/top, squares+float64(w/top*(w/top))
 	}
