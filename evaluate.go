@@ -32,11 +32,11 @@ func (c *Calibrator) Evaluate(ctx context.Context, outputs, labels Input, opts P
 		return nil, err
 	}
 
-	t, err := v.count(ctx)
+	n, err := v.count(ctx)
 	if err != nil {
 		return nil, err
 	}
-	e, law := c.judge(&t.counts, v.rule, v.names, opts.NonEmpty)
+	e, law := c.judge(n, v.rule, v.names, opts.NonEmpty)
 	if v.sample != nil {
 		if e.WorstSlab, err = v.sample.WorstSlab(ctx, v.Threads); err != nil {
 			return nil, err
@@ -56,7 +56,9 @@ func (c *Calibrator) Evaluate(ctx context.Context, outputs, labels Input, opts P
 // evaluator is a prediction that tallies its sets.
 type evaluator struct {
 	*prediction
-	byClass, byGroup, bySize, byStratum diagnostics.Tallies
+	byClass, byGroup, bySize diagnostics.Tallies
+	byStratum                diagnostics.Outcomes
+	shares                   diagnostics.Shares
 
 	seekTies bool
 	tied     atomic.Int64
@@ -66,6 +68,9 @@ type evaluator struct {
 }
 
 func (c *Calibrator) openEvaluation(outputs, labels Input, opts *PredictOptions) (v *evaluator, err error) {
+	if err := c.checkCalibrated(); err != nil {
+		return nil, err
+	}
 	v = &evaluator{}
 	sides := []column{labelsColumn(labels)}
 	if opts.Features.given() {
@@ -77,14 +82,18 @@ func (c *Calibrator) openEvaluation(outputs, labels Input, opts *PredictOptions)
 }
 
 // count makes the pass.
-func (v *evaluator) count(ctx context.Context) (*Tally, error) {
+func (v *evaluator) count(ctx context.Context) (*counts, error) {
 	// Smoothing breaks ties, and a test of one side has no use for them.
 	v.seekTies = v.rule.Smooth == nil && v.calibrator.evidence(&counts{}, v.rule, v.opts.NonEmpty).Excess == ""
+	v.shares = diagnostics.NewShares(v.rule)
 	v.job.WithScores = v.job.WithScores || v.seekTies
 	if err := v.each(ctx, v.work, v.take); err != nil {
 		return nil, err
 	}
-	n := counts{Ignored: v.ignored, Tied: v.tied.Load(), Device: v.run.Device(), ByClass: v.byClass, BySize: v.bySize, ByStratum: v.byStratum}
+	n := counts{
+		Ignored: v.ignored, Tied: v.tied.Load(), Device: v.run.Device(),
+		ByClass: v.byClass, BySize: v.bySize, ByStratum: v.byStratum,
+	}
 	if v.groups != nil {
 		names := v.groups.Names()
 		n.ByGroup = map[string]diagnostics.Tally{}
@@ -94,7 +103,7 @@ func (v *evaluator) count(ctx context.Context) (*Tally, error) {
 			}
 		}
 	}
-	return &Tally{n}, nil
+	return &n, nil
 }
 
 func (v *evaluator) openFeatures(_ *pass, s source.Source, _ dtype.Type) (engine.Side, error) {
@@ -142,7 +151,11 @@ func (v *evaluator) take(b *engine.Block) error {
 		v.byClass.At(int(label)).Add(covered, size)
 		v.bySize.At(len(set)).Add(covered, size)
 		// Unseen groups share a tally, since their numbers differ from pass to pass.
-		v.byStratum.At(min(v.stratum(b, i, label), len(v.rule.Strata))).Add(covered, size)
+		stratum, share := min(v.stratum(b, i, label), len(v.rule.Strata)), 0.0
+		if v.rule.Weighted {
+			share = v.shares.Of(stratum, b.Weights[i])
+		}
+		v.byStratum.At(stratum).Add(covered, share)
 		if v.groups != nil {
 			v.byGroup.At(int(b.Groups[i])).Add(covered, size)
 		}

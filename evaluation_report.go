@@ -38,9 +38,6 @@ func (c *Calibrator) page(e *Evaluation, law diagnostics.Law) *report.Page {
 		page.Subtitle += ", by " + string(c.saved.By)
 	}
 	page.Subtitle += "."
-	if left := e.Rows - e.Verdict.Rows; left > 0 {
-		page.Sections[0].Text += fmt.Sprintf(" The %s rows of classes too rare to cluster have no law, and are left out.", report.Count(left))
-	}
 	if e.ByGroup != nil {
 		groups, text := breakdown("group", "groups", e.ByGroup), "The guarantee is an average over groups; --by group makes it hold for each."
 		if c.saved.By == threshold.ByGroup {

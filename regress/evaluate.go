@@ -12,6 +12,7 @@ import (
 	"github.com/gpucal/gpucal/internal/engine"
 	"github.com/gpucal/gpucal/internal/natural"
 	"github.com/gpucal/gpucal/internal/selectk"
+	"github.com/gpucal/gpucal/internal/threshold"
 )
 
 // Evaluation says how the intervals did on rows with known targets.
@@ -45,6 +46,7 @@ func (c *Calibrator) Evaluate(ctx context.Context, data Data, opts PredictOption
 	}
 	v := &evaluator{prediction: p, widths: selectk.NewStore(p.MaxMemory / 2), penalty: 2 / p.alpha.Float64()}
 	defer v.widths.Close()
+	v.shares = diagnostics.NewShares(p.upper)
 	if err := p.each(ctx, nil, v.take); err != nil {
 		return nil, err
 	}
@@ -73,10 +75,12 @@ func (c *Calibrator) Evaluate(ctx context.Context, data Data, opts PredictOption
 
 type evaluator struct {
 	*prediction
-	byGroup, byStratum diagnostics.Tallies
-	widths             *selectk.Store // the finite ones
-	covered, tied      int64
-	penalty, scores    float64
+	byGroup         diagnostics.Tallies
+	byStratum       diagnostics.Outcomes
+	shares          diagnostics.Shares
+	widths          *selectk.Store // the finite ones
+	covered, tied   int64
+	penalty, scores float64
 }
 
 func (v *evaluator) take(b *engine.Block, intervals []Interval) error {
@@ -87,7 +91,7 @@ func (v *evaluator) take(b *engine.Block, intervals []Interval) error {
 		if holds {
 			v.covered++
 		}
-		if holds && (y == interval.Lower || y == interval.Upper) {
+		if holds && v.ties(b, i) {
 			v.tied++
 		}
 		if math.IsInf(width, 1) {
@@ -96,11 +100,26 @@ func (v *evaluator) take(b *engine.Block, intervals []Interval) error {
 			widths = append(widths, width)
 			v.scores += interval.Upper - interval.Lower + float64(v.penalty*(max(0, interval.Lower-y)+max(0, y-interval.Upper)))
 		}
-		if v.byStratum.At(v.stratum(b, i)).Add(holds, width); b.Groups != nil {
+		stratum, share := v.stratum(b, i), 0.0
+		if v.saved.Weighted {
+			share = v.shares.Of(stratum, b.Weights[i])
+		}
+		v.byStratum.At(stratum).Add(holds, share)
+		if b.Groups != nil {
 			v.byGroup.At(int(b.Groups[i])).Add(holds, width)
 		}
 	}
 	return v.widths.Append(widths)
+}
+
+// ties reports whether the score of row i equals the threshold of either end.
+func (v *evaluator) ties(b *engine.Block, i int) bool {
+	if v.saved.Weighted || v.saved.By == threshold.ByFold {
+		return false // These verdicts test only for a shortfall, and have no use for ties.
+	}
+	lower, upper := v.thresholds(b, i)
+	score := v.saved.Score.value(v.estimate(b, i), b.Columns[targetColumn][i])
+	return score == upper || v.saved.Score == Signed && -score == lower
 }
 
 func (v *evaluator) evidence() diagnostics.Evidence {

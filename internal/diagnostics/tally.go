@@ -48,6 +48,18 @@ func (t *Tallies) Merge(other Tallies) {
 	}
 }
 
+// Total returns the sum of the tallies, and whether some rows could have given each.
+func (t Tallies) Total() (sum Tally, possible bool) {
+	for _, tally := range t {
+		sum.Merge(tally)
+		// The sum is below the tally if it overflowed.
+		if tally.Covered < 0 || tally.Covered > tally.Rows || tally.Size < 0 || sum.Rows < tally.Rows {
+			return sum, false
+		}
+	}
+	return sum, true
+}
+
 // Part is the outcome on some of the rows, such as those of one class.
 type Part struct {
 	Name     string  `json:"name"`

@@ -1,6 +1,7 @@
 package diagnostics
 
 import (
+	"cmp"
 	"fmt"
 	"math"
 	"strconv"
@@ -29,6 +30,8 @@ type Evidence struct {
 	// Excess, if set, is why coverage may rightly exceed its law, in words that
 	// follow "because". Only a shortfall is then tested.
 	Excess string
+	// Cause, if set, is a sentence that explains a shortfall better than a shift does.
+	Cause string
 }
 
 // Verdict says whether the coverage seen is plausible, or suggests that the data shifted.
@@ -75,12 +78,14 @@ func Judge(e Evidence) (Verdict, Law) {
 	switch {
 	case covered < low:
 		v.Result = UnderCovers
-		v.Text = fmt.Sprintf("Coverage of %s is below the %s that chance allows. The data seem to have shifted, which voids the guarantee; calibrate again on rows like these.", seen, likely)
+		v.Text = fmt.Sprintf("Coverage of %s is below the %s that chance allows. %s", seen, likely,
+			cmp.Or(e.Cause, "The data seem to have shifted, which voids the guarantee; calibrate again on rows like these."))
 	case covered > high:
 		v.Result = OverCovers
 		v.Text = fmt.Sprintf("Coverage of %s is above the %s that chance allows. These rows seem easier than the calibration rows, or were used in training.", seen, likely)
 	case law.Sure == law.Rows:
-		v.Text = "Every row met a threshold of +inf, which always covers, so this says nothing about a shift. Calibrate on more rows."
+		v.Text = "Every row met a threshold of +inf, which always covers, so this says nothing about a shift. " +
+			"Calibrate on more rows, or on fewer whose labels are masked."
 	case covered > top:
 		if !v.OneSided {
 			e.Excess = "scores tie at the threshold"
