@@ -1,6 +1,8 @@
 package gpucal_test
 
 import (
+	"cmp"
+	"encoding/json"
 	"errors"
 	"math"
 	"math/rand/v2"
@@ -12,6 +14,7 @@ import (
 	"gonum.org/v1/gonum/stat"
 
 	"github.com/gpucal/gpucal"
+	"github.com/gpucal/gpucal/coverage"
 	"github.com/gpucal/gpucal/internal/scores"
 )
 
@@ -193,8 +196,73 @@ func TestCVPlus(t *testing.T) {
 	meanIs(t, "CV+", coverages, 0.89, 0.94)
 }
 
+func TestCVPlusListsTheMostPlausibleClassFirst(t *testing.T) {
+	const rows, classes, k = 30, 14, 3
+	rng, folds := seeded(9), make([]int, rows)
+	for i := range folds {
+		folds[i] = i % k
+	}
+	s := draw(rng, rows, classes)
+	// The models disagree, so that no one model's order is the right one.
+	models := []sample{draw(rng, 40, classes), draw(rng, 40, classes), draw(rng, 40, classes)}
+	outputs := gpucal.PerFold(models[0].x(), models[1].x(), models[2].x())
+	for _, alpha := range []float64{0.04, 0.2} {
+		opts := gpucal.Options{Alphas: []float64{alpha}, Seed: 1, Guarantee: gpucal.Guarantee{Folds: gpucal.Vector(folds)}}
+		sets := predict(t, calibrate(t, s.x(), s.y(), opts), outputs, gpucal.PredictOptions{NonEmpty: true})
+		for row := range sets.Len() {
+			below, want := make([]int, classes), make([]int32, classes)
+			for i, f := range folds {
+				calibrated := apsOf(s, i, 1, scores.Calibration)[s.labels[i]]
+				for class, score := range apsOf(models[f], row, 1, scores.Prediction) {
+					want[class] = int32(class)
+					if calibrated < score {
+						below[class]++
+					}
+				}
+			}
+			// Classes with equal counts are in the order of the first fold's model.
+			first := models[0].row(row)
+			slices.SortFunc(want, func(a, b int32) int {
+				return cmp.Or(cmp.Compare(below[a], below[b]), cmp.Compare(first[b], first[a]))
+			})
+			size := 1
+			for size < classes && float64(below[want[size]]) < (1-alpha)*(rows+1) {
+				size++
+			}
+			if !slices.Equal(sets.Row(row), want[:size]) {
+				t.Fatalf("row %d has the set %v, want %v from the counts %v", row, sets.Row(row), want[:size], below)
+			}
+		}
+	}
+}
+
+// pValueBars returns what the p-value of each class must exceed in a row of a group: alpha,
+// or under a delta (n+1−k)/(n+1), for the rows and rank of the stratum that judges the class.
+func pValueBars(t *testing.T, c *gpucal.Calibrator, g gpucal.Guarantee) func(class int, group string) float64 {
+	level := c.Levels()[0]
+	var file struct {
+		Rows     int64
+		Clusters []int
+	}
+	check(t, json.Unmarshal([]byte(text(t, c)), &file))
+	return func(class int, group string) float64 {
+		own := coverage.Group{Rows: file.Rows, Rank: level.Rank}
+		switch {
+		case g.Delta == 0:
+			return level.Alpha.Float64()
+		case g.By == gpucal.ByClass:
+			own = level.Groups[class]
+		case g.By == gpucal.ByCluster:
+			own = level.Groups[file.Clusters[class]]
+		case g.By == gpucal.ByGroup:
+			own = level.Groups[slices.IndexFunc(level.Groups, func(g coverage.Group) bool { return g.Name == group })]
+		}
+		return float64(own.Rows+1-own.Rank) / float64(own.Rows+1)
+	}
+}
+
 // Every combination either is refused with a reason, or gives sets that are the
-// classes whose p-values exceed alpha, also after saving and however it is run.
+// classes whose p-values exceed their bar, also after saving and however it is run.
 func TestCombinations(t *testing.T) {
 	s, rng := draw(seeded(6), 600, 5), seeded(7)
 	var groups []string
@@ -232,9 +300,11 @@ func TestCombinations(t *testing.T) {
 		}
 		p, err := c.PValues(t.Context(), s.x(), applied)
 		check(t, err)
+		bar := pValueBars(t, c, g)
 		for i := range s.labels {
 			for class, value := range p.Row(i) {
-				if in := slices.Contains(sets.Row(i), int32(class)); in != (value > 0.1) && (g.Delta == 0 || !in) {
+				in := slices.Contains(sets.Row(i), int32(class))
+				if in != (value > bar(class, groups[i])) || value > 0.1 && !in {
 					t.Fatalf("%+v: row %d has the set %v and the p-values %v", g, i, sets.Row(i), p.Row(i))
 				}
 			}

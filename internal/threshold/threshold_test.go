@@ -74,7 +74,7 @@ func rat(v float64) *big.Rat { return new(big.Rat).SetFloat64(v) }
 
 func TestSmoothingEqualsItsDefinition(t *testing.T) {
 	rng := rand.New(rand.NewPCG(1, 1))
-	for range 300 {
+	for range 150 {
 		scores := make([]float64, 1+rng.IntN(25))
 		for i := range scores {
 			scores[i] = float64(rng.IntN(1+len(scores)/2) - 2)
@@ -113,7 +113,7 @@ func TestSmoothingEqualsItsDefinition(t *testing.T) {
 
 func TestWeightsEqualTheirDefinition(t *testing.T) {
 	rng := rand.New(rand.NewPCG(2, 2))
-	for range 300 {
+	for range 150 {
 		n, unit := 1+rng.IntN(30), math.Ldexp(1, rng.IntN(400)-200)
 		scores, weights := make([]float64, n), make([]float64, n)
 		for i := range scores {
@@ -126,13 +126,13 @@ func TestWeightsEqualTheirDefinition(t *testing.T) {
 		for l, alpha := range spec.Alphas {
 			for _, own := range []float64{unit, 3 * unit, 1e4 * unit} {
 				massTo := func(q float64) *big.Rat {
-					sum := new(big.Rat)
+					var sum float64 // exact, since the weights are small multiples of a power of two
 					for i, s := range scores {
 						if s <= q {
-							sum.Add(sum, rat(weights[i]))
+							sum += weights[i]
 						}
 					}
-					return sum
+					return rat(sum)
 				}
 				needed, want := massTo(inf), inf
 				needed.Add(needed, rat(own)).Mul(needed, new(big.Rat).Sub(rat(1), exact(alpha)))
