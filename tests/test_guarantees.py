@@ -47,6 +47,42 @@ def test_p_values_in_every_format(gpucal, sample):
     assert [row["confidence"] for row in rows] == (1 - np.sort(want)[:, -2]).tolist()
 
 
+def test_under_delta_sets_follow_the_rank_and_not_alpha(gpucal, sample):
+    made = gpucal.json(f"{CALIBRATE} --delta 0.05 --keep-scores")
+    n, k = made["rows"], made["levels"][0]["rank"]
+    gpucal.ok("p-values c.json x.npy -o p.npy")
+    p = np.load("p.npy")
+    held = np.zeros(p.shape, bool)
+    for row, line in enumerate(gpucal.ok("predict c.json x.npy").stdout.splitlines()):
+        held[row, json.loads(line)["set"]] = True
+    assert (held == (p > (n + 1 - k) / (n + 1))).all()
+    assert held.sum() > (p > 0.1).sum()
+
+
+def test_the_advice_for_a_thin_rare_cluster_works(gpucal, sample):
+    def calibrate(rows_of_class_6):
+        np.save("y.npy", np.where(np.arange(600) < rows_of_class_6, 6, np.arange(600) % 6))
+        said = gpucal.ok(f"{CALIBRATE} --by cluster --cluster-share 0.3 --clusters 1").stderr
+        return said, json.loads(Path("c.json").read_text())["levels"][0]["groups"][-1]
+
+    said, rare = calibrate(2)
+    assert rare["threshold"] == "inf"
+    assert 'add rows of the rare classes, which have in all: "6" (2 rows)' in said
+    said, rare = calibrate(18)
+    assert 9 <= rare["rows"] <= 18
+    assert rare["threshold"] != "inf"
+    assert "too few" not in said
+
+
+def test_smoothing_admits_an_unseen_class_at_random(gpucal, sample):
+    np.save("y.npy", sample[1] % 6)
+    said = gpucal.ok(f"{CALIBRATE} --by class --smooth").stderr
+    assert "random share" in said
+    assert "exclude nothing" not in said
+    lines = gpucal.ok("predict c.json x.npy").stdout.splitlines()
+    assert np.mean([6 in json.loads(line)["set"] for line in lines]) == pytest.approx(0.9, abs=0.04)
+
+
 def test_cv_plus_takes_one_file_for_each_fold(gpucal, sample):
     np.save("f.npy", np.arange(600) % 3)
     gpucal.ok(CALIBRATE)
