@@ -15,7 +15,8 @@ EXAMPLE := examples/fashion-mnist
 export CGO_ENABLED = 0
 
 .PHONY: build library cross install uninstall dist demo linter lint generate check-generated fuzz bench clean \
-	test test-go test-python test-spark test-install test-race test-avx512 test-neon test-arm64
+	test test-go test-python test-spark test-install test-compat test-race test-avx512 test-neon test-arm64 \
+	record-release
 
 build:
 	$(GO) build $(BUILD_FLAGS) -o "$(BIN)/" ./cmd/gpucal
@@ -64,7 +65,7 @@ test-go:
 	$(GO) test ./...
 
 test-python: build library $(VENV)/installed
-	$(PY) -m pytest -q $(addprefix --ignore tests/,cuda arm64 spark install)
+	$(PY) -m pytest -q $(addprefix --ignore tests/,cuda arm64 spark install compat)
 
 # Needs Java 17.
 test-spark: library $(VENV)/spark-installed
@@ -73,8 +74,17 @@ test-spark: library $(VENV)/spark-installed
 test-install: build $(VENV)/installed
 	$(PY) -m pytest -q tests/install $(TESTS)
 
+test-compat: build library $(VENV)/installed
+	GO="$(GO)" $(PY) -m pytest -q tests/compat $(TESTS)
+
+# RELEASE names the record, and TREE is that release's source.
+record-release: $(VENV)/installed
+	$(if $(and $(RELEASE),$(TREE)),,$(error give RELEASE=NAME and TREE=FOLDER; see docs/development.md))
+	$(MAKE) -C "$(TREE)" build library
+	GO="$(GO)" $(PY) tests/compat/record.py "$(RELEASE)" "$(TREE)"
+
 test-race:
-	CGO_ENABLED=1 $(GO) test -race -run 'HowItRuns|FirstBadRow|Cancelling|ThreadsChangeNothing' . ./regress
+	CGO_ENABLED=1 $(GO) test -race -short -timeout 20m ./...
 
 FUZZTIME ?= 30s
 fuzz:
@@ -99,6 +109,7 @@ lint: linter $(VENV)/installed build/cuda-link/libcuda.so
 	$(CUDA_ENV) $(LINT) run --build-tags nvgpu ./internal/device/...
 	git ls-files '*.cu' '*.cuh' '*.h' '*.cc' '*.cpp' '*.c' | xargs $(VENV)/bin/clang-format --dry-run -Werror
 	cd internal/cpu/_gen && $(CURDIR)/$(LINT) run
+	cd tests/compat/_apigen && $(CURDIR)/$(LINT) run
 	$(VENV)/bin/ruff check
 	$(VENV)/bin/ruff format --check
 	$(VENV)/bin/mypy
