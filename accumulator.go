@@ -42,12 +42,17 @@ func NewAccumulator(opts Options) (*Accumulator, error) {
 	if _, err := newCalibration(trial); err != nil {
 		return nil, err
 	}
-	return &Accumulator{opts: opts}, nil
+	return &Accumulator{opts: opts.clone()}, nil
 }
+
+var errNilAccumulator = errors.New("the accumulator is nil; make one with NewAccumulator")
 
 // Add scores a batch, whose rows continue the global index. A batch of the wrong shape or
 // kind is refused whole. After any other error, the accumulator can only be closed.
 func (a *Accumulator) Add(ctx context.Context, b Batch) error {
+	if a == nil {
+		return errNilAccumulator
+	}
 	if a.err != nil {
 		return a.err
 	}
@@ -61,10 +66,13 @@ func (a *Accumulator) Add(ctx context.Context, b Batch) error {
 		a.j, a.collector = j, j.newCollector()
 	}
 	a.looks, p.partial = a.looks.Join(p.looks(), j.c.saved.Classes), true
+	// This stands if a callback panics.
+	a.err = fmt.Errorf("batch %d was only partly added, so start again", a.batches)
 	if err := j.score(ctx, p, a.collector, nil); err != nil {
-		a.err = fmt.Errorf("batch %d was only partly added, so start again: %w", a.batches, err)
+		a.err = fmt.Errorf("%w: %w", a.err, err)
 		return fmt.Errorf("batch %d: %w", a.batches, err)
 	}
+	a.err = nil
 	j.FirstRow += p.rows + p.ignored
 	return nil
 }
@@ -108,6 +116,9 @@ func (a *Accumulator) open(b Batch) (j *calibration, p *pass, err error) {
 
 // Calibrator returns the calibrator of the rows so far. More may be added afterwards.
 func (a *Accumulator) Calibrator(ctx context.Context) (*Calibrator, error) {
+	if a == nil {
+		return nil, errNilAccumulator
+	}
 	if a.err != nil || a.j == nil || a.j.read == 0 {
 		return nil, cmp.Or(a.err, errors.New("there are no rows to calibrate on; add a batch with labels that are not ignored"))
 	}
@@ -124,6 +135,9 @@ func (a *Accumulator) Calibrator(ctx context.Context) (*Calibrator, error) {
 
 // Close frees the scores, and removes any temporary file.
 func (a *Accumulator) Close() {
+	if a == nil {
+		return
+	}
 	if a.collector != nil {
 		a.collector.Close()
 	}

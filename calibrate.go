@@ -6,6 +6,7 @@ import (
 	"math"
 	"slices"
 
+	"github.com/gpucal/gpucal/internal/agreement"
 	"github.com/gpucal/gpucal/internal/atomicfile"
 	"github.com/gpucal/gpucal/internal/backend"
 	"github.com/gpucal/gpucal/internal/calfile"
@@ -15,6 +16,7 @@ import (
 	"github.com/gpucal/gpucal/internal/scores"
 	"github.com/gpucal/gpucal/internal/sink"
 	"github.com/gpucal/gpucal/internal/threshold"
+	"github.com/gpucal/gpucal/internal/usage"
 )
 
 // Calibrate finds a threshold for each level from a model's outputs on rows
@@ -88,7 +90,8 @@ type calibration struct {
 	// tuned, if set, reports whether a row was used for tuning.
 	tuned func(row int64) bool
 	// read counts the rows that were not ignored.
-	read int64
+	read      int64
+	agreement agreement.Counts
 }
 
 func newCalibration(opts Options) (*calibration, error) {
@@ -136,14 +139,16 @@ func (j *calibration) score(ctx context.Context, p *pass, collector part.Taker, 
 	if file != nil {
 		array = sink.NewArray(file)
 	}
-	err = p.do(ctx, backend.Job{Rule: rule}, engine.Stage{
+	stage := engine.Stage{
 		Work: func(lane backend.Lane, b *engine.Block) error {
+			b.HeldOut = 0
 			for i := 0; j.tuned != nil && i < b.Rows; i++ {
-				if j.tuned(b.Index(i)) {
+				if !b.Skips(i) && j.tuned(b.Index(i)) {
 					b.Labels[i] = backend.Skip
+					b.HeldOut++
 				}
 			}
-			return j.c.saved.scoreBlock(lane, b)
+			return p.scoreBlock(&j.c.saved, lane, b)
 		},
 		Emit: func(b *engine.Block) error {
 			ids, skips := b.Groups, b.Ignored > 0 || j.tuned != nil
@@ -155,8 +160,9 @@ func (j *calibration) score(ctx context.Context, p *pass, collector part.Taker, 
 			}
 			return array.Append(slices.DeleteFunc(b.Scores, math.IsNaN))
 		},
-	})
-	if err != nil {
+	}
+	stage = p.watchLabels(stage, &j.agreement, j.read+j.c.ignored)
+	if err := p.do(ctx, backend.Job{Rule: rule}, stage); err != nil {
 		return err
 	}
 	j.read, j.c.ignored, j.c.device = j.read+p.rows, j.c.ignored+p.ignored, p.run.Device()
@@ -166,7 +172,10 @@ func (j *calibration) score(ctx context.Context, p *pass, collector part.Taker, 
 	return array.Finish()
 }
 
-func (s *saved) scoreBlock(lane backend.Lane, b *engine.Block) error {
+func (p *pass) scoreBlock(s *saved, lane backend.Lane, b *engine.Block) error {
+	if s.Draws == ContentDraws && s.randomizes() {
+		p.fingerprint(&b.Batch)
+	}
 	if err := s.rescale(b); err != nil {
 		return err
 	}
@@ -175,6 +184,9 @@ func (s *saved) scoreBlock(lane backend.Lane, b *engine.Block) error {
 }
 
 func (j *calibration) finish(ctx context.Context, collector *threshold.Collector, onDevice threshold.Selector) error {
+	if ctx == nil {
+		return usage.ErrNilContext
+	}
 	defer backend.TimingOf(ctx).Start(backend.Selection)()
 	s, names := &j.c.saved, j.groups.Names()
 	if j.spec.By == threshold.ByClass || j.spec.By == threshold.ByCluster {
@@ -188,5 +200,8 @@ func (j *calibration) finish(ctx context.Context, collector *threshold.Collector
 		return err
 	}
 	s.Rule, s.Rows, s.HeldOut = *rule, rows, j.read-rows
+	s.Format = s.minFormat()
+	j.c.accuracy, j.c.hasAccuracy = j.agreement.Accuracy(), j.agreement.Rows > 0
+	j.warnOfLabels(&j.agreement)
 	return nil
 }

@@ -12,11 +12,13 @@ import (
 // Calibrator holds all that prediction needs. It comes from [Calibrate] or
 // [Load], never changes, and is safe for concurrent use.
 type Calibrator struct {
-	saved   saved
-	device  string
-	ignored int64
-	trials  []Trial
-	path    string // where it was loaded from
+	saved       saved
+	device      string
+	ignored     int64
+	trials      []Trial
+	accuracy    float64
+	hasAccuracy bool
+	path        string // where it was loaded from
 }
 
 // Level is the outcome of calibration at one α.
@@ -86,6 +88,9 @@ func (c *Calibrator) Promise() Promise {
 
 // level returns the level that the options pick.
 func (c *Calibrator) level(opts *PredictOptions) (*threshold.Applied, error) {
+	if err := c.checkCalibrated(); err != nil {
+		return nil, err
+	}
 	alpha, err := threshold.Pick(opts.Alpha, opts.ExactAlpha)
 	if err != nil {
 		return nil, err

@@ -6,6 +6,7 @@ import (
 	"slices"
 	"sync/atomic"
 
+	"github.com/gpucal/gpucal/internal/agreement"
 	"github.com/gpucal/gpucal/internal/atomicfile"
 	"github.com/gpucal/gpucal/internal/backend"
 	"github.com/gpucal/gpucal/internal/diagnostics"
@@ -37,6 +38,7 @@ func (c *Calibrator) Evaluate(ctx context.Context, outputs, labels Input, opts P
 		return nil, err
 	}
 	e, law := c.judge(n, v.rule, v.names, opts.NonEmpty)
+	v.warnOfLabels(&n.Agreement)
 	if v.sample != nil {
 		if e.WorstSlab, err = v.sample.WorstSlab(ctx, v.Threads); err != nil {
 			return nil, err
@@ -87,12 +89,13 @@ func (v *evaluator) count(ctx context.Context) (*counts, error) {
 	v.seekTies = v.rule.Smooth == nil && v.calibrator.evidence(&counts{}, v.rule, v.opts.NonEmpty).Excess == ""
 	v.shares = diagnostics.NewShares(v.rule)
 	v.job.WithScores = v.job.WithScores || v.seekTies
+	v.agreement = new(agreement.Counts)
 	if err := v.each(ctx, v.work, v.take); err != nil {
 		return nil, err
 	}
 	n := counts{
 		Ignored: v.ignored, Tied: v.tied.Load(), Device: v.run.Device(),
-		ByClass: v.byClass, BySize: v.bySize, ByStratum: v.byStratum,
+		ByClass: v.byClass, BySize: v.bySize, ByStratum: v.byStratum, Agreement: *v.agreement,
 	}
 	if v.groups != nil {
 		names := v.groups.Names()

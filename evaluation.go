@@ -16,6 +16,8 @@ type Evaluation struct {
 	Summary
 	// Ignored counts the rows that were dropped for their labels.
 	Ignored int64 `json:"ignored"`
+	// Accuracy is the share of rows whose label is the top class; under CV+, of the first model.
+	Accuracy float64 `json:"accuracy"`
 	// Coverage is the share of rows whose set holds the true label.
 	Coverage      float64 `json:"coverage"`
 	SingletonRate float64 `json:"singleton_rate"`
@@ -55,7 +57,7 @@ const (
 func (c *Calibrator) judge(n *counts, rule *threshold.Applied, names []string, nonEmpty bool) (*Evaluation, diagnostics.Law) {
 	classes := c.saved.Classes
 	e := &Evaluation{
-		Ignored: n.Ignored, BySize: sizeBins(n.BySize, classes),
+		Ignored: n.Ignored, Accuracy: n.Agreement.Accuracy(), BySize: sizeBins(n.BySize, classes),
 		ByClass: n.ByClass.Parts(classLabels(slices.Clone(names), classes)),
 	}
 	for _, name := range slices.SortedFunc(maps.Keys(n.ByGroup), natural.Compare) {
@@ -83,6 +85,9 @@ func (c *Calibrator) judge(n *counts, rule *threshold.Applied, names []string, n
 	_, e.SSCV = diagnostics.Gaps(e.BySize, e.target())
 	var law diagnostics.Law
 	e.Verdict, law = diagnostics.Judge(c.evidence(n, rule, nonEmpty))
+	if n.Agreement.Warning() != "" {
+		e.Verdict.Text += " But the labels hardly agree with the model, so check that they belong to these rows."
+	}
 	return e, law
 }
 

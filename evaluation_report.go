@@ -24,6 +24,7 @@ func (c *Calibrator) page(e *Evaluation, law diagnostics.Law) *report.Page {
 			{Name: "Coverage", Value: e.Verdict.Percent(e.Coverage)}, {Name: "Target", Value: fmt.Sprintf("%.8g%%", 100*e.target())},
 			{Name: "Mean size", Value: report.Number(e.MeanSize)}, {Name: "Singletons", Value: report.Percent(e.SingletonRate)},
 			{Name: "Class gap", Value: report.Percent(e.ClassGap)}, {Name: "SSCV", Value: report.Percent(e.SSCV)},
+			{Name: "Top-1 accuracy", Value: report.Percent(e.Accuracy)},
 		},
 		Sections: []report.Section{report.Law(e.Verdict, law), e.sizeSection(), {
 			Title: "Coverage by class", Figure: classes.Figure(),

@@ -1,6 +1,8 @@
 package gpucal
 
 import (
+	"bytes"
+	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
@@ -25,11 +27,49 @@ type saved struct {
 	ClassNames []string `json:"class_names,omitempty"`
 }
 
+// minFormat returns the oldest format that can hold the calibrator.
+func (s *saved) minFormat() int {
+	if s.Draws == ContentDraws {
+		return 2
+	}
+	return s.MinFormat()
+}
+
 // WriteTo writes the calibrator as JSON. It implements [io.WriterTo].
-func (c *Calibrator) WriteTo(w io.Writer) (int64, error) { return calfile.Write(w, c.saved) }
+func (c *Calibrator) WriteTo(w io.Writer) (int64, error) {
+	if err := c.checkCalibrated(); err != nil {
+		return 0, err
+	}
+	return calfile.Write(w, c.saved)
+}
 
 // Save writes the calibrator to a file, atomically.
-func (c *Calibrator) Save(path string) error { return calfile.Save(path, c.saved) }
+func (c *Calibrator) Save(path string) error {
+	if err := c.checkCalibrated(); err != nil {
+		return err
+	}
+	return calfile.Save(path, c.saved)
+}
+
+// MarshalJSON gives the calibrator file. It implements [json.Marshaler].
+func (c Calibrator) MarshalJSON() ([]byte, error) {
+	if err := c.checkCalibrated(); err != nil {
+		return nil, err
+	}
+	return json.Marshal(c.saved)
+}
+
+// UnmarshalJSON is [Read]. It implements [json.Unmarshaler], so null changes nothing.
+func (c *Calibrator) UnmarshalJSON(data []byte) error {
+	if string(data) == "null" {
+		return nil
+	}
+	read, err := Read(bytes.NewReader(data))
+	if err == nil {
+		*c = *read
+	}
+	return err
+}
 
 // Load reads a calibrator file written by this or any earlier release.
 func Load(path string) (*Calibrator, error) {
@@ -58,6 +98,8 @@ func (s *saved) check() error {
 		return fmt.Errorf("it has %d rows", s.Rows)
 	case s.By == threshold.ByFold && len(s.Kept) < 2:
 		return errors.New("it has fewer than two folds")
+	case s.Format < s.minFormat():
+		return fmt.Errorf("it holds what format %d does not have", s.Format)
 	}
 	return s.Check(s.Rows, s.Classes)
 }

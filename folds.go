@@ -9,14 +9,15 @@ import (
 	"github.com/gpucal/gpucal/internal/dtype"
 	"github.com/gpucal/gpucal/internal/engine"
 	"github.com/gpucal/gpucal/internal/input"
+	"github.com/gpucal/gpucal/internal/pairing"
 	"github.com/gpucal/gpucal/internal/source"
 	"github.com/gpucal/gpucal/internal/threshold"
 	"github.com/gpucal/gpucal/internal/usage"
 )
 
-// PerFold gives a CV+ calibrator the outputs of each fold's model on the same
-// rows, in the order of [Calibrator.Folds]. [Files] with one file for each fold
-// does the same.
+// PerFold gives a CV+ calibrator the outputs of each fold's model on the same rows, in the
+// order of [Calibrator.Folds]. [Files] with one file for each fold does the same, but pairs
+// the files with the folds by name if their names carry those of the folds.
 func PerFold(outputs ...Input) Input {
 	var folds []input.Ref
 	for _, in := range outputs {
@@ -33,34 +34,36 @@ func (c *Calibrator) Folds() (names []string) {
 	return names
 }
 
-// splitFolds returns the outputs of each model, of which there is one without CV+.
-func (c *Calibrator) splitFolds(outputs Input) ([]Input, error) {
-	var folds []Input
+// splitFolds returns the outputs of each fold's model, and how any files were paired with the
+// folds. Without CV+ there is one model.
+func (c *Calibrator) splitFolds(outputs Input) (folds []Input, paired pairing.Result, err error) {
 	for _, fold := range input.Ref(outputs).Folds() {
 		folds = append(folds, Input(fold))
 	}
 	names := c.Folds()
 	if names == nil && folds != nil {
-		return nil, usage.Errorf("%s was not calibrated with folds, so it takes the outputs of one model", c.name())
+		return nil, paired, usage.Errorf("%s was not calibrated with folds, so it takes the outputs of one model", c.name())
 	}
 	if names == nil {
-		return []Input{outputs}, nil
+		return []Input{outputs}, paired, nil
 	}
 	specs := input.Ref(outputs).Specs()
 	if len(specs) != len(names) {
-		var err error
 		if specs, err = input.Expand(specs); err != nil {
-			return nil, err
+			return nil, paired, err
 		}
 	}
-	for _, spec := range specs {
-		folds = append(folds, Files(spec))
+	if given := len(folds) + len(specs); given != len(names) {
+		return nil, paired, usage.Errorf("%s is for CV+ over %d folds, but got the outputs of %d; give one file for each fold's model, in the order %.8q",
+			c.name(), len(names), max(1, given), names[:min(10, len(names))])
 	}
-	if len(folds) != len(names) {
-		return nil, usage.Errorf("%s is for CV+ over %d folds, but got the outputs of %d; give one file for each fold's model, in the order %.8q",
-			c.name(), len(names), max(1, len(folds)), names[:min(10, len(names))])
+	if len(specs) > 0 {
+		paired = pairing.Pair(names, specs)
 	}
-	return folds, nil
+	for _, i := range paired.Order {
+		folds = append(folds, Files(specs[i]))
+	}
+	return folds, paired, nil
 }
 
 // openFolds adds the folds after the first as columns beside it. Reading one
@@ -92,7 +95,12 @@ func (p *prediction) openFolds(folds []Input) error {
 				if b.Indices != nil {
 					batch.Indices = b.Indices[at:]
 				}
-				err := p.countBelow(b.Lane, batch, b, at, f+1)
+				if p.byContent {
+					batch.Draws = b.Draws
+					p.fingerprint(&batch)
+					b.Draws = batch.Draws // for its memory
+				}
+				err := p.countBelow(b.Lane, &batch, b, at, f+1)
 				if bad, ok := errors.AsType[*backend.RowError](err); ok {
 					return bad.Row, bad.Err
 				}
@@ -105,7 +113,7 @@ func (p *prediction) openFolds(folds []Input) error {
 
 // countBelow adds to b.Scores, for each class of the rows from at on, how many of
 // a fold's calibration scores are below its score under that fold's model.
-func (p *prediction) countBelow(lane backend.Lane, batch backend.Batch, b *engine.Block, at, fold int) error {
+func (p *prediction) countBelow(lane backend.Lane, batch *backend.Batch, b *engine.Block, at, fold int) error {
 	if err := scoreAll(lane, batch, b); err != nil {
 		return err
 	}
@@ -122,7 +130,7 @@ func (p *prediction) countBelow(lane backend.Lane, batch backend.Batch, b *engin
 // makeFoldSets keeps a class when fewer than (1−α)(n+1) scores are below its own,
 // which for a whole number means fewer than the rank. Those with the fewest come first.
 func (p *prediction) makeFoldSets(lane backend.Lane, b *engine.Block) error {
-	if err := p.countBelow(lane, b.Batch, b, 0, 0); err != nil {
+	if err := p.countBelow(lane, &b.Batch, b, 0, 0); err != nil {
 		return err
 	}
 	kept, start, classes := b.Sets.Classes[:0], 0, p.info.Width()

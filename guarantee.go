@@ -53,7 +53,7 @@ type Guarantee struct {
 func (g *Guarantee) spec(alphas []coverage.Alpha, m *Method) (s threshold.Spec, err error) {
 	s = threshold.Spec{
 		Alphas: alphas, By: threshold.By(g.By), Smooth: g.Smooth, Weighted: g.Weights.given(), Keep: g.KeepScores,
-		Clusters: g.Clusters, ClusterShare: g.ClusterShare, Seed: m.Seed,
+		Clusters: g.Clusters, ClusterShare: g.ClusterShare, Seed: m.Seed, ContentDraws: m.Draws == ContentDraws,
 	}
 	if g.By != "" {
 		if _, err := usage.Choose("--by", g.By, string(ByClass), string(ByGroup), string(ByCluster)); err != nil {
@@ -121,9 +121,11 @@ func (m *Method) tieRemedy(s *threshold.Spec) string {
 		remedy = "--score aps or saps"
 	} else if m.Mode != Randomized {
 		remedy = "--mode randomized"
+	} else if m.Draws == ContentDraws {
+		return "; equal rows share a draw, and --draws index gives each its own"
 	}
 	smoothed := *s
-	if smoothed.Smooth = true; smoothed.Check() == nil {
+	if smoothed.Smooth = true; smoothed.Check() == nil && m.Draws != ContentDraws {
 		return fmt.Sprintf("; %s avoids ties, and --smooth breaks them", remedy)
 	}
 	return fmt.Sprintf("; %s avoids ties", remedy)

@@ -77,6 +77,9 @@ func ScoreShard(ctx context.Context, outputs, labels Input, opts Options) (*Shar
 		return nil, err
 	}
 	about := part.About{FirstRow: j.FirstRow, Rows: p.rows + p.ignored, Ignored: p.ignored, Detected: s.Detected, Guessed: j.Kind == auto, Looks: p.looks()}
+	if s.Draws == ContentDraws {
+		about.Format = 2
+	}
 	about.Settings, err = json.Marshal(partSettings{
 		s.Method, s.Classes, s.ClassNames, j.LabelBase, slices.Sorted(slices.Values(j.IgnoreLabels)),
 		spec.Alphas, spec.By, spec.Delta, spec.Smooth, spec.Weighted, spec.Keep, spec.Clusters, spec.ClusterShare,
@@ -87,6 +90,7 @@ func ScoreShard(ctx context.Context, outputs, labels Input, opts Options) (*Shar
 	if err != nil {
 		return nil, err
 	}
+	j.warnOfLabels(&j.agreement)
 	return &Shard{about.FirstRow, about.Rows, about.Ignored}, file.Commit()
 }
 
@@ -106,6 +110,9 @@ type MergeOptions struct {
 // their rows gives. The paths may be globs, in any order. It refuses parts that overlap,
 // leave a gap, or were made with different settings.
 func Merge(ctx context.Context, paths []string, opts MergeOptions) (*Calibrator, error) {
+	if ctx == nil {
+		return nil, usage.ErrNilContext
+	}
 	paths, err := input.Paths(paths)
 	if err != nil {
 		return nil, err
@@ -175,7 +182,7 @@ func resume(parts []*part.Part, running Running) (*calibration, error) {
 	}
 	j.spec = threshold.Spec{
 		Alphas: s.Alphas, By: s.By, Delta: s.Delta, Smooth: s.Smooth, Weighted: s.Weighted, Keep: s.Keep,
-		Clusters: s.Clusters, ClusterShare: s.ClusterShare, Seed: s.Seed,
+		Clusters: s.Clusters, ClusterShare: s.ClusterShare, Seed: s.Seed, ContentDraws: s.Draws == ContentDraws,
 	}
 	c := &j.c.saved
 	c.Method, c.Classes, c.ClassNames, c.Detected, j.c.device = s.Method, s.Classes, s.ClassNames, parts[0].Detected, "cpu"

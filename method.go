@@ -18,11 +18,15 @@ type Method struct {
 	Temperature float64 `json:"temperature"`
 	Normalize   bool    `json:"normalize"`
 	Seed        uint64  `json:"seed"`
+	Draws       Draws   `json:"draws,omitempty"` // empty for IndexDraws
 }
 
 // method applies the defaults. It leaves the kind to be settled by the data.
 func (o *Options) method() (Method, error) {
 	m := Method{Kind: Logits, Score: cmp.Or(o.Score, APS), Mode: cmp.Or(o.Mode, Randomized), Temperature: cmp.Or(o.Temperature, 1), Seed: o.Seed}
+	if o.Draws != IndexDraws {
+		m.Draws = o.Draws
+	}
 	o.rankTerm(&m)
 	if o.Lambda != nil && m.Score != RAPS && m.Score != SAPS && !o.Tune.Score {
 		o.warnf("--lambda has no effect on the score %s; it is for raps and saps", m.Score)
@@ -51,7 +55,11 @@ func (m *Method) rule(stream scores.Stream) (scores.Rule, error) {
 	score, scoreErr := usage.Choose("--score", m.Score, scores.ScoreNames...)
 	mode, modeErr := usage.Choose("--mode", m.Mode, scores.ModeNames...)
 	_, err := usage.Choose("--input", m.Kind, string(Logits), string(Probs))
-	switch err = cmp.Or(scoreErr, modeErr, err); {
+	_, drawsErr := usage.Choose("--draws", cmp.Or(m.Draws, IndexDraws), string(IndexDraws), string(ContentDraws))
+	if m.Draws == ContentDraws {
+		stream = scores.Content
+	}
+	switch err = cmp.Or(scoreErr, modeErr, drawsErr, err); {
 	case err != nil:
 	case !(m.Lambda >= 0 && m.Lambda <= maxLambda):
 		err = usage.Errorf("--lambda is %g; it must be from 0 to %g", m.Lambda, maxLambda)

@@ -3,6 +3,7 @@ package gpucal
 import (
 	"cmp"
 	"fmt"
+	"slices"
 
 	"github.com/gpucal/gpucal/coverage"
 	"github.com/gpucal/gpucal/internal/engine"
@@ -52,6 +53,10 @@ type Reading struct {
 	// hand. A row's random draw depends on its global index, so each part of a
 	// job needs its own range.
 	FirstRow int64
+	// Numbered says that FirstRow is meant even if it is 0, as for the first batch of many.
+	// Otherwise a prediction of one row at FirstRow 0 takes its draw from the row's values, and
+	// a process that keeps predicting from row 0 is warned.
+	Numbered bool
 	// RowIndex, in place of FirstRow, has each row's own global index, an integer, for rows
 	// that come in no fixed order. It keeps the work on the CPU.
 	RowIndex Input
@@ -111,7 +116,9 @@ type Options struct {
 	Normalize bool
 	// Seed determines the random draws, in calibration and in prediction.
 	Seed uint64
-	Tune Tuning
+	// Draws defaults to [IndexDraws]. A service that predicts a request at a time wants [ContentDraws].
+	Draws Draws
+	Tune  Tuning
 	Guarantee
 
 	// Output, if set, is where the calibrator is saved. Unlike a later Save, it
@@ -122,6 +129,19 @@ type Options struct {
 
 	Reading
 	Running
+}
+
+// clone returns options that later changes to o's slices and pointers do not reach.
+func (o Options) clone() Options {
+	o.Alphas, o.ExactAlphas = slices.Clone(o.Alphas), slices.Clone(o.ExactAlphas)
+	o.ClassNames, o.IgnoreLabels = slices.Clone(o.ClassNames), slices.Clone(o.IgnoreLabels)
+	if o.Lambda != nil {
+		o.Lambda = new(*o.Lambda)
+	}
+	if o.KReg != nil {
+		o.KReg = new(*o.KReg)
+	}
+	return o
 }
 
 // PredictOptions configure prediction and evaluation.

@@ -20,8 +20,9 @@ import (
 type pass struct {
 	Reading
 	Running
-	backend backend.Backend
-	run     backend.Run
+	backend   backend.Backend
+	run       backend.Run
+	inspector *cpu.Inspector
 
 	files  *input.Opened
 	paths  []string // of all the inputs
@@ -66,6 +67,7 @@ func openPass(outputs Input, sides []column, known expected, reading *Reading, r
 		p.backend, err = choice.Open(size, processor, p.warn)
 	}
 	if err == nil {
+		p.inspector = processor.NewInspector(p.info.Width())
 		p.head, p.feed.Outputs = source.Peek(p.feed.Outputs, scores.SampleRows(p.info.Width()))
 	}
 	if err != nil {

@@ -91,6 +91,9 @@ func (c *Calibrator) PredictFile(ctx context.Context, outputs Input, path string
 // PredictTo streams the sets to w as JSON Lines. After an error, w has the
 // sets of some of the rows before the bad one.
 func (c *Calibrator) PredictTo(ctx context.Context, outputs Input, w io.Writer, opts PredictOptions) (*Summary, error) {
+	if w == nil {
+		return nil, usage.Errorf("the writer for the sets is nil")
+	}
 	p, err := c.openPrediction(outputs, nil, &opts)
 	if err != nil {
 		return nil, err

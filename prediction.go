@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"math"
 
+	"github.com/gpucal/gpucal/internal/agreement"
 	"github.com/gpucal/gpucal/internal/backend"
 	"github.com/gpucal/gpucal/internal/dtype"
 	"github.com/gpucal/gpucal/internal/engine"
@@ -32,14 +33,20 @@ type prediction struct {
 	smoothing scores.Key
 	// ceiling is the largest threshold of any class, when each has its own.
 	ceiling float64
+	// unnumbered says that the draws would follow indices which the caller did not choose.
+	// byContent says that they follow the rows' values.
+	unnumbered, byContent bool
+	// agreement is nil unless the rows have labels.
+	agreement *agreement.Counts
 }
 
 // openPrediction opens the outputs, the columns that the options give, and sides.
 func (c *Calibrator) openPrediction(outputs Input, sides []column, opts *PredictOptions) (p *prediction, err error) {
-	p = &prediction{calibrator: c, opts: opts, smoothing: scores.NewKey(c.saved.Seed, scores.Smoothing)}
+	p = &prediction{calibrator: c, opts: opts}
 	if p.rule, err = c.level(opts); err != nil {
 		return nil, err
 	}
+	p.smoothing = scores.NewKey(c.saved.Seed, scores.Smoothing)
 	if p.job.Rule, err = c.saved.rule(scores.Prediction); err != nil {
 		return nil, err
 	}
@@ -52,7 +59,7 @@ func (c *Calibrator) openPrediction(outputs Input, sides []column, opts *Predict
 	if err != nil {
 		return nil, err
 	}
-	folds, err := c.splitFolds(outputs)
+	folds, paired, err := c.splitFolds(outputs)
 	if err != nil {
 		return nil, err
 	}
@@ -63,6 +70,12 @@ func (c *Calibrator) openPrediction(outputs Input, sides []column, opts *Predict
 		p.close()
 		return nil, err
 	}
+	if paired.Warning != "" {
+		p.warn(paired.Warning)
+	} else if paired.Note != "" {
+		p.Note(paired.Note)
+	}
+	p.chooseDraws()
 	return p, nil
 }
 
@@ -128,7 +141,7 @@ func (p *prediction) row(b *engine.Block, i int) (row threshold.Row) {
 		row.Weight = b.Weights[i]
 	}
 	if p.rule.Smooth != nil {
-		row.V = p.smoothing.Uniform(b.Index(i)).Float()
+		row.V = p.smoothing.Uniform(b.Draw(i)).Float()
 	}
 	return row
 }
@@ -169,8 +182,11 @@ func (p *prediction) makeSets(lane backend.Lane, b *engine.Block) error {
 // each runs work on many blocks at once, and then take on each in order.
 func (p *prediction) each(ctx context.Context, work func(backend.Lane, *engine.Block) error, take func(*engine.Block) error) error {
 	unseen := threshold.Unseen{}
-	err := p.do(ctx, p.job, engine.Stage{
+	stage := engine.Stage{
 		Work: func(lane backend.Lane, b *engine.Block) error {
+			if p.byContent {
+				p.fingerprint(&b.Batch)
+			}
 			if err := p.calibrator.saved.rescale(b); err != nil {
 				return err
 			}
@@ -180,11 +196,20 @@ func (p *prediction) each(ctx context.Context, work func(backend.Lane, *engine.B
 			unseen.Count(p.rule, b.Groups)
 			return take(b)
 		},
-	})
-	if err == nil && len(unseen) > 0 {
+	}
+	if p.agreement != nil {
+		stage = p.watchLabels(stage, p.agreement, 0)
+	}
+	if err := p.do(ctx, p.job, stage); err != nil {
+		return err
+	}
+	if len(unseen) > 0 {
 		p.warn(unseen.Warning(p.rule, p.groups.Names()))
 	}
-	return err
+	if p.agreement == nil {
+		p.warnOfReuse()
+	}
+	return nil
 }
 
 // predict makes the sets of each block. It calls prepare, unless that is nil,
@@ -226,11 +251,11 @@ func (c *Calibrator) summarize(ctx context.Context, outputs Input, opts PredictO
 }
 
 // scoreAll has a lane rank and score every class of some rows.
-func scoreAll(lane backend.Lane, batch backend.Batch, b *engine.Block) error {
+func scoreAll(lane backend.Lane, batch *backend.Batch, b *engine.Block) error {
 	b.Thresholds = dtype.Resize(b.Thresholds, batch.Rows)
 	for i := range b.Thresholds {
 		b.Thresholds[i] = math.Inf(1)
 	}
 	batch.Thresholds = b.Thresholds
-	return lane.Predict(&batch, &b.Sets)
+	return lane.Predict(batch, &b.Sets)
 }

@@ -14,8 +14,9 @@ import (
 	"github.com/gpucal/gpucal/internal/usage"
 )
 
-// PValues holds a conformal p-value for each class of each row. A class is in the
-// set at level α when its p-value exceeds α.
+// PValues holds a conformal p-value for each class of each row. A class is in the set at level α
+// when its p-value exceeds α. Under [Guarantee.Delta] the sets are larger than that: the
+// p-values carry no margin for delta.
 type PValues struct {
 	Classes int
 	Values  []float64 // row-major
@@ -51,8 +52,11 @@ func (c *Calibrator) PValues(ctx context.Context, outputs Input, opts PredictOpt
 
 // PValuesFile streams the p-values to a .jsonl, .csv or .npy file, atomically.
 func (c *Calibrator) PValuesFile(ctx context.Context, outputs Input, path string, opts PredictOptions) error {
-	if err := sink.CheckPValuesPath(path); err != nil || path == "" {
+	if err := sink.CheckPValuesPath(path); err != nil {
 		return usage.Errorf("%v", err)
+	}
+	if path == "" {
+		return usage.Errorf("the path for the p-values is empty")
 	}
 	p, err := c.openPValues(outputs, &opts)
 	if err != nil {
@@ -73,6 +77,9 @@ func (c *Calibrator) PValuesFile(ctx context.Context, outputs Input, path string
 
 // PValuesTo streams the p-values to w as JSON Lines.
 func (c *Calibrator) PValuesTo(ctx context.Context, outputs Input, w io.Writer, opts PredictOptions) error {
+	if w == nil {
+		return usage.Errorf("the writer for the p-values is nil")
+	}
 	p, err := c.openPValues(outputs, &opts)
 	if err != nil {
 		return err
@@ -82,6 +89,9 @@ func (c *Calibrator) PValuesTo(ctx context.Context, outputs Input, w io.Writer, 
 }
 
 func (c *Calibrator) openPValues(outputs Input, opts *PredictOptions) (*prediction, error) {
+	if err := c.checkCalibrated(); err != nil {
+		return nil, err
+	}
 	if c.saved.Kept == nil {
 		return nil, fmt.Errorf("%s did not keep its scores, which p-values need; calibrate again with --keep-scores", c.name())
 	}
@@ -116,14 +126,14 @@ func (p *prediction) makePValues(lane backend.Lane, b *engine.Block) error {
 	classes := p.info.Width()
 	b.Scores = dtype.Resize(b.Scores, b.Rows*classes)
 	if p.rule.By == threshold.ByFold {
-		err := p.countBelow(lane, b.Batch, b, 0, 0)
+		err := p.countBelow(lane, &b.Batch, b, 0, 0)
 		n := float64(p.calibrator.saved.Rows)
 		for j, below := range b.Scores {
 			b.Scores[j] = (1 + n - below) / (n + 1)
 		}
 		return err
 	}
-	if err := scoreAll(lane, b.Batch, b); err != nil {
+	if err := scoreAll(lane, &b.Batch, b); err != nil {
 		return err
 	}
 	for i := range b.Rows {

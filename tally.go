@@ -8,6 +8,7 @@ import (
 	"errors"
 	"fmt"
 
+	"github.com/gpucal/gpucal/internal/agreement"
 	"github.com/gpucal/gpucal/internal/atomicfile"
 	"github.com/gpucal/gpucal/internal/backend"
 	"github.com/gpucal/gpucal/internal/diagnostics"
@@ -33,7 +34,8 @@ func (c *Calibrator) Scores(ctx context.Context, outputs, labels Input, opts Pre
 	}
 	defer p.close()
 	p.partial = true
-	err = p.do(ctx, backend.Job{Rule: rule}, engine.Stage{Work: c.saved.scoreBlock, Emit: func(b *engine.Block) error {
+	work := func(lane backend.Lane, b *engine.Block) error { return p.scoreBlock(&c.saved, lane, b) }
+	err = p.do(ctx, backend.Job{Rule: rule}, engine.Stage{Work: work, Emit: func(b *engine.Block) error {
 		values, classes = append(values, b.Scores...), append(classes, b.Labels[:b.Rows]...)
 		return nil
 	}})
@@ -71,6 +73,7 @@ type counts struct {
 	ByClass, BySize diagnostics.Tallies          `json:",omitempty"`
 	ByStratum       diagnostics.Outcomes         `json:",omitempty"`
 	ByGroup         map[string]diagnostics.Tally `json:",omitempty"`
+	Agreement       agreement.Counts
 }
 
 // add counts the rows of other counts.
@@ -78,6 +81,7 @@ func (n *counts) add(other *counts) {
 	n.Ignored += other.Ignored
 	n.Tied += other.Tied
 	n.Device = max(n.Device, other.Device)
+	n.Agreement.Merge(&other.Agreement)
 	n.ByClass.Merge(other.ByClass)
 	n.BySize.Merge(other.BySize)
 	n.ByStratum.Merge(other.ByStratum)
@@ -139,6 +143,7 @@ func (c *Calibrator) Tally(ctx context.Context, outputs, labels Input, opts Pred
 	if opts.Features.given() || opts.Report != "" {
 		return nil, usage.Errorf("a tally takes neither features nor a report")
 	}
+	opts.Numbered = true
 	v, err := c.openEvaluation(outputs, labels, &opts)
 	if err != nil {
 		return nil, err
@@ -170,6 +175,7 @@ func (c *Calibrator) Judge(t *Tally, opts PredictOptions) (*Evaluation, error) {
 		return nil, err
 	}
 	e, law := c.judge(&t.contents.counts, rule, c.saved.ClassNames, opts.NonEmpty)
+	opts.warnOfLabels(&t.contents.Agreement)
 	if opts.Report == "" {
 		return e, nil
 	}

@@ -106,7 +106,7 @@ func (j *calibration) drawSample(ctx context.Context, p *pass) (*fit.Sample, err
 	// Scoring checks these rows, which the second pass will skip.
 	err = p.do(ctx, backend.Job{Rule: rule}, engine.Stage{Emit: func(*engine.Block) error { return nil }, Work: func(lane backend.Lane, b *engine.Block) error {
 		reservoir.Offer(b)
-		return j.c.saved.scoreBlock(lane, b)
+		return p.scoreBlock(&j.c.saved, lane, b)
 	}})
 	if err != nil {
 		return nil, err
@@ -161,7 +161,7 @@ func (j *calibration) compare(ctx context.Context, sample *fit.Sample) error {
 	if j.Tune.Score {
 		contenders = []Score{APS, LAC, RAPS, SAPS, TopK, Margin}
 	}
-	reading, running := Reading{Kind: s.Kind}, Running{Device: "cpu", ISA: j.ISA, Threads: j.Threads}
+	reading, running := Reading{Kind: s.Kind, Numbered: true}, Running{Device: "cpu", ISA: j.ISA, Threads: j.Threads}
 	if s.Scaling != nil {
 		for row := range slices.Chunk(sample.Values, sample.Classes) {
 			s.Scaling.Apply(row, sample.Probs)
@@ -174,7 +174,7 @@ func (j *calibration) compare(ctx context.Context, sample *fit.Sample) error {
 		for _, m := range j.candidates(score) {
 			c, err := Calibrate(ctx, outputs, Vector(sample.Labels), Options{
 				ExactAlphas: j.spec.Alphas[:1], Score: score, Mode: m.Mode, Lambda: &m.Lambda, KReg: &m.KReg, Temperature: m.Temperature,
-				Normalize: m.Normalize, Seed: m.Seed, Guarantee: Guarantee{Smooth: j.Smooth}, Reading: reading, Running: running,
+				Normalize: m.Normalize, Seed: m.Seed, Draws: m.Draws, Guarantee: Guarantee{Smooth: j.Smooth}, Reading: reading, Running: running,
 			})
 			if err != nil {
 				return err

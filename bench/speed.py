@@ -57,6 +57,9 @@ def main() -> None:
         "calibrate APS, never mapping": Work(
             ["env", "GPUCAL_MMAP=never", *calibrate(files.logits, files.labels)], 2.5
         ),
+        "calibrate APS, content draws": Work(
+            calibrate(files.logits, files.labels, "--draws=content")
+        ),
         "predict LAC": Work(predict(files, "lac"), 4),
         "predict RAPS": Work(predict(files, "raps"), 4),
         "predict APS": Work(predict(files, "aps"), 10),

@@ -23,6 +23,11 @@ constexpr float kMaxFloat = 0x1.fffffep127f;
 
 DEVICE float negative_infinity() { return __uint_as_float(0xff800000u); }
 
+// A logit of −inf masks its class, which then scores +inf under every rule.
+DEVICE double unless_masked(float value, double score) {
+  return value < -kMaxFloat ? __longlong_as_double(0x7ff0000000000000ll) : score;
+}
+
 // 2^40 · 2^x for x ≤ 0. It never decreases as x grows.
 DEVICE float scaled_exp2(float x) {
   x = fmaxf(x, -64.0f);
@@ -103,7 +108,7 @@ struct Rule {
 
   DEVICE bool by_weight() const { return score == kLAC || score == kMargin; }
 
-  // u · 2^53 for the row with this global index, by SplitMix64.
+  // u · 2^53 for the row whose draw has this number, by SplitMix64.
   DEVICE u64 uniform(i64 row) const {
     if (mode != kRandomized) return mode == kInclusive ? 1ull << 53 : 0;
     u64 x = key + (u64(row) + 1) * 0x9E3779B97F4A7C15ull;

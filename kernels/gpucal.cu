@@ -6,15 +6,17 @@
 #include "score.cuh"
 #include "select.cuh"
 
-#define ROW_PARAMETERS                                                                             \
-  const void *data, i64 type, i64 rows, i64 classes, i64 first, const int *labels, u32 *first_bad, \
-      i64 shared_quads, i64 weighting, u64 scale_bits, i64 check_sum, i64 score, i64 mode,         \
-      i64 lambda_bits, i64 kreg, u64 key
+#define ROW_PARAMETERS                                                               \
+  const void *data, i64 type, i64 rows, i64 classes, i64 first, const i64 *draws,    \
+      const int *labels, u32 *first_bad, u32 *hits, i64 shared_quads, i64 weighting, \
+      u64 scale_bits, i64 check_sum, i64 score, i64 mode, i64 lambda_bits, i64 kreg, u64 key
 
-#define ROW_ARGUMENTS                                                                             \
-  Batch{data, int(type), rows, int(classes), first, labels, first_bad, int(shared_quads)}, Rule { \
-    int(weighting), __uint_as_float(u32(scale_bits)), check_sum != 0, int(score), int(mode),      \
-        __longlong_as_double(lambda_bits), int(kreg), key                                         \
+#define ROW_ARGUMENTS                                                                        \
+  Batch{data,  int(type), rows,      int(classes), first,                                    \
+        draws, labels,    first_bad, hits,         int(shared_quads)},                       \
+      Rule {                                                                                 \
+    int(weighting), __uint_as_float(u32(scale_bits)), check_sum != 0, int(score), int(mode), \
+        __longlong_as_double(lambda_bits), int(kreg), key                                    \
   }
 
 // A team of SIZE threads for each row, each holding QUADS × 4 values in registers.

@@ -63,7 +63,7 @@ func ShapeFor(classes int) (shape Shape, overflow int) {
 }
 
 var rowParams = []string{
-	"data", "type", "rows", "classes", "first", "labels", "first_bad", "shared_quads",
+	"data", "type", "rows", "classes", "first", "draws", "labels", "first_bad", "hits", "shared_quads",
 	"weighting", "scale_bits", "check_sum", "score", "mode", "lambda_bits", "kreg", "key",
 }
 

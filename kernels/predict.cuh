@@ -114,7 +114,7 @@ DEVICE void predict_row(const Batch& batch, const Rule& rule, const double* thre
     stats.second = Members::sum(tops) > 1 ? stats.top : whole(Members::max(runner_up));
   }
 
-  const u64 u = rule.uniform(batch.first + index);
+  const u64 u = rule.uniform(batch.draw(index));
   const double threshold = thresholds[index];
   const float cut =
       find_cut(row, weigh, rule, stats, u, threshold, top_weight, batch.classes / kSize + 8);
@@ -139,6 +139,9 @@ DEVICE void predict_row(const Batch& batch, const Rule& rule, const double* thre
     keys[i] = pack(load_one(batch, index, cls), cls);
   }
   sort<Members, kSize>(keys, count);
+  if (leader && batch.labels != nullptr && u32(keys[0]) == u32(batch.labels[index])) {
+    atomicAdd(batch.hits, 1u);
+  }
 
   // Scores never fall along the ranking, so the set's size is how many are within the threshold.
   u32 size = 0;
@@ -147,10 +150,11 @@ DEVICE void predict_row(const Batch& batch, const Rule& rule, const double* thre
     const u32 i = base + Members::member();
     u64 step;
     stats.rank = i + 1;
-    stats.weight = i < count ? whole(weigh(packed_value(keys[i]))) : 0;
+    const float value = i < count ? packed_value(keys[i]) : rule.least();
+    stats.weight = whole(weigh(value));
     stats.mass_above = mass + Members::sum_before(stats.weight, step);
     mass += step;
-    const double score = rule.value(stats, u);
+    const double score = unless_masked(value, rule.value(stats, u));
     const bool within = i < count && (score <= threshold || (non_empty && i == 0));
     if (within) set[i] = keys[i];
     if (within && scores != nullptr) scores[index * batch.classes + i] = score;

@@ -18,9 +18,13 @@ struct Batch {
   i64 rows;
   int classes;
   i64 first;          // the global index of row 0
+  const i64* draws;   // the number of each row's draw, or null if that is its index
   const int* labels;  // null if there are none
   u32* first_bad;     // lowered to the index of each row that fails the checks
+  u32* hits;          // raised for each row whose label ranks first
   int shared_quads;   // how many dynamic_shared holds
+
+  DEVICE i64 draw(i64 row) const { return draws != nullptr ? draws[row] : first + row; }
 };
 
 // The multiplication moves the exponent to float32's bias, and normalises subnormals on the way.

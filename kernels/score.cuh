@@ -50,6 +50,7 @@ DEVICE void score_row(const Batch& batch, const Rule& rule, double* scores) {
   if (leader) {
     stats.weight = whole(weigh(own));
     stats.top = whole(weigh(top));
-    scores[index] = rule.value(stats, rule.uniform(batch.first + index));
+    scores[index] = unless_masked(own, rule.value(stats, rule.uniform(batch.draw(index))));
+    if (stats.rank == 1) atomicAdd(batch.hits, 1u);
   }
 }

@@ -39,6 +39,7 @@ func (m *methodFlags) add(cmd *cobra.Command) {
 	f.IntVar(&o.Tune.Rows, "tune-rows", 0, "rows to tune on and leave out (default a fifth, up to 20000)")
 	f.BoolVar(&o.Normalize, "normalize", false, "rescale each row of probabilities to sum to 1")
 	f.Uint64Var(&o.Seed, "seed", 0, "seed of the random draws")
+	choice(cmd, (*string)(&o.Draws), "draws", "what a row's draw follows (content suits a service)", "index", "content")
 
 	f.StringVar((*string)(&o.By), "by", "", "hold the coverage for each class, group or cluster")
 	addColumn(cmd, &m.groups, "groups", "each row's group, for --by group")

@@ -44,8 +44,8 @@ func evaluateCommand() *cobra.Command {
 }
 
 func printEvaluation(w io.Writer, e *gpucal.Evaluation, report string) {
-	fmt.Fprintf(w, "rows\t%s\nalpha\t%v\ncoverage\t%.4f\nmean size\t%.4f\nempty sets\t%.4f\nsingletons\t%.4f\nclass gap\t%.4f\nsscv\t%.4f\n",
-		rowsText(e.Rows, e.Ignored), e.Alpha, e.Coverage, e.MeanSize, e.EmptyRate, e.SingletonRate, e.ClassGap, e.SSCV)
+	fmt.Fprintf(w, "rows\t%s\nalpha\t%v\naccuracy\t%.4f (top-1)\ncoverage\t%.4f\nmean size\t%.4f\nempty sets\t%.4f\nsingletons\t%.4f\nclass gap\t%.4f\nsscv\t%.4f\n",
+		rowsText(e.Rows, e.Ignored), e.Alpha, e.Accuracy, e.Coverage, e.MeanSize, e.EmptyRate, e.SingletonRate, e.ClassGap, e.SSCV)
 	for _, group := range diagnostics.Worst(e.ByGroup, 1-e.Alpha.Float64(), 1) {
 		fmt.Fprintf(w, "worst group\t%.4f (%.40q, %d rows)\n", group.Coverage, group.Name, group.Rows)
 	}

@@ -32,6 +32,7 @@ func (p *passFlags) add(cmd *cobra.Command) {
 		f.StringVar(&p.reading.ClassNamesFile, "classes", "", "`file` of class names, one on each line (default the column headers)")
 	}
 	f.Int64Var(&p.reading.FirstRow, "first-row", 0, "global index of the first row, for a job split by hand")
+	cmd.PreRun = func(*cobra.Command, []string) { p.reading.Numbered = f.Changed("first-row") }
 	f.StringVar(&p.running.Device, "device", "auto", "where to compute: auto, cpu, cuda or cuda:N")
 	choice(cmd, &p.running.ISA, "isa", "CPU instruction set", "auto", "portable", "avx2", "avx512", "neon")
 	p.addRunning(cmd)

@@ -35,7 +35,8 @@ func scoreCommand() *cobra.Command {
 			return err
 		}
 		return flags.result(shard, func(w io.Writer) {
-			fmt.Fprintf(w, "rows\t%s\nnext shard\t--first-row %d\npart\t%s\n", rowsText(shard.Rows-shard.Ignored, shard.Ignored), shard.FirstRow+shard.Rows, printable(opts.Output))
+			fmt.Fprintf(w, "rows\t%s\nnext shard\t--first-row %d\npart\t%s\n",
+				rowsText(shard.Rows-shard.Ignored, shard.Ignored), shard.FirstRow+shard.Rows, printable(opts.Output))
 		})
 	}
 	return cmd

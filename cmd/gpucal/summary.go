@@ -16,7 +16,13 @@ func printCalibrator(out *console, c *gpucal.Calibrator, path string) error {
 			fmt.Fprintf(w, "held out\t%d, for tuning or clustering\n", s.HeldOut)
 		}
 		fmt.Fprintf(w, "classes\t%d\ninput\t%s (the first rows look like %s)\n", s.Classes, s.Kind, s.Detected)
+		if s.Accuracy != nil {
+			fmt.Fprintf(w, "accuracy\t%.4f (top-1)\n", *s.Accuracy)
+		}
 		fmt.Fprintf(w, "score\t%s, %s\n", scoreText(s.Score, s.Lambda, s.KReg), s.Mode)
+		if s.Draws == gpucal.ContentDraws {
+			fmt.Fprintln(w, "draws\tfrom each row's content")
+		}
 		if s.VectorScaling {
 			fmt.Fprintln(w, "scaling\ta scale and a bias for each class")
 		} else if s.Temperature != 1 {

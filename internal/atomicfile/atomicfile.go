@@ -31,6 +31,9 @@ type File struct {
 // one of inputs under any name. A symbolic link is followed, and an earlier
 // file's permissions are kept.
 func Create(path string, inputs ...string) (*File, error) {
+	if path == "" {
+		return nil, errors.New("the path to write is empty; name a file")
+	}
 	if err := CheckDistinct(path, inputs...); err != nil {
 		return nil, err
 	}

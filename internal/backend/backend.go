@@ -70,8 +70,8 @@ type Lane interface {
 // Skip is the label of a row that is neither checked nor scored.
 const Skip = -1
 
-// Batch is consecutive rows of the matrix. A lane may point Data at a copy, and
-// changes nothing else.
+// Batch is consecutive rows of the matrix. A lane sets Hits and may point Data at a copy.
+// It changes nothing else.
 type Batch struct {
 	First      int64 // the global index of the first row
 	Rows       int
@@ -81,6 +81,19 @@ type Batch struct {
 	Thresholds []float64  // for Predict, one for each row
 	// Indices, if set, are the rows' global indices in place of First on. Only the CPU takes them.
 	Indices []int64
+	// Draws, if set, are the numbers that the rows' random draws follow, in place of their indices.
+	Draws []int64
+
+	// Hits counts the rows whose label is their first-ranked class.
+	Hits int
+}
+
+// Draw returns the number that a row's random draws follow.
+func (b *Batch) Draw(row int) int64 {
+	if b.Draws != nil {
+		return b.Draws[row]
+	}
+	return b.Index(row)
 }
 
 // Index returns the global index of a row.

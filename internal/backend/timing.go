@@ -49,6 +49,9 @@ func WithTiming(ctx context.Context, t *Timing) context.Context {
 
 // TimingOf returns the Timing of WithTiming, or nil.
 func TimingOf(ctx context.Context) *Timing {
+	if ctx == nil { // The pass will refuse it.
+		return nil
+	}
 	t, _ := ctx.Value(timingKey{}).(*Timing)
 	return t
 }

@@ -62,9 +62,9 @@ type call struct {
 
 // listener gathers what the engine says along the way.
 type listener struct {
-	done, total atomic.Int64
-	mu          sync.Mutex
-	warnings    []string
+	done, total     atomic.Int64
+	mu              sync.Mutex
+	warnings, notes []string
 }
 
 func (l *listener) progress(done, total int64) { l.done.Store(done); l.total.Store(total) }
@@ -75,16 +75,24 @@ func (l *listener) warn(message string) {
 	l.warnings = append(l.warnings, message)
 }
 
-func (l *listener) drain() (warnings []string) {
+func (l *listener) note(message string) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	warnings, l.warnings = l.warnings, nil
-	return warnings
+	l.notes = append(l.notes, message)
+}
+
+func (l *listener) drain() (warnings, notes []string) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	warnings, notes = l.warnings, l.notes
+	l.warnings, l.notes = nil, nil
+	return warnings, notes
 }
 
 type reply struct {
 	Value    any      `json:"value"`
 	Warnings []string `json:"warnings"`
+	Notes    []string `json:"notes"`
 	Error    string   `json:"error,omitempty"`
 	Usage    bool     `json:"usage,omitempty"`
 	Errno    int      `json:"errno,omitempty"`
@@ -98,7 +106,8 @@ func Start(request []byte, buffers [][]byte) int64 {
 		defer close(c.ended)
 		defer cancel()
 		value, err := c.run(ctx, request)
-		r := reply{Value: value, Warnings: c.drain()}
+		r := reply{Value: value}
+		r.Warnings, r.Notes = c.drain()
 		if err == nil {
 			c.results[0], err = json.Marshal(r)
 		}

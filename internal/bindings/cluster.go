@@ -36,6 +36,14 @@ func (c *call) groups(context.Context) (_ any, err error) {
 	return []any{dictionary.Names(), places}, nil
 }
 
+// agreement judges how the labels agree with the outputs, and gives the accuracy.
+func (c *call) agreement(context.Context) (any, error) {
+	if warning := c.Agreement.Warning(); warning != "" {
+		c.warn(warning)
+	}
+	return c.Agreement.Accuracy(), nil
+}
+
 // count takes buffers of scores, of their strata, and of a question.
 func (c *call) count(context.Context) (any, error) {
 	var question selectk.Question
@@ -56,6 +64,9 @@ func (a *applied) selectRemotely() (any, error) {
 	}
 	promise := a.calibrator.Promise()
 	spec := threshold.Spec{By: threshold.By(promise.By), Smooth: promise.Smooth, Warn: a.warn, TieRemedy: "; --smooth breaks ties"}
+	if spec.ContentDraws = a.calibrator.Method().Draws == gpucal.ContentDraws; spec.ContentDraws {
+		spec.TieRemedy = "; with --draws index, --smooth breaks ties"
+	}
 	spec.Delta, _ = coverage.NewAlpha(promise.Delta) // 0 gives none
 	for _, level := range a.calibrator.Levels() {
 		spec.Alphas = append(spec.Alphas, level.Alpha)
@@ -88,6 +99,12 @@ func withRule(c *gpucal.Calibrator, rule *threshold.Rule, rows int64) (*gpucal.C
 	var file map[string]json.RawMessage
 	if err := errors.Join(writeErr, marshalErr, json.Unmarshal(before.Bytes(), &file), json.Unmarshal(changes, &file)); err != nil {
 		return nil, err
+	}
+	if rule.MinFormat() > 1 {
+		file["format"] = json.RawMessage(strconv.Itoa(rule.MinFormat()))
+	}
+	if rule.MaskedLabels == 0 {
+		delete(file, "masked_labels")
 	}
 	after, err := json.Marshal(file)
 	if err != nil {

@@ -8,6 +8,7 @@ import (
 	"github.com/gpucal/gpucal"
 	"github.com/gpucal/gpucal/coverage"
 	"github.com/gpucal/gpucal/internal/dtype"
+	"github.com/gpucal/gpucal/internal/reuse"
 	"github.com/gpucal/gpucal/internal/summary"
 	"github.com/gpucal/gpucal/internal/threshold"
 	"github.com/gpucal/gpucal/internal/usage"
@@ -42,12 +43,13 @@ var operations = map[string]operation{
 		return a.calibrator.Evaluate(a.ctx, a.input(a.Outputs), a.input(a.Labels), a.opts)
 	}),
 
-	"scores": applying((*applied).scores),
-	"groups": (*call).groups,
-	"count":  (*call).count,
-	"select": applying((*applied).selectRemotely),
-	"tally":  applying((*applied).tally),
-	"judge":  applying(func(a *applied) (any, error) { return a.calibrator.Judge(a.sumTallies(), a.opts) }),
+	"scores":    applying((*applied).scores),
+	"groups":    (*call).groups,
+	"count":     (*call).count,
+	"agreement": (*call).agreement,
+	"select":    applying((*applied).selectRemotely),
+	"tally":     applying((*applied).tally),
+	"judge":     applying(func(a *applied) (any, error) { return a.calibrator.Judge(a.sumTallies(), a.opts) }),
 }
 
 // described is a calibrator for Python to keep.
@@ -111,6 +113,7 @@ func (c *call) newAccumulator(context.Context) (any, error) {
 	a := &accumulator{current: &c.listener}
 	opts.Progress = func(done, total int64) { a.current.progress(done, total) }
 	opts.Warn = func(message string) { a.current.warn(message) }
+	opts.Note = func(message string) { a.current.note(message) }
 	if a.Accumulator, err = gpucal.NewAccumulator(opts); err != nil {
 		return nil, err
 	}
@@ -160,10 +163,17 @@ func (a *applied) write() (any, error) {
 
 func (a *applied) predict() (any, error) {
 	sets, err := a.calibrator.Predict(a.ctx, a.input(a.Outputs), a.opts)
-	if err == nil {
-		a.results = append(a.results, dtype.Bytes(sets.Offsets), dtype.Bytes(sets.Classes))
+	if err != nil {
+		return nil, err
 	}
-	return nil, err
+	a.results = append(a.results, dtype.Bytes(sets.Offsets), dtype.Bytes(sets.Classes))
+	if c := a.calibrator; a.NewStream {
+		key := reuse.Key{Seed: c.Method().Seed, Rows: c.Rows(), Threshold: float64(c.Levels()[0].Threshold)}
+		if warning := reuse.FromZero(key); warning != "" {
+			a.warn(warning)
+		}
+	}
+	return nil, nil
 }
 
 func (a *applied) pValues() (any, error) {

@@ -1,6 +1,7 @@
 package bindings
 
 import (
+	"cmp"
 	"encoding/json"
 	"fmt"
 	"math"
@@ -9,6 +10,7 @@ import (
 
 	"github.com/gpucal/gpucal"
 	"github.com/gpucal/gpucal/coverage"
+	"github.com/gpucal/gpucal/internal/agreement"
 	"github.com/gpucal/gpucal/internal/dtype"
 	"github.com/gpucal/gpucal/internal/input"
 	"github.com/gpucal/gpucal/internal/scores"
@@ -25,42 +27,44 @@ type request struct {
 	Outputs, Labels, Groups, Weights, Folds, Features, IDs *array
 	RowIndex                                               *array `json:"row_index"`
 
-	Alpha               []decimal
-	Score, Mode, By     string
-	Lambda              tunable[float64] `json:"lambda_"`
-	KReg                tunable[int]
-	Temperature         tunable[float64]
-	VectorScaling       bool `json:"vector_scaling"`
-	TuneRows            int  `json:"tune_rows"`
-	Normalize, Smooth   bool
-	Seed                uint64
-	Clusters            int
-	ClusterShare        float64 `json:"cluster_share"`
-	Delta               *float64
-	KeepScores          bool   `json:"keep_scores"`
-	ScoresOut           string `json:"scores_out"`
-	NonEmpty            bool   `json:"non_empty"`
-	TextIDs             bool   `json:"text_ids"`
-	Report              string
-	Input               string
-	Classes             []string
-	ClassesFile         string   `json:"classes_file"`
-	LabelBase           int      `json:"label_base"`
-	FirstRow            int64    `json:"first_row"`
-	IgnoreLabel         []string `json:"ignore_label"`
-	Header, Delimiter   string
-	Decimal, Encoding   string
-	Device, ISA         string
-	Threads             int
-	BatchRows           int    `json:"batch_rows"`
-	MaxMemory           string `json:"max_memory"`
-	Epsilon, Confidence float64
-	Rows, Horizon       int64
+	Alpha                  []decimal
+	Score, Mode, By, Draws string
+	Lambda                 tunable[float64] `json:"lambda_"`
+	KReg                   tunable[int]
+	Temperature            tunable[float64]
+	VectorScaling          bool `json:"vector_scaling"`
+	TuneRows               int  `json:"tune_rows"`
+	Normalize, Smooth      bool
+	Seed                   uint64
+	Clusters               int
+	ClusterShare           float64 `json:"cluster_share"`
+	Delta                  *float64
+	KeepScores             bool   `json:"keep_scores"`
+	ScoresOut              string `json:"scores_out"`
+	NonEmpty               bool   `json:"non_empty"`
+	TextIDs                bool   `json:"text_ids"`
+	Report                 string
+	Input                  string
+	Classes                []string
+	ClassesFile            string   `json:"classes_file"`
+	LabelBase              int      `json:"label_base"`
+	FirstRow               *int64   `json:"first_row"`
+	NewStream              bool     `json:"new_stream"` // the first batch of a stream that was given no first_row
+	IgnoreLabel            []string `json:"ignore_label"`
+	Header, Delimiter      string
+	Decimal, Encoding      string
+	Device, ISA            string
+	Threads                int
+	BatchRows              int    `json:"batch_rows"`
+	MaxMemory              string `json:"max_memory"`
+	Epsilon, Confidence    float64
+	Rows, Horizon          int64
 
 	// These serve Spark.
-	Tallies []*gpucal.Tally
-	Names   []string
-	Counts  []int64
+	Tallies   []*gpucal.Tally
+	Names     []string
+	Counts    []int64
+	Agreement agreement.Counts
 }
 
 // decimal is a level as a string, so that it is exactly as typed.
@@ -127,14 +131,15 @@ func (c *call) input(a *array) gpucal.Input {
 
 func (c *call) reading() gpucal.Reading {
 	return gpucal.Reading{
-		Kind: gpucal.Kind(c.Input), LabelBase: c.LabelBase, FirstRow: c.FirstRow, RowIndex: c.input(c.RowIndex),
+		Kind: gpucal.Kind(c.Input), LabelBase: c.LabelBase, FirstRow: *cmp.Or(c.FirstRow, new(int64)), Numbered: c.FirstRow != nil,
+		RowIndex:   c.input(c.RowIndex),
 		ClassNames: c.Classes, ClassNamesFile: c.ClassesFile, IgnoreLabels: c.IgnoreLabel,
 		Header: c.Header, Delimiter: c.Delimiter, Decimal: c.Decimal, Encoding: c.Encoding,
 	}
 }
 
 func (c *call) running() (gpucal.Running, error) {
-	r := gpucal.Running{Device: c.Device, ISA: c.ISA, Threads: c.Threads, BatchRows: c.BatchRows, Progress: c.progress, Warn: c.warn}
+	r := gpucal.Running{Device: c.Device, ISA: c.ISA, Threads: c.Threads, BatchRows: c.BatchRows, Progress: c.progress, Warn: c.warn, Note: c.note}
 	if c.MaxMemory != "" {
 		n, err := humanize.ParseBytes(c.MaxMemory)
 		if r.MaxMemory = int64(n); err != nil || n == 0 || n > math.MaxInt64 {
@@ -147,7 +152,8 @@ func (c *call) running() (gpucal.Running, error) {
 func (c *call) options() (o gpucal.Options, err error) {
 	o = gpucal.Options{
 		Score: gpucal.Score(c.Score), Mode: gpucal.Mode(c.Mode), Lambda: c.Lambda.value, KReg: c.KReg.value, Normalize: c.Normalize, Seed: c.Seed,
-		Tune: gpucal.Tuning{Temperature: c.Temperature.auto, VectorScaling: c.VectorScaling, Lambda: c.Lambda.auto, KReg: c.KReg.auto, Rows: c.TuneRows},
+		Draws: gpucal.Draws(c.Draws),
+		Tune:  gpucal.Tuning{Temperature: c.Temperature.auto, VectorScaling: c.VectorScaling, Lambda: c.Lambda.auto, KReg: c.KReg.auto, Rows: c.TuneRows},
 		Guarantee: gpucal.Guarantee{
 			By: gpucal.By(c.By), Groups: c.input(c.Groups), Weights: c.input(c.Weights), Folds: c.input(c.Folds),
 			Clusters: c.Clusters, ClusterShare: c.ClusterShare, Smooth: c.Smooth, KeepScores: c.KeepScores,

@@ -6,6 +6,7 @@ import (
 	"bytes"
 	"cmp"
 	"encoding/json"
+	"errors"
 	"fmt"
 	"io"
 	"os"
@@ -14,9 +15,13 @@ import (
 	"github.com/gpucal/gpucal/internal/strictjson"
 )
 
-// Format is the version of the file. Every released version must stay readable,
-// and has a golden file in testdata.
-const Format = 1
+// Format is the first version of the file, and Newest the latest. A file has the oldest version
+// that can hold it, so that an old release refuses by name only what it could not apply. Every
+// released version must stay readable, and has a golden file in testdata.
+const (
+	Format = 1
+	Newest = 2
+)
 
 // Task is what a calibrator is for. Classification is written by leaving it out.
 type Task string
@@ -35,6 +40,9 @@ type Header struct {
 
 // Write writes contents, which start with a Header.
 func Write(w io.Writer, contents any) (int64, error) {
+	if w == nil {
+		return 0, errors.New("the writer for the calibrator is nil")
+	}
 	data, err := json.MarshalIndent(contents, "", "  ")
 	if err != nil {
 		return 0, err
@@ -68,6 +76,9 @@ func Load[C any](path string, read func(io.Reader) (*C, error)) (*C, error) {
 
 // Read fills in contents, and then calls check on them.
 func Read(r io.Reader, task Task, contents any, check func() error) error {
+	if r == nil {
+		return errors.New("the reader of the calibrator is nil")
+	}
 	data, err := strictjson.Read(r)
 	var h Header
 	if err == nil {
@@ -75,9 +86,9 @@ func Read(r io.Reader, task Task, contents any, check func() error) error {
 	}
 	switch {
 	case err != nil:
-	case h.Format > Format:
-		return fmt.Errorf("it is in calibrator format %d, and this release reads up to format %d; upgrade gpucal", h.Format, Format)
-	case h.Format == Format && h.Task != task:
+	case h.Format > Newest:
+		return fmt.Errorf("it is in calibrator format %d, and this release reads up to format %d; upgrade gpucal", h.Format, Newest)
+	case h.Format >= Format && h.Task != task:
 		return fmt.Errorf("it is a calibrator for %s; gpucal predict and evaluate take classifiers, and gpucal regress takes regression", cmp.Or(h.Task, "classification"))
 	default:
 		if err = strictjson.Unmarshal(data, contents); err == nil && h.Format < 1 {

@@ -51,7 +51,7 @@ func (l *lane) scoreAcross(b *backend.Batch, out []float64) (done int, err error
 		tile := l.tile(b, done)
 		labels := b.Labels[done:][:min(tallyRows, len(tile)/classes&^15)]
 		kernel(words, tile, labels, classes, rule.Scale)
-		s := scores.Stats{Top: scores.One, Total: scores.One}
+		s, hits := scores.Stats{Top: scores.One, Total: scores.One}, 0
 		for i, label := range labels {
 			i &= tallyRows - 1 // spares the bounds checks
 			sum, top := joinMass(t.sumHigh[i], t.sumLow[i]), t.top[i]
@@ -69,8 +69,15 @@ func (l *lane) scoreAcross(b *backend.Batch, out []float64) (done int, err error
 			const inverseOf87 = 103 // modulo 256; each term adds 87 to the top byte
 			s.Rank, s.MassAbove = 1+int(uint8(t.aboveHigh[i]>>24)*inverseOf87), joinMass(t.aboveHigh[i], t.aboveLow[i])
 			s.Weight, s.Second = floor(t.own[i]), floor(t.rival[i])
-			out[done+i] = rule.Value(&s, rule.U(b.Index(done+i)))
+			out[done+i] = rule.Value(&s, rule.U(b.Draw(done+i)))
+			if s.Rank == 1 {
+				hits++
+			}
+			if s.Weight == 0 && scores.IsMask(tile[i*classes+int(label)]) {
+				out[done+i] = scores.Masked()
+			}
 		}
+		b.Hits += hits
 		done += len(labels)
 	}
 	return done, nil

@@ -46,6 +46,9 @@ type kernels struct {
 	countGreater func(dst []int32, keys []float32)
 	countLimit   int
 
+	// fingerprint is scores.Fingerprint, for a length that is a multiple of fingerprintStep.
+	fingerprint func(row []float32) uint32
+
 	// These fill dst, whose length is a multiple of pad, from src.
 	log2                      func(dst, src []float32)
 	fromFloat16, fromBFloat16 func(dst []float32, src []uint16)
@@ -60,6 +63,8 @@ const (
 	segment = 1904
 	// pad is a multiple of every kernel's step.
 	pad = 64
+	// fingerprintStep is the most values in a vector.
+	fingerprintStep = 16
 )
 
 // Names lists the instruction sets that this machine can run, fastest first.

@@ -2019,6 +2019,77 @@ l79:
 	VZEROUPPER
 	RET
 
+// func fingerprintAVX2(row []float32) uint32
+// Requires: AVX, AVX2
+TEXT ·fingerprintAVX2(SB), NOSPLIT, $0-28
+	MOVQ    row_base+0(FP), AX
+	XORQ    CX, CX
+	VXORPS  Y0, Y0, Y0
+	VXORPS  Y1, Y1, Y1
+	VMOVUPS laneNumbers<>+0(SB), Y2
+	VMOVUPS all7feb352d<>+0(SB), Y3
+	VPMULLD all9e3779b9<>+0(SB), Y2, Y2
+	VMOVUPS allf1bbcdc8<>+0(SB), Y4
+	MOVQ    row_len+8(FP), DX
+	LEAQ    -8(DX), DX
+	JMP     l81
+
+l80:
+	VADDPS  (AX)(CX*4), Y1, Y5
+	VPADDD  Y2, Y5, Y5
+	VPSRLD  $0x10, Y5, Y6
+	VXORPS  Y6, Y5, Y5
+	VPMULLD Y3, Y5, Y5
+	VPSRLD  $0x0f, Y5, Y6
+	VXORPS  Y6, Y5, Y5
+	VPADDD  Y5, Y0, Y0
+	VPADDD  Y4, Y2, Y2
+	ADDQ    $0x08, CX
+
+l81:
+	CMPQ         CX, DX
+	JLE          l80
+	VEXTRACTF128 $0x01, Y0, X1
+	VPADDD       X1, X0, X0
+	VPSHUFD      $0x4e, X0, X1
+	VPADDD       X1, X0, X0
+	VPSHUFD      $0xb1, X0, X1
+	VPADDD       X1, X0, X0
+	VMOVD        X0, AX
+	MOVL         AX, ret+24(FP)
+	VZEROUPPER
+	RET
+
+DATA all7feb352d<>+0(SB)/8, $0x7feb352d7feb352d
+DATA all7feb352d<>+8(SB)/8, $0x7feb352d7feb352d
+DATA all7feb352d<>+16(SB)/8, $0x7feb352d7feb352d
+DATA all7feb352d<>+24(SB)/8, $0x7feb352d7feb352d
+DATA all7feb352d<>+32(SB)/8, $0x7feb352d7feb352d
+DATA all7feb352d<>+40(SB)/8, $0x7feb352d7feb352d
+DATA all7feb352d<>+48(SB)/8, $0x7feb352d7feb352d
+DATA all7feb352d<>+56(SB)/8, $0x7feb352d7feb352d
+GLOBL all7feb352d<>(SB), RODATA|NOPTR, $64
+
+DATA all9e3779b9<>+0(SB)/8, $0x9e3779b99e3779b9
+DATA all9e3779b9<>+8(SB)/8, $0x9e3779b99e3779b9
+DATA all9e3779b9<>+16(SB)/8, $0x9e3779b99e3779b9
+DATA all9e3779b9<>+24(SB)/8, $0x9e3779b99e3779b9
+DATA all9e3779b9<>+32(SB)/8, $0x9e3779b99e3779b9
+DATA all9e3779b9<>+40(SB)/8, $0x9e3779b99e3779b9
+DATA all9e3779b9<>+48(SB)/8, $0x9e3779b99e3779b9
+DATA all9e3779b9<>+56(SB)/8, $0x9e3779b99e3779b9
+GLOBL all9e3779b9<>(SB), RODATA|NOPTR, $64
+
+DATA allf1bbcdc8<>+0(SB)/8, $0xf1bbcdc8f1bbcdc8
+DATA allf1bbcdc8<>+8(SB)/8, $0xf1bbcdc8f1bbcdc8
+DATA allf1bbcdc8<>+16(SB)/8, $0xf1bbcdc8f1bbcdc8
+DATA allf1bbcdc8<>+24(SB)/8, $0xf1bbcdc8f1bbcdc8
+DATA allf1bbcdc8<>+32(SB)/8, $0xf1bbcdc8f1bbcdc8
+DATA allf1bbcdc8<>+40(SB)/8, $0xf1bbcdc8f1bbcdc8
+DATA allf1bbcdc8<>+48(SB)/8, $0xf1bbcdc8f1bbcdc8
+DATA allf1bbcdc8<>+56(SB)/8, $0xf1bbcdc8f1bbcdc8
+GLOBL allf1bbcdc8<>(SB), RODATA|NOPTR, $64
+
 // func topLogitAVX512(row []float32) float32
 // Requires: AVX, AVX512F, AVX512VL, BMI2
 TEXT ·topLogitAVX512(SB), NOSPLIT, $0-28
@@ -2032,9 +2103,9 @@ TEXT ·topLogitAVX512(SB), NOSPLIT, $0-28
 	KXORW   K1, K1, K1
 	MOVQ    row_len+8(FP), DX
 	LEAQ    -64(DX), BX
-	JMP     l81
+	JMP     l83
 
-l80:
+l82:
 	VMOVUPS (AX)(CX*4), Z5
 	VMOVUPS 64(AX)(CX*4), Z6
 	VMOVUPS 128(AX)(CX*4), Z7
@@ -2049,25 +2120,25 @@ l80:
 	KORW    K2, K1, K1
 	ADDQ    $0x40, CX
 
-l81:
+l83:
 	CMPQ CX, BX
-	JLE  l80
+	JLE  l82
 	LEAQ -16(DX), BX
-	JMP  l83
+	JMP  l85
 
-l82:
+l84:
 	VMOVUPS (AX)(CX*4), Z5
 	VMAXPS  Z5, Z1, Z1
 	VCMPPS  $0x19, Z0, Z5, K2
 	KORW    K2, K1, K1
 	ADDQ    $0x10, CX
 
-l83:
+l85:
 	CMPQ    CX, BX
-	JLE     l82
+	JLE     l84
 	MOVQ    DX, BX
 	SUBQ    CX, BX
-	JZ      l84
+	JZ      l86
 	VMOVUPS allff800000<>+0(SB), Z5
 	MOVL    $0x0000ffff, SI
 	BZHIL   BX, SI, SI
@@ -2078,7 +2149,7 @@ l83:
 	KORW    K2, K1, K1
 	MOVQ    DX, CX
 
-l84:
+l86:
 	VMAXPS        Z2, Z1, Z1
 	VMAXPS        Z4, Z3, Z3
 	VMAXPS        Z3, Z1, Z1
@@ -2092,10 +2163,10 @@ l84:
 	VMAXPS        X1, X0, X0
 	KMOVW         K1, AX
 	TESTL         AX, AX
-	JZ            l85
+	JZ            l87
 	VMOVSS        all7fc00000<>+0(SB), X0
 
-l85:
+l87:
 	VMOVSS X0, ret+24(FP)
 	VZEROUPPER
 	RET
@@ -2113,9 +2184,9 @@ TEXT ·topProbAVX512(SB), NOSPLIT, $0-28
 	KXORW   K1, K1, K1
 	MOVQ    row_len+8(FP), DX
 	LEAQ    -64(DX), BX
-	JMP     l87
+	JMP     l89
 
-l86:
+l88:
 	VMOVUPS (AX)(CX*4), Z5
 	VMOVUPS 64(AX)(CX*4), Z6
 	VMOVUPS 128(AX)(CX*4), Z7
@@ -2134,25 +2205,25 @@ l86:
 	KORW    K2, K1, K1
 	ADDQ    $0x40, CX
 
-l87:
+l89:
 	CMPQ CX, BX
-	JLE  l86
+	JLE  l88
 	LEAQ -16(DX), BX
-	JMP  l89
+	JMP  l91
 
-l88:
+l90:
 	VMOVUPS (AX)(CX*4), Z5
 	VMAXPS  Z5, Z1, Z1
 	VCMPPS  $0x19, Z0, Z5, K2
 	KORW    K2, K1, K1
 	ADDQ    $0x10, CX
 
-l89:
+l91:
 	CMPQ    CX, BX
-	JLE     l88
+	JLE     l90
 	MOVQ    DX, BX
 	SUBQ    CX, BX
-	JZ      l90
+	JZ      l92
 	VMOVUPS all00000000<>+0(SB), Z5
 	MOVL    $0x0000ffff, SI
 	BZHIL   BX, SI, SI
@@ -2163,7 +2234,7 @@ l89:
 	KORW    K2, K1, K1
 	MOVQ    DX, CX
 
-l90:
+l92:
 	VMAXPS        Z2, Z1, Z1
 	VMAXPS        Z4, Z3, Z3
 	VMAXPS        Z3, Z1, Z1
@@ -2177,10 +2248,10 @@ l90:
 	VMAXPS        X1, X0, X0
 	KMOVW         K1, AX
 	TESTL         AX, AX
-	JZ            l91
+	JZ            l93
 	VMOVSS        all7fc00000<>+0(SB), X0
 
-l91:
+l93:
 	VMOVSS X0, ret+24(FP)
 	VZEROUPPER
 	RET
@@ -2196,9 +2267,9 @@ TEXT ·sumAboveAVX512(SB), NOSPLIT, $0-80
 	MOVQ         split+48(FP), BX
 	VBROADCASTSS tied+56(FP), Z2
 	LEAQ         -64(BX), SI
-	JMP          l93
+	JMP          l95
 
-l92:
+l94:
 	VMOVUPS    (CX)(DX*4), Z3
 	VCMPPS     $0x12, (AX)(DX*4), Z2, K1
 	VADDPS     all57000000<>+0(SB), Z3, Z4
@@ -2233,13 +2304,13 @@ l92:
 	VPADDD     Z3, Z1, K1, Z1
 	ADDQ       $0x40, DX
 
-l93:
+l95:
 	CMPQ DX, SI
-	JLE  l92
+	JLE  l94
 	LEAQ -16(BX), SI
-	JMP  l95
+	JMP  l97
 
-l94:
+l96:
 	VMOVUPS    (CX)(DX*4), Z3
 	VCMPPS     $0x12, (AX)(DX*4), Z2, K1
 	VADDPS     all57000000<>+0(SB), Z3, Z4
@@ -2250,12 +2321,12 @@ l94:
 	VPADDD     Z3, Z1, K1, Z1
 	ADDQ       $0x10, DX
 
-l95:
+l97:
 	CMPQ       DX, SI
-	JLE        l94
+	JLE        l96
 	MOVQ       BX, SI
 	SUBQ       DX, SI
-	JZ         l96
+	JZ         l98
 	VMOVUPS    (CX)(DX*4), Z3
 	VMOVUPS    all7fc00000<>+0(SB), Z4
 	MOVL       $0x0000ffff, DI
@@ -2271,13 +2342,13 @@ l95:
 	VPADDD     Z3, Z1, K1, Z1
 	MOVQ       BX, DX
 
-l96:
+l98:
 	MOVQ         keys_len+8(FP), BX
 	VBROADCASTSS strict+60(FP), Z2
 	LEAQ         -64(BX), SI
-	JMP          l98
+	JMP          l100
 
-l97:
+l99:
 	VMOVUPS    (CX)(DX*4), Z3
 	VCMPPS     $0x12, (AX)(DX*4), Z2, K1
 	VADDPS     all57000000<>+0(SB), Z3, Z4
@@ -2312,13 +2383,13 @@ l97:
 	VPADDD     Z3, Z1, K1, Z1
 	ADDQ       $0x40, DX
 
-l98:
+l100:
 	CMPQ DX, SI
-	JLE  l97
+	JLE  l99
 	LEAQ -16(BX), SI
-	JMP  l100
+	JMP  l102
 
-l99:
+l101:
 	VMOVUPS    (CX)(DX*4), Z3
 	VCMPPS     $0x12, (AX)(DX*4), Z2, K1
 	VADDPS     all57000000<>+0(SB), Z3, Z4
@@ -2329,12 +2400,12 @@ l99:
 	VPADDD     Z3, Z1, K1, Z1
 	ADDQ       $0x10, DX
 
-l100:
+l102:
 	CMPQ       DX, SI
-	JLE        l99
+	JLE        l101
 	MOVQ       BX, SI
 	SUBQ       DX, SI
-	JZ         l101
+	JZ         l103
 	VMOVUPS    (CX)(DX*4), Z3
 	VMOVUPS    all7fc00000<>+0(SB), Z4
 	MOVL       $0x0000ffff, CX
@@ -2350,7 +2421,7 @@ l100:
 	VPADDD     Z3, Z1, K1, Z1
 	MOVQ       BX, DX
 
-l101:
+l103:
 	VANDPS        all00ffffff<>+0(SB), Z0, Z2
 	VEXTRACTF64X4 $0x01, Z1, Y3
 	VPMOVSXDQ     Y1, Z1
@@ -2401,9 +2472,9 @@ TEXT ·weighExpAVX512(SB), NOSPLIT, $0-64
 	VBROADCASTSS top+48(FP), Z0
 	VBROADCASTSS scale+52(FP), Z1
 	LEAQ         -64(DX), SI
-	JMP          l103
+	JMP          l105
 
-l102:
+l104:
 	PREFETCHT0  4096(CX)(BX*4)
 	PREFETCHT0  4160(CX)(BX*4)
 	PREFETCHT0  4224(CX)(BX*4)
@@ -2471,13 +2542,13 @@ l102:
 	VMOVUPS     Z5, 192(AX)(BX*4)
 	ADDQ        $0x40, BX
 
-l103:
+l105:
 	CMPQ BX, SI
-	JLE  l102
+	JLE  l104
 	LEAQ -16(DX), SI
-	JMP  l105
+	JMP  l107
 
-l104:
+l106:
 	VMOVUPS     (CX)(BX*4), Z2
 	VSUBPS      Z0, Z2, Z2
 	VMULPS      Z1, Z2, Z2
@@ -2499,12 +2570,12 @@ l104:
 	VMOVUPS     Z2, (AX)(BX*4)
 	ADDQ        $0x10, BX
 
-l105:
+l107:
 	CMPQ        BX, SI
-	JLE         l104
+	JLE         l106
 	MOVQ        DX, SI
 	SUBQ        BX, SI
-	JZ          l106
+	JZ          l108
 	VMOVUPS     allff800000<>+0(SB), Z2
 	MOVL        $0x0000ffff, DI
 	BZHIL       SI, DI, DI
@@ -2530,15 +2601,15 @@ l105:
 	VMOVUPS     Z2, (AX)(BX*4)
 	MOVQ        DX, BX
 
-l106:
+l108:
 	VXORPS Z0, Z0, Z0
 	VXORPS Z1, Z1, Z1
 	XORQ   CX, CX
 	ADDQ   $0x0f, DX
 	LEAQ   -64(DX), BX
-	JMP    l108
+	JMP    l110
 
-l107:
+l109:
 	VMOVUPS    (AX)(CX*4), Z2
 	VADDPS     all57000000<>+0(SB), Z2, Z3
 	VSUBPS     all57000000<>+0(SB), Z3, Z4
@@ -2569,13 +2640,13 @@ l107:
 	VPADDD     Z2, Z1, Z1
 	ADDQ       $0x40, CX
 
-l108:
+l110:
 	CMPQ CX, BX
-	JLE  l107
+	JLE  l109
 	LEAQ -16(DX), DX
-	JMP  l110
+	JMP  l112
 
-l109:
+l111:
 	VMOVUPS    (AX)(CX*4), Z2
 	VADDPS     all57000000<>+0(SB), Z2, Z3
 	VSUBPS     all57000000<>+0(SB), Z3, Z4
@@ -2585,9 +2656,9 @@ l109:
 	VPADDD     Z2, Z1, Z1
 	ADDQ       $0x10, CX
 
-l110:
+l112:
 	CMPQ          CX, DX
-	JLE           l109
+	JLE           l111
 	VANDPS        all00ffffff<>+0(SB), Z0, Z0
 	VEXTRACTF64X4 $0x01, Z1, Y2
 	VPMOVSXDQ     Y1, Z1
@@ -2623,9 +2694,9 @@ TEXT ·weighDirectAVX512(SB), NOSPLIT, $0-64
 	MOVQ values_len+32(FP), DX
 	XORQ BX, BX
 	LEAQ -64(DX), SI
-	JMP  l112
+	JMP  l114
 
-l111:
+l113:
 	PREFETCHT0 4096(CX)(BX*4)
 	PREFETCHT0 4160(CX)(BX*4)
 	PREFETCHT0 4224(CX)(BX*4)
@@ -2644,24 +2715,24 @@ l111:
 	VMOVUPS    Z3, 192(AX)(BX*4)
 	ADDQ       $0x40, BX
 
-l112:
+l114:
 	CMPQ BX, SI
-	JLE  l111
+	JLE  l113
 	LEAQ -16(DX), SI
-	JMP  l114
+	JMP  l116
 
-l113:
+l115:
 	VMOVUPS (CX)(BX*4), Z0
 	VMULPS  all53800000<>+0(SB), Z0, Z0
 	VMOVUPS Z0, (AX)(BX*4)
 	ADDQ    $0x10, BX
 
-l114:
+l116:
 	CMPQ    BX, SI
-	JLE     l113
+	JLE     l115
 	MOVQ    DX, SI
 	SUBQ    BX, SI
-	JZ      l115
+	JZ      l117
 	VMOVUPS all00000000<>+0(SB), Z0
 	MOVL    $0x0000ffff, DI
 	BZHIL   SI, DI, DI
@@ -2671,15 +2742,15 @@ l114:
 	VMOVUPS Z0, (AX)(BX*4)
 	MOVQ    DX, BX
 
-l115:
+l117:
 	VXORPS Z0, Z0, Z0
 	VXORPS Z1, Z1, Z1
 	XORQ   CX, CX
 	ADDQ   $0x0f, DX
 	LEAQ   -64(DX), BX
-	JMP    l117
+	JMP    l119
 
-l116:
+l118:
 	VMOVUPS    (AX)(CX*4), Z2
 	VADDPS     all57000000<>+0(SB), Z2, Z3
 	VSUBPS     all57000000<>+0(SB), Z3, Z4
@@ -2710,13 +2781,13 @@ l116:
 	VPADDD     Z2, Z1, Z1
 	ADDQ       $0x40, CX
 
-l117:
+l119:
 	CMPQ CX, BX
-	JLE  l116
+	JLE  l118
 	LEAQ -16(DX), DX
-	JMP  l119
+	JMP  l121
 
-l118:
+l120:
 	VMOVUPS    (AX)(CX*4), Z2
 	VADDPS     all57000000<>+0(SB), Z2, Z3
 	VSUBPS     all57000000<>+0(SB), Z3, Z4
@@ -2726,9 +2797,9 @@ l118:
 	VPADDD     Z2, Z1, Z1
 	ADDQ       $0x10, CX
 
-l119:
+l121:
 	CMPQ          CX, DX
-	JLE           l118
+	JLE           l120
 	VANDPS        all00ffffff<>+0(SB), Z0, Z0
 	VEXTRACTF64X4 $0x01, Z1, Y2
 	VPMOVSXDQ     Y1, Z1
@@ -2767,9 +2838,9 @@ TEXT ·acrossExpAVX512(SB), NOSPLIT, $0-84
 	LEAQ 7168(AX), DI
 	MOVQ labels_len+56(FP), R8
 	LEAQ -16(R8), R8
-	JMP  l121
+	JMP  l123
 
-l120:
+l122:
 	VPBROADCASTD classes+72(FP), Z0
 	VPMULLD      laneNumbers<>+0(SB), Z0, Z0
 	VXORPS       Z1, Z1, Z1
@@ -2780,9 +2851,9 @@ l120:
 	XORQ         R9, R9
 	MOVQ         DI, R10
 	LEAQ         -1(SI), R11
-	JMP          l123
+	JMP          l125
 
-l122:
+l124:
 	LEAQ       (CX)(R9*4), R12
 	VXORPS     Z4, Z4, Z4
 	KXNORW     K2, K2, K2
@@ -2794,9 +2865,9 @@ l122:
 	ADDQ       $0x40, R10
 	ADDQ       $0x01, R9
 
-l123:
+l125:
 	CMPQ       R9, R11
-	JLE        l122
+	JLE        l124
 	VMOVUPS    all7fc00000<>+0(SB), K1, Z2
 	VMOVUPS    Z2, (AX)(BX*4)
 	VPADDD     Z1, Z0, Z0
@@ -2809,9 +2880,9 @@ l123:
 	XORQ       R9, R9
 	MOVQ       DI, R10
 	LEAQ       -1(SI), R11
-	JMP        l125
+	JMP        l127
 
-l124:
+l126:
 	VMOVUPS (R10), Z6
 	VCMPPS  $0x00, all00000000<>+0(SB), Z5, K3
 	VMOVUPS Z3, K3, Z6
@@ -2820,9 +2891,9 @@ l124:
 	ADDQ    $0x40, R10
 	ADDQ    $0x01, R9
 
-l125:
+l127:
 	CMPQ         R9, R11
-	JLE          l124
+	JLE          l126
 	VMOVUPS      Z4, (R10)
 	VMOVUPS      Z0, 64(R10)
 	VMOVUPS      Z1, 4096(AX)(BX*4)
@@ -2831,9 +2902,9 @@ l125:
 	LEAQ         5(SI), R11
 	SHLQ         $0x04, R11
 	LEAQ         -64(R11), R11
-	JMP          l127
+	JMP          l129
 
-l126:
+l128:
 	VMOVUPS     (DI)(R9*4), Z1
 	VMOVUPS     64(DI)(R9*4), Z3
 	VMOVUPS     128(DI)(R9*4), Z4
@@ -2897,9 +2968,9 @@ l126:
 	VMOVUPS     Z5, 3776(DI)(R9*4)
 	ADDQ        $0x40, R9
 
-l127:
+l129:
 	CMPQ    R9, R11
-	JLE     l126
+	JLE     l128
 	VMOVUPS 3584(R10), Z0
 	VMOVUPS Z0, 1024(AX)(BX*4)
 	VMOVUPS 3648(R10), Z0
@@ -2913,9 +2984,9 @@ l127:
 	XORQ    R9, R9
 	MOVQ    DI, R10
 	LEAQ    -1(SI), R11
-	JMP     l129
+	JMP     l131
 
-l128:
+l130:
 	VMOVUPS    (R10), Z6
 	VCMPPS     $0x1e, Z0, Z6, K3
 	VCMPPS     $0x1e, all00000000<>+0(SB), Z1, K5
@@ -2939,9 +3010,9 @@ l128:
 	ADDQ       $0x40, R10
 	ADDQ       $0x01, R9
 
-l129:
+l131:
 	CMPQ    R9, R11
-	JLE     l128
+	JLE     l130
 	VMOVUPS Z2, 3072(AX)(BX*4)
 	VMOVUPS Z3, 4096(AX)(BX*4)
 	VMOVUPS Z4, 5120(AX)(BX*4)
@@ -2950,9 +3021,9 @@ l129:
 	ADDQ    R9, CX
 	ADDQ    $0x10, BX
 
-l121:
+l123:
 	CMPQ BX, R8
-	JLE  l120
+	JLE  l122
 	VZEROUPPER
 	RET
 
@@ -2967,9 +3038,9 @@ TEXT ·acrossDirectAVX512(SB), NOSPLIT, $0-84
 	LEAQ 7168(AX), DI
 	MOVQ labels_len+56(FP), R8
 	LEAQ -16(R8), R8
-	JMP  l131
+	JMP  l133
 
-l130:
+l132:
 	VPBROADCASTD classes+72(FP), Z0
 	VPMULLD      laneNumbers<>+0(SB), Z0, Z0
 	VXORPS       Z1, Z1, Z1
@@ -2980,9 +3051,9 @@ l130:
 	XORQ         R9, R9
 	MOVQ         DI, R10
 	LEAQ         -1(SI), R11
-	JMP          l133
+	JMP          l135
 
-l132:
+l134:
 	LEAQ       (CX)(R9*4), R12
 	VXORPS     Z4, Z4, Z4
 	KXNORW     K2, K2, K2
@@ -2994,9 +3065,9 @@ l132:
 	ADDQ       $0x40, R10
 	ADDQ       $0x01, R9
 
-l133:
+l135:
 	CMPQ       R9, R11
-	JLE        l132
+	JLE        l134
 	VMOVUPS    all7fc00000<>+0(SB), K1, Z2
 	VMOVUPS    Z2, (AX)(BX*4)
 	VPADDD     Z1, Z0, Z0
@@ -3009,9 +3080,9 @@ l133:
 	XORQ       R9, R9
 	MOVQ       DI, R10
 	LEAQ       -1(SI), R11
-	JMP        l135
+	JMP        l137
 
-l134:
+l136:
 	VMOVUPS (R10), Z5
 	VCMPPS  $0x00, all00000000<>+0(SB), Z4, K3
 	VMOVUPS Z3, K3, Z5
@@ -3020,9 +3091,9 @@ l134:
 	ADDQ    $0x40, R10
 	ADDQ    $0x01, R9
 
-l135:
+l137:
 	CMPQ    R9, R11
-	JLE     l134
+	JLE     l136
 	VMOVUPS Z2, (R10)
 	VMOVUPS Z0, 64(R10)
 	VMOVUPS Z1, 4096(AX)(BX*4)
@@ -3030,9 +3101,9 @@ l135:
 	LEAQ    5(SI), R11
 	SHLQ    $0x04, R11
 	LEAQ    -64(R11), R11
-	JMP     l137
+	JMP     l139
 
-l136:
+l138:
 	VMOVUPS (DI)(R9*4), Z0
 	VMOVUPS 64(DI)(R9*4), Z1
 	VMOVUPS 128(DI)(R9*4), Z2
@@ -3047,9 +3118,9 @@ l136:
 	VMOVUPS Z3, 3776(DI)(R9*4)
 	ADDQ    $0x40, R9
 
-l137:
+l139:
 	CMPQ    R9, R11
-	JLE     l136
+	JLE     l138
 	VMOVUPS 3584(R10), Z0
 	VMOVUPS Z0, 1024(AX)(BX*4)
 	VMOVUPS 3648(R10), Z0
@@ -3063,9 +3134,9 @@ l137:
 	XORQ    R9, R9
 	MOVQ    DI, R10
 	LEAQ    -1(SI), R11
-	JMP     l139
+	JMP     l141
 
-l138:
+l140:
 	VMOVUPS    (R10), Z6
 	VCMPPS     $0x1e, Z0, Z6, K3
 	VCMPPS     $0x1e, all00000000<>+0(SB), Z1, K5
@@ -3089,9 +3160,9 @@ l138:
 	ADDQ       $0x40, R10
 	ADDQ       $0x01, R9
 
-l139:
+l141:
 	CMPQ    R9, R11
-	JLE     l138
+	JLE     l140
 	VMOVUPS Z2, 3072(AX)(BX*4)
 	VMOVUPS Z3, 4096(AX)(BX*4)
 	VMOVUPS Z4, 5120(AX)(BX*4)
@@ -3100,9 +3171,9 @@ l139:
 	ADDQ    R9, CX
 	ADDQ    $0x10, BX
 
-l131:
+l133:
 	CMPQ BX, R8
-	JLE  l130
+	JLE  l132
 	VZEROUPPER
 	RET
 
@@ -3123,9 +3194,9 @@ TEXT ·massFromAVX512(SB), NOSPLIT, $0-48
 	VMOVUPS      all00000001<>+0(SB), Z9
 	MOVQ         weights_len+8(FP), DX
 	LEAQ         -64(DX), DX
-	JMP          l141
+	JMP          l143
 
-l140:
+l142:
 	VMOVUPS (AX)(CX*4), Z10
 	VCMPPS  $0x1d, Z0, Z10, K1
 	VADDPS  Z10, Z1, K1, Z1
@@ -3144,9 +3215,9 @@ l140:
 	VPADDD  Z9, Z8, K1, Z8
 	ADDQ    $0x40, CX
 
-l141:
+l143:
 	CMPQ          CX, DX
-	JLE           l140
+	JLE           l142
 	VADDPS        Z2, Z1, Z1
 	VADDPS        Z4, Z3, Z3
 	VADDPS        Z3, Z1, Z1
@@ -3193,9 +3264,9 @@ TEXT ·findAVX512(SB), NOSPLIT, $0-40
 	VBROADCASTSS cut+24(FP), Z0
 	MOVQ         weights_len+8(FP), DX
 	LEAQ         -64(DX), DX
-	JMP          l144
+	JMP          l146
 
-l143:
+l145:
 	VMOVUPS (AX)(CX*4), Z1
 	VMAXPS  64(AX)(CX*4), Z1, Z1
 	VMAXPS  128(AX)(CX*4), Z1, Z1
@@ -3203,14 +3274,14 @@ l143:
 	VCMPPS  $0x1d, Z0, Z1, K1
 	KMOVW   K1, BX
 	TESTL   BX, BX
-	JNZ     l142
+	JNZ     l144
 	ADDQ    $0x40, CX
 
-l144:
+l146:
 	CMPQ CX, DX
-	JLE  l143
+	JLE  l145
 
-l142:
+l144:
 	MOVQ CX, ret+32(FP)
 	VZEROUPPER
 	RET
@@ -3228,9 +3299,9 @@ TEXT ·betweenAVX512(SB), NOSPLIT, $0-64
 	VMOVUPS      laneNumbers<>+0(SB), Z2
 	MOVQ         weights_len+32(FP), SI
 	LEAQ         -64(SI), SI
-	JMP          l146
+	JMP          l148
 
-l145:
+l147:
 	VMOVUPS       (CX)(DX*4), Z3
 	VCMPPS        $0x1d, Z0, Z3, K1
 	VCMPPS        $0x11, Z1, Z3, K1, K1
@@ -3269,9 +3340,9 @@ l145:
 	VPADDD        all00000010<>+0(SB), Z2, Z2
 	ADDQ          $0x40, DX
 
-l146:
+l148:
 	CMPQ DX, SI
-	JLE  l145
+	JLE  l147
 	MOVQ BX, ret+56(FP)
 	VZEROUPPER
 	RET
@@ -3296,18 +3367,18 @@ TEXT ·countGreaterAVX512(SB), NOSPLIT, $0-48
 	XORQ    BX, BX
 	LEAQ    31(DX), SI
 	LEAQ    -32(SI), SI
-	JMP     l148
+	JMP     l150
 
-l147:
+l149:
 	VMOVUPS (CX)(BX*4), Z1
 	VXORPS  Z2, Z2, Z2
 	VMOVUPS 64(CX)(BX*4), Z3
 	VXORPS  Z4, Z4, Z4
 	XORQ    DI, DI
 	LEAQ    -1(DX), R8
-	JMP     l150
+	JMP     l152
 
-l149:
+l151:
 	VBROADCASTSS (CX)(DI*4), Z5
 	VCMPPS       $0x1e, Z1, Z5, K1
 	VPADDD       Z0, Z2, K1, Z2
@@ -3315,16 +3386,16 @@ l149:
 	VPADDD       Z0, Z4, K1, Z4
 	ADDQ         $0x01, DI
 
-l150:
+l152:
 	CMPQ    DI, R8
-	JLE     l149
+	JLE     l151
 	VMOVUPS Z2, (AX)(BX*4)
 	VMOVUPS Z4, 64(AX)(BX*4)
 	ADDQ    $0x20, BX
 
-l148:
+l150:
 	CMPQ BX, SI
-	JLE  l147
+	JLE  l149
 	VZEROUPPER
 	RET
 
@@ -3336,9 +3407,9 @@ TEXT ·log2AVX512(SB), NOSPLIT, $0-48
 	XORQ DX, DX
 	MOVQ dst_len+8(FP), BX
 	LEAQ -16(BX), BX
-	JMP  l152
+	JMP  l154
 
-l151:
+l153:
 	VMOVUPS     (CX)(DX*4), Z0
 	VMOVUPS     all0000007f<>+0(SB), Z1
 	VCMPPS      $0x11, all00800000<>+0(SB), Z0, K1
@@ -3365,9 +3436,9 @@ l151:
 	VMOVUPS     Z2, (AX)(DX*4)
 	ADDQ        $0x10, DX
 
-l152:
+l154:
 	CMPQ DX, BX
-	JLE  l151
+	JLE  l153
 	VZEROUPPER
 	RET
 
@@ -3379,9 +3450,9 @@ TEXT ·fromFloat16AVX512(SB), NOSPLIT, $0-48
 	XORQ DX, DX
 	MOVQ dst_len+8(FP), BX
 	LEAQ -64(BX), BX
-	JMP  l154
+	JMP  l156
 
-l153:
+l155:
 	VCVTPH2PS (CX)(DX*2), Z0
 	VMOVUPS   Z0, (AX)(DX*4)
 	VCVTPH2PS 32(CX)(DX*2), Z0
@@ -3392,9 +3463,9 @@ l153:
 	VMOVUPS   Z0, 192(AX)(DX*4)
 	ADDQ      $0x40, DX
 
-l154:
+l156:
 	CMPQ DX, BX
-	JLE  l153
+	JLE  l155
 	VZEROUPPER
 	RET
 
@@ -3406,9 +3477,9 @@ TEXT ·fromBFloat16AVX512(SB), NOSPLIT, $0-48
 	XORQ DX, DX
 	MOVQ dst_len+8(FP), BX
 	LEAQ -64(BX), BX
-	JMP  l156
+	JMP  l158
 
-l155:
+l157:
 	VPMOVZXWD (CX)(DX*2), Z0
 	VPSLLD    $0x10, Z0, Z0
 	VMOVUPS   Z0, (AX)(DX*4)
@@ -3423,9 +3494,9 @@ l155:
 	VMOVUPS   Z0, 192(AX)(DX*4)
 	ADDQ      $0x40, DX
 
-l156:
+l158:
 	CMPQ DX, BX
-	JLE  l155
+	JLE  l157
 	VZEROUPPER
 	RET
 
@@ -3437,9 +3508,9 @@ TEXT ·fromFloat64AVX512(SB), NOSPLIT, $0-48
 	XORQ DX, DX
 	MOVQ dst_len+8(FP), BX
 	LEAQ -64(BX), BX
-	JMP  l158
+	JMP  l160
 
-l157:
+l159:
 	VCVTPD2PS (CX)(DX*8), Y0
 	VMOVUPS   Y0, (AX)(DX*4)
 	VCVTPD2PS 64(CX)(DX*8), Y0
@@ -3458,8 +3529,61 @@ l157:
 	VMOVUPS   Y0, 224(AX)(DX*4)
 	ADDQ      $0x40, DX
 
-l158:
+l160:
 	CMPQ DX, BX
-	JLE  l157
+	JLE  l159
 	VZEROUPPER
 	RET
+
+// func fingerprintAVX512(row []float32) uint32
+// Requires: AVX, AVX2, AVX512DQ, AVX512F, AVX512VL
+TEXT ·fingerprintAVX512(SB), NOSPLIT, $0-28
+	MOVQ    row_base+0(FP), AX
+	XORQ    CX, CX
+	VXORPS  Z0, Z0, Z0
+	VXORPS  Z1, Z1, Z1
+	VMOVUPS laneNumbers<>+0(SB), Z2
+	VMOVUPS all7feb352d<>+0(SB), Z3
+	VPMULLD all9e3779b9<>+0(SB), Z2, Z2
+	VMOVUPS alle3779b90<>+0(SB), Z4
+	MOVQ    row_len+8(FP), DX
+	LEAQ    -16(DX), DX
+	JMP     l162
+
+l161:
+	VADDPS  (AX)(CX*4), Z1, Z5
+	VPADDD  Z2, Z5, Z5
+	VPSRLD  $0x10, Z5, Z6
+	VXORPS  Z6, Z5, Z5
+	VPMULLD Z3, Z5, Z5
+	VPSRLD  $0x0f, Z5, Z6
+	VXORPS  Z6, Z5, Z5
+	VPADDD  Z5, Z0, Z0
+	VPADDD  Z4, Z2, Z2
+	ADDQ    $0x10, CX
+
+l162:
+	CMPQ          CX, DX
+	JLE           l161
+	VEXTRACTF64X4 $0x01, Z0, Y1
+	VPADDD        Y1, Y0, Y0
+	VEXTRACTF32X4 $0x01, Y0, X1
+	VPADDD        X1, X0, X0
+	VPSHUFD       $0x4e, X0, X1
+	VPADDD        X1, X0, X0
+	VPSHUFD       $0xb1, X0, X1
+	VPADDD        X1, X0, X0
+	VMOVD         X0, AX
+	MOVL          AX, ret+24(FP)
+	VZEROUPPER
+	RET
+
+DATA alle3779b90<>+0(SB)/8, $0xe3779b90e3779b90
+DATA alle3779b90<>+8(SB)/8, $0xe3779b90e3779b90
+DATA alle3779b90<>+16(SB)/8, $0xe3779b90e3779b90
+DATA alle3779b90<>+24(SB)/8, $0xe3779b90e3779b90
+DATA alle3779b90<>+32(SB)/8, $0xe3779b90e3779b90
+DATA alle3779b90<>+40(SB)/8, $0xe3779b90e3779b90
+DATA alle3779b90<>+48(SB)/8, $0xe3779b90e3779b90
+DATA alle3779b90<>+56(SB)/8, $0xe3779b90e3779b90
+GLOBL alle3779b90<>(SB), RODATA|NOPTR, $64

@@ -20,6 +20,7 @@ var portable = kernels{
 	countGreater: countGreater,
 	countLimit:   24,
 	log2:         log2,
+	fingerprint:  scores.Fingerprint,
 	fromFloat16:  func(dst []float32, src []uint16) { dtype.Convert(dst, dtype.Bytes(src), dtype.Float16) },
 	fromBFloat16: func(dst []float32, src []uint16) { dtype.Convert(dst, dtype.Bytes(src), dtype.BFloat16) },
 	fromFloat64:  func(dst []float32, src []float64) { dtype.Convert(dst, dtype.Bytes(src), dtype.Float64) },

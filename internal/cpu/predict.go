@@ -22,12 +22,16 @@ func (l *lane) Predict(b *backend.Batch, out *backend.Sets) error {
 	rule := &l.job.Rule
 	l.predicting.band = dtype.Resize(l.predicting.band, roundUp(l.job.Classes))
 	out.Ends, out.Classes, out.Scores = dtype.Resize(out.Ends, b.Rows), out.Classes[:0], out.Scores[:0]
+	b.Hits = 0
 
 	return l.eachRow(b, 0, func(i int, r *row) {
 		if r != nil {
-			w := walk{rule: rule, u: rule.U(b.Index(i)), threshold: b.Thresholds[i], top: r.topWeight}
+			w := walk{rule: rule, u: rule.U(b.Draw(i)), threshold: b.Thresholds[i], top: r.topWeight}
 			w.Stats = scores.Stats{Rank: 1, Top: floor(w.top), Total: r.total}
 			l.appendSet(out, r.keys, &w)
+			if b.Labels != nil && b.Labels[i] == w.topClass {
+				b.Hits++
+			}
 		}
 		out.Ends[i] = len(out.Classes)
 	})
@@ -40,6 +44,7 @@ type walk struct {
 	u         scores.Uniform
 	threshold float64
 	top       float32 // the largest weight, before the floor
+	topClass  int32
 }
 
 // appendSet appends the set of the row whose weights are in l.weights.
@@ -52,16 +57,39 @@ func (l *lane) appendSet(out *backend.Sets, keys []float32, w *walk) {
 	high := posInf
 	for low := l.firstCut(w); ; low, high = lowerCut(low), low {
 		band := l.predicting.sort(l.kernels, l.collect(low, high, low > w.top/64), keys)
-		if w.Rank == 1 && w.rule.Score == scores.Margin {
-			w.Second = l.rivalWeight(int(band[0]))
+		if w.Rank == 1 {
+			w.topClass = band[0]
+			if w.rule.Score == scores.Margin {
+				w.Second = l.rivalWeight(int(band[0]))
+			}
+		}
+		if low == 0 {
+			l.finishSet(out, band, keys, w)
+			return
 		}
 		if l.advance(out, band, w) < len(band) {
 			return
 		}
 		w.Weight = floor(low)
-		if low == 0 || w.rule.LeastFrom(w.Stats, w.u) > w.threshold {
+		if w.rule.LeastFrom(w.Stats, w.u) > w.threshold {
 			return
 		}
+	}
+}
+
+// finishSet walks the last band, which ends with any masked classes.
+func (l *lane) finishSet(out *backend.Sets, band []int32, keys []float32, w *walk) {
+	unmasked := len(band)
+	for unmasked > 0 && scores.IsMask(keys[band[unmasked-1]]) {
+		unmasked--
+	}
+	l.advance(out, band[:unmasked], w)
+	if w.threshold < scores.Masked() {
+		return
+	}
+	out.Classes = append(out.Classes, band[unmasked:]...)
+	for l.job.WithScores && len(out.Scores) < len(out.Classes) {
+		out.Scores = append(out.Scores, scores.Masked())
 	}
 }
 

@@ -9,6 +9,7 @@ import (
 
 func (l *lane) Score(b *backend.Batch, out []float64) error {
 	defer l.job.Timing.Start(backend.Kernel)()
+	b.Hits = 0
 	first, err := l.scoreAcross(b, out)
 	if err != nil {
 		return err
@@ -20,14 +21,21 @@ func (l *lane) Score(b *backend.Batch, out []float64) error {
 			return
 		}
 		label := int(b.Labels[i])
+		if scores.IsMask(r.keys[label]) {
+			out[i] = scores.Masked()
+			return
+		}
 		s := scores.Stats{Rank: 1, Weight: floor(l.weights[label]), Top: floor(r.topWeight), Total: r.total}
 		// A good model's label mostly comes first, and then there is nothing to add up.
 		if own := r.keys[label]; own < r.top || l.topLogit(r.keys[:label]) == own {
 			l.rank(&s, r.keys, label)
-		} else if rule.Score == scores.Margin {
-			s.Second = l.rivalWeight(label)
+		} else {
+			b.Hits++
+			if rule.Score == scores.Margin {
+				s.Second = l.rivalWeight(label)
+			}
 		}
-		out[i] = rule.Value(&s, rule.U(b.Index(i)))
+		out[i] = rule.Value(&s, rule.U(b.Draw(i)))
 	})
 }
 

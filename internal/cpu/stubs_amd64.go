@@ -48,6 +48,9 @@ func fromBFloat16AVX2(dst []float32, src []uint16)
 func fromFloat64AVX2(dst []float32, src []float64)
 
 //go:noescape
+func fingerprintAVX2(row []float32) uint32
+
+//go:noescape
 func topLogitAVX512(row []float32) float32
 
 //go:noescape
@@ -91,3 +94,6 @@ func fromBFloat16AVX512(dst []float32, src []uint16)
 
 //go:noescape
 func fromFloat64AVX512(dst []float32, src []float64)
+
+//go:noescape
+func fingerprintAVX512(row []float32) uint32

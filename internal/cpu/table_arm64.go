@@ -41,6 +41,7 @@ var neon = kernels{
 	between:      betweenNEON,
 	countGreater: countGreaterNEON,
 	log2:         log2NEON,
+	fingerprint:  scores.Fingerprint,
 	fromFloat16:  fromFloat16NEON,
 	fromBFloat16: fromBFloat16NEON,
 	fromFloat64:  fromFloat64NEON,

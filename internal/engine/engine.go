@@ -13,6 +13,7 @@ import (
 	"github.com/gpucal/gpucal/internal/backend"
 	"github.com/gpucal/gpucal/internal/parallel"
 	"github.com/gpucal/gpucal/internal/source"
+	"github.com/gpucal/gpucal/internal/usage"
 )
 
 // Stage is what a pass does with each block.
@@ -35,6 +36,9 @@ const windowBytes = 4 << 20
 // the earliest row. A panic in Emit, which calls the user's callbacks and writers, stops
 // the pass and is raised again on the caller's goroutine.
 func Run(ctx context.Context, feed *Feed, run Laned, stage Stage) error {
+	if ctx == nil {
+		return usage.ErrNilContext
+	}
 	lanes, batchRows := run.Lanes()
 	info := feed.Outputs.Info()
 	window := len(lanes) * max(2, min(16, windowBytes/(batchRows*info.Width()*4)))

@@ -36,8 +36,10 @@ type Block struct {
 	Columns  [][]float64
 	Features []float32
 	Rescaled []float32
-	Ignored  int    // rows whose label is backend.Skip
-	IDs      []byte // as dtype.Text
+	Ignored  int     // rows whose label is backend.Skip
+	HeldOut  int     // rows that a stage has since skipped too
+	Tops     []int32 // the top class of some rows
+	IDs      []byte  // as dtype.Text
 	Scores   []float64
 	Sets     backend.Sets
 	// Encoded is for a stage to pass bytes from Work to Emit.

@@ -246,7 +246,7 @@ func TestApply(t *testing.T) {
 		t.Errorf("logits: got %v", row)
 	}
 	row = []float32{1, 0, 0.5}
-	if s.Apply(row, true); !slices.Equal(row, []float32{1, minusInf, 1 - 2*float32(math.Ln2)}) {
+	if s.Apply(row, true); !slices.Equal(row, []float32{1, -math.MaxFloat32, 1 - 2*float32(math.Ln2)}) {
 		t.Errorf("probabilities: got %v", row)
 	}
 }

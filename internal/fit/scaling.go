@@ -13,8 +13,8 @@ type Scaling struct {
 }
 
 // Apply replaces a valid row by its scaled logits; a probability p stands for
-// the logit log p. A logit of −inf stays so, and one that would overflow becomes
-// ±math.MaxFloat32, so the row stays valid.
+// the logit log p. A logit of −inf stays so. One that would overflow becomes ±math.MaxFloat32,
+// so that the row stays valid, and so does that of a probability of 0, which is no mask.
 func (s *Scaling) Apply(row []float32, probs bool) {
 	if probs {
 		takeLogs(row)
@@ -24,7 +24,7 @@ func (s *Scaling) Apply(row []float32, probs bool) {
 		v := float32(scale[j]*z) + bias[j]
 		if v > math.MaxFloat32 {
 			v = math.MaxFloat32
-		} else if v < -math.MaxFloat32 && z >= -math.MaxFloat32 {
+		} else if v < -math.MaxFloat32 && (probs || z >= -math.MaxFloat32) {
 			v = -math.MaxFloat32
 		}
 		row[j] = v

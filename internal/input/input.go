@@ -78,6 +78,11 @@ func Open(requests []Request, o Options) (_ *Opened, err error) {
 			opened.Close()
 		}
 	}()
+	for _, r := range requests {
+		if r.Ref.folds != nil {
+			return nil, fmt.Errorf("the %s are a PerFold, which is only for the outputs that a CV+ calibrator predicts from; give one input", r.Noun)
+		}
+	}
 	parts, err := opened.group(requests, &o)
 	if err != nil {
 		return nil, err

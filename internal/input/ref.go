@@ -25,8 +25,8 @@ func (r Ref) Headed(headers []string) Ref {
 // PerFold refers to the outputs of several models. Only Folds makes use of it.
 func PerFold(folds []Ref) Ref { return Ref{folds: folds} }
 
-// Given reports whether r refers to one input.
-func (r Ref) Given() bool { return r.memory != nil || len(r.specs) > 0 }
+// Given reports whether r refers to anything.
+func (r Ref) Given() bool { return r.memory != nil || len(r.specs) > 0 || len(r.folds) > 0 }
 
 // Specs returns what was given to Files.
 func (r Ref) Specs() []string { return r.specs }

@@ -71,7 +71,11 @@ func locate(spec string) (paths []string, selector string, err error) {
 func Expand(specs []string) (each []string, err error) {
 	shards, err := expand(specs, nil)
 	for _, s := range shards {
-		each = append(each, s.path+":"+s.selector)
+		if s.selector == "" {
+			each = append(each, s.path)
+		} else {
+			each = append(each, s.path+":"+s.selector)
+		}
 	}
 	return each, err
 }

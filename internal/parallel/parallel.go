@@ -6,6 +6,8 @@ import (
 	"runtime"
 	"sync"
 	"sync/atomic"
+
+	"github.com/gpucal/gpucal/internal/usage"
 )
 
 // Go calls work for 0 to n−1, each on a goroutine of its own, and waits for them all.
@@ -47,6 +49,9 @@ func Go(n int, work func(i int), stop func()) {
 // Each calls job for 0 to n−1 on up to threads goroutines. It starts no more after
 // a failure, and returns the error of the lowest index whatever the thread count.
 func Each(ctx context.Context, threads, n int, job func(i int) error) error {
+	if ctx == nil {
+		return usage.ErrNilContext
+	}
 	var (
 		next    atomic.Int64
 		mu      sync.Mutex

@@ -20,10 +20,11 @@ import (
 
 const (
 	magic = "gpucal part\n"
-	// format is the version. Every released one stays readable, and has a golden file in testdata.
-	format     = 1
-	footerSize = 12
-	maxAbout   = 256 << 20
+	// newestFormat is the latest version. Every released one stays readable, and has a golden file
+	// in testdata. Format 2 adds scores of +inf and settings that format 1 lacks.
+	newestFormat = 2
+	footerSize   = 12
+	maxAbout     = 256 << 20
 )
 
 // About describes a part.
@@ -46,6 +47,7 @@ type Writer struct {
 	out          *bufio.Writer
 	sum          hash.Hash32
 	ids, weights bool
+	masked       bool // some score is +inf
 	// places renumbers groups in the order of the rows, since lanes race to number them.
 	places  map[int32]int
 	records []float64
@@ -68,6 +70,7 @@ func (w *Writer) Add(scores []float64, ids []int32, weights []float64, _ bool) e
 		if math.IsNaN(score) {
 			continue
 		}
+		w.masked = w.masked || math.IsInf(score, 1)
 		if w.records = append(w.records, score); w.ids {
 			w.records = append(w.records, float64(w.place(ids[i])))
 		}
@@ -91,9 +94,13 @@ func (w *Writer) place(id int32) int {
 	return place
 }
 
-// Finish ends the part. groups has the name of each id, if they were groups.
+// Finish ends the part. groups has the name of each id, if they were groups. The format is the
+// oldest that holds the rows, unless about asks for a later one.
 func (w *Writer) Finish(about About, groups []string) error {
-	about.Format, about.Groups = format, make([]string, len(w.places))
+	about.Format, about.Groups = max(1, about.Format), make([]string, len(w.places))
+	if w.masked {
+		about.Format = max(2, about.Format)
+	}
 	for id, place := range w.places {
 		about.Groups[place] = groups[id]
 	}

@@ -52,8 +52,8 @@ func describe(path string) (*Part, error) {
 	}
 	p.sum = binary.LittleEndian.Uint32(footer[8:])
 	text, err := strictjson.Read(io.NewSectionReader(file, end-int64(size), int64(size)))
-	if err == nil && json.Unmarshal(text, &p.About) == nil && p.Format > format {
-		return nil, fmt.Errorf("%s: it is in part format %d, and this release reads up to format %d; upgrade gpucal", path, p.Format, format)
+	if err == nil && json.Unmarshal(text, &p.About) == nil && p.Format > newestFormat {
+		return nil, fmt.Errorf("%s: it is in part format %d, and this release reads up to format %d; upgrade gpucal", path, p.Format, newestFormat)
 	}
 	if err == nil {
 		err = strictjson.Unmarshal(text, &p.About)
@@ -143,7 +143,7 @@ func (p *Part) Read(ctx context.Context, layout Layout, to Taker) error {
 			if scores[i], weights[i] = record[0], record[width-1]; layout.IDs {
 				ids[i] = int32(record[1])
 			}
-			if !(math.Abs(scores[i]) <= math.MaxFloat64) || layout.IDs && uint32(ids[i]) >= uint32(layout.Classes) || layout.Weights && !threshold.IsWeight(weights[i]) {
+			if !(scores[i] >= -math.MaxFloat64) || layout.IDs && uint32(ids[i]) >= uint32(layout.Classes) || layout.Weights && !threshold.IsWeight(weights[i]) {
 				return p.Damaged(errors.New("a value is out of range"))
 			}
 			if layout.Number != nil {

@@ -6,8 +6,8 @@ import (
 )
 
 // Reference scores every class of a valid row by sorting it. It returns the
-// classes in rank order, and the scores indexed by class. index is the row's
-// global index. Back ends are tested against it and never call it.
+// classes in rank order, and the scores indexed by class. index is the number
+// of the row's draw. Back ends are tested against it and never call it.
 func (r *Rule) Reference(row []float32, index int64) (ranking []int32, scores []float64) {
 	ranking = make([]int32, len(row))
 	for class := range ranking {
@@ -27,6 +27,9 @@ func (r *Rule) Reference(row []float32, index int64) (ranking []int32, scores []
 	for i, class := range ranking {
 		s.Rank, s.Weight = i+1, weights[i]
 		scores[class] = r.Value(&s, r.U(index))
+		if IsMask(row[class]) {
+			scores[class] = Masked()
+		}
 		s.MassAbove += weights[i]
 	}
 	return ranking, scores

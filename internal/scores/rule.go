@@ -1,5 +1,7 @@
 package scores
 
+import "math"
+
 // Score is a member of the score family.
 type Score uint8
 
@@ -57,7 +59,14 @@ type Stats struct {
 	Total     uint64 // W
 }
 
-// U returns the u of the row with this global index.
+// IsMask reports whether a value masks its class. Only a logit of −inf does: a probability
+// of 0 may be a small one that was rounded.
+func IsMask(value float32) bool { return value < -math.MaxFloat32 }
+
+// Masked returns the score of a masked class, under every rule. Only a threshold of +inf admits it.
+func Masked() float64 { return math.Inf(1) }
+
+// U returns the u of the row whose draw has this number: its global index, or its fingerprint.
 func (r *Rule) U(row int64) Uniform {
 	switch r.Mode {
 	case Inclusive:
@@ -69,7 +78,7 @@ func (r *Rule) U(row int64) Uniform {
 	}
 }
 
-// Value returns a class's score. Along a row's ranking it never decreases.
+// Value returns the score of a class that is not masked. Along a row's ranking it never decreases.
 // The float64 conversions of products stop Go from fusing them into the sums.
 func (r *Rule) Value(s *Stats, u Uniform) float64 {
 	total := float64(int64(s.Total))

@@ -14,6 +14,9 @@ const (
 	Clustering
 	Centres
 	Slabs
+	// Content serves calibration and prediction alike when draws follow the rows' values. A row
+	// then has one score in both, which is what keeps the guarantee when rows repeat.
+	Content
 )
 
 const golden = 0x9E3779B97F4A7C15

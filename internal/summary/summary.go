@@ -2,6 +2,7 @@
 package summary
 
 import (
+	"cmp"
 	"fmt"
 
 	"github.com/gpucal/gpucal"
@@ -15,6 +16,8 @@ type Calibrator struct {
 	HeldOut  int64  `json:"held_out"`
 	Classes  int    `json:"classes"`
 	Detected string `json:"detected"`
+	// Accuracy is nil for a calibrator that was loaded or merged.
+	Accuracy *float64 `json:"accuracy,omitempty"`
 	gpucal.Method
 	VectorScaling bool `json:"vector_scaling"`
 	gpucal.Promise
@@ -36,10 +39,16 @@ type Level struct {
 // Of describes c.
 func Of(c *gpucal.Calibrator) *Calibrator {
 	scale, _ := c.Scaling()
-	return &Calibrator{
-		c.Rows(), c.Ignored(), c.HeldOut(), c.Classes(), c.Detected(), c.Method(), scale != nil, c.Promise(),
-		Guarantee(c.Promise()), c.Device(), c.Trials(), Levels(c.Levels(), c.Rows(), c.Promise()), c.Clusters(),
+	s := &Calibrator{
+		Rows: c.Rows(), Ignored: c.Ignored(), HeldOut: c.HeldOut(), Classes: c.Classes(), Detected: c.Detected(),
+		Method: c.Method(), VectorScaling: scale != nil, Promise: c.Promise(), Guarantee: Guarantee(c.Promise()),
+		Device: c.Device(), Trials: c.Trials(), Levels: Levels(c.Levels(), c.Rows(), c.Promise()), Clusters: c.Clusters(),
 	}
+	s.Draws = cmp.Or(s.Draws, gpucal.IndexDraws)
+	if accuracy, known := c.Accuracy(); known {
+		s.Accuracy = &accuracy
+	}
+	return s
 }
 
 // Levels adds the ranges.

@@ -12,6 +12,9 @@ type Error struct{ message string }
 
 func (e *Error) Error() string { return e.message }
 
+// ErrNilContext is the error of every call that is given a nil context.
+var ErrNilContext = Errorf("the context is nil; pass context.Background() if there is none")
+
 // Errorf returns an *Error.
 func Errorf(format string, args ...any) error { return &Error{fmt.Sprintf(format, args...)} }
 

@@ -9,15 +9,13 @@ from numpy.typing import NDArray
 
 from gpucal import _inputs
 from gpucal._engine import Reply, call
-from gpucal._errors import Error, warn
+from gpucal._errors import Error
 from gpucal._figures import Figures, figures
 from gpucal._inputs import Data
 from gpucal._library import release
 from gpucal._options import Calibrating, Evaluating, Path, Predicting, Streaming, check
 from gpucal._sets import Sets
 
-# So many predictions from row 0 look like a loop over batches.
-_LOOP_CALLS = 10
 # A batch of fewer rows may look like the other kind of output by chance.
 _FEW_ROWS = 16
 
@@ -55,7 +53,6 @@ class Calibrator:
         self._handle = described["handle"]
         weakref.finalize(self, release, self._handle).atexit = False
         self.summary, self.class_names = figures(described["summary"]), described["class_names"]
-        self._unnumbered_calls = 0
 
     @property
     def rows(self) -> int:
@@ -93,16 +90,10 @@ class Calibrator:
     def predict(self, outputs: Data, **options: Unpack[Predicting]) -> Sets:
         """Return the set of each row. For CV+, `outputs` is a list with those of each fold.
 
-        Rows are numbered from `first_row`, and a row's random draw follows from its number.
+        A row's random draw follows its number, counted from `first_row`, or its own values
+        if the calibrator has `draws="content"`. So does that of a lone row with no `first_row`.
         For one batch after another, use `stream`.
         """
-        if "first_row" not in options and self._draws():
-            self._unnumbered_calls += 1
-            if self._unnumbered_calls == _LOOP_CALLS:
-                warn(
-                    "each call of predict numbers its rows from 0, and so reuses the same random "
-                    "draws; for batches, call predict on one stream(), or give first_row"
-                )
         return self._predict(outputs, check(options, Predicting))
 
     def stream(self, **options: Unpack[Streaming]) -> "Stream":
@@ -141,9 +132,11 @@ class Calibrator:
         shape = f"{s.rows} rows of {s.classes} classes"
         return f"<gpucal.Calibrator: {s.score} on {shape}, alpha {self.alpha}, {outcome}>"
 
-    def _draws(self) -> bool:
+    def _draws_by_index(self) -> bool:
+        """Report whether a row's set depends on its number."""
         s = self.summary
-        return "smooth" in s or (s.mode == "randomized" and s.score not in ("lac", "margin"))
+        random = "smooth" in s or (s.mode == "randomized" and s.score not in ("lac", "margin"))
+        return random and s.draws == "index"
 
     def _kind_for(self, rows: int) -> dict[str, Any]:
         """Return the options that keep a small piece of a job from being judged by its looks."""
@@ -177,6 +170,8 @@ class Stream:
         options = self._options | {"groups": groups, "weights": weights, "first_row": self.next_row}
         if self._begun and not _inputs.is_files(outputs):
             options = self._calibrator._kind_for(len(outputs)) | options
+        if not self._begun and "first_row" not in self._options:
+            options["new_stream"] = self._calibrator._draws_by_index()
         sets = self._calibrator._predict(outputs, options)
         self.next_row, self._begun = self.next_row + len(sets), True
         return sets

@@ -2,6 +2,7 @@
 
 import ctypes
 import json
+import logging
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -47,6 +48,8 @@ def call(
     reply = json.loads(head.tobytes())
     for message in reply["warnings"] or ():
         warn(message)
+    for message in reply["notes"] or ():
+        logging.getLogger("gpucal").info("%s", with_keywords(message))
     if "error" not in reply:
         return Reply(reply["value"], results)
     message = with_keywords(reply["error"])

@@ -18,7 +18,7 @@ class CalibrationWarning(UserWarning):
     """A result that holds, but may not be what was meant, such as an infinite threshold."""
 
 
-_VALUES = "logits|probs|auto|randomized|class|group|cluster|cpu|aps|raps|saps"
+_VALUES = "logits|probs|auto|randomized|class|group|cluster|cpu|aps|raps|saps|content|index"
 _SWITCHES = ("normalize", "smooth", "keep_scores", "non_empty", "vector_scaling")
 _FLAG = re.compile(rf"(?:^|(?<=[ (]))--([a-z-]+)(?: (-?\d+(?:\.\d+)?|{_VALUES})\b)?")
 

@@ -87,7 +87,7 @@ def settle(rows: Rows, method: dict[str, Any], batches: Batches) -> Batches:
 
 
 def score(rows: Rows, template: Calibrator, batches: Batches) -> Batches:
-    """Yield the score, the class and any group of each row. An ignored row has class -1."""
+    """Yield each row's score, class, top class and any group. An ignored row has class -1."""
     plain = Rows({k: v for k, v in rows.columns.items() if k != "groups"}, rows.options)
     for batch in _filled(batches):
         scores, classes = plain.apply(template, "scores", batch).arrays
@@ -95,7 +95,15 @@ def score(rows: Rows, template: Calibrator, batches: Batches) -> Batches:
         names = pa.nulls(len(batch), pa.string())
         if "groups" in rows.columns:
             names = batch.column(rows.columns["groups"]).cast(pa.string()).fill_null("")
-        yield pa.record_batch(out | {"name": names})
+        top = _top_classes(rows._array(batch, "outputs"), template.summary.input)
+        yield pa.record_batch(out | {"name": names, "top": top})
+
+
+def _top_classes(outputs: NDArray[Any], kind: str) -> NDArray[np.int32]:
+    values = outputs.astype(np.float32, copy=False)  # as the engine ranks them
+    if values.shape[1] == 1:
+        return np.asarray(values[:, 0] > (0.5 if kind == "probs" else 0), np.int32)
+    return np.asarray(values.argmax(axis=1), np.int32)
 
 
 def count(shared: Any, batches: Batches) -> Batches:

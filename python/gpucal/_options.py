@@ -47,6 +47,7 @@ class Method(Common, total=False):
     temperature: float | Auto | None
     normalize: bool
     seed: int
+    draws: Literal["index", "content"]
     by: Literal["class", "group", "cluster"] | None
     clusters: int
     cluster_share: float

@@ -1,8 +1,8 @@
 """Calibrate, predict and evaluate on a Spark DataFrame, with the single-process result.
 
 The outputs are an array column. A row's random draw follows from its id, a distinct integer, so
-retries and partitioning change nothing. Only counts reach the driver. Every executor needs this
-package.
+retries and partitioning change nothing. Repeated ids are refused, unless the sets do not depend on
+them. Only counts reach the driver. Every executor needs this package.
 """
 
 import json
@@ -28,7 +28,7 @@ except ImportError as error:
 from gpucal._accumulator import Accumulator
 from gpucal._calibrator import Calibrator
 from gpucal._engine import call
-from gpucal._errors import Error, OptionError
+from gpucal._errors import Error, OptionError, warn
 from gpucal._figures import Figures, figures
 from gpucal._options import Common, Method, Path, Streaming, check
 
@@ -82,14 +82,51 @@ def calibrate(
     if settled is None:
         raise Error("the DataFrame has no rows; give at least one")
     template: Calibrator = pickle.loads(settled.template)
+    _check_ids(template, frame, row_id)
 
-    schema = "score double, stratum int, name string"
+    schema = "score double, stratum int, name string, top int"
     scored = needed.mapInArrow(partial(_executor.score, rows, template), schema)
     scored.persist(StorageLevel.MEMORY_AND_DISK)
     try:
-        return _select(template, scored)
+        calibrator = _select(template, scored)
+        calibrator.summary["accuracy"] = _accuracy(scored, template.classes)
+        return calibrator
     finally:
         scored.unpersist()
+
+
+def _check_ids(calibrator: Calibrator, frame: DataFrame, row_id: str) -> None:
+    """Refuse rows that would share a random draw. This reads only the ids."""
+    if not calibrator._draws_by_index():
+        return
+    if frame.isStreaming:
+        warn(
+            f"the ids of a stream cannot be checked; keep {row_id!r} distinct, since rows with "
+            "one id share a random draw, or calibrate with draws='content'"
+        )
+        return
+    ids = frame.select(_column(row_id).alias("id")).where("id is not null")
+    repeated = ids.groupBy("id").count().where("count > 1").orderBy("id").first()
+    if repeated is not None:
+        raise Error(
+            f"column {row_id!r} has the id {repeated.id} in {repeated['count']} rows, which would "
+            "share a random draw and so lose the guarantee; give each row a distinct id, such as "
+            "xxhash64 of its key, or calibrate with draws='content'"
+        )
+
+
+def _accuracy(scored: DataFrame, classes: int) -> float:
+    """Return the top-1 accuracy, and warn if it suggests that the labels are not these rows'."""
+    # Each row counts once as a label, once as a top class, and once for how far those are apart.
+    counted = "stratum", "top", f"pmod(stratum - top, {classes})"
+    cells = scored.where("stratum >= 0").selectExpr(f"posexplode(array({', '.join(counted)}))")
+    counts = np.zeros((len(counted), classes), np.int64)
+    for figure, value, count in cells.groupBy("pos", "col").count().collect():
+        counts[figure, value] = count
+    labels, tops, apart = counts.tolist()
+    matches = [apart[0], 0, 0, apart[1], apart[-1]]  # The rows have no order to be shifted in.
+    totals = {"rows": sum(labels), "hits": apart[0], "labels": labels, "tops": tops}
+    return float(call("agreement", agreement=totals | {"matches": matches}).value)
 
 
 def _select(template: Calibrator, scored: DataFrame) -> Calibrator:
@@ -144,6 +181,7 @@ def predict(
         raise OptionError(f"the DataFrame has a column {column!r}; name another with column=")
     columns = {"outputs": outputs, "row_index": row_id, "groups": groups, "weights": weights}
     rows = _rows(frame, check(options, Streaming), **columns)
+    _check_ids(calibrator, frame, row_id)
     added = types.StructField(column, types.ArrayType(types.IntegerType()))
     schema = types.StructType([*frame.schema.fields, added])
     return frame.mapInArrow(partial(_executor.predict, rows, calibrator, column), schema)
@@ -166,6 +204,7 @@ def evaluate(
     given = check(options, Streaming)
     columns = {"outputs": outputs, "row_index": row_id, "groups": groups, "weights": weights}
     rows = _rows(frame, given, labels=labels, **columns)
+    _check_ids(calibrator, frame, row_id)
     tallies = (
         _needed(frame, rows)
         .mapInArrow(partial(_executor.tally, rows, calibrator), "tally string")

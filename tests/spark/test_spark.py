@@ -91,6 +91,7 @@ def test_the_single_process_result(frame, partitions, options):
     cal, want = gpucal.spark.calibrate(frame, **options), gpucal.calibrate(X, Y, **options | here)
     assert same(cal, want)
     assert cal.summary.ignored == want.summary.ignored
+    assert cal.summary.accuracy == want.summary.accuracy
     assert want.predict(X, **here) == sets_of(gpucal.spark.predict(cal, frame, **there))
     assert gpucal.spark.evaluate(cal, frame, **there) == want.evaluate(X, Y, **here)
 
@@ -128,6 +129,25 @@ def test_errors_name_the_column_or_the_rows_id(spark, frame):
     bad = np.where(np.arange(ROWS)[:, None] == 2345, np.nan, X)
     with pytest.raises(gpucal.Error, match=r"the row with id 2345 .*NaN"):
         gpucal.spark.calibrate(frame_of(spark, bad))
+
+
+def test_repeated_ids_are_refused_unless_the_draws_follow_content(frame):
+    repeated = frame.withColumn("row_id", frame.row_id % 4 + 17)
+    cal = gpucal.calibrate(X, Y)
+    for use in (
+        gpucal.spark.calibrate,
+        lambda frame: gpucal.spark.predict(cal, frame),
+        lambda frame: gpucal.spark.evaluate(cal, frame),
+    ):
+        with pytest.raises(gpucal.Error, match="'row_id' has the id 17 in 750 rows"):
+            use(repeated)
+    cal = gpucal.spark.calibrate(repeated, draws="content")
+    assert same(cal, gpucal.calibrate(X, Y, draws="content"))
+
+
+def test_labels_at_chance_are_warned_of(frame):
+    with pytest.warns(gpucal.CalibrationWarning, match="no better than"):
+        gpucal.spark.calibrate(frame.withColumn("label", frame.row_id % 7))
 
 
 def test_the_scaling_page(spark, frame, tmp_path, monkeypatch):

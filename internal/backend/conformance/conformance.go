@@ -62,6 +62,9 @@ func equalsReference(t *testing.T, b backend.Backend) {
 					m.Labels[row] = backend.Skip
 					m.Set(row, 0, math.NaN())
 				}
+				for i := 0; c%5 == 2 && i < m.Rows; i++ {
+					m.Draws = append(m.Draws, rng.Int64N(1<<32))
+				}
 				job.Threads, job.BatchRows = 1+rng.IntN(4), []int{0, 0, 1 + m.Rows/40, 7, 64}[rng.IntN(5)]
 				compare(t, b, job, m, rng)
 			}
@@ -102,7 +105,11 @@ func compare(t *testing.T, b backend.Backend, job backend.Job, m *Matrix, rng *r
 			wantScores[i] = math.NaN()
 			continue
 		}
-		ranking, all := job.Rule.Reference(m.Row(i), first+int64(i))
+		draw := first + int64(i)
+		if m.Draws != nil {
+			draw = m.Draws[i]
+		}
+		ranking, all := job.Rule.Reference(m.Row(i), draw)
 		wantScores[i] = all[label]
 		// Most thresholds are a score or the float just below one.
 		near := all[ranking[int(math.Pow(float64(m.Classes+1), rng.Float64()))-1]]
@@ -214,6 +221,10 @@ func drive(b backend.Backend, job backend.Job, m *Matrix, first int64, threshold
 				batch := &backend.Batch{
 					First: first + int64(from), Rows: to - from, Type: m.Type,
 					Data: m.Data[from*rowBytes : to*rowBytes], Labels: m.Labels[from:to], Thresholds: thresholds[from:to],
+					Hits: 99, // as left by an earlier batch
+				}
+				if m.Draws != nil {
+					batch.Draws = m.Draws[from:to]
 				}
 				if (n+m.Classes)%2 == 0 { // Data may lie in the lane's buffer or elsewhere.
 					batch.Data = append(lane.Buffer(len(batch.Data))[:0], batch.Data...)
@@ -230,6 +241,9 @@ func drive(b backend.Backend, job backend.Job, m *Matrix, first int64, threshold
 				}
 				if bad, ok := errors.AsType[*backend.RowError](errs[n]); ok {
 					bad.Row += from
+				}
+				if want := m.hits(from, to); errs[n] == nil && batch.Hits != want {
+					errs[n] = fmt.Errorf("rows %d to %d: %d hits, want %d", from, to, batch.Hits, want)
 				}
 			}
 		})

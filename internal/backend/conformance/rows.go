@@ -3,9 +3,11 @@ package conformance
 import (
 	"math"
 	"math/rand/v2"
+	"slices"
 
 	"github.com/x448/float16"
 
+	"github.com/gpucal/gpucal/internal/backend"
 	"github.com/gpucal/gpucal/internal/dtype"
 	"github.com/gpucal/gpucal/internal/scores"
 )
@@ -61,6 +63,17 @@ type Matrix struct {
 	Data          []byte
 	Values        []float32
 	Labels        []int32
+	Draws         []int64 // or nil
+}
+
+// hits counts the rows in a range whose label is their first largest value.
+func (m *Matrix) hits(from, to int) (n int) {
+	for i := from; i < to; i++ {
+		if row := m.Row(i); m.Labels[i] != backend.Skip && int(m.Labels[i]) == slices.Index(row, slices.Max(row)) {
+			n++
+		}
+	}
+	return n
 }
 
 // Row returns the values of row i.

@@ -19,6 +19,7 @@ func main() {
 		x.countGreater()
 		x.log2()
 		x.widen()
+		x.fingerprint()
 	}
 	build.Generate()
 }

@@ -4,7 +4,6 @@ package cuda
 
 import (
 	"math"
-	"unsafe"
 
 	"gorgonia.org/cu"
 
@@ -30,10 +29,11 @@ type lane struct {
 	*run
 	*queue
 
-	data, labels, firstBad mirror
-	floats                 mirror // scores, or thresholds
-	ends, members          mirror
-	candidates             cu.DevicePtr
+	data, labels, draws mirror
+	status              mirror // the first bad row, then the hits
+	floats              mirror // scores, or thresholds
+	ends, members       mirror
+	candidates          cu.DevicePtr
 	// These are 0 unless the sets come with their scores.
 	candidateScores, memberScores cu.DevicePtr
 
@@ -43,7 +43,8 @@ type lane struct {
 func (r *run) newLane() *lane {
 	rows, values := r.batchRows, r.batchRows*r.job.Classes
 	both := func(bytes int) mirror { return mirror{r.owned.pinned(bytes), r.owned.device(bytes)} }
-	l := &lane{run: r, data: both((values + 3) / 4 * quadBytes), labels: both(4 * rows), firstBad: both(4), floats: both(8 * rows)}
+	l := &lane{run: r, data: both((values + 3) / 4 * quadBytes), labels: both(4 * rows), status: both(8), floats: both(8 * rows)}
+	l.draws = both(8 * rows)
 	if r.job.Predict {
 		l.ends, l.candidates = both(4*rows), r.owned.device(8*values)
 		l.members = mirror{r.owned.pinned(min(stagingBytes, 4*values)), r.owned.device(4 * values)}
@@ -81,8 +82,14 @@ func (l *lane) send(b *backend.Batch) kernels.Args {
 
 	l.begin(backend.Copy)
 	l.upload(l.data.device, l.data.host[:values*sent.Size()])
-	l.fill(l.firstBad.device, 0xff, 4)
-	var labels cu.DevicePtr
+	firstBad, hits := l.status.device, l.status.device+4
+	l.fill(firstBad, 0xff, 4)
+	l.fill(hits, 0, 4)
+	var labels, draws cu.DevicePtr
+	if b.Draws != nil {
+		draws = l.draws.device
+		l.upload(draws, l.draws.host[:copy(l.draws.host, dtype.Bytes(b.Draws[:b.Rows]))])
+	}
 	if b.Labels != nil {
 		labels = l.labels.device
 		l.upload(labels, l.labels.host[:copy(l.labels.host, dtype.Bytes(b.Labels[:b.Rows]))])
@@ -90,7 +97,8 @@ func (l *lane) send(b *backend.Batch) kernels.Args {
 	rule := &l.job.Rule
 	return kernels.Args{
 		"data": uint64(l.data.device), "type": uint64(sent), "rows": uint64(b.Rows), "classes": uint64(l.job.Classes),
-		"first": uint64(b.First), "labels": uint64(labels), "first_bad": uint64(l.firstBad.device), "shared_quads": uint64(l.sharedQuads),
+		"first": uint64(b.First), "draws": uint64(draws), "labels": uint64(labels),
+		"first_bad": uint64(firstBad), "hits": uint64(hits), "shared_quads": uint64(l.sharedQuads),
 		"weighting": uint64(rule.Weighting), "scale_bits": uint64(math.Float32bits(rule.Scale)), "check_sum": bit(rule.CheckSum),
 		"score": uint64(rule.Score), "mode": uint64(rule.Mode), "lambda_bits": math.Float64bits(rule.Lambda),
 		"kreg": uint64(rule.KReg), "key": uint64(rule.Key),
@@ -114,13 +122,15 @@ func (l *lane) launchRows(rows int, args kernels.Args) {
 func (l *lane) receive(b *backend.Batch, pinned []byte, from cu.DevicePtr) error {
 	l.begin(backend.Copy)
 	l.download(pinned, from)
-	l.download(l.firstBad.host, l.firstBad.device)
+	l.download(l.status.host, l.status.device)
 	if err := l.wait(); err != nil {
 		return err
 	}
-	if row := *(*uint32)(unsafe.Pointer(&l.firstBad.host[0])); row != noBadRow {
+	status := dtype.View[uint32](l.status.host)
+	if row := status[0]; row != noBadRow {
 		return l.job.Diagnose(b, int(min(row, uint32(b.Rows-1))))
 	}
+	b.Hits = int(status[1])
 	return nil
 }
 

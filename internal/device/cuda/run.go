@@ -120,10 +120,10 @@ func (r *run) chooseKernel() error {
 // plan returns the rows of a batch.
 func (r *run) plan(lanes int, deviceBytes int64) int {
 	job, classes := &r.job, int64(r.job.Classes)
-	wanted, hostPerRow := int64(scoreBatchBytes), 4*classes+16
+	wanted, hostPerRow := int64(scoreBatchBytes), 4*classes+24
 	devicePerRow := hostPerRow
 	if job.Predict {
-		wanted, devicePerRow = predictBatchBytes, 16*classes+16
+		wanted, devicePerRow = predictBatchBytes, 16*classes+24
 	}
 	if job.WithScores {
 		devicePerRow += 16 * classes
