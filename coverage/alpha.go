@@ -2,6 +2,7 @@ package coverage
 
 import (
 	"cmp"
+	"errors"
 	"fmt"
 	"math/big"
 	"regexp"
@@ -50,9 +51,15 @@ func (a Alpha) Float64() float64 {
 // MarshalJSON writes the level as a number, with all its digits.
 func (a Alpha) MarshalJSON() ([]byte, error) { return []byte(cmp.Or(a.decimal, "0")), nil }
 
-// UnmarshalJSON reads a number as [ParseAlpha] does.
-func (a *Alpha) UnmarshalJSON(data []byte) (err error) {
-	*a, err = ParseAlpha(string(data))
+// UnmarshalJSON reads a number as [ParseAlpha] does. An error leaves a as it was.
+func (a *Alpha) UnmarshalJSON(data []byte) error {
+	if a == nil {
+		return errors.New("the Alpha to read into is nil")
+	}
+	parsed, err := ParseAlpha(string(data))
+	if err == nil {
+		*a = parsed
+	}
 	return err
 }
 

@@ -8,8 +8,12 @@ import (
 // RankWithConfidence returns the least k for which the k-th smallest of n ≥ 0
 // calibration scores covers at least 1−α, with probability at least 1−δ over
 // the calibration set: the least k ≤ n with BetaCDF(1−α; k, n+1−k) ≤ δ. If there
-// is none it returns n+1, which means that the threshold is +inf.
+// is none it returns n+1, which means that the threshold is +inf; so it does for
+// a zero alpha or delta. It returns −1 if n is negative or n+1 overflows.
 func RankWithConfidence(n int64, alpha, delta Alpha) int64 {
+	if !isCount(n) {
+		return -1
+	}
 	t := newTolerance(alpha, delta)
 	return 1 + bisect(0, n, func(below int64) bool { return t.metBy(Law{Rows: n, Rank: below + 1}) })
 }

@@ -4,14 +4,17 @@ import "math"
 
 // CountLaw is the beta-binomial distribution of the number X of rows covered
 // among m future rows, over both those rows and the calibration set. Make one
-// with [Law.Among]. If the Law is not valid or m is negative, every figure is
-// NaN, and every count −1.
+// with [Law.Among]. If the Law is not valid, m is negative, or both Rows and m
+// are above 2⁵³, every figure is NaN, and every count −1.
 type CountLaw struct {
 	law Law
 	m   int64
 }
 
-func (c CountLaw) valid() bool { return c.law.valid() && c.m >= 0 }
+// maxCount is the last count that a float64 can step through, as the sum of a tail does.
+const maxCount = 1 << 53
+
+func (c CountLaw) valid() bool { return c.law.valid() && c.m >= 0 && min(c.law.Rows, c.m) <= maxCount }
 
 // Mean returns the expected number of rows covered.
 func (c CountLaw) Mean() float64 {

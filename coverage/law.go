@@ -21,7 +21,7 @@ func (l Law) shape() (a, b float64) {
 	if !l.valid() {
 		return math.NaN(), math.NaN()
 	}
-	return float64(l.Rank), float64(l.Rows - l.Rank + 1)
+	return float64(l.Rank), float64(l.Rows-l.Rank) + 1
 }
 
 // Mean returns the marginal coverage, Rank/(Rows+1).

@@ -2,6 +2,7 @@ package coverage
 
 import (
 	"encoding/json"
+	"errors"
 	"math"
 )
 
@@ -41,6 +42,9 @@ func (t Threshold) MarshalJSON() ([]byte, error) {
 
 // UnmarshalJSON implements [json.Unmarshaler].
 func (t *Threshold) UnmarshalJSON(data []byte) error {
+	if t == nil {
+		return errors.New("the Threshold to read into is nil")
+	}
 	if string(data) == `"inf"` {
 		*t = Threshold(math.Inf(1))
 		return nil

@@ -6,12 +6,19 @@ import (
 )
 
 // Rank returns k = ⌈(n+1)(1−α)⌉ for n ≥ 0. The threshold is the k-th smallest
-// of n calibration scores; k = n+1 means that it is +inf.
+// of n calibration scores; k = n+1 means that it is +inf, as it is for
+// the zero Alpha. Rank returns −1 if n is negative or n+1 overflows.
 func Rank(n int64, alpha Alpha) int64 {
+	if !isCount(n) {
+		return -1
+	}
 	a := alpha.rat()
 	missed := big.NewInt(n + 1)
 	return n + 1 - missed.Quo(missed.Mul(missed, a.Num()), a.Denom()).Int64()
 }
+
+// isCount reports whether n rows have ranks from 1 to n+1.
+func isCount(n int64) bool { return n >= 0 && n < math.MaxInt64 }
 
 // MinRows returns the least n whose threshold is finite, ⌈1/α⌉ − 1, or
 // math.MaxInt64 if that is larger.

@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"math"
 	"math/big"
+	"slices"
 
 	"github.com/gpucal/gpucal"
 	"github.com/gpucal/gpucal/coverage"
@@ -33,7 +34,8 @@ type Options struct {
 	// Delta is as in gpucal.Guarantee.
 	Delta float64
 	// BinEdges divide Data.BinBy into groups. Or else Bins of equal counts are
-	// taken from the calibration rows, which makes the guarantee approximate.
+	// taken from the calibration rows, which makes the guarantee approximate. Equal
+	// values share a bin, so there are never more bins than distinct values.
 	BinEdges []float64
 	Bins     int
 	// Output, if set, is where the calibrator is saved.
@@ -47,7 +49,10 @@ type Options struct {
 // not trained on, and their targets. An interval then holds the target with
 // probability at least 1−α, for rows exchangeable with these.
 func Calibrate(ctx context.Context, data Data, opts Options) (*Calibrator, error) {
-	c := &Calibrator{saved: saved{Header: calfile.Header{Format: calfile.Format, Task: calfile.Regression}, Score: opts.score(&data), BinEdges: opts.BinEdges}}
+	c := &Calibrator{saved: saved{Header: calfile.Header{Format: calfile.Format, Task: calfile.Regression}, Score: opts.score(&data)}}
+	if len(opts.BinEdges) > 0 {
+		c.saved.BinEdges = slices.Clone(opts.BinEdges)
+	}
 	specs, err := opts.specs(&data, &c.saved)
 	if err != nil {
 		return nil, err
@@ -150,7 +155,7 @@ func (o *Options) specs(d *Data, s *saved) (_ []threshold.Spec, err error) {
 	if spec.Delta, err = threshold.Delta(o.Delta); err != nil {
 		return nil, err
 	}
-	if err := cmp.Or(s.Score.check(), d.checkScore(s.Score), checkEdges(o.BinEdges)); err != nil {
+	if err := cmp.Or(s.Score.check(), d.checkPerFold(false), d.checkScore(s.Score), checkEdges(o.BinEdges)); err != nil {
 		return nil, err
 	}
 	if given(d.Groups) || given(d.BinBy) {

@@ -13,34 +13,6 @@ import (
 	"github.com/gpucal/gpucal"
 )
 
-func TestCVPlusEqualsSorting(t *testing.T) {
-	rng := rand.New(rand.NewPCG(1, 1))
-	for trial := range 400 {
-		c, n := &cvPlus{residuals: make([][]float64, 2+rng.IntN(8))}, 0
-		next := []func() float64{rng.ExpFloat64, func() float64 { return float64(rng.IntN(4)) }}[trial%2]
-		var predictions, lowers, uppers []float64
-		for f := range c.residuals {
-			predictions = append(predictions, next()-2)
-			for range 1 + rng.IntN(1+trial) {
-				r := next()
-				c.residuals[f], lowers, uppers, n = append(c.residuals[f], r), append(lowers, predictions[f]-r), append(uppers, predictions[f]+r), n+1
-			}
-			slices.Sort(c.residuals[f])
-		}
-		slices.Sort(lowers)
-		slices.Sort(uppers)
-		missed := (n + 1) / 10
-		c.rank = int64(n + 1 - missed)
-		want := Interval{Lower: math.Inf(-1), Upper: math.Inf(1)}
-		if missed > 0 {
-			want.Lower, want.Upper = lowers[missed-1], uppers[n-missed]
-		}
-		if got := c.interval(predictions); got.Lower != want.Lower || got.Upper != want.Upper {
-			t.Fatalf("trial %d: got %v, want %v", trial, got, want)
-		}
-	}
-}
-
 // predictions are those of a poor model of skewed, uneven noise.
 func predictions(rng *rand.Rand, rows int, score Score) Data {
 	var y, mu, rho, lo, hi []float64

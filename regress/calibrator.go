@@ -1,6 +1,9 @@
 package regress
 
 import (
+	"bytes"
+	"cmp"
+	"encoding/json"
 	"errors"
 	"io"
 	"slices"
@@ -9,10 +12,12 @@ import (
 	"github.com/gpucal/gpucal/coverage"
 	"github.com/gpucal/gpucal/internal/calfile"
 	"github.com/gpucal/gpucal/internal/threshold"
+	"github.com/gpucal/gpucal/internal/usage"
 )
 
 // Calibrator holds all that prediction needs. It comes from [Calibrate] or
-// [Load], never changes, and is safe for concurrent use.
+// [Load], never changes, and is safe for concurrent use. In JSON it is its file.
+// A zero or nil Calibrator has no rows, and it is an error to apply or save one.
 type Calibrator struct {
 	saved   saved
 	crossed int64
@@ -27,50 +32,109 @@ type saved struct {
 	// Alphas and TotalDelta are as asked for. Under Signed each rule has a part of them.
 	Alphas     []coverage.Alpha `json:"alphas"`
 	TotalDelta coverage.Alpha   `json:"total_delta,omitzero"`
-	BinEdges   []float64        `json:"bin_edges,omitempty"`
+	// BinEdges is nil without bins, and empty for the one bin of a constant feature.
+	BinEdges []float64 `json:"bin_edges,omitzero"`
 	threshold.Rule
 	// Lower is the rule of the lower end under Signed, and then Rule is that of the upper.
 	Lower *threshold.Rule `json:"lower,omitempty"`
 }
 
+// contents returns those of the file, which are empty for a nil calibrator.
+func (c *Calibrator) contents() *saved {
+	if c == nil {
+		return new(saved)
+	}
+	return &c.saved
+}
+
+func (c *Calibrator) check() error {
+	if c.Rows() == 0 {
+		return usage.Errorf("the calibrator is empty; make one by calibrating or loading")
+	}
+	return nil
+}
+
 // Rows returns the number of calibration rows.
-func (c *Calibrator) Rows() int64 { return c.saved.Rows }
+func (c *Calibrator) Rows() int64 { return c.contents().Rows }
 
 // Score returns the conformity score.
-func (c *Calibrator) Score() Score { return c.saved.Score }
+func (c *Calibrator) Score() Score { return c.contents().Score }
 
 // Alphas returns the miscoverage levels.
-func (c *Calibrator) Alphas() []coverage.Alpha { return slices.Clone(c.saved.Alphas) }
+func (c *Calibrator) Alphas() []coverage.Alpha { return slices.Clone(c.contents().Alphas) }
 
 // Levels returns the thresholds of each of Alphas. Under Signed they are those
 // of the upper end, at its share of α.
-func (c *Calibrator) Levels() []coverage.Level { return c.saved.CloneLevels() }
+func (c *Calibrator) Levels() []coverage.Level { return c.contents().CloneLevels() }
 
 // LowerLevels returns the thresholds of the lower end under Signed, or nil.
 func (c *Calibrator) LowerLevels() []coverage.Level {
-	if c.saved.Lower == nil {
+	if c.contents().Lower == nil {
 		return nil
 	}
 	return c.saved.Lower.CloneLevels()
 }
 
 // Crossed returns the calibration rows whose quantiles were crossed. It is not saved.
-func (c *Calibrator) Crossed() int64 { return c.crossed }
+func (c *Calibrator) Crossed() int64 {
+	if c == nil {
+		return 0
+	}
+	return c.crossed
+}
 
 // Promise describes the guarantee.
 func (c *Calibrator) Promise() gpucal.Promise {
-	p := gpucal.Promise{By: gpucal.By(c.saved.By), Delta: c.saved.TotalDelta.Float64(), Weighted: c.saved.Weighted}
-	if c.saved.By == threshold.ByFold {
-		p.By, p.Folds = "", len(c.saved.Kept)
+	s := c.contents()
+	p := gpucal.Promise{By: gpucal.By(s.By), Delta: s.TotalDelta.Float64(), Weighted: s.Weighted}
+	if s.By == threshold.ByFold {
+		p.By, p.Folds = "", len(s.Kept)
 	}
 	return p
 }
 
 // WriteTo writes the calibrator as JSON. It implements [io.WriterTo].
-func (c *Calibrator) WriteTo(w io.Writer) (int64, error) { return calfile.Write(w, c.saved) }
+func (c *Calibrator) WriteTo(w io.Writer) (int64, error) {
+	if err := cmp.Or(c.check(), checkNotNil("writer", w)); err != nil {
+		return 0, err
+	}
+	return calfile.Write(w, c.saved)
+}
 
 // Save writes the calibrator to a file, atomically.
-func (c *Calibrator) Save(path string) error { return calfile.Save(path, c.saved) }
+func (c *Calibrator) Save(path string) error {
+	if err := c.check(); err != nil {
+		return err
+	}
+	if path == "" {
+		return usage.Errorf("the path for the calibrator is empty; give a file name")
+	}
+	return calfile.Save(path, c.saved)
+}
+
+// MarshalJSON returns the calibrator's file. Its receiver is a value, so that it also serves a
+// Calibrator that is held by value.
+func (c Calibrator) MarshalJSON() ([]byte, error) {
+	if err := c.check(); err != nil {
+		return nil, err
+	}
+	return json.Marshal(c.saved)
+}
+
+// UnmarshalJSON reads a calibrator's file as [Read] does. An error or a null leaves c as it was.
+func (c *Calibrator) UnmarshalJSON(data []byte) error {
+	if c == nil {
+		return usage.Errorf("the calibrator to read into is nil; give new(regress.Calibrator)")
+	}
+	if string(data) == "null" {
+		return nil
+	}
+	read, err := Read(bytes.NewReader(data))
+	if err == nil {
+		*c = *read
+	}
+	return err
+}
 
 // Load reads a calibrator file written by this or any earlier release.
 func Load(path string) (*Calibrator, error) {
@@ -83,6 +147,9 @@ func Load(path string) (*Calibrator, error) {
 
 // Read is [Load] from a reader.
 func Read(r io.Reader) (*Calibrator, error) {
+	if err := checkNotNil("reader", r); err != nil {
+		return nil, err
+	}
 	c := new(Calibrator)
 	if err := calfile.Read(r, calfile.Regression, &c.saved, c.saved.check); err != nil {
 		return nil, err
@@ -97,7 +164,13 @@ func (s *saved) check() error {
 	if s.Rows < 1 || (s.Lower != nil) != (s.Score == Signed) || s.By == threshold.ByFold && (s.Score != Abs || len(s.Kept) < 2) {
 		return errors.New("its rows or rules do not suit its score")
 	}
+	if s.BinEdges != nil && s.By != threshold.ByGroup {
+		return errors.New("it has bins but no groups")
+	}
 	for _, rule := range s.rules() {
+		if slices.ContainsFunc(rule.Kept, func(k threshold.Kept) bool { return slices.ContainsFunc(k.Scores, notFinite) }) {
+			return errors.New("it has a score that is not finite")
+		}
 		if err := rule.Check(s.Rows, 0); err != nil {
 			return err
 		}

@@ -24,10 +24,10 @@ func (c *cvPlus) interval(predictions []float64) Interval {
 		mean += mu / float64(len(predictions))
 	}
 	// The ⌊α(n+1)⌋-th smallest of μ − R is minus the k-th smallest of −μ + R.
-	return Interval{mean, unsigned(-c.kth(predictions, -1)), c.kth(predictions, 1)}
+	return Interval{mean, unsigned(-c.kth(predictions, -1)), unsigned(c.kth(predictions, 1))}
 }
 
-// kth returns the k-th smallest of sign·μ + R. Each fold's values are in order,
+// kth returns the k-th smallest of the ends upperEnd(sign·μ, R). Each fold's are in order,
 // so it narrows a range in each around pivots until few are left to select from.
 func (c *cvPlus) kth(predictions []float64, sign float64) float64 {
 	if c.low == nil {
@@ -48,14 +48,15 @@ func (c *cvPlus) kth(predictions []float64, sign float64) float64 {
 				widest = f
 			}
 		}
-		pivot := float64(sign*predictions[widest]) + c.residuals[widest][(c.low[widest]+c.high[widest])/2]
+		pivot := upperEnd(sign*predictions[widest], c.residuals[widest][(c.low[widest]+c.high[widest])/2])
+		past := math.Nextafter(pivot, inf)
 		below, upTo := 0, 0
 		for f, r := range c.residuals {
 			mu, part := float64(sign*predictions[f]), r[c.low[f]:c.high[f]]
-			less := sort.Search(len(part), func(i int) bool { return mu+part[i] >= pivot })
-			same := 0
-			if less < len(part) && mu+part[less] == pivot {
-				same = sort.Search(len(part)-less, func(i int) bool { return mu+part[less+i] > pivot })
+			// A row's end is below y exactly when its residual is below the score of y.
+			less, same := countBelow(part, pivot-mu), 0
+			if less < len(part) && part[less] < past-mu {
+				same = countBelow(part[less:], past-mu)
 			}
 			c.below[f], c.upTo[f], below, upTo = c.low[f]+less, c.low[f]+less+same, below+less, upTo+less+same
 		}
@@ -71,8 +72,13 @@ func (c *cvPlus) kth(predictions []float64, sign float64) float64 {
 	c.values = c.values[:0]
 	for f, r := range c.residuals {
 		for _, residual := range r[c.low[f]:c.high[f]] {
-			c.values = append(c.values, float64(sign*predictions[f])+residual)
+			c.values = append(c.values, upperEnd(sign*predictions[f], residual))
 		}
 	}
 	return selectk.Quickselect(c.values, k-1).Value
+}
+
+// countBelow returns how many of the sorted values are less than limit.
+func countBelow(sorted []float64, limit float64) int {
+	return sort.Search(len(sorted), func(i int) bool { return sorted[i] >= limit })
 }

@@ -24,7 +24,9 @@ type Data struct {
 	Tables []string
 
 	Target gpucal.Input
-	// Prediction is μ. For a CV+ calibrator it has a column for each fold's model.
+	// Prediction is μ. For a CV+ calibrator it has a column for each fold's model, or is a
+	// gpucal.PerFold. Models are paired with folds by name if their columns or files carry the
+	// folds' names, and otherwise in order.
 	Prediction gpucal.Input
 	// Scale is ρ, for Scaled. Lower and Upper are the quantiles, for CQR.
 	Scale, Lower, Upper gpucal.Input
@@ -42,6 +44,22 @@ type Data struct {
 
 func given(in gpucal.Input) bool { return input.Ref(in).Given() }
 
+// reading returns the tables and how to read them, without any columns.
+func (d *Data) reading() Data {
+	return Data{Tables: d.Tables, Header: d.Header, Delimiter: d.Delimiter, Decimal: d.Decimal, Encoding: d.Encoding}
+}
+
+// checkPerFold refuses a gpucal.PerFold where it would pass for a column that is not given.
+func (d *Data) checkPerFold(cvPlus bool) error {
+	others := []gpucal.Input{d.Target, d.Scale, d.Lower, d.Upper, d.Groups, d.BinBy, d.Weights, d.Folds, d.IDs}
+	if slices.ContainsFunc(others, perFold) || perFold(d.Prediction) && !cvPlus {
+		return usage.Errorf("PerFold is only for the Prediction that a CV+ calibrator is applied to; give one column")
+	}
+	return nil
+}
+
+func perFold(in gpucal.Input) bool { return input.Ref(in).Folds() != nil }
+
 // The indices of the columns of numbers in a block.
 const (
 	predictionColumn = iota
@@ -50,18 +68,20 @@ const (
 	lowerColumn
 	upperColumn
 	binColumn
+	firstModelColumn // and one after it for each further model, where CV+ has them apart
 )
 
 // pass is one reading of some columns.
 type pass struct {
 	engine.Settings
-	data  *Data
-	files *input.Opened
-	feed  engine.Feed
-	first engine.Side // decodes the feed's outputs
-	width int         // of the predictions
-	edges []float64   // of the bins
-	ids   sink.IDs
+	data   *Data
+	files  *input.Opened
+	feed   engine.Feed
+	first  engine.Side // decodes the feed's outputs
+	width  int         // of the predictions
+	edges  []float64   // of the bins
+	ids    sink.IDs
+	models models // under CV+
 }
 
 // column is an input, and how to decode it.
@@ -77,7 +97,7 @@ func (d *Data) checkScore(score Score) error {
 		return usage.Errorf("the score cqr goes with both --lower and --upper, and no other score does; the score here is %s", score)
 	case given(d.Scale) != (score == Scaled):
 		return usage.Errorf("the score scaled goes with --scale, and no other score does; the score here is %s", score)
-	case !given(d.Prediction) && score != CQR:
+	case !given(d.Prediction) && !perFold(d.Prediction) && score != CQR:
 		return usage.Errorf("the score %s needs the model's predictions; name their column with --prediction", score)
 	case given(d.Groups) && given(d.BinBy):
 		return usage.Errorf("--groups and --bin-by both make groups; choose one")
@@ -88,13 +108,22 @@ func (d *Data) checkScore(score Score) error {
 // open opens the columns that are given. The predictions must be width wide.
 // The names of groups or folds go to names.
 func (d *Data) open(running gpucal.Running, width int, names *engine.Dictionary) (*pass, error) {
-	p := &pass{Settings: engine.Settings(running), data: d, width: width}
-	if err := p.Check(); err != nil {
+	p := &pass{data: d, width: width}
+	if err := p.open(running, names); err != nil {
 		return nil, err
+	}
+	return p, nil
+}
+
+func (p *pass) open(running gpucal.Running, names *engine.Dictionary) error {
+	d := p.data
+	p.Settings = engine.Settings(running)
+	if err := p.Check(); err != nil {
+		return err
 	}
 	options, err := format.NewOptions(p.Threads, d.Header, d.Delimiter, d.Decimal, d.Encoding)
 	if err != nil {
-		return nil, err
+		return err
 	}
 	columns := slices.DeleteFunc(p.columns(names), func(c column) bool { return !c.Ref.Given() })
 	requests := make([]input.Request, len(columns))
@@ -102,7 +131,7 @@ func (d *Data) open(running gpucal.Running, width int, names *engine.Dictionary)
 		requests[i] = c.Request
 	}
 	if p.files, err = input.Open(requests, input.Options{Options: options, Beside: d.Tables, Warn: p.Warn}); err != nil {
-		return nil, err
+		return err
 	}
 	sides := make([]engine.Side, len(columns))
 	for i := 0; i < len(columns) && err == nil; i++ {
@@ -114,9 +143,8 @@ func (d *Data) open(running gpucal.Running, width int, names *engine.Dictionary)
 	}
 	if err != nil {
 		p.close()
-		return nil, err
 	}
-	return p, nil
+	return err
 }
 
 func (p *pass) columns(names *engine.Dictionary) []column {
@@ -126,6 +154,10 @@ func (p *pass) columns(names *engine.Dictionary) []column {
 	numbers := func(in gpucal.Input, noun, flag string, index, width int) column {
 		r := request(in, input.Numbers, noun+"s", flag)
 		r.Wide = width > 1
+		if r.Wide && selectsColumns(in) {
+			// A glob picks columns in each shard's own order. As features, they follow the first's.
+			r.Role = input.Features
+		}
 		return column{r, func(s source.Source, _ dtype.Type) (engine.Side, error) {
 			if info := s.Info(); info.Width() != width || info.Type == dtype.Text {
 				return engine.Side{}, fmt.Errorf("%s: it holds %v values in shape %s, but %s takes %d number(s) for each row; under CV+ that is a prediction from each fold's model, as in 'mu_*'",
@@ -140,8 +172,14 @@ func (p *pass) columns(names *engine.Dictionary) []column {
 		}}
 	}
 	d := p.data
-	return []column{
-		numbers(d.Prediction, "prediction", "--prediction", predictionColumn, p.width),
+	var predictions []column
+	for i, model := range p.models.apart {
+		predictions = append(predictions, numbers(model, "prediction", "--prediction", firstModelColumn+i, 1))
+	}
+	if predictions == nil {
+		predictions = append(predictions, numbers(d.Prediction, "prediction", "--prediction", predictionColumn, p.width))
+	}
+	return append(predictions, []column{
 		numbers(d.Lower, "lower quantile", "--lower", lowerColumn, 1),
 		numbers(d.Upper, "upper quantile", "--upper", upperColumn, 1),
 		numbers(d.Scale, "scale", "--scale", scaleColumn, 1),
@@ -154,13 +192,16 @@ func (p *pass) columns(names *engine.Dictionary) []column {
 			side, p.ids, err = engine.IDs(s, stored, d.TextIDs)
 			return side, err
 		}},
-	}
+	}...)
 }
 
 func (p *pass) close() { p.files.Close() }
 
 // do runs work on many blocks at once, and then take on each in order.
 func (p *pass) do(ctx context.Context, work func(*engine.Block) error, take func(*engine.Block) error) error {
+	if err := checkContext(ctx); err != nil {
+		return err
+	}
 	rows := max(1, min(8192, 1<<16/p.width))
 	if p.BatchRows > 0 {
 		rows = min(p.BatchRows, 16*rows)

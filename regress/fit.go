@@ -105,7 +105,7 @@ var (
 // Under ROO they are for the training rows, and test may be nil. The result does not
 // depend on the thread count.
 func Fit(ctx context.Context, train, test *Table, opts FitOptions) (*Fitted, error) {
-	f, err := newFitting(train, test, opts)
+	f, err := newFitting(ctx, train, test, opts)
 	if err != nil {
 		return nil, err
 	}
@@ -156,12 +156,12 @@ type fitting struct {
 	onGrid  bool
 }
 
-func newFitting(train, test *Table, opts FitOptions) (f *fitting, err error) {
+func newFitting(ctx context.Context, train, test *Table, opts FitOptions) (f *fitting, err error) {
 	if err := opts.check(); err != nil {
 		return nil, err
 	}
 	f = &fitting{FitOptions: opts, test: test}
-	if f.learning, err = newLearning(train, opts.Learning); err != nil {
+	if f.learning, err = newLearning(ctx, train, opts.Learning); err != nil {
 		return nil, err
 	}
 	if f.inputs = train.paths; test != nil {
@@ -180,6 +180,10 @@ func newFitting(train, test *Table, opts FitOptions) (f *fitting, err error) {
 	}
 	if f.test.features() != train.features() {
 		return nil, fmt.Errorf("%s has %d features, but %s has %d; give the same ones in the same order", f.test.label("the test table"), f.test.features(), train.label("the training table"), train.features())
+	}
+	if f.test.reorders(train) {
+		return nil, fmt.Errorf("%s has the features %q, but %s has %q; give them in the same order",
+			f.test.label("the test table"), f.test.Names, train.label("the training table"), train.Names)
 	}
 	return f, nil
 }

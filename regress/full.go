@@ -28,9 +28,10 @@ func (f *fitting) full(ctx context.Context) ([]Interval, error) {
 	return f.byBlock(ctx, f.test.X, blockRows, func(x *mat.Dense, out []Interval) error {
 		scratch := make([]float64, 0, n)
 		return s.each(x, func(i int, mu, leverage float64, weights []float64) {
-			above := farthest(s.residuals, weights, needed, scratch)
+			above := s.padded((1 + leverage) * farthest(s.residuals, weights, needed, scratch))
 			floats.Scale(-1, weights)
-			out[i] = Interval{mu, mu - (1+leverage)*farthest(s.residuals, weights, needed, scratch), mu + (1+leverage)*above}
+			below := s.padded((1 + leverage) * farthest(s.residuals, weights, needed, scratch))
+			out[i] = Abs.interval(estimate{mean: mu}, below, above)
 		})
 	})
 }

@@ -82,16 +82,17 @@ func (s Score) value(e estimate, y float64) float64 {
 	return math.Abs(y - e.mean)
 }
 
-// interval returns the values of y whose scores are within the thresholds of the
-// two ends, which are equal except for Signed.
+// interval returns exactly the values of y whose computed scores are within the thresholds of
+// the two ends, which are equal except for Signed.
 func (s Score) interval(e estimate, lower, upper float64) Interval {
 	switch s {
 	case Scaled:
-		return Interval{e.mean, e.mean - float64(lower*e.scale), e.mean + float64(upper*e.scale)}
+		reach := scaledReach(e.scale, upper)
+		return Interval{e.mean, lowerEnd(e.mean, reach), upperEnd(e.mean, reach)}
 	case CQR:
-		return Interval{e.mean, e.lower - lower, e.upper + upper}
+		return Interval{e.mean, lowerEnd(e.lower, lower), upperEnd(e.upper, upper)}
 	}
-	return Interval{e.mean, e.mean - lower, e.mean + upper}
+	return Interval{e.mean, lowerEnd(e.mean, lower), upperEnd(e.mean, upper)}
 }
 
 func triples(intervals []Interval) []float64 {
@@ -104,6 +105,9 @@ func asIntervals(triples []float64) []Interval {
 
 // WriteIntervals writes the columns row, prediction, lower and upper as CSV.
 func WriteIntervals(w io.Writer, intervals []Interval) error {
+	if err := checkNotNil("writer", w); err != nil {
+		return err
+	}
 	var e sink.Intervals
 	_, err := w.Write(e.Encode(e.Header(), sink.Rows{}, triples(intervals)))
 	return err

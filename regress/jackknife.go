@@ -69,7 +69,11 @@ func (f *fitting) jackknifePlus(ctx context.Context) ([]Interval, error) {
 	if s == nil {
 		return f.plus(ctx, f.train.rows())
 	}
-	sizes, rank := slices.Collect(slices.Chunk(absolute(leftOut), 1)), coverage.Rank(int64(len(leftOut)), f.alpha)
+	sizes := make([][]float64, len(leftOut))
+	for j, size := range absolute(leftOut) {
+		sizes[j] = []float64{s.padded(size)}
+	}
+	rank := coverage.Rank(int64(len(leftOut)), f.alpha)
 	return f.byBlock(ctx, f.test.X, blockRows, func(x *mat.Dense, out []Interval) error {
 		selector := cvPlus{residuals: sizes, rank: rank}
 		return s.each(x, func(i int, mu, _ float64, weights []float64) {
@@ -100,7 +104,7 @@ func (f *fitting) jackknife(ctx context.Context) ([]Interval, error) {
 	return f.byBlock(ctx, f.test.X, blockRows, func(x *mat.Dense, out []Interval) error {
 		predictions, err := predict(model, x)
 		for i, mu := range predictions {
-			out[i] = Interval{mu, mu - q, mu + q}
+			out[i] = Abs.interval(estimate{mean: mu}, q, q)
 		}
 		return err
 	})

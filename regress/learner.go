@@ -13,7 +13,8 @@ import (
 
 // Learner fits a model of the mean. Fit is called from several goroutines at once,
 // and must not change x or y. The guarantees of [Full], [JackknifePlus] and [CVPlus]
-// need it to treat the rows alike, whatever their order.
+// need it to treat the rows alike, whatever their order. [Fit] and [LOCO] return a
+// panic in a learner or its model as an error.
 type Learner interface {
 	Fit(ctx context.Context, x *mat.Dense, y []float64) (Model, error)
 }
@@ -25,6 +26,7 @@ type QuantileLearner interface {
 }
 
 // Model returns a prediction for each row of x. It must be safe for concurrent use.
+// The models of this package return nil unless x has the features that they were fitted on.
 type Model interface {
 	Predict(x *mat.Dense) []float64
 }
@@ -39,7 +41,10 @@ type tunable interface {
 type OLS struct{}
 
 // Fit implements [Learner].
-func (OLS) Fit(_ context.Context, x *mat.Dense, y []float64) (Model, error) {
+func (OLS) Fit(ctx context.Context, x *mat.Dense, y []float64) (Model, error) {
+	if err := checkFit(ctx, x, y); err != nil {
+		return nil, err
+	}
 	return asModel(learn.Ridge(x, y, 0))
 }
 
@@ -49,6 +54,9 @@ type Ridge struct{ Penalty float64 }
 
 // Fit implements [Learner].
 func (r Ridge) Fit(ctx context.Context, x *mat.Dense, y []float64) (Model, error) {
+	if err := checkFit(ctx, x, y); err != nil {
+		return nil, err
+	}
 	fixed, err := r.tuned(ctx, x, y)
 	if err != nil {
 		return nil, err
@@ -70,6 +78,9 @@ type Lasso struct{ Penalty float64 }
 
 // Fit implements [Learner].
 func (l Lasso) Fit(ctx context.Context, x *mat.Dense, y []float64) (Model, error) {
+	if err := checkFit(ctx, x, y); err != nil {
+		return nil, err
+	}
 	fixed, err := l.tuned(ctx, x, y)
 	if err != nil {
 		return nil, err
@@ -113,6 +124,9 @@ func (m MLP) FitQuantile(ctx context.Context, x *mat.Dense, y []float64, level f
 }
 
 func (m MLP) train(ctx context.Context, x *mat.Dense, y []float64, level float64) (Model, error) {
+	if err := checkFit(ctx, x, y); err != nil {
+		return nil, err
+	}
 	t := learn.Training{Hidden: cmp.Or(m.Hidden, 32), Steps: cmp.Or(m.Steps, 2000), Seed: m.Seed, Quantile: level}
 	if t.Hidden < 2 || t.Hidden > 4096 || t.Steps < 1 {
 		return nil, usage.Errorf("--hidden must be from 2 to 4096, and --steps positive")

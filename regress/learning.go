@@ -30,16 +30,17 @@ type learning struct {
 	settings engine.Settings
 }
 
-func newLearning(train *Table, o Learning) (*learning, error) {
+func newLearning(ctx context.Context, train *Table, o Learning) (*learning, error) {
 	l := &learning{train: train, learner: o.Learner, seed: o.Seed, settings: engine.Settings(o.Running)}
 	if l.learner == nil {
 		l.learner = OLS{}
 	}
-	alpha, err := threshold.Pick(o.Alpha, cmp.Or(o.ExactAlpha, threshold.DefaultAlpha))
-	if err := cmp.Or(err, l.settings.Check(), train.check("the training table", true)); err != nil {
+	alpha, err := pickAlpha(o.Alpha, o.ExactAlpha)
+	if err := cmp.Or(err, checkContext(ctx), l.settings.Check(), train.check("the training table", true)); err != nil {
 		return nil, err
 	}
-	if l.alpha = alpha; train.rows() < 2 {
+	l.alpha = cmp.Or(alpha, threshold.DefaultAlpha)
+	if train.rows() < 2 {
 		return nil, fmt.Errorf("%s has one row; give at least 2 to train on", train.label("the training table"))
 	}
 	return l, nil
@@ -56,8 +57,15 @@ func (l *learning) tune(ctx context.Context, on *Table) (changed bool, err error
 	return false, nil
 }
 
-func (l *learning) fit(ctx context.Context, t *Table) (Model, error) {
-	model, err := l.learner.Fit(ctx, t.X, t.Y)
+func (l *learning) fit(ctx context.Context, t *Table) (model Model, err error) {
+	defer panicToError("the learner", &err)
+	model, err = l.learner.Fit(ctx, t.X, t.Y)
+	return model, l.explain(t, model, err)
+}
+
+func (l *learning) fitQuantile(ctx context.Context, t *Table, level float64) (model Model, err error) {
+	defer panicToError("the learner", &err)
+	model, err = l.learner.(QuantileLearner).FitQuantile(ctx, t.X, t.Y, level)
 	return model, l.explain(t, model, err)
 }
 
@@ -76,7 +84,8 @@ func (l *learning) explain(t *Table, model Model, err error) error {
 }
 
 // predict checks what a model returns, since a NaN would make a wrong threshold.
-func predict(model Model, x *mat.Dense) ([]float64, error) {
+func predict(model Model, x *mat.Dense) (_ []float64, err error) {
+	defer panicToError("the model", &err)
 	predictions := model.Predict(x)
 	if rows := x.RawMatrix().Rows; len(predictions) != rows {
 		return nil, fmt.Errorf("the model returned %d predictions for %d rows; return one for each", len(predictions), rows)

@@ -30,10 +30,20 @@ type Range [2]float64
 
 // MarshalJSON implements [encoding/json.Marshaler].
 func (r Range) MarshalJSON() ([]byte, error) {
-	if math.IsInf(r[1], 1) {
-		return []byte(`["-inf","inf"]`), nil
+	var ends [2]string
+	for i, end := range r {
+		switch {
+		case math.IsNaN(end):
+			return nil, fmt.Errorf("the range %v has an end that is not a number", r)
+		case math.IsInf(end, 1):
+			ends[i] = `"inf"`
+		case math.IsInf(end, -1):
+			ends[i] = `"-inf"`
+		default:
+			ends[i] = fmt.Sprint(end)
+		}
 	}
-	return fmt.Appendf(nil, "[%v,%v]", r[0], r[1]), nil
+	return fmt.Appendf(nil, "[%s,%s]", ends[0], ends[1]), nil
 }
 
 // Importance is about Δ, how much larger the absolute error is once the model is
@@ -67,7 +77,7 @@ type Importances struct {
 
 // LOCO measures variable importance by leaving out one covariate at a time (Lei et al. 2018).
 func LOCO(ctx context.Context, table *Table, opts LOCOOptions) (*Importances, error) {
-	l, err := newLearning(table, opts.Learning)
+	l, err := newLearning(ctx, table, opts.Learning)
 	if err != nil {
 		return nil, err
 	}

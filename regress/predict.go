@@ -71,6 +71,9 @@ func (c *Calibrator) PredictFile(ctx context.Context, data Data, path string, op
 
 // PredictTo streams the intervals to w as CSV.
 func (c *Calibrator) PredictTo(ctx context.Context, data Data, w io.Writer, opts PredictOptions) (*Summary, error) {
+	if err := checkNotNil("writer", w); err != nil {
+		return nil, err
+	}
 	p, err := c.open(data, &opts, false)
 	if err != nil {
 		return nil, err
@@ -94,8 +97,14 @@ type prediction struct {
 }
 
 func (c *Calibrator) open(data Data, opts *PredictOptions, evaluating bool) (p *prediction, err error) {
+	if err := c.check(); err != nil {
+		return nil, err
+	}
 	s, name := &c.saved, cmp.Or(c.path, "the calibrator")
-	alpha, err := threshold.Pick(opts.Alpha, opts.ExactAlpha)
+	if err := data.checkPerFold(s.By == threshold.ByFold); err != nil {
+		return nil, err
+	}
+	alpha, err := pickAlpha(opts.Alpha, opts.ExactAlpha)
 	if err != nil {
 		return nil, err
 	}
@@ -119,16 +128,19 @@ func (c *Calibrator) open(data Data, opts *PredictOptions, evaluating bool) (p *
 	if data.Folds = (gpucal.Input{}); !evaluating {
 		data.Target = gpucal.Input{}
 	}
-	width := 1
+	p.groups = engine.NewDictionary(p.upper.GroupNames()...)
 	if s.By == threshold.ByFold {
+		var folds []string
 		var residuals [][]float64
 		for _, kept := range s.Kept {
-			residuals = append(residuals, kept.Scores)
+			folds, residuals = append(folds, kept.Name), append(residuals, kept.Scores)
 		}
-		width, p.selectors.New = len(residuals), func() any { return &cvPlus{residuals: residuals, rank: p.upper.Level.Rank} }
+		p.selectors.New = func() any { return &cvPlus{residuals: residuals, rank: p.upper.Level.Rank} }
+		p.pass, err = data.openFolds(opts.Running, folds, p.groups)
+	} else {
+		p.pass, err = data.open(opts.Running, 1, p.groups)
 	}
-	p.groups = engine.NewDictionary(p.upper.GroupNames()...)
-	if p.pass, err = data.open(opts.Running, width, p.groups); err != nil {
+	if err != nil {
 		return nil, err
 	}
 	p.edges = s.BinEdges
@@ -157,8 +169,10 @@ func (p *prediction) makeIntervals(b *engine.Block) {
 	if p.saved.By == threshold.ByFold {
 		selector := p.selectors.Get().(*cvPlus)
 		defer p.selectors.Put(selector)
+		predictions := make([]float64, p.width)
 		for i := range intervals {
-			intervals[i] = selector.interval(b.Columns[predictionColumn][i*p.width:][:p.width])
+			p.models.row(predictions, b, i)
+			intervals[i] = selector.interval(predictions)
 		}
 		return
 	}

@@ -51,9 +51,8 @@ func (f *fitting) localised(ctx context.Context) ([]Interval, error) {
 	n := int64(len(held.Y))
 	lower, upper := kth(under, coverage.Rank(n, below)), kth(over, coverage.Rank(n, above))
 	intervals, err := f.byBlock(ctx, f.test.X, blockRows, local)
-	for i := range intervals {
-		intervals[i].Lower -= lower
-		intervals[i].Upper += upper
+	for i, v := range intervals {
+		intervals[i] = Interval{v.Prediction, lowerEnd(v.Lower, lower), upperEnd(v.Upper, upper)}
 	}
 	return intervals, err
 }

@@ -17,6 +17,17 @@ type smoother struct {
 	*learn.Smoother
 	whitened  *mat.Dense
 	residuals []float64
+	largest   float64 // the largest absolute target
+}
+
+// closedFormError is the relative rounding error allowed for in a closed form: 256 last digits.
+const closedFormError = 0x1p-44
+
+// padded lengthens a distance from a prediction by the rounding error of a closed form. A test
+// row that repeats a training row ties with it, and so may lie exactly on an end. A closed form
+// reaches the two scores by different arithmetic, and rounding must not break that tie.
+func (s *smoother) padded(distance float64) float64 {
+	return distance + closedFormError*(distance+s.largest)
 }
 
 // smoother returns nil for any other learner.
@@ -30,7 +41,7 @@ func (l *learning) smoother(ctx context.Context) (*smoother, error) {
 	if err != nil {
 		return nil, err
 	}
-	s := &smoother{Smoother: model.(*learn.Smoother)}
+	s := &smoother{Smoother: model.(*learn.Smoother), largest: floats.Norm(l.train.Y, inf)}
 	s.whitened = s.Whiten(l.train.X)
 	s.residuals, err = residuals(model, l.train)
 	return s, err

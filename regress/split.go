@@ -89,8 +89,8 @@ func (f *fitting) fitEstimator(ctx context.Context, t *Table) (_ *estimator, err
 		tail := f.alpha.Float64() / float64(2*f.Splits)
 		models, levels := []*Model{&e.first, &e.second}, []float64{max(tail, 1e-9), min(1-tail, 1-1e-9)}
 		return e, parallel.Each(ctx, max(1, f.settings.Threads/f.Splits), 2, func(i int) (err error) {
-			*models[i], err = f.learner.(QuantileLearner).FitQuantile(ctx, t.X, t.Y, levels[i])
-			return f.explain(t, *models[i], err)
+			*models[i], err = f.fitQuantile(ctx, t, levels[i])
+			return err
 		})
 	}
 	if e.first, err = f.fit(ctx, t); err != nil || f.Score != Scaled {
@@ -161,7 +161,7 @@ func rankOneOut(model Model, held *Table, alpha coverage.Alpha) ([]Interval, err
 		if sizes[i] <= own { // Without this row, the next one moves up.
 			q = next
 		}
-		intervals[i] = Interval{mu, mu - q, mu + q}
+		intervals[i] = Abs.interval(estimate{mean: mu}, q, q)
 	}
 	return intervals, nil
 }

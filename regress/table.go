@@ -1,6 +1,7 @@
 package regress
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -48,7 +49,7 @@ type TableOptions struct {
 // column but the target, unless a file is given as FILE:SELECTOR.
 func ReadTable(ctx context.Context, files []string, opts TableOptions) (*Table, error) {
 	settings := engine.Settings(opts.Running)
-	if err := settings.Check(); err != nil {
+	if err := cmp.Or(checkContext(ctx), settings.Check()); err != nil {
 		return nil, err
 	}
 	options, err := format.NewOptions(settings.Threads, opts.Header, opts.Delimiter, opts.Decimal, opts.Encoding)
@@ -126,6 +127,12 @@ func (t *Table) name(feature int) string {
 		return fmt.Sprint(feature + 1)
 	}
 	return t.Names[feature]
+}
+
+// reorders reports whether the table has the features of another, but in a different order.
+func (t *Table) reorders(other *Table) bool {
+	sorted := func(names []string) []string { return slices.Sorted(slices.Values(names)) }
+	return !slices.Equal(t.Names, other.Names) && slices.Equal(sorted(t.Names), sorted(other.Names))
 }
 
 // label names the table in a message.

@@ -76,7 +76,7 @@ func regressCalibrateCommand() *cobra.Command {
 	f.StringVar((*string)(&opts.Score), "score", "", "conformity score: abs, scaled, signed, cqr (default follows from the columns)")
 	f.Float64Var(&opts.LowerShare, "lower-share", 0, "share of alpha that signed spends on the lower end (default 0.5)")
 	f.Float64SliceVar(&opts.BinEdges, "bin-edges", nil, "edges between the bins of --bin-by")
-	f.IntVar(&opts.Bins, "bins", 0, "number of bins of --bin-by, with equal counts")
+	f.IntVar(&opts.Bins, "bins", 0, "number of bins of --bin-by, with equal counts as far as ties allow")
 	f.StringVar(&by, "by", "", "group, which --groups and --bin-by imply")
 	addDelta(cmd, &opts.Delta)
 	flags.add(cmd, "folds")

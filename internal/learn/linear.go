@@ -20,8 +20,11 @@ type Linear struct {
 	Centre, Slopes []float64
 }
 
-// Predict returns the prediction for each row of x.
+// Predict returns the prediction for each row of x, or nil if x has other features.
 func (m *Linear) Predict(x *mat.Dense) []float64 {
+	if !hasFeatures(x, len(m.Slopes)) {
+		return nil
+	}
 	predictions := make([]float64, x.RawMatrix().Rows)
 	for i := range predictions {
 		var sum float64
@@ -31,6 +34,10 @@ func (m *Linear) Predict(x *mat.Dense) []float64 {
 		predictions[i] = m.Mean + sum
 	}
 	return predictions
+}
+
+func hasFeatures(x *mat.Dense, features int) bool {
+	return x != nil && !x.IsEmpty() && x.RawMatrix().Cols == features
 }
 
 // centre returns the model that predicts the mean, and a matrix with a row for

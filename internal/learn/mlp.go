@@ -59,8 +59,11 @@ type Network struct {
 	first, second, toSecond, output, toOutput *mat.Dense
 }
 
-// Predict returns the prediction for each row of x.
+// Predict returns the prediction for each row of x, or nil if x has other features.
 func (m *Network) Predict(x *mat.Dense) []float64 {
+	if !hasFeatures(x, len(m.Standardiser.mean)) {
+		return nil
+	}
 	z := m.Apply(x)
 	var a, b, out, direct mat.Dense
 	relu := func(_, _ int, v float64) float64 { return max(v, 0) }

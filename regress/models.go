@@ -1,0 +1,148 @@
+package regress
+
+import (
+	"fmt"
+	"regexp"
+	"slices"
+	"strings"
+
+	"github.com/gpucal/gpucal"
+	"github.com/gpucal/gpucal/internal/engine"
+	"github.com/gpucal/gpucal/internal/input"
+	"github.com/gpucal/gpucal/internal/pairing"
+	"github.com/gpucal/gpucal/internal/usage"
+)
+
+// models says where a pass under CV+ finds the prediction of each fold's model.
+type models struct {
+	// apart has an input of one column for each model. It is nil if one input has them all.
+	apart []gpucal.Input
+	// order has, for each fold, the place of its model among the inputs or the columns.
+	order []int
+}
+
+// openFolds opens data whose predictions are those of each fold's model, and pairs the two.
+func (d *Data) openFolds(running gpucal.Running, folds []string, groups *engine.Dictionary) (*pass, error) {
+	apart, err := d.modelsApart(running, len(folds))
+	if err != nil {
+		return nil, err
+	}
+	p := &pass{data: d, width: len(folds), models: models{apart: apart}}
+	if err := p.open(running, groups); err != nil {
+		return nil, err
+	}
+	var paired pairing.Result
+	if names, named := p.modelNames(); named {
+		paired = pairing.Pair(folds, names)
+	} else {
+		paired.Note = "the predictions have no names, so they are paired in order with the folds " + listed(folds)
+		for f := range folds {
+			paired.Order = append(paired.Order, f)
+		}
+	}
+	p.models.order = paired.Order
+	if paired.Warning != "" {
+		p.Warn(paired.Warning)
+	} else {
+		p.Note(paired.Note)
+	}
+	return p, nil
+}
+
+// modelsApart returns an input for each model, if the predictions are given that way: by
+// gpucal.PerFold, or as a file of one column for each fold. Other files are shards.
+func (d *Data) modelsApart(running gpucal.Running, folds int) (apart []gpucal.Input, err error) {
+	ref := input.Ref(d.Prediction)
+	for _, fold := range ref.Folds() {
+		if !fold.Given() {
+			return nil, usage.Errorf("input %d of PerFold is empty; give the predictions of each fold's model", len(apart)+1)
+		}
+		apart = append(apart, gpucal.Input(fold))
+	}
+	if apart != nil {
+		if len(apart) != folds {
+			return nil, usage.Errorf("the calibrator has %d folds, but PerFold has %d inputs; give one for each fold", folds, len(apart))
+		}
+		return apart, nil
+	}
+	// A lone :SELECTOR cannot be expanded. Its files are the tables, which are always shards.
+	files, err := input.Expand(ref.Specs())
+	if err != nil || len(files) != folds || slices.ContainsFunc(files, input.IsPipe) {
+		return nil, nil //nolint:nilerr // Opening the files will say what is wrong.
+	}
+	running.Warn = nil // The pass itself will give any warnings.
+	first := d.reading()
+	first.Prediction = gpucal.Files(files[0])
+	if !first.predictsOneColumn(running, folds) {
+		return nil, nil
+	}
+	for _, file := range files {
+		apart = append(apart, gpucal.Files(file))
+	}
+	return apart, nil
+}
+
+// predictsOneColumn reports whether the predictions open as one column, and not as one for each fold.
+func (d *Data) predictsOneColumn(running gpucal.Running, folds int) bool {
+	opens := func(width int) bool {
+		p, err := d.open(running, width, nil)
+		if err == nil {
+			p.close()
+		}
+		return err == nil
+	}
+	return !opens(folds) && opens(1)
+}
+
+var (
+	columnNumber   = regexp.MustCompile(`^\d+$`)
+	numberSelector = regexp.MustCompile(`:[\d, -]+$`)
+)
+
+// modelNames returns the names of the models' files or columns, and whether they all have one.
+func (p *pass) modelNames() (names []string, named bool) {
+	for _, in := range p.models.apart {
+		names = append(names, strings.TrimSuffix(strings.Join(input.Ref(in).Specs(), " "), ":"))
+	}
+	if names != nil {
+		return names, !slices.Contains(names, "")
+	}
+	// A column without a header goes by its number, which says nothing of its fold. So columns
+	// that were picked by number stay in the order in which they were picked.
+	names = p.files.Columns[0]
+	numbered := !slices.ContainsFunc(names, func(name string) bool { return !columnNumber.MatchString(name) })
+	spelled := slices.ContainsFunc(input.Ref(p.data.Prediction).Specs(), numberSelector.MatchString)
+	return names, names != nil && (!numbered || !spelled)
+}
+
+// listed shows the first few of some names.
+func listed(names []string) string {
+	const shown = 32
+	text := fmt.Sprintf("%q", names[:min(len(names), shown)])
+	if len(names) > shown {
+		text += fmt.Sprint(" and ", len(names)-shown, " more")
+	}
+	return text
+}
+
+// row puts row i's predictions into dst, in the order of the folds.
+func (m *models) row(dst []float64, b *engine.Block, i int) {
+	for fold, place := range m.order {
+		if m.apart != nil {
+			dst[fold] = b.Columns[firstModelColumn+place][i]
+		} else {
+			dst[fold] = b.Columns[predictionColumn][i*len(dst)+place]
+		}
+	}
+}
+
+// selectsColumns reports whether each file of an input has a selector.
+func selectsColumns(in gpucal.Input) bool {
+	for _, spec := range input.Ref(in).Specs() {
+		files, _ := input.Expand([]string{spec}) // It fails for a lone :SELECTOR.
+		if slices.ContainsFunc(files, func(file string) bool { return strings.HasSuffix(file, ":") }) {
+			return false
+		}
+	}
+	return true
+}
