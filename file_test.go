@@ -42,6 +42,28 @@ func TestFormat1OpensWhole(t *testing.T) {
 	}
 }
 
+// These too are never regenerated. They have content draws, and a masked label that makes one threshold +inf.
+func TestFormat2OpensWhole(t *testing.T) {
+	c, err := gpucal.Load("testdata/format2.json")
+	check(t, err)
+	merged, err := gpucal.Merge(t.Context(), []string{"testdata/format2.part"}, gpucal.MergeOptions{})
+	check(t, err)
+	for _, c := range []*gpucal.Calibrator{c, merged} {
+		if got := text(t, c); got != golden(t, "format2.json") {
+			t.Errorf("written again, it is %s", got)
+		}
+	}
+	// Under top-k a threshold below 1 admits the top class or nothing, as the row's draw decides.
+	rows := gpucal.Slice([]float32{3, -2, 3, -1, -1, 2}, 3)
+	sets := predict(t, c, rows, gpucal.PredictOptions{Alpha: 0.3})
+	if len(sets.Row(0)) != 0 || !slices.Equal(sets.Row(1), []int32{2}) {
+		t.Errorf("got %v", sets)
+	}
+	if all := predict(t, c, rows, gpucal.PredictOptions{}); len(all.Classes) != 6 {
+		t.Errorf("a threshold of +inf gave %v", all)
+	}
+}
+
 func TestTheExampleGivesTheSameBytesEverywhere(t *testing.T) {
 	c := calibrate(t, gpucal.Files(exampleLogits), gpucal.Files(exampleLabels), gpucal.Options{Alphas: []float64{0.1, 0.05, 0.01}})
 	if got := text(t, c); got != golden(t, "example.json") {

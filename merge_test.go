@@ -12,11 +12,13 @@ import (
 
 // The checksum is made good, so that the damage reaches the checks behind it.
 func FuzzMerge(f *testing.F) {
-	golden, err := os.ReadFile("testdata/format1.part")
-	if err != nil {
-		f.Fatal(err)
+	for _, name := range []string{"format1.part", "format2.part"} {
+		golden, err := os.ReadFile("testdata/" + name)
+		if err != nil {
+			f.Fatal(err)
+		}
+		f.Add(golden[:len(golden)-4])
 	}
-	f.Add(golden[:len(golden)-4])
 	path := filepath.Join(f.TempDir(), "p")
 	f.Fuzz(func(t *testing.T, data []byte) {
 		if err := os.WriteFile(path, binary.LittleEndian.AppendUint32(data[:len(data):len(data)], crc32.ChecksumIEEE(data)), 0o600); err != nil {

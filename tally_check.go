@@ -91,9 +91,9 @@ func (n *tallyContents) check() error {
 	}
 	switch {
 	case !possible || !classesPossible || !groupsPossible || !strataPossible,
-		n.Ignored < 0, n.Tied < 0, n.Tied > all.Rows:
+		n.Ignored < 0, n.Tied < 0, n.Tied > all.Rows, n.Agreement.Hits < 0, n.Agreement.Hits > all.Rows:
 		return errors.New("a count is out of range")
-	case byClass != all, byStratum.Rows != all.Rows, byStratum.Covered != all.Covered,
+	case byClass != all, n.Agreement.Rows != all.Rows, byStratum.Rows != all.Rows, byStratum.Covered != all.Covered,
 		byGroup != all && (n.Origin.Grouped || byGroup.Rows > 0):
 		return errors.New("its counts do not add up")
 	case n.Origin.Alpha == "" && (all.Rows > 0 || n.Ignored > 0):

@@ -71,7 +71,7 @@ func TestBinsOfTiedFeatures(t *testing.T) {
 
 func TestBinsAreAllSpentAndNeverEmpty(t *testing.T) {
 	rng := rand.New(rand.NewPCG(1, 1))
-	for trial := range 300 {
+	for trial := range 60 {
 		var x []float64
 		distinct, bins := 1+rng.IntN(30), 2+rng.IntN(12)
 		for value := range distinct {

@@ -131,3 +131,20 @@ def test_vector_scaling_tells_logits_from_log_probabilities(gpucal, sample):
     np.save("logp.npy", np.log(softmax(sample[0], axis=1)))
     gpucal.ok(f"{CALIBRATE} --vector-scaling")
     gpucal.fails("predict c.json logp.npy", "looks like log-probabilities")
+
+
+def test_twelve_folds_are_paired_by_name_in_any_order(gpucal, sample):
+    x = sample[0]
+    folds = 1 + np.arange(600) % 12
+    np.save("of.npy", folds)
+    np.save("x.npy", x * folds[:, None])  # Each fold's model has a temperature of its own.
+    for fold in range(1, 13):
+        np.save(f"fold{fold}.npy", x[:100] * fold)
+        np.save(f"{'abcdefghijkl'[fold - 1]}.npy", x[:100] * fold)
+    gpucal.ok(f"{CALIBRATE} --folds of.npy --score lac")
+    want = gpucal.ok(["predict", "c.json", *(f"{name}.npy" for name in "abcdefghijkl")]).stdout
+    done = gpucal.ok(["predict", "c.json", *sorted(Path().glob("fold*.npy"))])
+    assert done.stdout == want
+    assert "fold10.npy" in done.stderr
+    unnamed = gpucal.ok(["predict", "c.json", *(f"{name}.npy" for name in "ajklbcdefghi")])
+    assert unnamed.stdout != want

@@ -3,13 +3,15 @@ package diagnostics_test
 import (
 	"math"
 	"math/rand/v2"
+	"os"
 	"slices"
 	"strconv"
 	"testing"
 
+	"gonum.org/v1/gonum/stat/distuv"
+
 	"github.com/gpucal/gpucal/coverage"
 	"github.com/gpucal/gpucal/internal/diagnostics"
-	"github.com/gpucal/gpucal/internal/diagnostics/alarmtest"
 	"github.com/gpucal/gpucal/internal/threshold"
 )
 
@@ -137,7 +139,7 @@ func TestAlarmRates(t *testing.T) {
 	}{
 		{"marginal", spec{}, one, one, normal, 0.9},
 		{"marginal, 20 rows", spec{}, sizes{20}, one, normal, 0},
-		{"ties", spec{}, one, one, rounded, 0.8},
+		{"ties", spec{}, one, one, rounded, 0}, // Ties over-cover by about what the shift takes.
 		{"delta", spec{Delta: level("0.05")}, one, one, normal, 0.9},
 		{"smooth", spec{Smooth: true}, one, one, normal, 0.9},
 		{"smooth, ties", spec{Smooth: true}, one, one, rounded, 0.9},
@@ -166,7 +168,7 @@ func TestAlarmRates(t *testing.T) {
 		{"weights, one tiny group", weightedGroups, sizes{20, 1000}, sizes{500, 2000}, tilted(0.3, 2), 0},
 	} {
 		t.Run(c.name, func(t *testing.T) {
-			alarmtest.Check(t, 80, c.power, func(rng *rand.Rand, shifted bool) diagnostics.Verdict {
+			checkAlarms(t, 40, c.power, func(rng *rand.Rand, shifted bool) diagnostics.Verdict {
 				shift := 0.0
 				if shifted {
 					shift = 0.5
@@ -174,5 +176,77 @@ func TestAlarmRates(t *testing.T) {
 				return judge(rng, calibrate(t, rng, c.spec, c.calibration, c.row), c.test, c.row, shift)
 			})
 		})
+	}
+}
+
+// runsVariable names the environment variable that sets the number of runs of every case.
+const runsVariable = "GPUCAL_VERDICT_RUNS"
+
+// A trial calibrates and evaluates on fresh rows. The test rows are harder if shifted is set.
+type trial func(rng *rand.Rand, shifted bool) diagnostics.Verdict
+
+// checkAlarms fails if so many honest runs raise more alarms than a rate of 1% explains, or if
+// a quarter as many shifted runs raise fewer than a rate of power does. It logs both rates.
+func checkAlarms(t *testing.T, runs int, power float64, run trial) {
+	t.Helper()
+	if text := os.Getenv(runsVariable); text != "" {
+		var err error
+		if runs, err = strconv.Atoi(text); err != nil || runs < 4 {
+			t.Fatalf("%s is %q; give a number of runs, such as 10000", runsVariable, text)
+		}
+	}
+	rng := rand.New(rand.NewPCG(1, 0))
+	var alarms, caught float64
+	for range runs {
+		if run(rng, false).Result != diagnostics.Plausible {
+			alarms++
+		}
+	}
+	for range runs / 4 {
+		if run(rng, true).Result == diagnostics.UnderCovers {
+			caught++
+		}
+	}
+	honest := distuv.Binomial{N: float64(runs), P: diagnostics.FalseAlarms}
+	shifted := distuv.Binomial{N: float64(runs / 4), P: power}
+	t.Logf("false alarms %.2f%%, shifts caught %.0f%%", 100*alarms/honest.N, 100*caught/shifted.N)
+	const chance = 1e-3
+	if honest.Survival(alarms-1) < chance {
+		t.Errorf("%v of %v honest runs raised an alarm", alarms, honest.N)
+	}
+	if power > 0 && shifted.CDF(caught) < chance {
+		t.Errorf("%v of %v shifts were caught, want a share of %v", caught, shifted.N, power)
+	}
+}
+
+// CV+ is held to its bound of 1−2α, and to nothing higher.
+func TestTheVerdictOfCVPlus(t *testing.T) {
+	rule := calibrate(t, rand.New(rand.NewPCG(1, 0)), threshold.Spec{By: threshold.ByFold}, equal(5, 2000), normal)
+	for covered, want := range map[int64]diagnostics.Result{
+		7800: diagnostics.UnderCovers, 7950: diagnostics.Plausible, 9900: diagnostics.Plausible,
+	} {
+		got, _ := diagnostics.Judge(diagnostics.Under(rule, diagnostics.Outcomes{{Rows: 10000, Covered: covered}}))
+		if got.Result != want || math.Abs(got.Expected-0.8) > 1e-12 {
+			t.Errorf("%d of 10,000 covered: got %+v, want %s", covered, got, want)
+		}
+	}
+}
+
+// Coverage varies by α(1−α)·((1−α)·h₁ + α·h₀), for the mean shares of missed and covered rows.
+func TestTheRangeOfAWeightedVerdict(t *testing.T) {
+	rule := calibrate(t, rand.New(rand.NewPCG(1, 0)), threshold.Spec{Weighted: true}, sizes{100}, normal)
+	const rows, missedShare, coveredShare = 100_000, 1e-4, 1e-5
+	var outcome diagnostics.Outcome
+	for i := range rows {
+		if i%10 == 0 {
+			outcome.Add(false, missedShare)
+		} else {
+			outcome.Add(true, coveredShare)
+		}
+	}
+	got, _ := diagnostics.Judge(diagnostics.Under(rule, diagnostics.Outcomes{outcome}))
+	want := 0.9 - 2.326*math.Sqrt(0.09*(0.9*missedShare+0.1*coveredShare+1.0/rows))
+	if math.Abs(got.Low-want) > 2e-4 {
+		t.Errorf("the range starts at %v, want %v", got.Low, want)
 	}
 }

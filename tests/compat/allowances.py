@@ -50,6 +50,9 @@ def _allow_corrections_of_423f580(allowed: Allowance, case: str, line: str) -> N
     # An interval's ends were rounded, and could miss a target whose score is the threshold.
     # The recorded operands are below 8. The interval score multiplies a miss by 2/alpha.
     end = 2 * math.ulp(8.0)
+    # The closed forms of these two are widened by their rounding error, to keep ties inside.
+    if "--method full" in line or "--method jackknife+" in line:
+        end += 16 * 2**-44
     if "--local" in line:
         allowed.slack["written"] = 2 * end
     if line.startswith(("regress predict", "regress evaluate", "regress fit")):
@@ -58,5 +61,6 @@ def _allow_corrections_of_423f580(allowed: Allowance, case: str, line: str) -> N
             "written.upper": end,
             "printed.mean_width": 2 * end,
             "printed.median_width": 2 * end,
+            "printed.by_group.mean_size": 2 * end,
             "printed.interval_score": 22 * end,
         }

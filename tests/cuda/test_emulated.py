@@ -53,6 +53,19 @@ def test_the_cpus_exact_bytes(gpucal, sample, score, dtype):
     assert all(same(f"cpu.{end}", f"cuda.{end}") for end in ("json", "npy", "jsonl"))
 
 
+@pytest.mark.parametrize("score", ["aps", "lac", "topk", "margin"])
+def test_masks_and_content_draws(gpucal, sample, score):
+    sample[0][::7, 3] = -np.inf
+    np.save("x.npy", sample[0])
+    accuracy = np.mean(sample[0].argmax(axis=1) == sample[1])
+    for device in ("cpu", "cuda"):
+        flags = f"--device {device} --batch-rows 77"
+        line = f"{CALIBRATE} --score {score} --draws content -o {device}.json {flags}"
+        assert gpucal.json(line, env=emulated())["accuracy"] == accuracy
+        gpucal.ok(f"predict {device}.json x.npy -o {device}.jsonl {flags}", env=emulated())
+    assert all(same(f"cpu.{end}", f"cuda.{end}") for end in ("json", "jsonl"))
+
+
 def test_selection_stays_on_the_device_if_it_fits(gpucal, on_cpu):
     for free, on_device in [(1 << 30, True), (10_000, False)]:
         gpucal.ok(f"{CALIBRATE} --device cuda -o c.json", env=emulated(FREE=free))

@@ -6,6 +6,8 @@ import numpy as np
 import pytest
 from manual import examples, run_shell
 
+import gpucal
+
 
 def test_the_readmes_python(sample):
     names = {"logits": sample[0], "labels": sample[1], "new_logits": sample[0][:50]}
@@ -37,3 +39,10 @@ def test_the_shards_of_the_scaling_page(cli):
     run_shell(examples("docs/scaling.md", "sh")[0])
     cli.ok("calibrate shard*.npz --labels :y -o whole.json")
     assert Path("calibrator.json").read_bytes() == Path("whole.json").read_bytes()
+
+
+def test_serving(sample):
+    x, y = sample
+    names = {"gpucal": gpucal, "logits": x, "labels": y, "request_logits": x[40:50]}
+    exec(examples("docs/python.md", "python")[2], names)
+    assert names["sets"] == names["cal"].predict(x)[40:50]
