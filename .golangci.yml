@@ -1,8 +1,9 @@
 version: "2"
 linters:
   default: standard
-  enable: [errorlint, gocritic, misspell, nilerr, nolintlint, revive, unconvert, usestdlibvars, wastedassign]
+  enable: [errorlint, gocritic, lll, misspell, nilerr, nolintlint, revive, unconvert, usestdlibvars, wastedassign]
   settings:
+    lll: { line-length: 120, tab-width: 4 }
     revive:
       rules:
         - name: exported

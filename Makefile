@@ -118,7 +118,7 @@ generate:
 	$(GO) generate ./...
 
 check-generated: generate
-	git diff --exit-code -- '*.s' '*/stubs_*.go'
+	git diff --exit-code -- '*.s' '*/stubs_*.go' '*/_keywords.py'
 
 bench: build library $(PEERS)/installed
 	$(GO) build -o bin/ ./bench/readfloor ./bench/selection ./bench/refit

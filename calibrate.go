@@ -2,21 +2,12 @@ package gpucal
 
 import (
 	"context"
-	"fmt"
-	"math"
-	"slices"
 
-	"github.com/gpucal/gpucal/internal/agreement"
-	"github.com/gpucal/gpucal/internal/atomicfile"
-	"github.com/gpucal/gpucal/internal/backend"
-	"github.com/gpucal/gpucal/internal/calfile"
-	"github.com/gpucal/gpucal/internal/dtype"
+	"github.com/gpucal/gpucal/coverage"
+	"github.com/gpucal/gpucal/internal/classify"
 	"github.com/gpucal/gpucal/internal/engine"
-	"github.com/gpucal/gpucal/internal/part"
-	"github.com/gpucal/gpucal/internal/scores"
-	"github.com/gpucal/gpucal/internal/sink"
+	"github.com/gpucal/gpucal/internal/read/input"
 	"github.com/gpucal/gpucal/internal/threshold"
-	"github.com/gpucal/gpucal/internal/usage"
 )
 
 // Calibrate finds a threshold for each level from a model's outputs on rows
@@ -27,181 +18,97 @@ import (
 // With too few rows for a level, its threshold is +inf and there is a warning.
 // If several rows are bad, the error names the first.
 func Calibrate(ctx context.Context, outputs, labels Input, opts Options) (*Calibrator, error) {
-	j, err := newCalibration(opts)
-	if err != nil {
-		return nil, err
-	}
-	p, err := j.open(outputs, labels)
-	if err != nil {
-		return nil, err
-	}
-	defer func() { p.close() }()
-	if err := j.describe(p); err != nil {
-		return nil, err
-	}
-
-	var out atomicfile.Set
-	defer out.Discard()
-	calibratorFile, err := out.Create(j.Output, p.paths)
-	if err != nil {
-		return nil, err
-	}
-	scoresFile, err := out.Create(j.ScoresOutput, p.paths)
-	if err != nil {
-		return nil, err
-	}
-
-	if j.Tune.any() {
-		if err := j.tune(ctx, p); err != nil {
-			return nil, err
-		}
-		again, err := j.open(outputs, labels)
-		if err != nil {
-			return nil, err
-		}
-		p.close()
-		p = again
-	}
-	collector := j.newCollector()
-	defer collector.Close()
-	if err := j.score(ctx, p, collector, scoresFile); err != nil {
-		return nil, err
-	}
-	if err := j.finish(ctx, collector, p.selectOnDevice); err != nil {
-		return nil, err
-	}
-	if calibratorFile != nil {
-		if _, err := j.c.WriteTo(calibratorFile); err != nil {
-			return nil, err
-		}
-	}
-	if err := out.Commit(); err != nil {
-		return nil, err
-	}
-	return j.c, nil
+	return made(classify.Calibrate(ctx, input.Of(outputs), input.Of(labels), opts.internal()))
 }
 
-// calibration is a calibrator in the making.
-type calibration struct {
-	Options
-	c      *Calibrator
-	spec   threshold.Spec
-	groups *engine.Dictionary
-	// tuned, if set, reports whether a row was used for tuning.
-	tuned func(row int64) bool
-	// read counts the rows that were not ignored.
-	read      int64
-	agreement agreement.Counts
+// Options configure [Calibrate]. The zero value is randomized APS at α = 0.1.
+type Options struct {
+	// Alphas are the miscoverage levels, each read as its shortest decimal.
+	Alphas []float64
+	// ExactAlphas are further levels, for decimals that a float64 cannot hold.
+	ExactAlphas []coverage.Alpha
+	Score       Score
+	Mode        Mode
+	// Lambda weighs the rank term. The default is 0.01 for RAPS and 0.2 for SAPS.
+	Lambda *float64
+	// KReg is the number of ranks that RAPS does not penalise. The default is 5.
+	KReg *int
+	// Temperature divides the logits. 0 means 1.
+	Temperature float64
+	// Normalize rescales each row of probabilities to sum to 1.
+	Normalize bool
+	// Seed determines the random draws, in calibration and in prediction.
+	Seed uint64
+	// Draws defaults to [IndexDraws]. A service that predicts a request at a time wants [ContentDraws].
+	Draws Draws
+	Tune  Tuning
+	Guarantee
+
+	// Output, if set, is where the calibrator is saved. Unlike a later Save, it
+	// is checked before the work starts, and may not be one of the inputs.
+	Output string
+	// ScoresOutput, if set, is a .npy file for each row's score, as float64.
+	ScoresOutput string
+
+	Reading
+	Running
 }
 
-func newCalibration(opts Options) (*calibration, error) {
-	j := &calibration{Options: opts, groups: engine.NewDictionary(), c: &Calibrator{saved: saved{Header: calfile.Header{Format: calfile.Format}}}}
-	alphas, err := threshold.Alphas(j.Alphas, j.ExactAlphas)
-	if err != nil {
-		return nil, err
-	}
-	if j.c.saved.Method, err = j.method(); err != nil {
-		return nil, err
-	}
-	if j.spec, err = j.Guarantee.spec(alphas, &j.c.saved.Method); err != nil {
-		return nil, err
-	}
-	return j, j.checkTuning()
+// Guarantee strengthens or changes the guarantee. The zero value is marginal
+// coverage. docs/methods.md defines each part, and which go together.
+type Guarantee struct {
+	By By
+	// Groups has the group of each row. It implies ByGroup.
+	Groups Input
+	// Clusters and ClusterShare, the share of the rows used to find them, default
+	// to values that suit the class counts.
+	Clusters     int
+	ClusterShare float64
+	// Delta, if set, makes coverage at least 1−α with probability 1−Delta over the
+	// calibration rows, and not only on average.
+	Delta float64
+	// Smooth breaks ties at random, so that coverage is exactly 1−α.
+	Smooth bool
+	// Weights has each row's likelihood ratio of test to calibration features.
+	// Prediction then needs the weights of its own rows.
+	Weights Input
+	// Folds has each row's fold, when the outputs are out-of-fold. Prediction is
+	// then by CV+, and takes the outputs of each fold's model: see [PerFold].
+	Folds Input
+	// KeepScores saves the scores in the calibrator, for [Calibrator.PValues].
+	KeepScores bool
 }
 
-func (j *calibration) open(outputs, labels Input) (*pass, error) {
-	return openPass(outputs, append([]column{labelsColumn(labels)}, j.columns(j.groups)...), expected{}, &j.Reading, &j.Running)
+// Tuning says what to choose from the data. It is chosen on a seeded random
+// sample of the rows, which is then left out of calibration, so the guarantee
+// stays exact. The inputs are read twice.
+type Tuning struct {
+	// Temperature and VectorScaling, a scale and a bias for each class, maximise
+	// the likelihood.
+	Temperature, VectorScaling bool
+	// Score, Lambda and KReg minimise the mean set size at the first level.
+	Score, Lambda, KReg bool
+	// Rows is the size of the sample. The default is a fifth of the rows, up to
+	// 20,000 rows and 2^25 values.
+	Rows int
 }
 
-// describe records what the outputs are.
-func (j *calibration) describe(p *pass) (err error) {
-	s := &j.c.saved
-	s.Classes, s.ClassNames, s.Detected = p.info.Width(), p.names, p.look()
-	s.Kind, err = j.settleKind(p.info.Name, s.Detected)
-	s.Normalize = j.Normalize && s.Kind == Probs
-	return err
-}
-
-func (j *calibration) newCollector() *threshold.Collector {
-	// A quarter of the memory is the back end's, and selection takes a quarter of the collector's.
-	j.spec.Memory, j.spec.Threads, j.spec.Warn = j.MaxMemory/2, j.Threads, j.warn
-	j.spec.TieRemedy = j.c.saved.tieRemedy(&j.spec)
-	return threshold.NewCollector(j.spec)
-}
-
-// score gives the score of each row's label to the collector, and to file unless that is nil.
-func (j *calibration) score(ctx context.Context, p *pass, collector part.Taker, file *atomicfile.File) error {
-	rule, err := j.c.saved.rule(scores.Calibration)
-	if err != nil {
-		return err
-	}
-	var array *sink.Array
-	if file != nil {
-		array = sink.NewArray(file)
-	}
-	stage := engine.Stage{
-		Work: func(lane backend.Lane, b *engine.Block) error {
-			b.HeldOut = 0
-			for i := 0; j.tuned != nil && i < b.Rows; i++ {
-				if !b.Skips(i) && j.tuned(b.Index(i)) {
-					b.Labels[i] = backend.Skip
-					b.HeldOut++
-				}
-			}
-			return p.scoreBlock(&j.c.saved, lane, b)
+func (o *Options) internal() classify.Options {
+	return classify.Options{
+		Alphas: o.Alphas, ExactAlphas: o.ExactAlphas,
+		Score: string(o.Score), Mode: string(o.Mode), Lambda: o.Lambda, KReg: o.KReg,
+		Temperature: o.Temperature, Normalize: o.Normalize, Seed: o.Seed, Draws: string(o.Draws),
+		Tune: classify.Tuning(o.Tune),
+		Guarantee: threshold.Spec{
+			By: threshold.By(o.By), Clusters: o.Clusters, ClusterShare: o.ClusterShare,
+			Smooth: o.Smooth, Keep: o.KeepScores,
 		},
-		Emit: func(b *engine.Block) error {
-			ids, skips := b.Groups, b.Ignored > 0 || j.tuned != nil
-			if ids == nil {
-				ids = b.Labels
-			}
-			if err := collector.Add(b.Scores, ids, b.Weights, skips); err != nil || array == nil {
-				return err
-			}
-			return array.Append(slices.DeleteFunc(b.Scores, math.IsNaN))
-		},
+		Delta: o.Delta, Columns: columns(o.Groups, o.Weights, o.Folds),
+		Output: o.Output, ScoresOutput: o.ScoresOutput,
+		Reading: o.Reading.internal(), Settings: engine.Settings(o.Running),
 	}
-	stage = p.watchLabels(stage, &j.agreement, j.read+j.c.ignored)
-	if err := p.do(ctx, backend.Job{Rule: rule}, stage); err != nil {
-		return err
-	}
-	j.read, j.c.ignored, j.c.device = j.read+p.rows, j.c.ignored+p.ignored, p.run.Device()
-	if array == nil {
-		return nil
-	}
-	return array.Finish()
 }
 
-func (p *pass) scoreBlock(s *saved, lane backend.Lane, b *engine.Block) error {
-	if s.Draws == ContentDraws && s.randomizes() {
-		p.fingerprint(&b.Batch)
-	}
-	if err := s.rescale(b); err != nil {
-		return err
-	}
-	b.Scores = dtype.Resize(b.Scores, b.Rows)
-	return lane.Score(&b.Batch, b.Scores)
-}
-
-func (j *calibration) finish(ctx context.Context, collector *threshold.Collector, onDevice threshold.Selector) error {
-	if ctx == nil {
-		return usage.ErrNilContext
-	}
-	defer backend.TimingOf(ctx).Start(backend.Selection)()
-	s, names := &j.c.saved, j.groups.Names()
-	if j.spec.By == threshold.ByClass || j.spec.By == threshold.ByCluster {
-		names = classLabels(s.ClassNames, s.Classes)
-	}
-	if j.spec.By == threshold.ByFold && len(names) < 2 {
-		return fmt.Errorf("every row is in the fold %q, and CV+ needs two or more; check the column given to --folds", names[0])
-	}
-	rule, rows, err := collector.Finish(ctx, names, onDevice)
-	if err != nil {
-		return err
-	}
-	s.Rule, s.Rows, s.HeldOut = *rule, rows, j.read-rows
-	s.Format = s.minFormat()
-	j.c.accuracy, j.c.hasAccuracy = j.agreement.Accuracy(), j.agreement.Rows > 0
-	j.warnOfLabels(&j.agreement)
-	return nil
+func columns(groups, weights, folds Input) classify.Columns {
+	return classify.Columns{Groups: input.Of(groups), Weights: input.Of(weights), Folds: input.Of(folds)}
 }

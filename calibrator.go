@@ -1,72 +1,161 @@
 package gpucal
 
 import (
-	"fmt"
+	"bytes"
+	"encoding/json"
+	"io"
 	"slices"
-	"unicode/utf8"
 
 	"github.com/gpucal/gpucal/coverage"
-	"github.com/gpucal/gpucal/internal/threshold"
+	"github.com/gpucal/gpucal/internal/classify"
+	"github.com/gpucal/gpucal/internal/stored/calfile"
 )
 
 // Calibrator holds all that prediction needs. It comes from [Calibrate] or
 // [Load], never changes, and is safe for concurrent use.
-type Calibrator struct {
-	saved       saved
-	device      string
-	ignored     int64
-	trials      []Trial
-	accuracy    float64
-	hasAccuracy bool
-	path        string // where it was loaded from
+type Calibrator struct{ calibratorHolder }
+
+type calibratorHolder = classify.Holder
+
+// made wraps the result of calibrating or reading.
+func made(c *classify.Calibrator, err error) (*Calibrator, error) {
+	if err != nil {
+		return nil, err
+	}
+	return classify.As[Calibrator](c), nil
+}
+
+// inner returns what c holds. For a nil or zero c, that is an empty calibrator.
+func (c *Calibrator) inner() *classify.Calibrator {
+	if c == nil {
+		return new(classify.Calibrator)
+	}
+	return classify.Of(c)
+}
+
+// Load reads a calibrator file written by this or any earlier release.
+func Load(path string) (*Calibrator, error) {
+	c, err := calfile.Load(path, classify.Read)
+	if err == nil {
+		c.Path = path
+	}
+	return made(c, err)
+}
+
+// Read is [Load] from a reader.
+func Read(r io.Reader) (*Calibrator, error) { return made(classify.Read(r)) }
+
+// WriteTo writes the calibrator as JSON. It implements [io.WriterTo].
+func (c *Calibrator) WriteTo(w io.Writer) (int64, error) {
+	if err := c.inner().CheckCalibrated(); err != nil {
+		return 0, err
+	}
+	return calfile.Write(w, c.inner().File)
+}
+
+// Save writes the calibrator to a file, atomically.
+func (c *Calibrator) Save(path string) error {
+	if err := c.inner().CheckCalibrated(); err != nil {
+		return err
+	}
+	return calfile.Save(path, c.inner().File)
+}
+
+// MarshalJSON gives the calibrator file. It implements [json.Marshaler].
+func (c Calibrator) MarshalJSON() ([]byte, error) {
+	if err := c.inner().CheckCalibrated(); err != nil {
+		return nil, err
+	}
+	return json.Marshal(c.inner().File)
+}
+
+// UnmarshalJSON is [Read]. It implements [json.Unmarshaler], so null changes nothing.
+func (c *Calibrator) UnmarshalJSON(data []byte) error {
+	if string(data) == "null" {
+		return nil
+	}
+	read, err := Read(bytes.NewReader(data))
+	if err == nil {
+		*c = *read
+	}
+	return err
 }
 
 // Level is the outcome of calibration at one α.
 type Level = coverage.Level
 
 // Rows returns the number of calibration rows.
-func (c *Calibrator) Rows() int64 { return c.saved.Rows }
+func (c *Calibrator) Rows() int64 { return c.inner().Rows }
 
 // Classes returns the number of classes.
-func (c *Calibrator) Classes() int { return c.saved.Classes }
+func (c *Calibrator) Classes() int { return c.inner().Classes }
 
 // ClassNames returns the names of the classes, or nil.
-func (c *Calibrator) ClassNames() []string { return slices.Clone(c.saved.ClassNames) }
+func (c *Calibrator) ClassNames() []string { return slices.Clone(c.inner().ClassNames) }
 
 // Method returns how rows are scored.
-func (c *Calibrator) Method() Method { return c.saved.Method }
+func (c *Calibrator) Method() Method {
+	m := c.inner().Method
+	return Method{
+		Kind: Kind(m.Kind), Score: Score(m.Score), Mode: Mode(m.Mode), Lambda: m.Lambda, KReg: m.KReg,
+		Temperature: m.Temperature, Normalize: m.Normalize, Seed: m.Seed, Draws: Draws(m.Draws),
+	}
+}
 
 // Detected says in words what the first calibration rows looked like, such as
 // "logits", "log-probabilities" or "probabilities".
-func (c *Calibrator) Detected() string { return string(c.saved.Detected) }
+func (c *Calibrator) Detected() string { return string(c.inner().Detected) }
 
 // Levels returns the levels, in the order that they were asked for.
-func (c *Calibrator) Levels() []Level { return c.saved.CloneLevels() }
+func (c *Calibrator) Levels() []Level { return c.inner().CloneLevels() }
 
 // Device returns the device that did the calibration. It is not saved, so a
 // loaded calibrator has none.
-func (c *Calibrator) Device() string { return c.device }
+func (c *Calibrator) Device() string { return c.inner().Device }
 
 // Ignored returns the rows that calibration dropped for their labels. Like the
 // device, it is not saved.
-func (c *Calibrator) Ignored() int64 { return c.ignored }
+func (c *Calibrator) Ignored() int64 { return c.inner().Ignored }
+
+// Accuracy returns the share of the calibration rows whose label was the model's top class.
+// It is not saved, so it is not known of a calibrator that was loaded or merged.
+func (c *Calibrator) Accuracy() (share float64, known bool) {
+	if accuracy := c.inner().Accuracy; accuracy != nil {
+		return *accuracy, true
+	}
+	return 0, false
+}
 
 // HeldOut returns the rows that went to tuning or clustering, and are not among Rows.
-func (c *Calibrator) HeldOut() int64 { return c.saved.HeldOut }
+func (c *Calibrator) HeldOut() int64 { return c.inner().HeldOut }
+
+// Trial is a candidate that tuning measured.
+type Trial struct {
+	Score  Score   `json:"score"`
+	Lambda float64 `json:"lambda"`
+	KReg   int     `json:"kreg"`
+	// MeanSize is that of its sets on the sample.
+	MeanSize float64 `json:"mean_size"`
+}
 
 // Trials returns the best candidate of each score that tuning compared. They are not saved.
-func (c *Calibrator) Trials() []Trial { return slices.Clone(c.trials) }
+func (c *Calibrator) Trials() (all []Trial) {
+	for _, t := range c.inner().Trials {
+		all = append(all, Trial{Score(t.Score), t.Lambda, t.KReg, t.MeanSize})
+	}
+	return all
+}
 
 // Scaling returns each class's scale and bias from vector scaling, or nil.
 func (c *Calibrator) Scaling() (scale, bias []float32) {
-	if c.saved.Scaling == nil {
+	if c.inner().Scaling == nil {
 		return nil, nil
 	}
-	return slices.Clone(c.saved.Scaling.Scale), slices.Clone(c.saved.Scaling.Bias)
+	return slices.Clone(c.inner().Scaling.Scale), slices.Clone(c.inner().Scaling.Bias)
 }
 
 // Clusters returns, under [ByCluster], the index of each class's entry in a level's Groups.
-func (c *Calibrator) Clusters() []int32 { return slices.Clone(c.saved.Clusters) }
+func (c *Calibrator) Clusters() []int32 { return slices.Clone(c.inner().Clusters) }
 
 // Promise describes a calibrator's guarantee.
 type Promise struct {
@@ -79,48 +168,9 @@ type Promise struct {
 
 // Promise returns what was asked of the calibrator in [Guarantee].
 func (c *Calibrator) Promise() Promise {
-	p := Promise{Delta: c.saved.Delta.Float64(), Smooth: c.saved.Smooth != nil, Weighted: c.saved.Weighted, Folds: len(c.Folds())}
-	if p.Folds == 0 {
-		p.By = By(c.saved.By)
-	}
-	return p
+	d := c.inner().Describe()
+	return Promise{By: By(d.By), Delta: d.Delta, Smooth: d.Smooth, Weighted: d.Weighted, Folds: d.Folds}
 }
 
-// level returns the level that the options pick.
-func (c *Calibrator) level(opts *PredictOptions) (*threshold.Applied, error) {
-	if err := c.checkCalibrated(); err != nil {
-		return nil, err
-	}
-	alpha, err := threshold.Pick(opts.Alpha, opts.ExactAlpha)
-	if err != nil {
-		return nil, err
-	}
-	level, err := threshold.Find(c.saved.Alphas(), alpha)
-	if err != nil {
-		return nil, fmt.Errorf("%s %w", c.name(), err)
-	}
-	return c.saved.At(level, c.saved.Rows), nil
-}
-
-func (c *Calibrator) name() string {
-	if c.path == "" {
-		return "the calibrator"
-	}
-	return c.path
-}
-
-func checkNames(names []string, classes int, owner string) error {
-	if len(names) != 0 && len(names) != classes {
-		return fmt.Errorf("there are %d class names, but %s has %d classes; give one name for each class, in column order", len(names), owner, classes)
-	}
-	seen := make(map[string]int, len(names))
-	for class, name := range names {
-		if earlier, ok := seen[name]; ok {
-			return fmt.Errorf("classes %d and %d of %s are both named %q; make the names distinct", earlier, class, owner, name)
-		}
-		if seen[name] = class; !utf8.ValidString(name) {
-			return fmt.Errorf("the name %q of class %d is not UTF-8; save the names as UTF-8", name, class)
-		}
-	}
-	return nil
-}
+// Folds returns the names of the folds of a CV+ calibrator, or nil.
+func (c *Calibrator) Folds() []string { return c.inner().Folds() }

@@ -10,6 +10,5 @@
 // Results are exact and reproducible to the bit: the device, instruction set,
 // thread count, batch size and split into shards change only the speed.
 //
-// Errors and warnings name options by their command-line flags: --label-base is
-// the field LabelBase, and so on. Rows count from 0.
+// Errors and warnings name an option by its field, such as LabelBase. Rows count from 0.
 package gpucal

@@ -2,169 +2,124 @@ package gpucal
 
 import (
 	"context"
-	"fmt"
-	"slices"
-	"sync/atomic"
 
-	"github.com/gpucal/gpucal/internal/agreement"
-	"github.com/gpucal/gpucal/internal/atomicfile"
-	"github.com/gpucal/gpucal/internal/backend"
+	"github.com/gpucal/gpucal/internal/classify"
 	"github.com/gpucal/gpucal/internal/diagnostics"
-	"github.com/gpucal/gpucal/internal/dtype"
-	"github.com/gpucal/gpucal/internal/engine"
-	"github.com/gpucal/gpucal/internal/input"
-	"github.com/gpucal/gpucal/internal/source"
-	"github.com/gpucal/gpucal/internal/threshold"
+	"github.com/gpucal/gpucal/internal/read/input"
 )
 
 // Evaluate measures the sets that Predict gives against the true labels, and
 // judges whether their coverage is plausible. Use rows that were not used to train
 // or to calibrate. Its memory does not grow with their number.
 func (c *Calibrator) Evaluate(ctx context.Context, outputs, labels Input, opts PredictOptions) (*Evaluation, error) {
-	v, err := c.openEvaluation(outputs, labels, &opts)
+	return evaluated(c.inner().Evaluate(ctx, input.Of(outputs), input.Of(labels), opts.internal()))
+}
+
+// Evaluation says how the sets did on labelled rows. docs/evaluation.md defines each figure.
+type Evaluation struct {
+	Summary
+	// Ignored counts the rows that were dropped for their labels.
+	Ignored int64 `json:"ignored"`
+	// Accuracy is the share of rows whose label is the top class; under CV+, of the first model.
+	Accuracy float64 `json:"accuracy"`
+	// Coverage is the share of rows whose set holds the true label.
+	Coverage      float64 `json:"coverage"`
+	SingletonRate float64 `json:"singleton_rate"`
+	MedianSize    float64 `json:"median_size"`
+	// ClassGap is the mean distance of ByClass's coverage from 1−α, and SSCV the
+	// largest such distance in BySize.
+	ClassGap float64 `json:"class_gap"`
+	SSCV     float64 `json:"sscv"`
+	Verdict  Verdict `json:"verdict"`
+	// WorstSlab is nil without features, or with too few rows.
+	WorstSlab *Slab `json:"worst_slab,omitempty"`
+	// SizeHistogram counts the sets of each size, from 0 to the largest seen.
+	SizeHistogram []int64 `json:"size_histogram"`
+	// These leave out the size bins, classes and groups that have no rows.
+	BySize  []Part `json:"by_size"`
+	ByClass []Part `json:"by_class"`
+	ByGroup []Part `json:"by_group,omitempty"`
+}
+
+// evaluated wraps the result of evaluating or judging.
+func evaluated(e *classify.Evaluation, err error) (*Evaluation, error) {
 	if err != nil {
 		return nil, err
 	}
-	defer v.close()
-	var out atomicfile.Set
-	defer out.Discard()
-	file, err := out.Create(opts.Report, v.paths)
-	if err != nil {
-		return nil, err
-	}
-
-	n, err := v.count(ctx)
-	if err != nil {
-		return nil, err
-	}
-	e, law := c.judge(n, v.rule, v.names, opts.NonEmpty)
-	v.warnOfLabels(&n.Agreement)
-	if v.sample != nil {
-		if e.WorstSlab, err = v.sample.WorstSlab(ctx, v.Threads); err != nil {
-			return nil, err
+	parts := func(from []diagnostics.Part) (to []Part) {
+		for _, p := range from {
+			to = append(to, Part(p))
 		}
-		if e.WorstSlab == nil {
-			v.warn(fmt.Sprintf("%d rows are too few to find a worst slab and test it; evaluate on more rows, and at least %d", v.rows, diagnostics.MinSlabRows))
-		}
+		return to
 	}
-	if file != nil {
-		if err := c.page(e, law).Write(file); err != nil {
-			return nil, err
-		}
-	}
-	return e, out.Commit()
+	return &Evaluation{
+		Summary: Summary(e.Summary), Ignored: e.Ignored, Accuracy: e.Accuracy, Coverage: e.Coverage,
+		SingletonRate: e.SingletonRate, MedianSize: e.MedianSize, ClassGap: e.ClassGap, SSCV: e.SSCV,
+		Verdict: Verdict(e.Verdict), WorstSlab: (*Slab)(e.WorstSlab), SizeHistogram: e.SizeHistogram,
+		BySize: parts(e.BySize), ByClass: parts(e.ByClass), ByGroup: parts(e.ByGroup),
+	}, nil
 }
 
-// evaluator is a prediction that tallies its sets.
-type evaluator struct {
-	*prediction
-	byClass, byGroup, bySize diagnostics.Tallies
-	byStratum                diagnostics.Outcomes
-	shares                   diagnostics.Shares
+// The values of a [Verdict]'s Result.
+const (
+	Plausible   = "plausible"    // within the range that chance allows
+	UnderCovers = "under-covers" // below it: the rows seem to differ from the calibration rows
+	OverCovers  = "over-covers"  // above it: the rows seem easier, or were used in training
+)
 
-	seekTies bool
-	tied     atomic.Int64
-
-	sample   *diagnostics.Sample // nil without features
-	features int
+// Verdict says whether the coverage seen is plausible, or suggests that the data shifted.
+type Verdict struct {
+	// Result is [Plausible], [UnderCovers] or [OverCovers].
+	Result string `json:"result"`
+	// PValue is the probability of a coverage at least as extreme, if nothing has shifted.
+	PValue float64 `json:"p_value"`
+	// Rows and Coverage are those of the rows that were judged.
+	Rows     int64   `json:"rows"`
+	Coverage float64 `json:"coverage"`
+	// Without a shift, coverage is Expected on average, and lies between Low and High with
+	// probability Confidence.
+	Expected   float64 `json:"expected"`
+	Low        float64 `json:"low"`
+	High       float64 `json:"high"`
+	Confidence float64 `json:"confidence"`
+	// OneSided says that only a shortfall was tested.
+	OneSided bool `json:"one_sided"`
+	// Text is the verdict in a sentence or two.
+	Text string `json:"text"`
 }
 
-func (c *Calibrator) openEvaluation(outputs, labels Input, opts *PredictOptions) (v *evaluator, err error) {
-	if err := c.checkCalibrated(); err != nil {
-		return nil, err
-	}
-	v = &evaluator{}
-	sides := []column{labelsColumn(labels)}
-	if opts.Features.given() {
-		v.sample = diagnostics.NewSample(c.saved.Seed)
-		sides = append(sides, column{input.Request{Role: input.Numbers, Wide: true, Noun: "features", Flag: "--features"}, opts.Features, v.openFeatures})
-	}
-	v.prediction, err = c.openPrediction(outputs, sides, opts)
-	return v, err
+// Percent writes a share with enough decimals to tell the verdict's figures apart.
+func (v Verdict) Percent(share float64) string { return diagnostics.Verdict(v).Percent(share) }
+
+// PText writes the p-value, as "p = 0.31" or "p < 0.0001".
+func (v Verdict) PText() string { return diagnostics.Verdict(v).PText() }
+
+// Part is the outcome on the rows of one class, group or size bin.
+type Part struct {
+	Name string `json:"name"`
+	// Of so many Rows, Covered had their true label in their set. Coverage is that share.
+	Rows     int64   `json:"rows"`
+	Covered  int64   `json:"covered"`
+	Coverage float64 `json:"coverage"`
+	// MeanSize is the mean size of their sets, or width of their intervals.
+	MeanSize float64 `json:"mean_size"`
 }
 
-// count makes the pass.
-func (v *evaluator) count(ctx context.Context) (*counts, error) {
-	// Smoothing breaks ties, and a test of one side has no use for them.
-	v.seekTies = v.rule.Smooth == nil && v.calibrator.evidence(&counts{}, v.rule, v.opts.NonEmpty).Excess == ""
-	v.shares = diagnostics.NewShares(v.rule)
-	v.job.WithScores = v.job.WithScores || v.seekTies
-	v.agreement = new(agreement.Counts)
-	if err := v.each(ctx, v.work, v.take); err != nil {
-		return nil, err
-	}
-	n := counts{
-		Ignored: v.ignored, Tied: v.tied.Load(), Device: v.run.Device(),
-		ByClass: v.byClass, BySize: v.bySize, ByStratum: v.byStratum, Agreement: *v.agreement,
-	}
-	if v.groups != nil {
-		names := v.groups.Names()
-		n.ByGroup = map[string]diagnostics.Tally{}
-		for id, t := range v.byGroup {
-			if t.Rows > 0 {
-				n.ByGroup[names[id]] = t
-			}
-		}
-	}
-	return &n, nil
-}
+// Interval returns the 95% Wilson interval of the part's coverage.
+func (p Part) Interval() (low, high float64) { return diagnostics.Part(p).Interval() }
 
-func (v *evaluator) openFeatures(_ *pass, s source.Source, _ dtype.Type) (engine.Side, error) {
-	v.features = s.Info().Width()
-	return engine.Features(s)
-}
-
-func (v *evaluator) work(lane backend.Lane, b *engine.Block) error {
-	if v.seekTies {
-		lane = tieCounter{lane, v, b}
-	}
-	return v.makeSets(lane, b)
-}
-
-// tieCounter counts the labels whose scores equal their thresholds. It looks as the
-// sets leave the back end, since thinning them by class parts them from their scores.
-type tieCounter struct {
-	backend.Lane
-	v     *evaluator
-	block *engine.Block
-}
-
-func (t tieCounter) Predict(batch *backend.Batch, sets *backend.Sets) error {
-	if err := t.Lane.Predict(batch, sets); err != nil {
-		return err
-	}
-	var tied int64
-	for i, end := range sets.Ends {
-		set, label := sets.Row(i), batch.Labels[i]
-		if j := slices.Index(set, label); j >= 0 && sets.Scores[end-len(set)+j] == t.v.rule.Threshold(t.v.stratum(t.block, i, label), threshold.Row{}) {
-			tied++
-		}
-	}
-	t.v.tied.Add(tied)
-	return nil
-}
-
-func (v *evaluator) take(b *engine.Block) error {
-	for i, label := range b.Labels[:b.Rows] {
-		if b.Skips(i) {
-			continue
-		}
-		set := b.Sets.Row(i)
-		covered, size := slices.Contains(set, label), float64(len(set))
-		v.byClass.At(int(label)).Add(covered, size)
-		v.bySize.At(len(set)).Add(covered, size)
-		// Unseen groups share a tally, since their numbers differ from pass to pass.
-		stratum, share := min(v.stratum(b, i, label), len(v.rule.Strata)), 0.0
-		if v.rule.Weighted {
-			share = v.shares.Of(stratum, b.Weights[i])
-		}
-		v.byStratum.At(stratum).Add(covered, share)
-		if v.groups != nil {
-			v.byGroup.At(int(b.Groups[i])).Add(covered, size)
-		}
-		if v.sample != nil {
-			v.sample.Offer(b.Index(i), b.Features[i*v.features:][:v.features], covered)
-		}
-	}
-	return nil
+// Slab is the region Low ≤ Direction·x ≤ High of feature space that had the least
+// coverage on one half of a sample.
+type Slab struct {
+	// Rows, Covered and Coverage are those of the other half's rows in the slab.
+	Rows     int64   `json:"rows"`
+	Covered  int64   `json:"covered"`
+	Coverage float64 `json:"coverage"`
+	// SearchCoverage is that on the half that chose the slab, which is biased low.
+	SearchCoverage float64 `json:"search_coverage"`
+	SampleRows     int     `json:"sample_rows"`
+	Low            float64 `json:"low"`
+	High           float64 `json:"high"`
+	// Direction is in the features' own units.
+	Direction []float64 `json:"direction"`
 }

@@ -11,7 +11,7 @@ import (
 
 	"github.com/gpucal/gpucal/coverage"
 	"github.com/gpucal/gpucal/internal/engine"
-	"github.com/gpucal/gpucal/internal/parallel"
+	"github.com/gpucal/gpucal/internal/engine/parallel"
 	"github.com/gpucal/gpucal/internal/threshold"
 )
 

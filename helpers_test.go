@@ -10,8 +10,8 @@ import (
 	"testing"
 
 	"github.com/gpucal/gpucal"
-	"github.com/gpucal/gpucal/internal/dtype"
-	"github.com/gpucal/gpucal/internal/npy"
+	"github.com/gpucal/gpucal/internal/read/dtype"
+	"github.com/gpucal/gpucal/internal/read/npy"
 )
 
 // sample is logits with labels drawn from their softmax.

@@ -8,24 +8,37 @@ import (
 	"gonum.org/v1/gonum/mat"
 	"gorgonia.org/tensor"
 
-	"github.com/gpucal/gpucal/internal/dtype"
-	"github.com/gpucal/gpucal/internal/input"
-	"github.com/gpucal/gpucal/internal/source"
+	"github.com/gpucal/gpucal/internal/read/dtype"
+	"github.com/gpucal/gpucal/internal/read/input"
+	"github.com/gpucal/gpucal/internal/read/source"
 )
 
 // Input is a matrix of outputs or a column of labels. It is read afresh by each
 // call that takes it; memory that it refers to is not copied, and must not
 // change during a call. The zero Input means that there is none.
-type Input input.Ref
+type Input struct{ inputHolder }
 
-func (in Input) given() bool { return input.Ref(in).Given() }
+type inputHolder = input.Holder
 
-func inMemory(open func(name string) (source.Source, error)) Input { return Input(input.Memory(open)) }
+func inMemory(open func(name string) (source.Source, error)) Input {
+	return input.As[Input](input.Memory(open))
+}
 
 // Files reads FILE or FILE:SELECTOR, as the command line does, in any format of
 // docs/formats.md. Several, a glob or a folder are shards, joined in order. A
 // lone :SELECTOR is taken from each file of the outputs, and - is standard input.
-func Files(paths ...string) Input { return Input(input.Files(paths...)) }
+func Files(paths ...string) Input { return input.As[Input](input.Files(paths...)) }
+
+// PerFold gives a CV+ calibrator the outputs of each fold's model on the same rows, in the
+// order of [Calibrator.Folds]. [Files] with one file for each fold does the same, but pairs
+// the files with the folds by name if their names carry those of the folds.
+func PerFold(outputs ...Input) Input {
+	var folds []input.Ref
+	for _, in := range outputs {
+		folds = append(folds, input.Of(in))
+	}
+	return input.As[Input](input.PerFold(folds))
+}
 
 // Number is the element type of an input in memory.
 type Number interface {
@@ -34,13 +47,8 @@ type Number interface {
 
 // Slice reads a row-major matrix with width values in each row.
 func Slice[T Number](values []T, width int) Input {
-	return inMemory(func(name string) (source.Source, error) {
-		if width < 1 || len(values)%width != 0 {
-			return nil, fmt.Errorf("%s: %d values do not make whole rows of %d; check the width", name, len(values), width)
-		}
-		t, _ := typeOf(reflect.TypeFor[T]())
-		return source.Memory(source.Info{Name: name, Shape: []int64{int64(len(values) / width), int64(width)}, Type: t}, dtype.Bytes(values)), nil
-	})
+	t, _ := typeOf(reflect.TypeFor[T]())
+	return input.As[Input](input.Matrix(dtype.Bytes(values), t, width))
 }
 
 // Vector reads one value for each row, such as labels.

@@ -5,11 +5,44 @@ import (
 	"io"
 
 	"github.com/gpucal/gpucal/coverage"
-	"github.com/gpucal/gpucal/internal/atomicfile"
+	"github.com/gpucal/gpucal/internal/classify"
 	"github.com/gpucal/gpucal/internal/engine"
-	"github.com/gpucal/gpucal/internal/sink"
-	"github.com/gpucal/gpucal/internal/usage"
+	"github.com/gpucal/gpucal/internal/option"
+	"github.com/gpucal/gpucal/internal/read/input"
 )
+
+// PredictOptions configure prediction and evaluation.
+type PredictOptions struct {
+	// Alpha picks one of the calibrator's levels. The default is the first.
+	Alpha float64
+	// ExactAlpha does the same for a decimal that a float64 cannot hold.
+	ExactAlpha coverage.Alpha
+	// NonEmpty adds the top class to a set that would be empty.
+	NonEmpty bool
+	// Groups and Weights go with the rows, if calibration had them. Evaluation
+	// also takes groups that serve only to break its figures down.
+	Groups, Weights Input
+	// Features, if given, are searched by Evaluate for the slab with the worst coverage.
+	Features Input
+	// Report, if set, is an HTML file for Evaluate to write.
+	Report string
+	// IDs, if given, are the user's own row ids, to be written beside the sets.
+	IDs Input
+	// TextIDs keeps ids as text even if the first thousand are integers.
+	TextIDs bool
+
+	Reading
+	Running
+}
+
+func (o *PredictOptions) internal() classify.PredictOptions {
+	return classify.PredictOptions{
+		Alpha: o.Alpha, ExactAlpha: o.ExactAlpha, NonEmpty: o.NonEmpty,
+		Groups: input.Of(o.Groups), Weights: input.Of(o.Weights), Features: input.Of(o.Features),
+		IDs: input.Of(o.IDs), TextIDs: o.TextIDs, Report: o.Report,
+		Reading: o.Reading.internal(), Settings: engine.Settings(o.Running),
+	}
+}
 
 // Sets are prediction sets in compressed sparse row form.
 type Sets struct {
@@ -37,79 +70,28 @@ type Summary struct {
 // Predict returns the set of each row: the classes whose scores are at most the
 // threshold. It holds them all in memory, which [Calibrator.PredictFile] does not.
 func (c *Calibrator) Predict(ctx context.Context, outputs Input, opts PredictOptions) (*Sets, error) {
-	p, err := c.openPrediction(outputs, nil, &opts)
-	if err != nil {
-		return nil, err
-	}
-	defer p.close()
-	sets := &Sets{Offsets: []int{0}}
-	_, err = p.predict(ctx, nil, func(b *engine.Block) error {
-		for _, end := range b.Sets.Ends {
-			sets.Offsets = append(sets.Offsets, len(sets.Classes)+end)
-		}
-		sets.Classes = append(sets.Classes, b.Sets.Classes...)
-		return nil
-	})
-	if err != nil {
-		return nil, err
-	}
-	return sets, nil
+	sets, err := c.inner().Predict(ctx, input.Of(outputs), opts.internal())
+	return (*Sets)(sets), err
 }
 
 // PredictFile streams the sets to a file, atomically, in the format that its
 // extension names: .jsonl, .csv, .npz or .parquet.
-func (c *Calibrator) PredictFile(ctx context.Context, outputs Input, path string, opts PredictOptions) (*Summary, error) {
-	format, err := sink.FormatOf(path)
-	if err != nil {
-		return nil, usage.Errorf("%v", err)
-	}
+func (c *Calibrator) PredictFile(ctx context.Context, outputs Input, path string, opts PredictOptions) (
+	*Summary, error,
+) {
 	if path == "" {
-		return nil, usage.Errorf("the path for the sets is empty")
+		return nil, option.Errorf("the path for the sets is empty")
 	}
-	p, err := c.openPrediction(outputs, nil, &opts)
-	if err != nil {
-		return nil, err
-	}
-	defer p.close()
-	var out atomicfile.Set
-	defer out.Discard()
-	file, err := out.Create(path, p.paths)
-	if err != nil {
-		return nil, err
-	}
-	writer, err := format(file, p.layout())
-	if err != nil {
-		return nil, err
-	}
-	summary, err := p.write(ctx, writer)
-	if err != nil {
-		return nil, err
-	}
-	return summary, out.Commit()
+	summary, err := c.inner().WriteSets(ctx, input.Of(outputs), classify.Destination{Path: path}, opts.internal())
+	return (*Summary)(summary), err
 }
 
 // PredictTo streams the sets to w as JSON Lines. After an error, w has the
 // sets of some of the rows before the bad one.
 func (c *Calibrator) PredictTo(ctx context.Context, outputs Input, w io.Writer, opts PredictOptions) (*Summary, error) {
 	if w == nil {
-		return nil, usage.Errorf("the writer for the sets is nil")
+		return nil, option.Errorf("the writer for the sets is nil")
 	}
-	p, err := c.openPrediction(outputs, nil, &opts)
-	if err != nil {
-		return nil, err
-	}
-	defer p.close()
-	return p.write(ctx, sink.NewJSONLines(w, p.layout()))
-}
-
-func (p *prediction) write(ctx context.Context, writer sink.Sets) (*Summary, error) {
-	defer writer.Close()
-	rows := func(b *engine.Block) sink.Rows { return sink.Rows{First: b.First, Sets: &b.Sets, IDs: b.IDs} }
-	summary, err := p.predict(ctx,
-		func(b *engine.Block) { b.Encoded = writer.Encode(b.Encoded[:0], rows(b)) },
-		func(b *engine.Block) error { return writer.Write(b.Encoded, rows(b)) })
-	if err != nil {
-		return nil, err
-	}
-	return summary, writer.Finish()
+	summary, err := c.inner().WriteSets(ctx, input.Of(outputs), classify.Destination{Writer: w}, opts.internal())
+	return (*Summary)(summary), err
 }

@@ -11,15 +11,15 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/gpucal/gpucal/coverage"
+	"github.com/gpucal/gpucal/internal/option"
 	"github.com/gpucal/gpucal/internal/threshold"
-	"github.com/gpucal/gpucal/internal/usage"
 )
 
 // This file checks what only a caller in Go can get wrong.
 
 func checkContext(ctx context.Context) error {
 	if ctx == nil {
-		return usage.Errorf("the context is nil; give context.Background() if there is no other")
+		return option.NilContext()
 	}
 	return nil
 }
@@ -27,7 +27,7 @@ func checkContext(ctx context.Context) error {
 // checkNotNil refuses a nil interface, and one that holds a nil pointer.
 func checkNotNil(noun string, value any) error {
 	if v := reflect.ValueOf(value); value == nil || v.Kind() == reflect.Pointer && v.IsNil() {
-		return usage.Errorf("the %s is nil; give one, such as a file or a bytes.Buffer", noun)
+		return option.Errorf("the %s is nil; give one, such as a file or a bytes.Buffer", noun)
 	}
 	return nil
 }
@@ -36,7 +36,7 @@ func checkNotNil(noun string, value any) error {
 func pickAlpha(value float64, exact coverage.Alpha) (coverage.Alpha, error) {
 	alpha, err := threshold.Pick(value, exact)
 	if err == nil && exact != (coverage.Alpha{}) && alpha != exact {
-		err = usage.Errorf("Alpha is %v but ExactAlpha is %v; set only one of them", value, exact)
+		err = option.Errorf("Alpha is %v but ExactAlpha is %v; set only one of them", value, exact)
 	}
 	return alpha, err
 }
@@ -44,10 +44,10 @@ func pickAlpha(value float64, exact coverage.Alpha) (coverage.Alpha, error) {
 // checkFit checks the arguments of a learner's Fit.
 func checkFit(ctx context.Context, x *mat.Dense, y []float64) error {
 	if x == nil || x.IsEmpty() {
-		return usage.Errorf("x has no rows; give a matrix with a row of features for each target")
+		return option.Errorf("x has no rows; give a matrix with a row of features for each target")
 	}
 	if rows, _ := x.Dims(); rows != len(y) {
-		return usage.Errorf("x has %d rows, but y has %d targets; give a target for each row", rows, len(y))
+		return option.Errorf("x has %d rows, but y has %d targets; give a target for each row", rows, len(y))
 	}
 	for i, target := range y {
 		if notFinite(target) || slices.ContainsFunc(x.RawRowView(i), notFinite) {

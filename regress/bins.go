@@ -8,9 +8,9 @@ import (
 
 	"github.com/gpucal/gpucal"
 	"github.com/gpucal/gpucal/internal/engine"
-	"github.com/gpucal/gpucal/internal/input"
+	"github.com/gpucal/gpucal/internal/option"
+	"github.com/gpucal/gpucal/internal/read/input"
 	"github.com/gpucal/gpucal/internal/selectk"
-	"github.com/gpucal/gpucal/internal/usage"
 )
 
 const maxBins = 1000
@@ -18,7 +18,7 @@ const maxBins = 1000
 func checkEdges(edges []float64) error {
 	for i, edge := range edges {
 		if notFinite(edge) || i > 0 && edge <= edges[i-1] {
-			return usage.Errorf("--bin-edges %v must be finite and rising", edges)
+			return option.Errorf("%v must be finite and rising, but are %v", option.BinEdges, edges)
 		}
 	}
 	return nil
@@ -37,8 +37,8 @@ func binNames(edges []float64) (names []string) {
 // quantileEdges reads the feature once, and returns the edges of bins that hold
 // about equally many rows. It is empty, but not nil, for a constant feature.
 func quantileEdges(ctx context.Context, d Data, bins int, running gpucal.Running) ([]float64, error) {
-	if slices.ContainsFunc(slices.Concat(d.Tables, input.Ref(d.BinBy).Specs()), input.IsPipe) {
-		return nil, usage.Errorf("--bins reads the feature twice, which a pipe does not allow; give --bin-edges")
+	if slices.ContainsFunc(slices.Concat(d.Tables, input.Of(d.BinBy).Specs()), input.IsPipe) {
+		return nil, option.Errorf("%v reads the feature twice, which a pipe does not allow; give %v", option.Bins, option.BinEdges)
 	}
 	feature := d.reading()
 	feature.BinBy = d.BinBy
@@ -46,7 +46,7 @@ func quantileEdges(ctx context.Context, d Data, bins int, running gpucal.Running
 	if err != nil {
 		return nil, err
 	}
-	defer p.close()
+	defer p.Close()
 	store := selectk.NewStore(p.MaxMemory / 2)
 	defer store.Close()
 	err = p.do(ctx, func(b *engine.Block) error {
@@ -62,8 +62,7 @@ func quantileEdges(ctx context.Context, d Data, bins int, running gpucal.Running
 		return store.Select(ctx, ranks, p.Threads)
 	})
 	if made := len(edges) + 1; err == nil && made < bins {
-		p.Warn(fmt.Sprintf("%s has only %d distinct value(s), so --bins %d gives %[2]d bin(s), one for each",
-			p.feed.Outputs.Info().Name, made, bins))
+		p.Warn(fmt.Sprintf("%s has only %d distinct value(s), so %v gives %d bin(s), one for each", p.Feed.Outputs.Info().Name, made, option.Bins.Is(bins), made))
 	}
 	return edges, err
 }

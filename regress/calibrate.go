@@ -11,13 +11,13 @@ import (
 
 	"github.com/gpucal/gpucal"
 	"github.com/gpucal/gpucal/coverage"
-	"github.com/gpucal/gpucal/internal/atomicfile"
 	"github.com/gpucal/gpucal/internal/backend"
-	"github.com/gpucal/gpucal/internal/calfile"
-	"github.com/gpucal/gpucal/internal/dtype"
 	"github.com/gpucal/gpucal/internal/engine"
+	"github.com/gpucal/gpucal/internal/option"
+	"github.com/gpucal/gpucal/internal/read/dtype"
+	"github.com/gpucal/gpucal/internal/stored/calfile"
 	"github.com/gpucal/gpucal/internal/threshold"
-	"github.com/gpucal/gpucal/internal/usage"
+	"github.com/gpucal/gpucal/internal/write/atomicfile"
 )
 
 // Options configure [Calibrate]. The zero value is α = 0.1, with the score that
@@ -70,10 +70,10 @@ func Calibrate(ctx context.Context, data Data, opts Options) (*Calibrator, error
 	if err != nil {
 		return nil, err
 	}
-	defer p.close()
+	defer p.Close()
 	var out atomicfile.Set
 	defer out.Discard()
-	file, err := out.Create(opts.Output, p.files.Paths)
+	file, err := out.Create(opts.Output, p.Files.Paths)
 	if err != nil {
 		return nil, err
 	}
@@ -89,7 +89,7 @@ func Calibrate(ctx context.Context, data Data, opts Options) (*Calibrator, error
 		return nil, err
 	}
 	if given(data.Folds) && len(names.Names()) < 2 {
-		return nil, errors.New("every row is in one fold, and CV+ needs two or more; check the column given to --folds")
+		return nil, fmt.Errorf("every row is in one fold, and CV+ needs two or more; check the column given to %v", option.Folds)
 	}
 	rules := make([]*threshold.Rule, 2)
 	for i, collector := range collectors {
@@ -163,18 +163,18 @@ func (o *Options) specs(d *Data, s *saved) (_ []threshold.Spec, err error) {
 	}
 	switch {
 	case !given(d.Target):
-		return nil, usage.Errorf("calibration needs the true values; name their column with --target")
+		return nil, option.Errorf("calibration needs the true values; name their column with %v", option.Target)
 	case given(d.BinBy) != (o.Bins != 0 || len(o.BinEdges) > 0) || o.Bins != 0 && (len(o.BinEdges) > 0 || o.Bins < 2 || o.Bins > maxBins):
-		return nil, usage.Errorf("--bin-by goes with either --bin-edges or --bins, which is from 2 to %d", maxBins)
+		return nil, option.Errorf("%v goes with either %v or %v, which is from 2 to %d", option.BinBy, option.BinEdges, option.Bins, maxBins)
 	case o.LowerShare != 0 && (s.Score != Signed || !(o.LowerShare > 0 && o.LowerShare < 1)):
-		return nil, usage.Errorf("--lower-share is for --score signed, and must be between 0 and 1")
+		return nil, option.Errorf("%v is for %v, and must be between 0 and 1", option.LowerShare, option.Score.Is("signed"))
 	case given(d.Folds) && (s.Score != Abs || spec.By != threshold.All):
-		return nil, usage.Errorf("CV+ (--folds) is defined for the score abs, over all the rows together; leave out other scores and groups")
+		return nil, option.Errorf("CV+ (%v) is defined for the score abs, over all the rows together; leave out other scores and groups", option.Folds)
 	case given(d.Folds):
 		spec.By = threshold.ByFold
 	}
 	if err := spec.Check(); err != nil {
-		return nil, usage.Errorf("%v", err)
+		return nil, option.Errorf("%v", err)
 	}
 	if s.Alphas, s.TotalDelta = spec.Alphas, spec.Delta; s.Score != Signed {
 		return []threshold.Spec{spec}, nil
@@ -204,7 +204,7 @@ func splitAlpha(alpha coverage.Alpha, lowerShare float64) (lower, upper coverage
 	lower, lowerErr := coverage.ParseAlpha(part.FloatString(digits))
 	upper, upperErr := coverage.ParseAlpha(whole.Sub(whole, part).FloatString(digits))
 	if lowerErr != nil || upperErr != nil {
-		err = usage.Errorf("alpha %v cannot be split by --lower-share %v; give fewer digits", alpha, lowerShare)
+		err = option.Errorf("alpha %v cannot be split by %v; give fewer digits", alpha, option.LowerShare.Is(lowerShare))
 	}
 	return lower, upper, err
 }

@@ -10,9 +10,9 @@ import (
 
 	"github.com/gpucal/gpucal"
 	"github.com/gpucal/gpucal/coverage"
-	"github.com/gpucal/gpucal/internal/calfile"
+	"github.com/gpucal/gpucal/internal/option"
+	"github.com/gpucal/gpucal/internal/stored/calfile"
 	"github.com/gpucal/gpucal/internal/threshold"
-	"github.com/gpucal/gpucal/internal/usage"
 )
 
 // Calibrator holds all that prediction needs. It comes from [Calibrate] or
@@ -49,7 +49,7 @@ func (c *Calibrator) contents() *saved {
 
 func (c *Calibrator) check() error {
 	if c.Rows() == 0 {
-		return usage.Errorf("the calibrator is empty; make one by calibrating or loading")
+		return option.Errorf("the calibrator is empty; make one by calibrating or loading")
 	}
 	return nil
 }
@@ -107,7 +107,7 @@ func (c *Calibrator) Save(path string) error {
 		return err
 	}
 	if path == "" {
-		return usage.Errorf("the path for the calibrator is empty; give a file name")
+		return option.Errorf("the path for the calibrator is empty; give a file name")
 	}
 	return calfile.Save(path, c.saved)
 }
@@ -124,7 +124,7 @@ func (c Calibrator) MarshalJSON() ([]byte, error) {
 // UnmarshalJSON reads a calibrator's file as [Read] does. An error or a null leaves c as it was.
 func (c *Calibrator) UnmarshalJSON(data []byte) error {
 	if c == nil {
-		return usage.Errorf("the calibrator to read into is nil; give new(regress.Calibrator)")
+		return option.Errorf("the calibrator to read into is nil; give new(regress.Calibrator)")
 	}
 	if string(data) == "null" {
 		return nil

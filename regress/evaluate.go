@@ -7,12 +7,12 @@ import (
 
 	"github.com/gpucal/gpucal"
 	"github.com/gpucal/gpucal/coverage"
-	"github.com/gpucal/gpucal/internal/atomicfile"
 	"github.com/gpucal/gpucal/internal/diagnostics"
 	"github.com/gpucal/gpucal/internal/engine"
-	"github.com/gpucal/gpucal/internal/natural"
+	"github.com/gpucal/gpucal/internal/read/natural"
 	"github.com/gpucal/gpucal/internal/selectk"
 	"github.com/gpucal/gpucal/internal/threshold"
+	"github.com/gpucal/gpucal/internal/write/atomicfile"
 )
 
 // Evaluation says how the intervals did on rows with known targets.
@@ -37,10 +37,10 @@ func (c *Calibrator) Evaluate(ctx context.Context, data Data, opts PredictOption
 	if err != nil {
 		return nil, err
 	}
-	defer p.close()
+	defer p.Close()
 	var out atomicfile.Set
 	defer out.Discard()
-	file, err := out.Create(opts.Report, append(p.files.Paths, c.path))
+	file, err := out.Create(opts.Report, append(p.Files.Paths, c.path))
 	if err != nil {
 		return nil, err
 	}
@@ -51,8 +51,12 @@ func (c *Calibrator) Evaluate(ctx context.Context, data Data, opts PredictOption
 		return nil, err
 	}
 
-	e := &Evaluation{Summary: p.summary, Alpha: p.alpha, Coverage: float64(v.covered) / float64(p.summary.Rows), ByGroup: v.byGroup.Parts(p.groups.Names())}
-	slices.SortFunc(e.ByGroup, func(a, b gpucal.Part) int { return natural.Compare(a.Name, b.Name) })
+	e := &Evaluation{Summary: p.summary, Alpha: p.alpha, Coverage: float64(v.covered) / float64(p.summary.Rows)}
+	groups := v.byGroup.Parts(p.groups.Names())
+	slices.SortFunc(groups, func(a, b diagnostics.Part) int { return natural.Compare(a.Name, b.Name) })
+	for _, group := range groups {
+		e.ByGroup = append(e.ByGroup, gpucal.Part(group))
+	}
 	if n := v.widths.Len(); n > 0 {
 		middle, err := v.widths.Select(ctx, []int64{(n + 1) / 2, n/2 + 1}, p.Threads)
 		if err != nil {
@@ -60,9 +64,10 @@ func (c *Calibrator) Evaluate(ctx context.Context, data Data, opts PredictOption
 		}
 		e.MedianWidth, e.IntervalScore = middle[0].Value/2+middle[1].Value/2, v.scores/float64(n)
 	}
-	var law diagnostics.Law
-	if e.Verdict, law = diagnostics.Judge(v.evidence()); file != nil {
-		page, err := v.page(ctx, e, law)
+	verdict, law := diagnostics.Judge(v.evidence())
+	e.Verdict = gpucal.Verdict(verdict)
+	if file != nil {
+		page, err := v.page(ctx, e, groups, law)
 		if err == nil {
 			err = page.Write(file)
 		}

@@ -10,10 +10,10 @@ import (
 
 	"github.com/gpucal/gpucal"
 	"github.com/gpucal/gpucal/coverage"
-	"github.com/gpucal/gpucal/internal/atomicfile"
-	"github.com/gpucal/gpucal/internal/sink"
-	"github.com/gpucal/gpucal/internal/summary"
-	"github.com/gpucal/gpucal/internal/usage"
+	"github.com/gpucal/gpucal/internal/option"
+	"github.com/gpucal/gpucal/internal/threshold"
+	"github.com/gpucal/gpucal/internal/write/atomicfile"
+	"github.com/gpucal/gpucal/internal/write/sink"
 )
 
 // Method names a way to get intervals from a learner. docs/learners.md defines them.
@@ -86,9 +86,8 @@ type method struct {
 }
 
 var (
-	marginal    = summary.Guarantee(gpucal.Promise{})
-	methodNames = []string{"split", "full", "jackknife", "jackknife+", "cv+", "multisplit", "roo", "slcp", "parametric"}
-	methods     = map[Method]method{
+	marginal = new(threshold.Rule).Describe().Sentence()
+	methods  = map[Method]method{
 		Split:         {(*fitting).split, marginal, false},
 		MultiSplit:    {(*fitting).split, marginal, false},
 		SLCP:          {(*fitting).localised, marginal, false},
@@ -111,7 +110,7 @@ func Fit(ctx context.Context, train, test *Table, opts FitOptions) (*Fitted, err
 	}
 	encoder, err := sink.NewIntervals(opts.Output)
 	if err != nil {
-		return nil, usage.Errorf("%v", err)
+		return nil, option.Errorf("%v", err)
 	}
 	var out atomicfile.Set
 	defer out.Discard()
@@ -127,7 +126,7 @@ func Fit(ctx context.Context, train, test *Table, opts FitOptions) (*Fitted, err
 			return nil, err
 		}
 		if changed && f.Method != Jackknife {
-			m.guarantee += " (approximately, since the penalty was chosen on the same rows; --penalty makes it exact)"
+			m.guarantee += fmt.Sprintf(" (approximately, since the penalty was chosen on the same rows; %v makes it exact)", option.Penalty)
 		}
 	}
 	intervals, err := m.run(f, ctx)
@@ -173,7 +172,7 @@ func newFitting(ctx context.Context, train, test *Table, opts FitOptions) (f *fi
 			f.settings.Warn("roo gives intervals for the training rows, so the test rows are not used")
 		}
 	case test == nil:
-		return nil, usage.Errorf("the method %s needs rows to predict; give them with --test", opts.Method)
+		return nil, option.Errorf("the method %s needs rows to predict; give them with %v", opts.Method, option.Test)
 	}
 	if err := f.test.check("the test table", false); err != nil {
 		return nil, err
@@ -191,28 +190,28 @@ func newFitting(ctx context.Context, train, test *Table, opts FitOptions) (f *fi
 // check also fills in the defaults.
 func (o *FitOptions) check() error {
 	o.Method, o.Score = cmp.Or(o.Method, Split), cmp.Or(o.Score, Abs)
-	_, unknown := usage.Choose("--method", o.Method, methodNames...)
+	_, unknown := option.Choose(option.Method, o.Method)
 	if err := cmp.Or(unknown, o.Score.check()); err != nil {
 		return err
 	}
 	_, quantiles := o.Learner.(QuantileLearner)
 	switch {
 	case o.Score != Abs && o.Method != Split && o.Method != MultiSplit && (o.Method != SLCP || o.Score != Signed):
-		return usage.Errorf("the method %s has its own score; --score is for split and multisplit", o.Method)
+		return option.Errorf("the method %s has its own score; %v is for split and multisplit", o.Method, option.Score)
 	case o.Score == CQR && !quantiles:
-		return usage.Errorf("the score cqr needs a learner that fits quantiles; use --learner mlp")
+		return option.Errorf("the score cqr needs a learner that fits quantiles; use %v", option.Learner.Is("mlp"))
 	case o.Method == Parametric && o.Learner != nil && o.Learner != Learner(OLS{}):
-		return usage.Errorf("the parametric interval is that of least squares; use --learner ols")
+		return option.Errorf("the parametric interval is that of least squares; use %v", option.Learner.Is("ols"))
 	case o.LowerShare != 0 && (o.Score != Signed && o.Method != SLCP || !(o.LowerShare > 0 && o.LowerShare < 1)):
-		return usage.Errorf("--lower-share is for --score signed and --method slcp, and must be between 0 and 1")
+		return option.Errorf("%v is for %v and %v, and must be between 0 and 1", option.LowerShare, option.Score.Is("signed"), option.Method.Is("slcp"))
 	case o.Folds != 0 && (o.Method != CVPlus || o.Folds < 2):
-		return usage.Errorf("--folds is for --method cv+, and must be at least 2")
+		return option.Errorf("%v is for %v, and must be at least 2", option.Folds, option.Method.Is("cv+"))
 	case o.Splits != 0 && (o.Method != MultiSplit || o.Splits < 1 || o.Splits > 1000):
-		return usage.Errorf("--splits is for --method multisplit, and must be from 1 to 1000")
+		return option.Errorf("%v is for %v, and must be from 1 to 1000", option.Splits, option.Method.Is("multisplit"))
 	case o.Grid != 0 && (o.Method != Full || o.Grid < 2 || o.Grid > 1e6):
-		return usage.Errorf("--grid is for --method full, and must be from 2 to 1000000")
+		return option.Errorf("%v is for %v, and must be from 2 to 1000000", option.Grid, option.Method.Is("full"))
 	case o.Bandwidth != 0 && (o.Method != SLCP || !(o.Bandwidth > 0 && o.Bandwidth <= maxValue)):
-		return usage.Errorf("--bandwidth is for --method slcp, and must be positive")
+		return option.Errorf("%v is for %v, and must be positive", option.Bandwidth, option.Method.Is("slcp"))
 	}
 	if o.Method == Split {
 		o.Splits = 1
@@ -233,8 +232,7 @@ func (f *fitting) describe(intervals []Interval, guarantee string) *Fitted {
 		result.Coverage = new(covered / float64(len(intervals)))
 	}
 	if result.Infinite > 0 {
-		f.settings.Warn(fmt.Sprintf("%d of %d intervals are infinite: %d training rows say too little about them for %s at alpha %v; give more rows, or a larger --alpha",
-			result.Infinite, len(intervals), f.train.rows(), f.Method, f.alpha))
+		f.settings.Warn(fmt.Sprintf("%d of %d intervals are infinite: %d training rows say too little about them for %s at alpha %v; give more rows, or a larger %v", result.Infinite, len(intervals), f.train.rows(), f.Method, f.alpha, option.Alphas))
 	}
 	return result
 }

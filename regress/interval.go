@@ -5,8 +5,8 @@ import (
 	"math"
 	"unsafe"
 
-	"github.com/gpucal/gpucal/internal/sink"
-	"github.com/gpucal/gpucal/internal/usage"
+	"github.com/gpucal/gpucal/internal/option"
+	"github.com/gpucal/gpucal/internal/write/sink"
 )
 
 // Interval is a point prediction and the interval from Lower to Upper, ends
@@ -60,7 +60,7 @@ const (
 )
 
 func (s Score) check() error {
-	_, err := usage.Choose("--score", s, string(Abs), string(Scaled), string(Signed), string(CQR))
+	_, err := option.Choose(option.IntervalScore, s)
 	return err
 }
 

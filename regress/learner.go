@@ -8,7 +8,7 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/gpucal/gpucal/internal/learn"
-	"github.com/gpucal/gpucal/internal/usage"
+	"github.com/gpucal/gpucal/internal/option"
 )
 
 // Learner fits a model of the mean. Fit is called from several goroutines at once,
@@ -98,7 +98,7 @@ func (l Lasso) tuned(ctx context.Context, x *mat.Dense, y []float64) (_ Learner,
 
 func checkPenalty(penalty float64) error {
 	if !(penalty > 0 && penalty <= math.MaxFloat64) {
-		return usage.Errorf("--penalty is %v; it must be a positive number, or left out to cross-validate it", penalty)
+		return option.Errorf("%v is %v; it must be a positive number, or left out to cross-validate it", option.Penalty, penalty)
 	}
 	return nil
 }
@@ -118,7 +118,7 @@ func (m MLP) Fit(ctx context.Context, x *mat.Dense, y []float64) (Model, error) 
 // FitQuantile implements [QuantileLearner], with the pinball loss.
 func (m MLP) FitQuantile(ctx context.Context, x *mat.Dense, y []float64, level float64) (Model, error) {
 	if !(level > 0 && level < 1) {
-		return nil, usage.Errorf("the quantile's level is %v; it must be between 0 and 1", level)
+		return nil, option.Errorf("the quantile's level is %v; it must be between 0 and 1", level)
 	}
 	return m.train(ctx, x, y, level)
 }
@@ -129,7 +129,7 @@ func (m MLP) train(ctx context.Context, x *mat.Dense, y []float64, level float64
 	}
 	t := learn.Training{Hidden: cmp.Or(m.Hidden, 32), Steps: cmp.Or(m.Steps, 2000), Seed: m.Seed, Quantile: level}
 	if t.Hidden < 2 || t.Hidden > 4096 || t.Steps < 1 {
-		return nil, usage.Errorf("--hidden must be from 2 to 4096, and --steps positive")
+		return nil, option.Errorf("%v must be from 2 to 4096, and %v positive", option.Hidden, option.Steps)
 	}
 	return asModel(t.Fit(ctx, x, y))
 }

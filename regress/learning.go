@@ -15,8 +15,8 @@ import (
 
 	"github.com/gpucal/gpucal/coverage"
 	"github.com/gpucal/gpucal/internal/engine"
+	"github.com/gpucal/gpucal/internal/engine/parallel"
 	"github.com/gpucal/gpucal/internal/learn"
-	"github.com/gpucal/gpucal/internal/parallel"
 	"github.com/gpucal/gpucal/internal/selectk"
 	"github.com/gpucal/gpucal/internal/threshold"
 )

@@ -10,8 +10,8 @@ import (
 	"gonum.org/v1/gonum/stat"
 
 	"github.com/gpucal/gpucal/coverage"
+	"github.com/gpucal/gpucal/internal/diagnostics/location"
 	"github.com/gpucal/gpucal/internal/learn"
-	"github.com/gpucal/gpucal/internal/location"
 )
 
 // LOCOOptions configure [LOCO].

@@ -9,10 +9,10 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/gpucal/gpucal/internal/atomicfile"
-	"github.com/gpucal/gpucal/internal/report"
-	"github.com/gpucal/gpucal/internal/sink"
-	"github.com/gpucal/gpucal/internal/usage"
+	"github.com/gpucal/gpucal/internal/option"
+	"github.com/gpucal/gpucal/internal/write/atomicfile"
+	"github.com/gpucal/gpucal/internal/write/report"
+	"github.com/gpucal/gpucal/internal/write/sink"
 )
 
 // locoFiles are the outputs of LOCO. Those not asked for are nil.
@@ -26,11 +26,11 @@ func (o *LOCOOptions) create(inputs []string) (*locoFiles, error) {
 	extension := func(path string) string { return strings.ToLower(strings.TrimPrefix(filepath.Ext(path), ".")) }
 	out := &locoFiles{plotFormat: extension(o.Plot)}
 	if o.Plot != "" && !slices.Contains([]string{"svg", "png", "pdf"}, out.plotFormat) {
-		return nil, usage.Errorf("%s: the plot cannot be written in this format; end the name in .svg, .png or .pdf", o.Plot)
+		return nil, option.Errorf("%s: the plot cannot be written in this format; end the name in .svg, .png or .pdf", o.Plot)
 	}
 	for _, path := range []string{o.Output, o.LocalOutput} {
 		if cmp.Or(extension(path), "csv") != "csv" {
-			return nil, usage.Errorf("%s: the table is written as CSV; end the name in .csv", path)
+			return nil, option.Errorf("%s: the table is written as CSV; end the name in .csv", path)
 		}
 	}
 	var errs [3]error

@@ -8,9 +8,9 @@ import (
 
 	"github.com/gpucal/gpucal"
 	"github.com/gpucal/gpucal/internal/engine"
-	"github.com/gpucal/gpucal/internal/input"
-	"github.com/gpucal/gpucal/internal/pairing"
-	"github.com/gpucal/gpucal/internal/usage"
+	"github.com/gpucal/gpucal/internal/option"
+	"github.com/gpucal/gpucal/internal/read/input"
+	"github.com/gpucal/gpucal/internal/read/pairing"
 )
 
 // models says where a pass under CV+ finds the prediction of each fold's model.
@@ -52,16 +52,16 @@ func (d *Data) openFolds(running gpucal.Running, folds []string, groups *engine.
 // modelsApart returns an input for each model, if the predictions are given that way: by
 // gpucal.PerFold, or as a file of one column for each fold. Other files are shards.
 func (d *Data) modelsApart(running gpucal.Running, folds int) (apart []gpucal.Input, err error) {
-	ref := input.Ref(d.Prediction)
+	ref := input.Of(d.Prediction)
 	for _, fold := range ref.Folds() {
 		if !fold.Given() {
-			return nil, usage.Errorf("input %d of PerFold is empty; give the predictions of each fold's model", len(apart)+1)
+			return nil, option.Errorf("input %d of PerFold is empty; give the predictions of each fold's model", len(apart)+1)
 		}
-		apart = append(apart, gpucal.Input(fold))
+		apart = append(apart, input.As[gpucal.Input](fold))
 	}
 	if apart != nil {
 		if len(apart) != folds {
-			return nil, usage.Errorf("the calibrator has %d folds, but PerFold has %d inputs; give one for each fold", folds, len(apart))
+			return nil, option.Errorf("the calibrator has %d folds, but PerFold has %d inputs; give one for each fold", folds, len(apart))
 		}
 		return apart, nil
 	}
@@ -87,7 +87,7 @@ func (d *Data) predictsOneColumn(running gpucal.Running, folds int) bool {
 	opens := func(width int) bool {
 		p, err := d.open(running, width, nil)
 		if err == nil {
-			p.close()
+			p.Close()
 		}
 		return err == nil
 	}
@@ -102,16 +102,16 @@ var (
 // modelNames returns the names of the models' files or columns, and whether they all have one.
 func (p *pass) modelNames() (names []string, named bool) {
 	for _, in := range p.models.apart {
-		names = append(names, strings.TrimSuffix(strings.Join(input.Ref(in).Specs(), " "), ":"))
+		names = append(names, strings.TrimSuffix(strings.Join(input.Of(in).Specs(), " "), ":"))
 	}
 	if names != nil {
 		return names, !slices.Contains(names, "")
 	}
 	// A column without a header goes by its number, which says nothing of its fold. So columns
 	// that were picked by number stay in the order in which they were picked.
-	names = p.files.Columns[0]
+	names = p.Files.Columns[0]
 	numbered := !slices.ContainsFunc(names, func(name string) bool { return !columnNumber.MatchString(name) })
-	spelled := slices.ContainsFunc(input.Ref(p.data.Prediction).Specs(), numberSelector.MatchString)
+	spelled := slices.ContainsFunc(input.Of(p.data.Prediction).Specs(), numberSelector.MatchString)
 	return names, names != nil && (!numbered || !spelled)
 }
 
@@ -138,7 +138,7 @@ func (m *models) row(dst []float64, b *engine.Block, i int) {
 
 // selectsColumns reports whether each file of an input has a selector.
 func selectsColumns(in gpucal.Input) bool {
-	for _, spec := range input.Ref(in).Specs() {
+	for _, spec := range input.Of(in).Specs() {
 		files, _ := input.Expand([]string{spec}) // It fails for a lone :SELECTOR.
 		if slices.ContainsFunc(files, func(file string) bool { return strings.HasSuffix(file, ":") }) {
 			return false

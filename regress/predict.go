@@ -9,12 +9,12 @@ import (
 
 	"github.com/gpucal/gpucal"
 	"github.com/gpucal/gpucal/coverage"
-	"github.com/gpucal/gpucal/internal/atomicfile"
-	"github.com/gpucal/gpucal/internal/dtype"
 	"github.com/gpucal/gpucal/internal/engine"
-	"github.com/gpucal/gpucal/internal/sink"
+	"github.com/gpucal/gpucal/internal/option"
+	"github.com/gpucal/gpucal/internal/read/dtype"
 	"github.com/gpucal/gpucal/internal/threshold"
-	"github.com/gpucal/gpucal/internal/usage"
+	"github.com/gpucal/gpucal/internal/write/atomicfile"
+	"github.com/gpucal/gpucal/internal/write/sink"
 )
 
 // PredictOptions configure prediction and evaluation.
@@ -35,7 +35,7 @@ func (c *Calibrator) Predict(ctx context.Context, data Data, opts PredictOptions
 	if err != nil {
 		return nil, err
 	}
-	defer p.close()
+	defer p.Close()
 	err = p.each(ctx, nil, func(_ *engine.Block, intervals []Interval) error {
 		all = append(all, intervals...)
 		return nil
@@ -50,16 +50,16 @@ func (c *Calibrator) Predict(ctx context.Context, data Data, opts PredictOptions
 func (c *Calibrator) PredictFile(ctx context.Context, data Data, path string, opts PredictOptions) (*Summary, error) {
 	encoder, err := sink.NewIntervals(path)
 	if err != nil || path == "" {
-		return nil, usage.Errorf("%v", cmp.Or[any](err, "the path for the intervals is empty"))
+		return nil, option.Errorf("%v", cmp.Or[any](err, "the path for the intervals is empty"))
 	}
 	p, err := c.open(data, &opts, false)
 	if err != nil {
 		return nil, err
 	}
-	defer p.close()
+	defer p.Close()
 	var out atomicfile.Set
 	defer out.Discard()
-	file, err := out.Create(path, append(p.files.Paths, c.path))
+	file, err := out.Create(path, append(p.Files.Paths, c.path))
 	if err == nil {
 		err = p.write(ctx, file, encoder)
 	}
@@ -78,7 +78,7 @@ func (c *Calibrator) PredictTo(ctx context.Context, data Data, w io.Writer, opts
 	if err != nil {
 		return nil, err
 	}
-	defer p.close()
+	defer p.Close()
 	if err := p.write(ctx, w, new(sink.Intervals)); err != nil {
 		return nil, err
 	}
@@ -116,9 +116,9 @@ func (c *Calibrator) open(data Data, opts *PredictOptions, evaluating bool) (p *
 	p = &prediction{saved: s, alpha: s.Alphas[level], upper: rules[0].At(level, s.Rows), lower: rules[len(rules)-1].At(level, s.Rows)}
 	switch {
 	case evaluating && !given(data.Target):
-		err = usage.Errorf("evaluation needs the true values; name their column with --target")
+		err = option.Errorf("evaluation needs the true values; name their column with %v", option.Target)
 	case given(data.BinBy) != (s.BinEdges != nil):
-		err = usage.Errorf("--bin-by is needed if and only if %s was calibrated with it", name)
+		err = option.Errorf("%v is needed if and only if %s was calibrated with it", option.BinBy, name)
 	default:
 		err = cmp.Or(data.checkScore(s.Score), s.CheckColumns(name, given(data.Groups) || given(data.BinBy), given(data.Weights), evaluating))
 	}

@@ -5,12 +5,14 @@ import (
 	"fmt"
 
 	"github.com/gpucal/gpucal/internal/diagnostics"
-	"github.com/gpucal/gpucal/internal/report"
+	"github.com/gpucal/gpucal/internal/write/report"
 )
 
 // page lays out the report of an evaluation.
-func (v *evaluator) page(ctx context.Context, e *Evaluation, law diagnostics.Law) (*report.Page, error) {
-	target := 1 - e.Alpha.Float64()
+func (v *evaluator) page(ctx context.Context, e *Evaluation, byGroup []diagnostics.Part, law diagnostics.Law) (
+	*report.Page, error,
+) {
+	target, verdict := 1-e.Alpha.Float64(), diagnostics.Verdict(e.Verdict)
 	widths := report.Section{Title: "Interval widths", Text: fmt.Sprintf(
 		"The median width is %s. Of %s intervals, %s are empty and %s are infinite, and %s rows had crossed quantiles.",
 		report.Number(e.MedianWidth), report.Count(e.Rows), report.Count(e.Empty), report.Count(e.Infinite), report.Count(e.Crossed))}
@@ -22,15 +24,15 @@ func (v *evaluator) page(ctx context.Context, e *Evaluation, law diagnostics.Law
 		Title: "Evaluation of prediction intervals",
 		Subtitle: fmt.Sprintf("%s test rows, α = %v. Calibrated on %s rows with the score %s.",
 			report.Count(e.Rows), e.Alpha, report.Count(v.saved.Rows), v.saved.Score),
-		Verdict: e.Verdict,
+		Verdict: verdict,
 		Facts: []report.Fact{
 			{Name: "Coverage", Value: e.Verdict.Percent(e.Coverage)}, {Name: "Target", Value: fmt.Sprintf("%.8g%%", 100*target)},
 			{Name: "Mean width", Value: report.Number(e.MeanWidth)}, {Name: "Interval score", Value: report.Number(e.IntervalScore)},
 		},
-		Sections: []report.Section{report.Law(e.Verdict, law), widths},
+		Sections: []report.Section{report.Law(verdict, law), widths},
 	}
 	if e.ByGroup != nil {
-		groups := report.Breakdown{Noun: "group", Plural: "groups", Size: "mean width", Parts: e.ByGroup, Target: target}
+		groups := report.Breakdown{Noun: "group", Plural: "groups", Size: "mean width", Parts: byGroup, Target: target}
 		page.Sections = append(page.Sections, report.Section{Title: "Coverage by group", Figure: groups.Figure()}, groups.Worst())
 	}
 	return page, nil

@@ -10,6 +10,7 @@ import (
 	"gonum.org/v1/gonum/stat/distuv"
 
 	"github.com/gpucal/gpucal/internal/learn"
+	"github.com/gpucal/gpucal/internal/option"
 )
 
 // smoother is least squares or ridge on all the training rows, with what their closed forms need.
@@ -65,7 +66,7 @@ func (s *smoother) leftOut(name string) ([]float64, error) {
 	for i, e := range s.residuals {
 		free := 1 - floats.Dot(s.whitened.RawRowView(i), s.whitened.RawRowView(i))
 		if free < 1e-13*float64(len(s.Slopes)+100) {
-			return nil, fmt.Errorf("%s: the design is singular without row %d, which alone decides a slope; drop the row or its rare feature, or use --learner ridge with a larger --penalty", name, i)
+			return nil, fmt.Errorf("%s: the design is singular without row %d, which alone decides a slope; drop the row or its rare feature, or use %v with a larger %v", name, i, option.Learner.Is("ridge"), option.Penalty)
 		}
 		out[i] = e / free
 	}

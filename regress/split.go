@@ -10,7 +10,7 @@ import (
 	"gonum.org/v1/gonum/stat"
 
 	"github.com/gpucal/gpucal/coverage"
-	"github.com/gpucal/gpucal/internal/parallel"
+	"github.com/gpucal/gpucal/internal/engine/parallel"
 )
 
 // split intersects the intervals of f.Splits splits, each at α/f.Splits.

@@ -11,14 +11,12 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/gpucal/gpucal"
-	"github.com/gpucal/gpucal/internal/backend"
-	"github.com/gpucal/gpucal/internal/dtype"
 	"github.com/gpucal/gpucal/internal/engine"
-	"github.com/gpucal/gpucal/internal/format"
-	"github.com/gpucal/gpucal/internal/input"
 	"github.com/gpucal/gpucal/internal/learn"
-	"github.com/gpucal/gpucal/internal/source"
-	"github.com/gpucal/gpucal/internal/usage"
+	"github.com/gpucal/gpucal/internal/option"
+	"github.com/gpucal/gpucal/internal/read/dtype"
+	"github.com/gpucal/gpucal/internal/read/input"
+	"github.com/gpucal/gpucal/internal/read/source"
 )
 
 // Table is rows in memory.
@@ -52,61 +50,65 @@ func ReadTable(ctx context.Context, files []string, opts TableOptions) (*Table, 
 	if err := cmp.Or(checkContext(ctx), settings.Check()); err != nil {
 		return nil, err
 	}
-	options, err := format.NewOptions(settings.Threads, opts.Header, opts.Delimiter, opts.Decimal, opts.Encoding)
-	if err != nil {
-		return nil, err
-	}
-	requests := []input.Request{{Ref: input.Files(files...), Role: input.Features, Noun: "features"}}
+	settings.Progress = nil
+	t := new(Table)
+	columns := []engine.Column{{Request: input.Request{Ref: input.Files(files...), Role: input.Features, Noun: "features"}, Side: t.openFeatures}}
+	features := &columns[0].Request
 	switch {
 	case given(opts.Target) == (opts.Like != nil):
-		return nil, usage.Errorf("a table to train on needs --target, and one to test on takes its columns from that table")
+		return nil, option.Errorf("a table to train on needs %v, and one to test on takes its columns from that table", option.Target)
 	case opts.Like != nil:
-		requests[0].Names, requests[0].Optional = opts.Like.Names, opts.Like.Target
+		features.Names, features.Optional = opts.Like.Names, opts.Like.Target
 	default:
-		requests = append(requests, input.Request{Ref: input.Ref(opts.Target), Role: input.Numbers, Noun: "targets", Flag: "--target"})
+		request := input.Request{Ref: input.Of(opts.Target), Role: input.Numbers, Noun: "targets", Option: option.Target}
+		columns = append(columns, engine.Column{Request: request, Side: t.openTargets})
 	}
-	opened, err := input.Open(requests, input.Options{Options: options, Beside: files, Warn: settings.Warn})
+	text := engine.Text{Header: opts.Header, Delimiter: opts.Delimiter, Decimal: opts.Decimal, Encoding: opts.Encoding}
+	p, err := engine.Open(columns, settings, text, input.Options{Beside: files})
 	if err != nil {
 		return nil, err
 	}
-	defer opened.Close()
-	t := &Table{Names: opened.Columns[0], paths: opened.Paths}
-	if err := t.load(ctx, opened, settings.Threads); err != nil {
+	defer p.Close()
+	if err := t.load(ctx, p); err != nil {
 		return nil, err
 	}
-	if d := len(requests[0].Names); d > 0 && len(t.Names) == d+1 && t.Names[d] == requests[0].Optional {
+	if d := len(features.Names); d > 0 && len(t.Names) == d+1 && t.Names[d] == features.Optional {
 		t.X, t.Y, t.Names, t.Target = t.X.Slice(0, t.rows(), 0, d).(*mat.Dense), mat.Col(nil, d, t.X), t.Names[:d], t.Names[d]
 	}
 	return t, nil
 }
 
-// load reads the features from the first source, and the targets from any second.
-func (t *Table) load(ctx context.Context, opened *input.Opened, threads int) error {
-	feed, width := engine.Feed{Outputs: opened.Sources[0]}, opened.Sources[0].Info().Width()
-	for i, s := range opened.Sources {
-		if info := s.Info(); info.Type == dtype.Text || info.Width() < 1 || i == 1 && info.Width() != 1 {
-			return fmt.Errorf("%s: it holds %v values in shape %s; give numeric features and one target for each row", info.Name, info.Type, source.ShapeText(info.Shape))
-		}
+func (t *Table) openFeatures(p *engine.Pass, s source.Source, _ dtype.Type) (engine.Side, error) {
+	t.Names, t.paths = p.Files.Columns[0], p.Files.Paths
+	return engine.Numbers(s, "feature", 0, false, t.Names...), checkNumbers(s.Info(), s.Info().Width() >= 1)
+}
+
+func (t *Table) openTargets(p *engine.Pass, s source.Source, _ dtype.Type) (engine.Side, error) {
+	if names := p.Files.Columns[1]; names != nil {
+		t.Target = names[0]
 	}
-	if len(opened.Sources) > 1 {
-		if feed.Sides = []engine.Side{engine.Numbers(opened.Sources[1], "target", 1, false)}; opened.Columns[1] != nil {
-			t.Target = opened.Columns[1][0]
-		}
+	return engine.Numbers(s, "target", 1, false), checkNumbers(s.Info(), s.Info().Width() == 1)
+}
+
+func checkNumbers(info source.Info, rightWidth bool) error {
+	if info.Type == dtype.Text || !rightWidth {
+		return fmt.Errorf("%s: it holds %v values in shape %s; give numeric features and one target for each row",
+			info.Name, info.Type, source.ShapeText(info.Shape))
 	}
-	if err := feed.Check(); err != nil {
-		return err
-	}
-	features := engine.Numbers(feed.Outputs, "feature", 0, false, t.Names...)
+	return nil
+}
+
+// load reads the features, and the targets if the pass has them.
+func (t *Table) load(ctx context.Context, p *engine.Pass) error {
+	width := p.Feed.Outputs.Info().Width()
 	var values []float64
-	err := engine.Run(ctx, &feed, engine.Readers{Threads: threads, BatchRows: max(1, 1<<16/width)}, engine.Stage{
-		Work: func(_ backend.Lane, b *engine.Block) error { return b.DecodeOutputs(features) },
-		Emit: func(b *engine.Block) error {
-			if values = append(values, b.Columns[0][:b.Rows*width]...); feed.Sides != nil {
-				t.Y = append(t.Y, b.Columns[1][:b.Rows]...)
-			}
-			return nil
-		},
-	})
+	err := p.Run(ctx, p.OnHost(width), engine.Stage{Emit: func(b *engine.Block) error {
+		values = append(values, b.Columns[0][:b.Rows*width]...)
+		if len(p.Feed.Sides) > 0 {
+			t.Y = append(t.Y, b.Columns[1][:b.Rows]...)
+		}
+		return nil
+	}})
 	if err == nil {
 		t.X = mat.NewDense(len(values)/width, width, values)
 	}

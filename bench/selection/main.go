@@ -11,8 +11,8 @@ import (
 	"runtime"
 	"time"
 
-	"github.com/gpucal/gpucal/internal/dtype"
-	"github.com/gpucal/gpucal/internal/npy"
+	"github.com/gpucal/gpucal/internal/read/dtype"
+	"github.com/gpucal/gpucal/internal/read/npy"
 	"github.com/gpucal/gpucal/internal/selectk"
 )
 

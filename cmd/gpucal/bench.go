@@ -12,13 +12,15 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/gpucal/gpucal"
-	"github.com/gpucal/gpucal/internal/benchmark"
 	"github.com/gpucal/gpucal/internal/device"
+	"github.com/gpucal/gpucal/internal/front/benchmark"
+	"github.com/gpucal/gpucal/internal/option"
 	"github.com/gpucal/gpucal/internal/scores"
 )
 
 type benchRun struct {
-	passFlags
+	console
+	labels        []string
 	opts          gpucal.Options
 	rows          []int64
 	classes       []int
@@ -40,8 +42,14 @@ func benchCommand() *cobra.Command {
 	f.Int64SliceVar(&b.rows, "rows", []int64{10_000, 200_000}, "rows of the grid")
 	f.IntSliceVar(&b.classes, "classes", []int{10, 100, 1000}, "classes of the grid")
 	f.IntVar(&b.repeats, "repeats", 3, "timed runs of each")
-	addScore(cmd, &b.opts.Score)
-	b.addLabels(cmd)
+	addLabels(cmd, &b.labels)
+	addFlags(cmd, &b.opts, option.Score)
+	for _, g := range append([]*option.Group{option.Labeling}, passGroups...) {
+		// Here --classes is a number.
+		addFlags(cmd, &b.opts, slices.DeleteFunc(slices.Clone(g.Options), func(o *option.Option) bool {
+			return o == option.Classes
+		})...)
+	}
 	b.add(cmd)
 
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
@@ -58,7 +66,6 @@ func benchCommand() *cobra.Command {
 		if err := b.chooseDevices(); err != nil {
 			return err
 		}
-		b.opts.Reading, b.opts.Running = b.reading, b.running
 		var err error
 		if len(args) > 0 {
 			err = b.compare(cmd.Context(), args, b.labels)
@@ -78,7 +85,7 @@ func benchCommand() *cobra.Command {
 
 func (b *benchRun) chooseDevices() error {
 	b.devices = []benchmark.Device{{Name: "cpu"}}
-	choice, err := device.Parse(b.running.Device)
+	choice, err := device.Parse(b.opts.Device)
 	switch {
 	case err != nil:
 		return usageError(err.Error())

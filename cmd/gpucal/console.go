@@ -2,10 +2,12 @@ package main
 
 import (
 	"bytes"
+	"cmp"
 	"encoding/json"
 	"fmt"
 	"io"
 	"os"
+	"runtime/debug"
 	"strconv"
 	"strings"
 	"text/tabwriter"
@@ -15,6 +17,8 @@ import (
 	"github.com/schollz/progressbar/v3"
 	"github.com/spf13/cobra"
 	"golang.org/x/term"
+
+	"github.com/gpucal/gpucal"
 )
 
 // console sends results to standard output, and progress and warnings to
@@ -50,6 +54,13 @@ func (c *console) progress(activity string) func(done, total int64) {
 		}
 		_ = c.bar.Set64(done) // A bar that cannot be drawn is no reason to stop.
 	}
+}
+
+// start sends a run's progress, warnings and notes to the console.
+func (c *console) start(r *gpucal.Running, activity string) {
+	// Without a limit, garbage could grow to as much again as the scores.
+	debug.SetMemoryLimit(max(256<<20, cmp.Or(r.MaxMemory, 1<<30)/8*7))
+	r.Progress, r.Warn, r.Note = c.progress(activity), c.warn, c.note
 }
 
 // clear removes the bar.

@@ -13,7 +13,7 @@ import (
 
 	"github.com/gpucal/gpucal/internal/cpu"
 	"github.com/gpucal/gpucal/internal/device"
-	"github.com/gpucal/gpucal/internal/input"
+	"github.com/gpucal/gpucal/internal/read/input"
 )
 
 func devicesCommand() *cobra.Command {

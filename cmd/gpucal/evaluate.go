@@ -9,12 +9,13 @@ import (
 
 	"github.com/gpucal/gpucal"
 	"github.com/gpucal/gpucal/internal/diagnostics"
+	"github.com/gpucal/gpucal/internal/option"
 )
 
 func evaluateCommand() *cobra.Command {
 	var (
-		flags    predictFlags
-		features []string
+		flags  predictFlags
+		labels []string
 	)
 	cmd := &cobra.Command{
 		Use:     "evaluate CALIBRATOR OUTPUTS... [--labels LABELS] [--report report.html]",
@@ -22,10 +23,8 @@ func evaluateCommand() *cobra.Command {
 		Example: "  gpucal evaluate calibrator.json test_logits.npy --labels test_labels.npy",
 		Args:    needs("CALIBRATOR", "OUTPUTS"),
 	}
-	flags.addLabels(cmd)
-	addColumn(cmd, &features, "features", "each row's features, to search for the slab with the worst coverage")
-	cmd.Flags().StringVar(&flags.opts.Report, "report", "", "HTML `file` for a report with charts")
-	flags.add(cmd)
+	addLabels(cmd, &labels)
+	flags.add(cmd, option.Labeling, option.Judging)
 
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		defer flags.clear()
@@ -33,8 +32,7 @@ func evaluateCommand() *cobra.Command {
 		if err != nil {
 			return err
 		}
-		flags.opts.Features = beside(features...)
-		e, err := c.Evaluate(cmd.Context(), gpucal.Files(args[1:]...), gpucal.Files(flags.labels...), flags.start("evaluating"))
+		e, err := c.Evaluate(cmd.Context(), gpucal.Files(args[1:]...), gpucal.Files(labels...), flags.start("evaluating"))
 		if err != nil {
 			return err
 		}
@@ -46,7 +44,11 @@ func evaluateCommand() *cobra.Command {
 func printEvaluation(w io.Writer, e *gpucal.Evaluation, report string) {
 	fmt.Fprintf(w, "rows\t%s\nalpha\t%v\naccuracy\t%.4f (top-1)\ncoverage\t%.4f\nmean size\t%.4f\nempty sets\t%.4f\nsingletons\t%.4f\nclass gap\t%.4f\nsscv\t%.4f\n",
 		rowsText(e.Rows, e.Ignored), e.Alpha, e.Accuracy, e.Coverage, e.MeanSize, e.EmptyRate, e.SingletonRate, e.ClassGap, e.SSCV)
-	for _, group := range diagnostics.Worst(e.ByGroup, 1-e.Alpha.Float64(), 1) {
+	var groups []diagnostics.Part
+	for _, group := range e.ByGroup {
+		groups = append(groups, diagnostics.Part(group))
+	}
+	for _, group := range diagnostics.Worst(groups, 1-e.Alpha.Float64(), 1) {
 		fmt.Fprintf(w, "worst group\t%.4f (%.40q, %d rows)\n", group.Coverage, group.Name, group.Rows)
 	}
 	if slab := e.WorstSlab; slab != nil {

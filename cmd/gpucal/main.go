@@ -14,6 +14,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/gpucal/gpucal"
+	"github.com/gpucal/gpucal/internal/option"
 )
 
 // Exit codes.
@@ -24,6 +25,7 @@ const (
 )
 
 func main() {
+	option.SpellFor(option.CommandLine)
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
 	context.AfterFunc(ctx, func() {
 		// A run stops within one batch, unless it is blocked on a pipe.
@@ -46,7 +48,8 @@ func run(ctx context.Context, args []string) int {
 		SilenceErrors: true,
 		SilenceUsage:  true,
 	}
-	root.AddCommand(calibrateCommand(), predictCommand(), evaluateCommand(), pValuesCommand(), scoreCommand(), mergeCommand(), planCommand(), regressCommand(), devicesCommand(), benchCommand(), versionCommand())
+	root.AddCommand(calibrateCommand(), predictCommand(), evaluateCommand(), pValuesCommand(),
+		scoreCommand(), mergeCommand(), planCommand(), regressCommand(), devicesCommand(), benchCommand(), versionCommand())
 	root.SetArgs(args)
 
 	// Whatever cobra refuses before this hook is bad usage.

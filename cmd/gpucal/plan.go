@@ -1,22 +1,22 @@
 package main
 
 import (
-	"errors"
 	"fmt"
 	"io"
 	"math"
-	"strconv"
 
 	"github.com/spf13/cobra"
 
 	"github.com/gpucal/gpucal/coverage"
-	"github.com/gpucal/gpucal/internal/summary"
+	"github.com/gpucal/gpucal/internal/front/summary"
+	"github.com/gpucal/gpucal/internal/option"
+	"github.com/gpucal/gpucal/internal/threshold"
 )
 
 func planCommand() *cobra.Command {
 	var (
 		opts  coverage.PlanOptions
-		delta float64
+		extra struct{ Delta float64 }
 		out   console
 	)
 	cmd := &cobra.Command{
@@ -30,22 +30,14 @@ The figures hold for any model and any score without ties; ties raise the covera
   gpucal plan --alpha 0.1 --rows 1000 --delta 0.05`,
 		Args: cobra.NoArgs,
 	}
-	f := cmd.Flags()
-	f.SortFlags = false
-	f.Var(alphaFlag{&opts.Alpha}, "alpha", "miscoverage level, such as 0.1 for 90% coverage")
-	f.Func("epsilon", "find the rows that keep the true coverage within this `distance` of 1-alpha", setPositive(&opts.Epsilon))
-	f.Func("confidence", "`probability` of staying within --epsilon and the ranges shown (with --rows, default 0.95)", setPositive(&opts.Confidence))
-	f.Func("rows", "describe the coverage that this `number` of calibration rows gives", setRowCount(&opts.Rows))
-	f.Func("horizon", "also describe how many of this `number` of future rows are covered", setRowCount(&opts.Horizon))
-	addDelta(cmd, &delta)
+	addGroups(cmd, &opts, option.Planning)
+	addFlags(cmd, &extra, option.Delta)
 	out.add(cmd)
 	_ = cmd.MarkFlagRequired("alpha") // The flag exists.
 
 	cmd.RunE = func(*cobra.Command, []string) (err error) {
-		if delta != 0 {
-			if opts.Delta, err = coverage.NewAlpha(delta); err != nil {
-				return usageError(fmt.Sprintf("delta %v is not strictly between 0 and 1; for 95%% confidence, use 0.05", delta))
-			}
+		if opts.Delta, err = threshold.Delta(extra.Delta); err != nil {
+			return err
 		}
 		plan, err := coverage.NewPlan(opts)
 		if err != nil {
@@ -57,22 +49,6 @@ The figures hold for any model and any score without ties; ties raise the covera
 		return out.result(plan, func(w io.Writer) { printPlan(w, plan) })
 	}
 	return cmd
-}
-
-func setPositive(target *float64) func(string) error {
-	return func(text string) (err error) {
-		*target, err = parsePositive(text)
-		return err
-	}
-}
-
-func setRowCount(target *int64) func(string) error {
-	return func(text string) (err error) {
-		if *target, err = strconv.ParseInt(text, 10, 64); err != nil || *target < 1 {
-			return errors.New("it must be a positive whole number, such as 1000")
-		}
-		return nil
-	}
 }
 
 func printPlan(w io.Writer, p coverage.Plan) {

@@ -8,31 +8,24 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/gpucal/gpucal"
+	"github.com/gpucal/gpucal/internal/option"
 )
 
 // predictFlags are the flags of the commands that apply a calibrator.
 type predictFlags struct {
-	passFlags
-	opts                 gpucal.PredictOptions
-	groups, weights, ids []string
+	opts gpucal.PredictOptions
+	console
 }
 
-func (p *predictFlags) add(cmd *cobra.Command) {
-	cmd.Flags().Var(alphaFlag{&p.opts.ExactAlpha}, "alpha", "which of the calibrator's levels to use (default the first)")
-	cmd.Flags().BoolVar(&p.opts.NonEmpty, "non-empty", false, "add the top class to a set that would be empty")
-	addColumn(cmd, &p.groups, "groups", "each row's group")
-	addColumn(cmd, &p.weights, "weights", "each row's likelihood ratio, if calibration was weighted")
-	p.passFlags.add(cmd)
+func (p *predictFlags) add(cmd *cobra.Command, more ...*option.Group) {
+	addGroups(cmd, &p.opts, append(more, option.Applying, option.RowColumns)...)
+	addGroups(cmd, &p.opts, passGroups...)
+	p.console.add(cmd)
 }
 
-func (p *predictFlags) addIDs(cmd *cobra.Command) {
-	addColumn(cmd, &p.ids, "id-column", "row ids to write beside the results")
-	cmd.Flags().BoolVar(&p.opts.TextIDs, "text-ids", false, "keep ids as text even if they start with integers")
-}
-
+// start returns the options, with progress and warnings going to the console.
 func (p *predictFlags) start(activity string) gpucal.PredictOptions {
-	p.opts.Reading, p.opts.Running = p.reading, p.passFlags.start(activity)
-	p.opts.Groups, p.opts.Weights, p.opts.IDs = beside(p.groups...), beside(p.weights...), beside(p.ids...)
+	p.console.start(&p.opts.Running, activity)
 	return p.opts
 }
 
@@ -47,9 +40,8 @@ func predictCommand() *cobra.Command {
 		Example: "  gpucal predict calibrator.json new_logits.npy -o sets.npz",
 		Args:    needs("CALIBRATOR", "OUTPUTS"),
 	}
-	cmd.Flags().StringVarP(&path, "output", "o", "", "`file` for the sets (default JSON Lines on standard output)")
-	flags.addIDs(cmd)
-	flags.add(cmd)
+	addOutput(cmd, &path, "`file` for the sets (default JSON Lines on standard output)")
+	flags.add(cmd, option.Identifying)
 
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		defer flags.clear()

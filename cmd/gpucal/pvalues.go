@@ -6,6 +6,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/gpucal/gpucal"
+	"github.com/gpucal/gpucal/internal/option"
 )
 
 func pValuesCommand() *cobra.Command {
@@ -19,9 +20,8 @@ func pValuesCommand() *cobra.Command {
 		Example: "  gpucal calibrate logits.npy --labels labels.npy --keep-scores -o calibrator.json\n  gpucal p-values calibrator.json new_logits.npy -o p.npy",
 		Args:    needs("CALIBRATOR", "OUTPUTS"),
 	}
-	cmd.Flags().StringVarP(&path, "output", "o", "", "`file` for the p-values (default JSON Lines on standard output)")
-	flags.addIDs(cmd)
-	flags.add(cmd)
+	addOutput(cmd, &path, "`file` for the p-values (default JSON Lines on standard output)")
+	flags.add(cmd, option.Identifying)
 	for _, name := range []string{"alpha", "non-empty", "json"} {
 		cmd.Flags().Lookup(name).Hidden = true // p-values serve every level at once.
 	}

@@ -9,8 +9,8 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/gpucal/gpucal"
-	"github.com/gpucal/gpucal/coverage"
-	"github.com/gpucal/gpucal/internal/summary"
+	"github.com/gpucal/gpucal/internal/front/summary"
+	"github.com/gpucal/gpucal/internal/option"
 	"github.com/gpucal/gpucal/regress"
 )
 
@@ -24,39 +24,22 @@ func regressCommand() *cobra.Command {
 
 // tableFlags name the columns of saved predictions.
 type tableFlags struct {
-	passFlags
-	columns map[string]*[]string
-	textIDs bool
+	data regress.Data
+	console
 }
 
-var columnUsage = map[string]string{
-	"target": "the true values", "prediction": "the model's predictions, for CV+ one from each fold's model",
-	"scale": "the model's spread, for the score scaled", "lower": "the lower quantile, for cqr", "upper": "the upper quantile, for cqr",
-	"groups": "each row's group", "bin-by": "a feature whose bins are the groups", "weights": "each row's likelihood ratio, for covariate shift",
-	"folds": "each row's fold, for CV+ from out-of-fold predictions", "id-column": "row ids to write beside the intervals",
+func (t *tableFlags) add(cmd *cobra.Command, running *gpucal.Running, more ...*option.Option) {
+	addGroups(cmd, &t.data, option.Predictions)
+	addFlags(cmd, &t.data, append(more, option.Groups, option.Weights)...)
+	addGroups(cmd, running, option.Resources, option.Batching)
+	addGroups(cmd, &t.data, option.TextFormat)
+	t.console.add(cmd)
 }
 
-func (t *tableFlags) add(cmd *cobra.Command, more ...string) {
-	t.columns = map[string]*[]string{}
-	for _, name := range append([]string{"target", "prediction", "scale", "lower", "upper", "groups", "bin-by", "weights"}, more...) {
-		t.columns[name] = new([]string)
-		addColumn(cmd, t.columns[name], name, columnUsage[name])
-	}
-	t.addRunning(cmd)
-}
-
-func (t *tableFlags) data(tables []string) regress.Data {
-	in := func(name string) gpucal.Input {
-		if t.columns[name] == nil {
-			return gpucal.Input{}
-		}
-		return beside(*t.columns[name]...)
-	}
-	return regress.Data{
-		Tables: tables, Target: in("target"), Prediction: in("prediction"), Scale: in("scale"), Lower: in("lower"), Upper: in("upper"),
-		Groups: in("groups"), BinBy: in("bin-by"), Weights: in("weights"), Folds: in("folds"), IDs: in("id-column"), TextIDs: t.textIDs,
-		Header: t.reading.Header, Delimiter: t.reading.Delimiter, Decimal: t.reading.Decimal, Encoding: t.reading.Encoding,
-	}
+// in returns the columns, which are in these tables.
+func (t *tableFlags) in(tables []string) regress.Data {
+	t.data.Tables = tables
+	return t.data
 }
 
 func regressCalibrateCommand() *cobra.Command {
@@ -71,23 +54,19 @@ func regressCalibrateCommand() *cobra.Command {
 		Example: "  gpucal regress calibrate held_out.csv --target y --prediction mu -o calibrator.json",
 	}
 	f := cmd.Flags()
-	f.StringVarP(&opts.Output, "output", "o", "", "`file` to save the calibrator in")
-	f.Var((*alphasFlag)(&opts.ExactAlphas), "alpha", "miscoverage levels, separated by commas (default 0.1)")
-	f.StringVar((*string)(&opts.Score), "score", "", "conformity score: abs, scaled, signed, cqr (default follows from the columns)")
-	f.Float64Var(&opts.LowerShare, "lower-share", 0, "share of alpha that signed spends on the lower end (default 0.5)")
-	f.Float64SliceVar(&opts.BinEdges, "bin-edges", nil, "edges between the bins of --bin-by")
-	f.IntVar(&opts.Bins, "bins", 0, "number of bins of --bin-by, with equal counts as far as ties allow")
+	addOutput(cmd, &opts.Output, "`file` to save the calibrator in")
+	addFlags(cmd, &opts, option.Alphas, option.Delta)
+	addGroups(cmd, &opts, option.Intervals)
 	f.StringVar(&by, "by", "", "group, which --groups and --bin-by imply")
-	addDelta(cmd, &opts.Delta)
-	flags.add(cmd, "folds")
+	flags.add(cmd, &opts.Running, option.Folds)
 
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		defer flags.clear()
 		if by != "" && (by != "group" || !f.Changed("groups") && !f.Changed("bin-by")) {
 			return usageError("for regression, --by can only be group, with --groups or --bin-by")
 		}
-		opts.Running = flags.start("calibrating")
-		c, err := regress.Calibrate(cmd.Context(), flags.data(args), opts)
+		flags.start(&opts.Running, "calibrating")
+		c, err := regress.Calibrate(cmd.Context(), flags.in(args), opts)
 		if err != nil {
 			return err
 		}
@@ -97,32 +76,19 @@ func regressCalibrateCommand() *cobra.Command {
 }
 
 func printRegressor(out *console, c *regress.Calibrator, opts *regress.Options) error {
-	promise := c.Promise()
-	guarantee := summary.Guarantee(promise)
-	if opts.Bins != 0 {
-		guarantee += " (approximately, since the bins come from these rows)"
-	}
-	levels, lower := summary.Levels(c.Levels(), c.Rows(), promise), summary.Levels(c.LowerLevels(), c.Rows(), promise)
-	return out.result(struct {
-		Rows    int64            `json:"rows"`
-		Score   regress.Score    `json:"score"`
-		Crossed int64            `json:"crossed"`
-		Alphas  []coverage.Alpha `json:"alphas"`
-		gpucal.Promise
-		Guarantee string          `json:"guarantee"`
-		Levels    []summary.Level `json:"levels"`
-		Lower     []summary.Level `json:"lower_levels,omitempty"`
-	}{c.Rows(), c.Score(), c.Crossed(), c.Alphas(), promise, guarantee, levels, lower}, func(w io.Writer) {
-		fmt.Fprintf(w, "rows\t%d\nscore\t%s\nguarantee\t%s\n", c.Rows(), c.Score(), guarantee)
-		if c.Crossed() > 0 {
-			fmt.Fprintf(w, "crossed quantiles\t%d\n", c.Crossed())
+	s := summary.OfRegressor(c, opts.Bins != 0)
+	return out.result(s, func(w io.Writer) {
+		fmt.Fprintf(w, "rows\t%d\nscore\t%s\nguarantee\t%s\n", s.Rows, s.Score, s.Guarantee)
+		if s.Crossed > 0 {
+			fmt.Fprintf(w, "crossed quantiles\t%d\n", s.Crossed)
 		}
-		if printSaved(w, opts.Output); lower != nil {
+		printSaved(w, opts.Output)
+		if s.Lower != nil {
 			fmt.Fprint(w, "\nThe lower end:")
-			printLevels(w, lower, "group")
+			printLevels(w, s.Lower, "group")
 			fmt.Fprint(w, "\nThe upper end:")
 		}
-		printLevels(w, levels, "group")
+		printLevels(w, s.Levels, "group")
 	})
 }
 
@@ -143,10 +109,10 @@ func applyCommand(use, short string, flags *tableFlags, opts *regress.PredictOpt
 		if err != nil {
 			return err
 		}
-		opts.Running = flags.start(strings.TrimSuffix(cmd.Name(), "e") + "ing")
-		return run(cmd, c, flags.data(args[1:]))
+		flags.start(&opts.Running, strings.TrimSuffix(cmd.Name(), "e")+"ing")
+		return run(cmd, c, flags.in(args[1:]))
 	}}
-	cmd.Flags().Var(alphaFlag{&opts.ExactAlpha}, "alpha", "which of the calibrator's levels to use (default the first)")
+	addFlags(cmd, opts, option.Alpha)
 	return cmd
 }
 
@@ -168,12 +134,11 @@ func regressPredictCommand() *cobra.Command {
 			}
 			return flags.result(s, func(w io.Writer) {
 				printIntervals(w, s)
-				fmt.Fprintf(w, "guarantee\t%s\nintervals\t%s\n", summary.Guarantee(c.Promise()), printable(path))
+				fmt.Fprintf(w, "guarantee\t%s\nintervals\t%s\n", summary.OfRegressor(c, false).Guarantee, printable(path))
 			})
 		})
-	cmd.Flags().StringVarP(&path, "output", "o", "", "`file` for the intervals (default CSV on standard output)")
-	cmd.Flags().BoolVar(&flags.textIDs, "text-ids", false, "keep ids as text even if they start with integers")
-	flags.add(cmd, "id-column")
+	addOutput(cmd, &path, "`file` for the intervals (default CSV on standard output)")
+	flags.add(cmd, &opts.Running, option.Identifying.Options...)
 	return cmd
 }
 
@@ -199,7 +164,7 @@ func regressEvaluateCommand() *cobra.Command {
 				}
 			})
 		})
-	cmd.Flags().StringVar(&opts.Report, "report", "", "HTML `file` to write a report to")
-	flags.add(cmd)
+	addFlags(cmd, &opts, option.Report)
+	flags.add(cmd, &opts.Running)
 	return cmd
 }

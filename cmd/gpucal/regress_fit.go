@@ -1,68 +1,71 @@
 package main
 
 import (
+	"cmp"
 	"fmt"
 	"io"
 	"os"
 
 	"github.com/spf13/cobra"
 
-	"github.com/gpucal/gpucal/internal/usage"
+	"github.com/gpucal/gpucal"
+	"github.com/gpucal/gpucal/coverage"
+	"github.com/gpucal/gpucal/internal/option"
 	"github.com/gpucal/gpucal/regress"
 )
 
 // learnerFlags are the flags of the commands that fit models.
 type learnerFlags struct {
-	passFlags
+	console
+	table regress.TableOptions
+	// given has the fields of option.Learning.
+	given struct {
+		Learner       string
+		Penalty       float64
+		CrossValidate bool
+		Hidden, Steps int
+		ExactAlpha    coverage.Alpha
+		Seed          uint64
+	}
 	learning regress.Learning
-	target   []string
-	name     string
-	penalty  float64
-	mlp      regress.MLP
 }
 
-var learnerNames = []string{"ols", "ridge", "lasso", "mlp"}
-
 func (l *learnerFlags) add(cmd *cobra.Command) {
-	f := cmd.Flags()
-	f.SortFlags = false
-	addColumn(cmd, &l.target, "target", "the true values")
+	addFlags(cmd, &l.table, option.Target)
 	_ = cmd.MarkFlagRequired("target") // The flag exists.
-	choice(cmd, &l.name, "learner", "what to fit", learnerNames...)
-	f.Func("penalty", "`weight` of the penalty of ridge or lasso, or auto to cross-validate it (default auto)", orAuto(new(bool), func(text string) (err error) {
-		l.penalty, err = parsePositive(text)
-		return err
-	}))
-	f.IntVar(&l.mlp.Hidden, "hidden", 0, "units in each of the mlp's two layers (default 32)")
-	f.IntVar(&l.mlp.Steps, "steps", 0, "batches that the mlp trains on (default 2000)")
-	f.Var(alphaFlag{&l.learning.ExactAlpha}, "alpha", "miscoverage level (default 0.1)")
-	f.Uint64Var(&l.learning.Seed, "seed", 0, "seed of the splits and of the mlp")
-	f.IntVar(&l.running.Threads, "threads", 0, "CPU threads (default all cores)")
-	addTextFlags(cmd, &l.reading)
+	addGroups(cmd, &l.given, option.Learning)
+	addFlags(cmd, &l.table, option.Threads)
+	addGroups(cmd, &l.table, option.TextFormat)
 	l.console.add(cmd)
 }
 
 // begin settles the learner, and reads the training table.
 func (l *learnerFlags) begin(cmd *cobra.Command, files []string) (*regress.Table, error) {
-	which, err := usage.Choose("--learner", l.name, learnerNames...)
+	g := &l.given
+	name := cmp.Or(g.Learner, option.Learner.Default)
+	which, err := option.Choose(option.Learner, name)
 	switch {
 	case err != nil:
 		return nil, err
-	case l.name != "ridge" && l.name != "lasso" && cmd.Flags().Changed("penalty"):
+	case name != "ridge" && name != "lasso" && (g.Penalty != 0 || g.CrossValidate):
 		return nil, usageError("--penalty is for --learner ridge or lasso")
-	case l.name != "mlp" && l.mlp != regress.MLP{}:
+	case name != "mlp" && (g.Hidden != 0 || g.Steps != 0):
 		return nil, usageError("--hidden and --steps are for --learner mlp")
 	}
-	l.mlp.Seed = l.learning.Seed
-	l.learning.Learner = []regress.Learner{regress.OLS{}, regress.Ridge{Penalty: l.penalty}, regress.Lasso{Penalty: l.penalty}, l.mlp}[which]
-	l.learning.Threads, l.learning.Progress, l.learning.Warn = l.running.Threads, l.progress("fitting"), l.warn
-	return l.read(cmd, files, regress.TableOptions{Target: beside(l.target...)})
+	learners := []regress.Learner{
+		regress.OLS{}, regress.Ridge{Penalty: g.Penalty}, regress.Lasso{Penalty: g.Penalty},
+		regress.MLP{Hidden: g.Hidden, Steps: g.Steps, Seed: g.Seed},
+	}
+	l.table.Progress, l.table.Warn = l.progress("fitting"), l.warn
+	l.learning = regress.Learning{Learner: learners[which], ExactAlpha: g.ExactAlpha, Seed: g.Seed, Running: l.table.Running}
+	return regress.ReadTable(cmd.Context(), files, l.table)
 }
 
-func (l *learnerFlags) read(cmd *cobra.Command, files []string, o regress.TableOptions) (*regress.Table, error) {
-	o.Header, o.Delimiter, o.Decimal, o.Encoding = l.reading.Header, l.reading.Delimiter, l.reading.Decimal, l.reading.Encoding
-	o.Running = l.learning.Running
-	return regress.ReadTable(cmd.Context(), files, o)
+// readLike reads a table with the columns of the training table.
+func (l *learnerFlags) readLike(cmd *cobra.Command, files []string, train *regress.Table) (*regress.Table, error) {
+	opts := l.table
+	opts.Target, opts.Like = gpucal.Input{}, train
+	return regress.ReadTable(cmd.Context(), files, opts)
 }
 
 func regressFitCommand() *cobra.Command {
@@ -77,16 +80,10 @@ func regressFitCommand() *cobra.Command {
 		Example: "  gpucal regress fit train.csv --target y --test test.csv --method cv+ --learner ridge -o intervals.csv",
 		Args:    needs("TRAIN"),
 	}
-	f := cmd.Flags()
-	f.StringArrayVar(&tests, "test", nil, "`file` of rows to predict; may be repeated")
-	f.StringVarP(&opts.Output, "output", "o", "", "`file` for the intervals (default CSV on standard output)")
-	choice(cmd, (*string)(&opts.Method), "method", "how to get the intervals", "split", "full", "jackknife", "jackknife+", "cv+", "multisplit", "roo", "slcp", "parametric")
-	choice(cmd, (*string)(&opts.Score), "score", "conformity score of split and multisplit", "abs", "scaled", "signed", "cqr")
-	f.Float64Var(&opts.LowerShare, "lower-share", 0, "share of alpha that signed and slcp spend on the lower end (default 0.5)")
-	f.IntVar(&opts.Folds, "folds", 0, "folds of cv+ (default 10)")
-	f.IntVar(&opts.Splits, "splits", 0, "splits of multisplit (default 5)")
-	f.IntVar(&opts.Grid, "grid", 0, "trial values of full, for lasso and mlp (default 100)")
-	f.Float64Var(&opts.Bandwidth, "bandwidth", 0, "of slcp's kernel, in standard deviations (default follows each row's neighbours)")
+	cmd.Flags().StringArrayVar(&tests, option.Test.Name, nil, option.Test.Help)
+	addOutput(cmd, &opts.Output, "`file` for the intervals (default CSV on standard output)")
+	addGroups(cmd, &opts, option.Fitting)
+	addFlags(cmd, &opts, option.LowerShare)
 	flags.add(cmd)
 
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
@@ -94,7 +91,7 @@ func regressFitCommand() *cobra.Command {
 		train, err := flags.begin(cmd, args)
 		var test *regress.Table
 		if err == nil && tests != nil {
-			test, err = flags.read(cmd, tests, regress.TableOptions{Like: train})
+			test, err = flags.readLike(cmd, tests, train)
 		}
 		if err != nil {
 			return err

@@ -19,7 +19,7 @@ func regressLOCOCommand() *cobra.Command {
 		Short: "Measure how much each feature matters, by refitting without it",
 		Args:  needs("TABLE"),
 	}
-	cmd.Flags().StringVarP(&opts.Output, "output", "o", "", "CSV `file` for each feature's importance")
+	addOutput(cmd, &opts.Output, "CSV `file` for each feature's importance")
 	cmd.Flags().StringVar(&opts.LocalOutput, "local", "", "CSV `file` for each feature's importance in each row")
 	cmd.Flags().StringVar(&opts.Plot, "plot", "", "`file` (.svg, .png or .pdf) for a plot of both")
 	flags.add(cmd)

@@ -5,7 +5,8 @@ import (
 	"io"
 
 	"github.com/gpucal/gpucal"
-	"github.com/gpucal/gpucal/internal/summary"
+	"github.com/gpucal/gpucal/internal/front/summary"
+	"github.com/gpucal/gpucal/internal/scores"
 )
 
 func printCalibrator(out *console, c *gpucal.Calibrator, path string) error {
@@ -74,11 +75,11 @@ func printLevels(w io.Writer, levels []summary.Level, by string) {
 }
 
 func scoreText(score gpucal.Score, lambda float64, kreg int) string {
-	switch score {
-	case gpucal.RAPS:
-		return fmt.Sprintf("raps (lambda %v, kreg %d)", lambda, kreg)
-	case gpucal.SAPS:
-		return fmt.Sprintf("saps (lambda %v)", lambda)
+	switch definition := scores.Named(string(score)); {
+	case definition.HasKReg():
+		return fmt.Sprintf("%s (lambda %v, kreg %d)", score, lambda, kreg)
+	case definition.HasLambda():
+		return fmt.Sprintf("%s (lambda %v)", score, lambda)
 	}
 	return string(score)
 }

@@ -13,9 +13,12 @@ import (
 	"time"
 	"unsafe"
 
-	"github.com/gpucal/gpucal/internal/bindings"
 	"github.com/gpucal/gpucal/internal/device"
+	"github.com/gpucal/gpucal/internal/front/bindings"
+	"github.com/gpucal/gpucal/internal/option"
 )
+
+func init() { option.SpellFor(option.Python) }
 
 func view(at unsafe.Pointer, size C.int64_t) []byte { return unsafe.Slice((*byte)(at), size) }
 

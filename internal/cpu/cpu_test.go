@@ -10,7 +10,7 @@ import (
 
 	"github.com/gpucal/gpucal/internal/backend"
 	"github.com/gpucal/gpucal/internal/backend/conformance"
-	"github.com/gpucal/gpucal/internal/dtype"
+	"github.com/gpucal/gpucal/internal/read/dtype"
 	"github.com/gpucal/gpucal/internal/scores"
 )
 

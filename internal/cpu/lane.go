@@ -4,7 +4,7 @@ import (
 	"math"
 
 	"github.com/gpucal/gpucal/internal/backend"
-	"github.com/gpucal/gpucal/internal/dtype"
+	"github.com/gpucal/gpucal/internal/read/dtype"
 	"github.com/gpucal/gpucal/internal/scores"
 )
 

@@ -3,7 +3,7 @@ package cpu
 import (
 	"math"
 
-	"github.com/gpucal/gpucal/internal/dtype"
+	"github.com/gpucal/gpucal/internal/read/dtype"
 	"github.com/gpucal/gpucal/internal/scores"
 )
 

@@ -12,7 +12,8 @@ import (
 
 	"github.com/gpucal/gpucal/internal/backend"
 	"github.com/gpucal/gpucal/internal/cpu"
-	"github.com/gpucal/gpucal/internal/dtype"
+	"github.com/gpucal/gpucal/internal/option"
+	"github.com/gpucal/gpucal/internal/read/dtype"
 )
 
 // Choice is a value of --device.
@@ -36,7 +37,7 @@ func Parse(text string) (Choice, error) {
 			return Choice{CUDA: true, Ordinal: int(n)}, nil
 		}
 	}
-	return Choice{}, fmt.Errorf("--device %q is not known; choose from auto, cpu, cuda, cuda:N", text)
+	return Choice{}, option.Errorf("%v %q is not known; choose from auto, cpu, cuda, cuda:N", option.Device, text)
 }
 
 // Size is how much work a job is.
@@ -94,5 +95,5 @@ func (c Choice) Open(size Size, fallback *cpu.Backend, warn func(string)) (backe
 
 // Unusable words the error of --device cuda.
 func Unusable(cause error) error {
-	return fmt.Errorf("cannot use the CUDA device: %w; pass --device cpu for the same result, or see gpucal devices", cause)
+	return fmt.Errorf("cannot use the CUDA device: %w; pass %v for the same result, or see gpucal devices", cause, option.Device.Is("cpu"))
 }

@@ -3,7 +3,7 @@ package device
 import (
 	"testing"
 
-	"github.com/gpucal/gpucal/internal/dtype"
+	"github.com/gpucal/gpucal/internal/read/dtype"
 )
 
 func TestParse(t *testing.T) {

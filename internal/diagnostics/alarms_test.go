@@ -158,6 +158,7 @@ func TestAlarmRates(t *testing.T) {
 		{"group, one tiny, delta", spec{By: threshold.ByGroup, Delta: level("0.1")},
 			sizes{22, 1000}, sizes{500, 2000}, normal, 0},
 		{"group, two tiny", byGroup, sizes{10, 12, 1000}, sizes{200, 200, 3000}, normal, 0},
+		{"CV+, one model in every fold", spec{By: threshold.ByFold}, equal(5, 200), one, normal, 0},
 		{"weights, equal", weighted, one, one, normal, 0.9},
 		{"weights, heavy and hard", weighted, one, one, tilted(1, 2), 0.7},
 		{"weights, heavy and easy", weighted, one, one, tilted(1, -2), 0.9},
@@ -222,7 +223,7 @@ func checkAlarms(t *testing.T, runs int, power float64, run trial) {
 // CV+ is held to its bound of 1−2α, and to nothing higher.
 func TestTheVerdictOfCVPlus(t *testing.T) {
 	rule := calibrate(t, rand.New(rand.NewPCG(1, 0)), threshold.Spec{By: threshold.ByFold}, equal(5, 2000), normal)
-	for covered, want := range map[int64]diagnostics.Result{
+	for covered, want := range map[int64]string{
 		7800: diagnostics.UnderCovers, 7950: diagnostics.Plausible, 9900: diagnostics.Plausible,
 	} {
 		got, _ := diagnostics.Judge(diagnostics.Under(rule, diagnostics.Outcomes{{Rows: 10000, Covered: covered}}))

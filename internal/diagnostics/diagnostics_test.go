@@ -8,6 +8,7 @@ import (
 	"gonum.org/v1/gonum/stat/distuv"
 
 	"github.com/gpucal/gpucal/coverage"
+	"github.com/gpucal/gpucal/internal/threshold"
 )
 
 func TestWorstSpanAgainstBruteForce(t *testing.T) {
@@ -57,7 +58,7 @@ func TestSampleIsBounded(t *testing.T) {
 }
 
 func TestKnownLaw(t *testing.T) {
-	law := newLaw([]Stratum{Ranked(Tally{Rows: 5}, 4, 3), Ranked(Tally{Rows: 7}, 2, 3)})
+	law := newLaw([]Stratum{{Tally{Rows: 5}, threshold.RankedLaw(4, 3)}, {Tally{Rows: 7}, threshold.RankedLaw(2, 3)}})
 	if got := law.AtMost(9) + law.AtLeast(9) - 1; math.Abs(got-4.0/21) > 1e-12 || law.Sure != 7 {
 		t.Errorf("P(2 of 5, and 7 sure) = %v, want 4/21", got)
 	}
@@ -92,9 +93,9 @@ func TestFalseAlarmsAndPower(t *testing.T) {
 					}
 					seen := Tally{Rows: c.m, Covered: int64(distuv.Binomial{N: float64(c.m), P: p - shift, Src: rng}.Rand())}
 					if c.smooth {
-						e.Strata = append(e.Strata, Smoothed(seen, c.n, k, 0.9))
+						e.Strata = append(e.Strata, Stratum{seen, threshold.SmoothedLaw(c.n, k, 0.9)})
 					} else {
-						e.Strata = append(e.Strata, Ranked(seen, c.n, k))
+						e.Strata = append(e.Strata, Stratum{seen, threshold.RankedLaw(c.n, k)})
 					}
 				}
 				v, _ := Judge(e)
@@ -114,18 +115,18 @@ func TestFalseAlarmsAndPower(t *testing.T) {
 }
 
 func TestExpectedExcessIsNoShift(t *testing.T) {
-	high := []Stratum{Ranked(Tally{Rows: 1000, Covered: 990}, 999, 900)}
+	high := []Stratum{{Tally{Rows: 1000, Covered: 990}, threshold.RankedLaw(999, 900)}}
 	for _, c := range []struct {
 		Evidence
-		want Result
+		want string
 	}{
 		{Evidence{Strata: high}, OverCovers},
 		{Evidence{Strata: high, Tied: 1}, OverCovers},
 		{Evidence{Strata: high, Tied: 200}, Plausible},
 		{Evidence{Strata: high, Excess: "of a margin"}, Plausible},
-		{Evidence{Strata: []Stratum{Ranked(Tally{Rows: 9, Covered: 9}, 3, 4)}}, Plausible},
-		{Evidence{Strata: []Stratum{Bounded(Tally{Rows: 9}, 50, -0.2)}, Excess: "of a bound"}, Plausible},
-		{Evidence{Strata: []Stratum{Bounded(Tally{Rows: 1e9, Covered: 7e8}, 1e8, 0.8)}, Excess: "of a bound"}, UnderCovers},
+		{Evidence{Strata: []Stratum{{Tally{Rows: 9, Covered: 9}, threshold.RankedLaw(3, 4)}}}, Plausible},
+		{Evidence{Strata: []Stratum{{Tally{Rows: 9}, threshold.BoundedLaw(50, -0.2)}}, Excess: "of a bound"}, Plausible},
+		{Evidence{Strata: []Stratum{{Tally{Rows: 1e9, Covered: 7e8}, threshold.BoundedLaw(1e8, 0.8)}}, Excess: "of a bound"}, UnderCovers},
 	} {
 		if v, _ := Judge(c.Evidence); v.Result != c.want || (v.PValue >= FalseAlarms) != (c.want == Plausible) {
 			t.Errorf("%+v: got %+v, want %s", c.Evidence, v, c.want)

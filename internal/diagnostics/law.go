@@ -6,44 +6,13 @@ import (
 
 	"gonum.org/v1/gonum/mathext"
 
-	"github.com/gpucal/gpucal/coverage"
+	"github.com/gpucal/gpucal/internal/threshold"
 )
 
-// Stratum is the test rows that one threshold judged.
+// Stratum is the test rows that one threshold judged, and the law of that threshold.
 type Stratum struct {
 	Tally
-	// mean and variance are those of the threshold's true coverage, over calibration sets.
-	mean, variance float64
-	// exact is that law itself, where it is a Beta law.
-	exact *coverage.Law
-}
-
-// Ranked describes the k-th smallest of n scores. With k past n, it always covers.
-func Ranked(t Tally, n, k int64) Stratum {
-	if k > n {
-		return Stratum{Tally: t, mean: 1}
-	}
-	return Stratum{t, float64(k) / float64(n+1), orderCovariance(n, k, k), &coverage.Law{Rows: n, Rank: k}}
-}
-
-// Smoothed describes a threshold that is at random the (k−1)-th or the k-th
-// smallest of n scores, so as to cover the target on average.
-func Smoothed(t Tally, n, k int64, target float64) Stratum {
-	w := float64(target*float64(n+1)) - float64(k-1)
-	variance := float64(w*w*orderCovariance(n, k, k)) + float64((1-w)*(1-w)*orderCovariance(n, k-1, k-1)) + float64(2*w*(1-w)*orderCovariance(n, k-1, k))
-	return Stratum{Tally: t, mean: target, variance: variance}
-}
-
-// Bounded describes a threshold of which only a least mean coverage is known. It is
-// taken to sit at that bound, and to vary as one from so many rows would.
-func Bounded(t Tally, rows, bound float64) Stratum {
-	bound = max(0, bound)
-	return Stratum{Tally: t, mean: bound, variance: bound * (1 - bound) / (rows + 2)}
-}
-
-// orderCovariance is that of the i-th and j-th smallest of n uniforms, for i ≤ j.
-func orderCovariance(n, i, j int64) float64 {
-	return float64(i) * float64(n+1-j) / (float64(n+1) * float64(n+1) * float64(n+2))
+	threshold.Law
 }
 
 // Law is that of the number of rows covered, when nothing has shifted.
@@ -63,17 +32,17 @@ type Law struct {
 func newLaw(strata []Stratum) (l Law) {
 	var open []Stratum
 	for _, s := range strata {
-		if l.Rows += s.Rows; s.mean == 1 {
+		if l.Rows += s.Rows; s.Mean == 1 {
 			l.Sure += s.Rows
 		} else if s.Rows > 0 {
 			m := float64(s.Rows)
-			l.mean += float64(m * s.mean)
-			l.variance += float64(m*s.mean*(1-s.mean)) + float64(m*(m-1)*s.variance)
+			l.mean += float64(m * s.Mean)
+			l.variance += float64(m*s.Mean*(1-s.Mean)) + float64(m*(m-1)*s.Variance)
 			open = append(open, s)
 		}
 	}
-	if l.count = (matched{l.Rows - l.Sure, l.mean, l.variance}); len(open) == 1 && open[0].exact != nil {
-		l.count = open[0].exact.Among(open[0].Rows)
+	if l.count = (matched{l.Rows - l.Sure, l.mean, l.variance}); len(open) == 1 && open[0].Exact != nil {
+		l.count = open[0].Exact.Among(open[0].Rows)
 	}
 	return l
 }

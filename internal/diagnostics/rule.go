@@ -9,14 +9,7 @@ import (
 // Under returns the evidence of the rows that a rule judged, given an outcome for
 // each of its strata. Outcomes past the last stratum are of unseen groups.
 func Under(rule *threshold.Applied, outcomes Outcomes) (e Evidence) {
-	switch {
-	case rule.By == threshold.ByFold:
-		e.Excess = "CV+ promises only a lower bound"
-	case rule.Weighted:
-		e.Excess = "weighted calibration promises only a lower bound"
-	case rule.Delta.String() != "":
-		e.Excess = "--delta adds a margin"
-	}
+	e.Excess = rule.Describe().Excess
 	// A threshold that masked labels made +inf is one of its law's chance outcomes. Taking it as
 	// sure beside finite ones would leave only the unlucky strata to test, and they fall short.
 	sure := !anyFinite(rule, outcomes)
@@ -24,9 +17,10 @@ func Under(rule *threshold.Applied, outcomes Outcomes) (e Evidence) {
 		switch {
 		case o.Rows == 0:
 		case sure || i >= len(rule.Strata):
-			e.Strata = append(e.Strata, Ranked(o.tally(), 0, 1))
+			e.Strata = append(e.Strata, Stratum{o.tally(), threshold.Law{Mean: 1}})
 		default:
-			e.Strata = append(e.Strata, stratumOf(rule, i, o))
+			law := rule.Law(i, o.effectiveRows(rule.Level.Alpha.Float64()))
+			e.Strata = append(e.Strata, Stratum{o.tally(), law})
 		}
 	}
 	if last := len(rule.Strata) - 1; last < len(outcomes) && outcomes[last].Rows > 0 && rule.Borrows(last) {
@@ -42,29 +36,12 @@ func Under(rule *threshold.Applied, outcomes Outcomes) (e Evidence) {
 
 // anyFinite reports whether some of the rows may have met a finite threshold.
 func anyFinite(rule *threshold.Applied, outcomes Outcomes) bool {
-	// Under these, rows have thresholds of their own, which may be below their stratum's.
-	byRow := rule.Weighted || rule.Smooth != nil || rule.By == threshold.ByFold
 	for i, o := range outcomes[:min(len(outcomes), len(rule.Strata))] {
-		if o.Rows > 0 && (byRow || !rule.Strata[i].Threshold.IsInf()) {
+		if o.Rows > 0 && (rule.ByRow() || !rule.Strata[i].Threshold.IsInf()) {
 			return true
 		}
 	}
 	return false
-}
-
-// stratumOf describes the threshold of stratum i. One that borrows the threshold of all
-// the rows is held to that threshold's law, which is what its rows were promised.
-func stratumOf(rule *threshold.Applied, i int, o Outcome) Stratum {
-	alpha, g, t := rule.Level.Alpha.Float64(), rule.Strata[i], o.tally()
-	switch {
-	case rule.By == threshold.ByFold:
-		return Bounded(t, float64(g.Rows), 1-2*alpha)
-	case rule.Weighted:
-		return Bounded(t, o.effectiveRows(alpha), 1-alpha)
-	case rule.Smooth != nil:
-		return Smoothed(t, g.Rows, g.Rank, 1-alpha)
-	}
-	return Ranked(t, g.Rows, g.Rank)
 }
 
 // fallsShort reports whether the stratum by itself would raise an alarm.

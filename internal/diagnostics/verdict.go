@@ -10,14 +10,11 @@ import (
 // FalseAlarms is how often a verdict suggests a shift when there is none.
 const FalseAlarms = 0.01
 
-// Result is the keyword of a verdict.
-type Result string
-
-// The results.
+// The results of a verdict.
 const (
-	Plausible   Result = "plausible"
-	UnderCovers Result = "under-covers"
-	OverCovers  Result = "over-covers"
+	Plausible   = "plausible"
+	UnderCovers = "under-covers"
+	OverCovers  = "over-covers"
 )
 
 // Evidence is what a verdict is drawn from.
@@ -36,7 +33,7 @@ type Evidence struct {
 
 // Verdict says whether the coverage seen is plausible, or suggests that the data shifted.
 type Verdict struct {
-	Result Result  `json:"result"`
+	Result string  `json:"result"`
 	PValue float64 `json:"p_value"`
 	// Rows and Coverage are those of the rows that were judged.
 	Rows     int64   `json:"rows"`

@@ -4,12 +4,12 @@ import (
 	"fmt"
 	"math"
 
-	"github.com/gpucal/gpucal/internal/dtype"
-	"github.com/gpucal/gpucal/internal/source"
+	"github.com/gpucal/gpucal/internal/read/dtype"
+	"github.com/gpucal/gpucal/internal/read/source"
 )
 
-// Features reads a matrix into Block.Features, row after row.
-func Features(s source.Source) (Side, error) {
+// features reads a matrix into Block.Features, row after row.
+func features(s source.Source) (Side, error) {
 	info := s.Info()
 	width := info.Width()
 	if info.Type == dtype.Text || width < 1 {

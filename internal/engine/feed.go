@@ -6,8 +6,9 @@ import (
 	"io"
 
 	"github.com/gpucal/gpucal/internal/backend"
-	"github.com/gpucal/gpucal/internal/dtype"
-	"github.com/gpucal/gpucal/internal/source"
+	"github.com/gpucal/gpucal/internal/option"
+	"github.com/gpucal/gpucal/internal/read/dtype"
+	"github.com/gpucal/gpucal/internal/read/source"
 )
 
 // Feed is a matrix of outputs and the columns that go with it, row for row.
@@ -68,7 +69,8 @@ func (f *Feed) Check() error {
 }
 
 // matchRows is the remedy when a count was not known in advance, as in text.
-const matchRows = "give one for each row, in the same order, or pass --header if a header was taken for a row or a row for a header"
+var matchRows = option.Advise("give one for each row, in the same order, "+
+	"or pass %v if a header was taken for a row or a row for a header", option.Header)
 
 // claim assigns b the next rows, of which done came before. It returns false
 // when there are none, leaving any error in b.fault.

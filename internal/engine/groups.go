@@ -8,8 +8,8 @@ import (
 	"sync"
 	"unicode/utf8"
 
-	"github.com/gpucal/gpucal/internal/dtype"
-	"github.com/gpucal/gpucal/internal/source"
+	"github.com/gpucal/gpucal/internal/read/dtype"
+	"github.com/gpucal/gpucal/internal/read/source"
 	"github.com/gpucal/gpucal/internal/threshold"
 )
 
@@ -75,8 +75,8 @@ func canonical(word []byte) []byte {
 	return word
 }
 
-// Groups reads groups or folds into Block.Groups, as numbers in d.
-func Groups(s source.Source, noun string, d *Dictionary) (Side, error) {
+// groups reads groups or folds into Block.Groups, as numbers in d.
+func groups(s source.Source, noun string, d *Dictionary) (Side, error) {
 	return Side{Source: s, Noun: noun, Decode: func(b *Block, at int, span *source.Span, data []byte) (row int, err error) {
 		b.Groups, b.words = dtype.Resize(b.Groups, b.Rows), appendWords(b.words[:0], span, data)
 		d.mu.Lock()
@@ -93,8 +93,8 @@ func Groups(s source.Source, noun string, d *Dictionary) (Side, error) {
 	}}, oneColumn(s, noun)
 }
 
-// Weights reads the rows' weights into Block.Weights.
-func Weights(s source.Source) (Side, error) {
+// weights reads the rows' weights into Block.Weights.
+func weights(s source.Source) (Side, error) {
 	err := oneColumn(s, "weights")
 	if s.Info().Type == dtype.Text {
 		err = fmt.Errorf("%s: it holds text, but weights are numbers", s.Info().Name)

@@ -3,12 +3,12 @@ package engine
 import (
 	"fmt"
 
-	"github.com/gpucal/gpucal/internal/dtype"
-	"github.com/gpucal/gpucal/internal/source"
+	"github.com/gpucal/gpucal/internal/read/dtype"
+	"github.com/gpucal/gpucal/internal/read/source"
 )
 
-// Indices reads each row's global index into Block.Indices.
-func Indices(s source.Source) (Side, error) {
+// indices reads each row's global index into Block.Indices.
+func indices(s source.Source) (Side, error) {
 	return Side{Source: s, Noun: "row indices", Decode: func(b *Block, at int, span *source.Span, data []byte) (int, error) {
 		if span.Type.IsFloat() || span.Type == dtype.Text {
 			return 0, fmt.Errorf("has a row index of type %v; store the indices as integers, in a binary format", span.Type)

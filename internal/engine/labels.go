@@ -1,7 +1,6 @@
 package engine
 
 import (
-	"errors"
 	"fmt"
 	"math"
 	"slices"
@@ -9,8 +8,9 @@ import (
 	"strings"
 
 	"github.com/gpucal/gpucal/internal/backend"
-	"github.com/gpucal/gpucal/internal/dtype"
-	"github.com/gpucal/gpucal/internal/source"
+	"github.com/gpucal/gpucal/internal/option"
+	"github.com/gpucal/gpucal/internal/read/dtype"
+	"github.com/gpucal/gpucal/internal/read/source"
 )
 
 // Labeling says how to turn labels into classes.
@@ -42,8 +42,7 @@ func Labels(labels source.Source, how Labeling) (Side, error) {
 	if width := info.Width(); width == how.Classes && info.Type != dtype.Text {
 		side.Decode = l.decodeOneHot
 	} else if width != 1 {
-		return side, fmt.Errorf("%s: its shape is %s, but labels are one class for each row, or one-hot rows of %d as in %s; check that the outputs come first and the labels after --labels",
-			info.Name, source.ShapeText(info.Shape), how.Classes, how.Outputs)
+		return side, fmt.Errorf("%s: its shape is %s, but labels are one class for each row, or one-hot rows of %d as in %s; check that the outputs come first and the labels after %v", info.Name, source.ShapeText(info.Shape), how.Classes, how.Outputs, option.Labels)
 	}
 	return side, nil
 }
@@ -132,11 +131,11 @@ func (l *labeler) ofWord(word []byte) (int32, error) {
 	case ok:
 		return l.ofNumber(v)
 	case len(word) == 0:
-		return 0, errors.New("has no label; fill it in, or pass --ignore-label '' to drop such rows")
+		return 0, fmt.Errorf("has no label; fill it in, or pass %v to drop such rows", option.IgnoreLabel.Is(""))
 	case l.Names == nil:
-		return 0, fmt.Errorf("has the label %.60q, but the classes of %s have no names; pass --classes with a file of the names in column order", word, l.Outputs)
+		return 0, fmt.Errorf("has the label %.60q, but the classes of %s have no names; pass %v with a file of the names in column order", word, l.Outputs, option.Classes)
 	}
-	return 0, fmt.Errorf("has the label %.60q, which is none of the %d class names, such as %q; fix it, or pass --ignore-label to drop such rows", word, l.Classes, l.Names[0])
+	return 0, fmt.Errorf("has the label %.60q, which is none of the %d class names, such as %q; fix it, or pass %v to drop such rows", word, l.Classes, l.Names[0], option.IgnoreLabel)
 }
 
 func (l *labeler) ofNumber(v float64) (int32, error) {
@@ -150,17 +149,17 @@ func (l *labeler) ofNumber(v float64) (int32, error) {
 	var remedy string
 	switch class := v - float64(l.Base); {
 	case v != math.Trunc(v):
-		return 0, fmt.Errorf("has label %v, which is not a whole number; check that it is the column of labels, or pass --ignore-label %[1]v to drop such rows", v)
+		return 0, fmt.Errorf("has label %v, which is not a whole number; check that it is the column of labels, or pass %v to drop such rows", v, option.IgnoreLabel.Is(v))
 	case l.noIndices:
 		return 0, fmt.Errorf("has label %.30s, which is none of the class names, such as %q; classes named by numbers are matched by name, so fix the label or the names", label, l.Names[0])
 	case class >= 0 && class < float64(l.Classes):
 		return int32(class), nil
 	case l.Base == 0 && v == float64(l.Classes):
-		remedy = "if labels start at 1, pass --label-base 1"
+		remedy = fmt.Sprintf("if labels start at 1, pass %v", option.LabelBase.Is(1))
 	case l.Base == 1 && v == 0:
-		remedy = "if labels start at 0, leave out --label-base 1"
+		remedy = fmt.Sprintf("if labels start at 0, leave out %v", option.LabelBase.Is(1))
 	default:
-		remedy = fmt.Sprintf("if it marks rows to drop, pass --ignore-label %.30s", label)
+		remedy = fmt.Sprintf("if it marks rows to drop, pass %v", option.IgnoreLabel.Is(label))
 	}
 	return 0, fmt.Errorf("has label %.30s, but %s has classes %d to %d; %s", label, l.Outputs, l.Base, l.Classes-1+l.Base, remedy)
 }
@@ -172,7 +171,7 @@ func (l *labeler) decodeOneHot(b *Block, at int, span *source.Span, data []byte)
 		row := values[i*l.Classes:][:l.Classes]
 		class, nonzero := slices.Index(row, 1), func(v float64) bool { return v != 0 }
 		if class < 0 || slices.ContainsFunc(row[:class], nonzero) || slices.ContainsFunc(row[class+1:], nonzero) {
-			return i, errors.New("is not one-hot, a single 1 among zeros; for soft labels, save their argmax, and check that the outputs come first and the labels after --labels")
+			return i, fmt.Errorf("is not one-hot, a single 1 among zeros; for soft labels, save their argmax, and check that the outputs come first and the labels after %v", option.Labels)
 		}
 		if b.Labels[at+i] = int32(class); slices.Contains(l.ignored, float64(class+l.Base)) {
 			b.Labels[at+i] = backend.Skip

@@ -4,9 +4,8 @@ import (
 	"fmt"
 	"math"
 
-	"github.com/gpucal/gpucal/internal/backend"
-	"github.com/gpucal/gpucal/internal/dtype"
-	"github.com/gpucal/gpucal/internal/source"
+	"github.com/gpucal/gpucal/internal/read/dtype"
+	"github.com/gpucal/gpucal/internal/read/source"
 )
 
 // Numbers reads finite values, as float64, into Block.Columns[index]. With
@@ -37,15 +36,4 @@ func Numbers(s source.Source, noun string, index int, positive bool, names ...st
 		}
 		return 0, nil
 	}}
-}
-
-// DecodeOutputs reads the block's outputs as a Side would, for a pass whose
-// outputs are plain numbers. Its error is a *backend.RowError.
-func (b *Block) DecodeOutputs(as Side) error {
-	span := b.outputs
-	span.Rows = b.Rows
-	if row, err := as.Decode(b, 0, &span, b.Data); err != nil {
-		return &backend.RowError{Row: row, Err: err}
-	}
-	return nil
 }

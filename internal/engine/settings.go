@@ -5,9 +5,7 @@ import (
 	"runtime"
 	"sync"
 
-	"github.com/gpucal/gpucal/internal/backend"
-	"github.com/gpucal/gpucal/internal/dtype"
-	"github.com/gpucal/gpucal/internal/usage"
+	"github.com/gpucal/gpucal/internal/option"
 )
 
 // Settings has the fields of gpucal.Running, which documents them and converts to it.
@@ -31,11 +29,11 @@ const (
 func (s *Settings) Check() error {
 	switch {
 	case s.Threads < 0 || s.Threads > maxThreads:
-		return usage.Errorf("--threads is %d; it must be from 1 to %d, or 0 for all cores", s.Threads, maxThreads)
+		return option.Errorf("%v is %d; it must be from 1 to %d, or 0 for all cores", option.Threads, s.Threads, maxThreads)
 	case s.BatchRows < 0:
-		return usage.Errorf("--batch-rows is %d; it must be positive, or 0 for the default", s.BatchRows)
+		return option.Errorf("%v is %d; it must be positive, or 0 for the default", option.BatchRows, s.BatchRows)
 	case s.MaxMemory < 0:
-		return usage.Errorf("--max-memory is %d; it must be positive", s.MaxMemory)
+		return option.Errorf("%v is %d; it must be positive", option.MaxMemory, s.MaxMemory)
 	}
 	s.Threads, s.MaxMemory = cmp.Or(s.Threads, runtime.GOMAXPROCS(0)), cmp.Or(s.MaxMemory, defaultMemory)
 
@@ -59,25 +57,4 @@ func sayOnce(mu *sync.Mutex, say func(string)) func(string) {
 			say(message)
 		}
 	}
-}
-
-// Readers are lanes for a pass that scores on the host, and so needs only their buffers.
-type Readers struct{ Threads, BatchRows int }
-
-// Lanes implements Laned.
-func (r Readers) Lanes() (lanes []backend.Lane, batchRows int) {
-	for range r.Threads {
-		lanes = append(lanes, new(reader))
-	}
-	return lanes, r.BatchRows
-}
-
-type reader struct {
-	backend.Lane
-	buffer []byte
-}
-
-func (r *reader) Buffer(n int) []byte {
-	r.buffer = dtype.Grow(r.buffer, n)
-	return r.buffer
 }

@@ -4,9 +4,10 @@ import (
 	"fmt"
 	"strconv"
 
-	"github.com/gpucal/gpucal/internal/dtype"
-	"github.com/gpucal/gpucal/internal/sink"
-	"github.com/gpucal/gpucal/internal/source"
+	"github.com/gpucal/gpucal/internal/option"
+	"github.com/gpucal/gpucal/internal/read/dtype"
+	"github.com/gpucal/gpucal/internal/read/source"
+	"github.com/gpucal/gpucal/internal/write/sink"
 )
 
 // oneColumn returns an error unless s has one value for each row.
@@ -17,9 +18,9 @@ func oneColumn(s source.Source, noun string) error {
 	return nil
 }
 
-// IDs reads the user's row ids into Block.IDs. They are integers if the first
+// ids reads the user's row ids into Block.IDs. They are integers if the first
 // 1,024 are, unless they are stored as text or floats, or asText says otherwise.
-func IDs(s source.Source, stored dtype.Type, asText bool) (Side, sink.IDs, error) {
+func ids(s source.Source, stored dtype.Type, asText bool) (Side, sink.IDs, error) {
 	kind, integers := sink.TextIDs, !asText && !stored.IsFloat() && stored != dtype.Text && s.Info().Width() == 1
 	if integers {
 		s = source.Look(s, 1024, func(span *source.Span, data []byte) {
@@ -39,7 +40,7 @@ func IDs(s source.Source, stored dtype.Type, asText bool) (Side, sink.IDs, error
 		if b.IDs = appendWords(b.IDs, span, data); integers {
 			for i, id := range dtype.Texts(b.IDs[start:]) {
 				if !isInteger(id) {
-					return i, fmt.Errorf("has the id %.60q, but the ids before it are integers; pass --text-ids to keep them all as text", id)
+					return i, fmt.Errorf("has the id %.60q, but the ids before it are integers; pass %v to keep them all as text", id, option.TextIDs)
 				}
 			}
 		}

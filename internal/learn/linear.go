@@ -2,7 +2,6 @@
 package learn
 
 import (
-	"errors"
 	"fmt"
 	"math"
 
@@ -12,6 +11,8 @@ import (
 	"gonum.org/v1/gonum/lapack/lapack64"
 	"gonum.org/v1/gonum/mat"
 	"gonum.org/v1/gonum/stat"
+
+	"github.com/gpucal/gpucal/internal/option"
 )
 
 // Linear is the model Mean + (x − Centre)·Slopes.
@@ -64,7 +65,7 @@ func (e *DependentError) Error() string { return e.Naming(fmt.Sprint(e.Feature +
 
 // Naming words the error with the feature's name.
 func (e *DependentError) Naming(name string) string {
-	return fmt.Sprintf("the design is singular: on the rows of one fit, feature %s is constant or a linear function of the features before it; leave it out, or use --learner ridge", name)
+	return fmt.Sprintf("the design is singular: on the rows of one fit, feature %s is constant or a linear function of the features before it; leave it out, or use %v", name, option.Learner.Is("ridge"))
 }
 
 // Smoother is a fit by least squares or ridge, whose predictions are linear in the targets.
@@ -83,7 +84,7 @@ func Ridge(x *mat.Dense, y []float64, penalty float64) (*Smoother, error) {
 	if penalty > 0 {
 		pad = d
 	} else if n <= d {
-		return nil, fmt.Errorf("the design is singular: a fit has %d rows for %d features and an intercept; use fewer features, or --learner ridge or lasso", n, d)
+		return nil, fmt.Errorf("the design is singular: a fit has %d rows for %d features and an intercept; use fewer features, or %v or lasso", n, d, option.Learner.Is("ridge"))
 	}
 	model, columns := centre(x, y, pad)
 	norms := make([]float64, d)
@@ -127,7 +128,7 @@ func RidgePenalty(x *mat.Dense, y []float64) (float64, error) {
 	_, columns := centre(x, y, 0)
 	var svd mat.SVD
 	if !svd.Factorize(columns.Slice(0, d, 0, n).T(), mat.SVDThinU) {
-		return 0, errors.New("cross-validating the penalty failed on these features; give --penalty")
+		return 0, fmt.Errorf("cross-validating the penalty failed on these features; give %v", option.Penalty)
 	}
 	var u mat.Dense
 	svd.UTo(&u)

@@ -3,6 +3,8 @@ package scores
 import (
 	"fmt"
 	"math"
+
+	"github.com/gpucal/gpucal/internal/option"
 )
 
 const (
@@ -31,7 +33,7 @@ func (w Weigher) Check(row []float32) error {
 		case v > math.MaxFloat32:
 			return fmt.Errorf("has +inf (or a value beyond float32) for class %d; drop the row, or run the model in a wider type so that it does not overflow", class)
 		case probs && v < 0:
-			return fmt.Errorf("has the negative probability %g for class %d; clip it to 0 or, if these are logits, pass --input logits", v, class)
+			return fmt.Errorf("has the negative probability %g for class %d; clip it to 0 or, if these are logits, pass %v", v, class, option.Input.Is("logits"))
 		}
 		top = max(top, v)
 	}
@@ -56,5 +58,5 @@ func checkSum(row []float32, top float32) error {
 	if top <= MaxProbability && SumIsOne(weights) {
 		return nil
 	}
-	return fmt.Errorf("has probabilities that sum to %.6g, more than %g from 1; calibrate with --normalize to rescale each row or, if these are logits, with --input logits", sum, SumTolerance)
+	return fmt.Errorf("has probabilities that sum to %.6g, more than %g from 1; calibrate with %v to rescale each row or, if these are logits, with %v", sum, SumTolerance, option.Normalize, option.Input.Is("logits"))
 }

@@ -2,28 +2,6 @@ package scores
 
 import "math"
 
-// Score is a member of the score family.
-type Score uint8
-
-// The scores. The CUDA kernels use the same numbers.
-const (
-	APS Score = iota
-	LAC
-	RAPS
-	SAPS
-	TopK
-	Margin
-)
-
-// ScoreNames holds the name of each Score.
-var ScoreNames = []string{APS: "aps", LAC: "lac", RAPS: "raps", SAPS: "saps", TopK: "topk", Margin: "margin"}
-
-func (s Score) String() string { return ScoreNames[s] }
-
-// ByWeight reports whether a class's score depends on its weight and not on
-// its rank or on u.
-func (s Score) ByWeight() bool { return s == LAC || s == Margin }
-
 // Mode says what u is.
 type Mode uint8
 

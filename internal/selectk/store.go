@@ -7,8 +7,9 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
-	"github.com/gpucal/gpucal/internal/atomicfile"
-	"github.com/gpucal/gpucal/internal/dtype"
+	"github.com/gpucal/gpucal/internal/option"
+	"github.com/gpucal/gpucal/internal/read/dtype"
+	"github.com/gpucal/gpucal/internal/write/atomicfile"
 )
 
 // chunkValues is the unit of allocation, of spilling and of parallel work.
@@ -42,7 +43,7 @@ func (s *Store) Append(values []float64) error {
 		s.last, values = append(s.last, values[:n]...), values[n:]
 		if len(s.last) == chunkValues {
 			if err := s.retire(); err != nil {
-				return fmt.Errorf("spilling scores to a temporary file: %w; raise --max-memory, or point TMPDIR at a disk with room", err)
+				return fmt.Errorf("spilling scores to a temporary file: %w; raise %v, or point TMPDIR at a disk with room", err, option.MaxMemory)
 			}
 		}
 	}

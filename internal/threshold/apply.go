@@ -2,9 +2,7 @@ package threshold
 
 import (
 	"math"
-	"math/big"
 	"slices"
-	"sort"
 
 	"github.com/gpucal/gpucal/coverage"
 )
@@ -15,24 +13,21 @@ type Applied struct {
 	Level  coverage.Level
 	Strata []coverage.Group
 
-	smooth [][]Step
-	alpha  *big.Rat
-	masses []masses
-	rows   int64
+	promise guarantee
+	index   int   // of the level
+	rows    int64 // behind the rule
+
+	// The guarantee sets these. ofRow is nil if a stratum has one threshold for all its rows.
+	perClass bool
+	ofRow    func(stratum int, row Row) float64
+	pValue   func(stratum int, score float64, row Row) float64
 }
 
 // At prepares a level of a rule that was made from so many rows.
 func (r *Rule) At(level int, rows int64) *Applied {
-	a := &Applied{Rule: r, Level: r.Levels[level], Strata: r.Strata(level, rows), alpha: exact(r.Levels[level].Alpha)}
-	a.rows = rows
-	if r.Smooth != nil {
-		a.smooth = r.Smooth[level]
-	}
-	if r.Weighted {
-		for _, kept := range r.Kept {
-			a.masses = append(a.masses, newMasses(kept.Weights))
-		}
-	}
+	a := &Applied{Rule: r, Level: r.Levels[level], Strata: r.Strata(level, rows)}
+	a.promise, a.index, a.rows = r.guarantee(), level, rows
+	a.promise.prepare(a)
 	return a
 }
 
@@ -43,7 +38,7 @@ type Row struct {
 }
 
 // PerClass reports whether the stratum goes with the candidate class, not the row.
-func (a *Applied) PerClass() bool { return a.By == ByClass || a.By == ByCluster }
+func (a *Applied) PerClass() bool { return a.perClass }
 
 // OfClass returns the stratum of a class, under PerClass.
 func (a *Applied) OfClass(class int32) int {
@@ -70,11 +65,8 @@ func (a *Applied) Threshold(stratum int, row Row) float64 {
 	switch {
 	case stratum >= len(a.Strata):
 		return math.Inf(1)
-	case a.Weighted:
-		m := &a.masses[stratum]
-		return kth(a.Kept[stratum].Scores, m.rank(a.alpha, m.scale(row.Weight)))
-	case a.smooth != nil:
-		return stepAt(a.smooth[stratum], row.V)
+	case a.ofRow != nil:
+		return a.ofRow(stratum, row)
 	}
 	return float64(a.Strata[stratum].Threshold)
 }
@@ -92,24 +84,18 @@ func (a *Applied) PValue(stratum int, score float64, row Row) float64 {
 	if stratum >= len(a.Strata) {
 		return 1
 	}
-	kept, below := a.Kept[stratum].Scores, a.Below(stratum, score)
-	n := len(kept)
-	switch {
-	case a.Weighted:
-		m := &a.masses[stratum]
-		if own := m.scale(row.Weight); own > 0 || m.total() > 0 {
-			return (own + float64(m.total()-m.through[below])) / (own + float64(m.total()))
-		}
-		return 1
-	case a.smooth != nil:
-		equal := sort.Search(n-below, func(i int) bool { return kept[below+i] > score })
-		return (float64(n-below-equal) + float64(row.V*float64(1+equal))) / float64(n+1)
-	}
-	return float64(1+n-below) / float64(n+1)
+	return a.pValue(stratum, score, row)
 }
 
 // Varies reports whether rows may have different thresholds.
-func (a *Applied) Varies() bool { return a.Level.Groups != nil || a.Weighted || a.smooth != nil }
+func (a *Applied) Varies() bool { return a.Level.Groups != nil || a.ofRow != nil }
+
+// ByRow reports whether a row may meet a lower threshold than the one stored for its stratum.
+func (a *Applied) ByRow() bool { return a.ofRow != nil || a.By == ByFold }
+
+// Law returns the distribution of a stratum's true coverage. testRows is the number of equally
+// weighted calibration rows that the test rows' weights suggest; only a weighted rule uses it.
+func (a *Applied) Law(stratum int, testRows float64) Law { return a.promise.law(a, stratum, testRows) }
 
 // GroupNames returns the names of the strata, if they are groups.
 func (a *Applied) GroupNames() (names []string) {

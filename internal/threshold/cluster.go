@@ -3,10 +3,12 @@ package threshold
 import (
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"slices"
 
 	"github.com/gpucal/gpucal/coverage"
+	"github.com/gpucal/gpucal/internal/option"
 	"github.com/gpucal/gpucal/internal/scores"
 )
 
@@ -15,6 +17,46 @@ const maxClusters = 100
 
 // rareName is the name of the last cluster.
 const rareName = "rare classes"
+
+// byCluster gives a threshold to each cluster of classes whose scores are alike.
+type byCluster struct{ guarantee }
+
+func (byCluster) needs() Needs { return Needs{IDs: ClassIDs, InOnePlace: true} }
+
+func (byCluster) check(s *Spec) error {
+	switch {
+	case s.Clusters < 0:
+		return option.Errorf("%v must be positive", option.Clusters)
+	case !(s.ClusterShare >= 0 && s.ClusterShare < 1):
+		return option.Errorf("%v must be between 0 and 1", option.ClusterShare)
+	}
+	return nil
+}
+
+func (byCluster) stratify(ctx context.Context, f *finishing) (err error) {
+	if err = f.cluster(ctx); err == nil {
+		f.counts, err = f.count(ctx, len(f.names), f.of)
+	}
+	return err
+}
+
+func (byCluster) checkStored(r *Rule, rows int64, classes int) error {
+	clusters := len(r.Strata(0, rows))
+	switch {
+	case len(r.Clusters) != classes:
+		return fmt.Errorf("its groups do not match its %d classes", classes)
+	case slices.ContainsFunc(r.Clusters, func(c int32) bool { return c < 0 || int(c) >= clusters }):
+		return errors.New("a class is in a cluster that does not exist")
+	}
+	return nil
+}
+
+func (g byCluster) prepare(a *Applied) {
+	g.guarantee.prepare(a)
+	a.perClass = true
+}
+
+func (g byCluster) describe(d *Description) { describeStrata(g.guarantee, d, ByCluster) }
 
 // cluster groups classes whose scores are alike (Ding et al. 2023), on a random
 // part of the rows, and leaves the other rows in the strata of those clusters.
@@ -60,7 +102,7 @@ func (f *finishing) cluster(ctx context.Context) error {
 		}
 	}
 	if f.rows == 0 {
-		return fmt.Errorf("clustering took all %d rows; lower --cluster-share, or add rows", f.scores.Len())
+		return fmt.Errorf("clustering took all %d rows; lower %v, or add rows", f.scores.Len(), option.ClusterShare)
 	}
 
 	boundInfinities(points)

@@ -5,7 +5,7 @@ import (
 	"errors"
 	"math"
 
-	"github.com/gpucal/gpucal/internal/parallel"
+	"github.com/gpucal/gpucal/internal/engine/parallel"
 	"github.com/gpucal/gpucal/internal/selectk"
 )
 
@@ -22,15 +22,16 @@ type Collector struct {
 
 // NewCollector returns a collector for a Spec that passes Check.
 func NewCollector(spec Spec) *Collector {
-	if spec.By == All && !spec.keeps() {
+	needs := spec.Needs()
+	if needs == (Needs{}) {
 		return &Collector{Spec: spec, scores: selectk.NewStore(spec.Memory)}
 	}
 	// The fourth quarter is for sorting rows into strata.
 	c := &Collector{Spec: spec, scores: selectk.NewStore(spec.Memory / 4)}
-	if spec.By != All {
+	if needs.IDs != NoIDs {
 		c.ids = selectk.NewStore(spec.Memory / 4)
 	}
-	if spec.Weighted {
+	if needs.Weights {
 		c.weights = selectk.NewStore(spec.Memory / 4)
 	}
 	return c
@@ -157,7 +158,9 @@ func (c *Collector) gather(ctx context.Context, first int, counts []int64, of as
 
 // selectEach finds order statistics in each stratum. It gathers as many strata
 // at a time as fit in memory, and lets one that does not fit spill by itself.
-func (c *Collector) selectEach(ctx context.Context, counts []int64, of assign, ranks func(rows int64) []int64) ([][]selectk.Order, error) {
+func (c *Collector) selectEach(ctx context.Context, counts []int64, of assign,
+	ranks func(rows int64) []int64,
+) ([][]selectk.Order, error) {
 	found, room := make([][]selectk.Order, len(counts)), max(c.Memory/4/8, 1<<16)
 	for first := 0; first < len(counts); {
 		end, rows := first+1, counts[first]

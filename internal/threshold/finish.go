@@ -9,8 +9,9 @@ import (
 	"sync"
 
 	"github.com/gpucal/gpucal/coverage"
-	"github.com/gpucal/gpucal/internal/natural"
-	"github.com/gpucal/gpucal/internal/parallel"
+	"github.com/gpucal/gpucal/internal/engine/parallel"
+	"github.com/gpucal/gpucal/internal/option"
+	"github.com/gpucal/gpucal/internal/read/natural"
 	"github.com/gpucal/gpucal/internal/selectk"
 )
 
@@ -22,34 +23,36 @@ type Selector func(ctx context.Context, ranks []int64) ([]selectk.Order, error)
 // were added if some went to clustering. names has the name of each id. elsewhere may be nil.
 func (c *Collector) Finish(ctx context.Context, names []string, elsewhere Selector) (*Rule, int64, error) {
 	f := c.start(names, c.scores.Len())
-	for _, step := range []func(context.Context) error{
-		f.stratify, f.keep, func(ctx context.Context) error { return f.overall(ctx, elsewhere) }, f.groups,
-	} {
-		if err := step(ctx); err != nil {
-			return nil, 0, err
-		}
+	err := f.promise.stratify(ctx, f)
+	if err == nil {
+		err = f.keep(ctx)
+	}
+	if err == nil {
+		err = f.overall(ctx, elsewhere)
+	}
+	if err == nil {
+		err = f.groups(ctx)
+	}
+	if err != nil {
+		return nil, 0, err
 	}
 	f.recordMasks()
-	f.warn()
+	f.promise.warn(f)
 	return f.rule, f.rows, nil
 }
 
 func (c *Collector) start(names []string, rows int64) *finishing {
-	f := &finishing{Collector: c, rule: &Rule{By: c.By, Delta: c.Delta, Weighted: c.Weighted}, rows: rows, names: names}
-	f.added = rows
+	f := &finishing{Collector: c, rule: c.newRule(), rows: rows, added: rows, names: names}
+	f.promise = f.rule.guarantee()
 	f.of = func(_ int64, id int) int { return id }
-	for _, alpha := range c.Alphas {
-		f.rule.Levels = append(f.rule.Levels, coverage.Level{Alpha: alpha})
-	}
-	if c.Smooth {
-		f.rule.Smooth = make([][][]Step, len(c.Alphas))
-	}
 	return f
 }
 
+// finishing is a rule in the making.
 type finishing struct {
 	*Collector
-	rule *Rule
+	rule    *Rule
+	promise guarantee
 	// rows are those behind the rule: all that were added, less any that went to clustering.
 	rows, added int64
 
@@ -64,42 +67,34 @@ type finishing struct {
 	everyRow []selectk.Order // the order statistics of all the rows
 }
 
-func (f *finishing) stratify(ctx context.Context) (err error) {
-	switch f.By {
-	case All:
-		f.names, f.counts = []string{""}, []int64{f.rows}
-		return nil
-	case ByCluster:
-		if err = f.cluster(ctx); err == nil {
-			f.counts, err = f.count(ctx, len(f.names), f.of)
-		}
-		return err
-	case ByGroup, ByFold:
-		// Ids were given in order of appearance, which must not show in the result.
-		sorted := slices.SortedFunc(slices.Values(f.names), natural.Compare)
-		places := make([]int, len(sorted))
-		for id, name := range f.names {
-			places[id], _ = slices.BinarySearchFunc(sorted, name, natural.Compare)
-		}
-		f.names, f.of = sorted, func(_ int64, id int) int { return places[id] }
-	case ByClass:
+// sortNames puts the strata in the natural order of their names. Ids were given in order of
+// appearance, which must not show in the result.
+func (f *finishing) sortNames() {
+	sorted := slices.SortedFunc(slices.Values(f.names), natural.Compare)
+	places := make([]int, len(sorted))
+	for id, name := range f.names {
+		places[id], _ = slices.BinarySearchFunc(sorted, name, natural.Compare)
 	}
+	f.names, f.of = sorted, func(_ int64, id int) int { return places[id] }
+}
+
+// countIDs counts the rows of each stratum, where a row's id alone decides its stratum.
+func (f *finishing) countIDs() {
 	f.counts = make([]int64, len(f.names))
 	for id, n := range f.perID {
 		f.counts[f.of(0, id)] = n
 	}
-	return nil
 }
 
 // calibrating puts in stratum 0 every row that is in any.
 func (f *finishing) calibrating(place int64, id int) int { return min(0, f.of(place, id)) }
 
 func (f *finishing) keep(ctx context.Context) (err error) {
-	if !f.keeps() {
+	if !f.Needs().Kept {
 		return nil
 	}
 	if f.scores.Spilled() {
-		return fmt.Errorf("the calibrator must keep all %d scores, and they do not fit in --max-memory; raise it to %d MiB, or calibrate on fewer rows", f.scores.Len(), f.scores.Len()>>14+8)
+		return fmt.Errorf("the calibrator must keep all %d scores, and they do not fit in %v; raise it to %d MiB, or calibrate on fewer rows", f.scores.Len(), option.MaxMemory, f.scores.Len()>>14+8)
 	}
 	if f.rule.Kept, err = f.gather(ctx, 0, f.counts, f.of); err != nil {
 		return err
@@ -152,43 +147,42 @@ func (f *finishing) levelRanks(n int64) []int64 {
 	}
 	var ranks []int64
 	for _, alpha := range f.Alphas {
-		ranks = append(ranks, f.rule.rank(n, alpha))
+		ranks = append(ranks, f.promise.rank(n, alpha))
 	}
 	f.ranks.Store(n, ranks)
 	return ranks
 }
 
-// outcome reads one level off the order statistics that wanted(n) asked for.
-func (f *finishing) outcome(level int, n int64, found []selectk.Order) (g coverage.Group, upper, lower *selectk.Order) {
-	g = coverage.Group{Rows: n, Rank: f.levelRanks(n)[level], Threshold: coverage.Threshold(math.Inf(1))}
-	each := len(found) / len(f.Alphas)
-	if g.Rank <= n {
-		upper = &found[level*each]
-		g.Threshold = coverage.Threshold(upper.Value)
-	}
-	if f.Smooth && g.Rank > 1 {
-		lower = &found[level*each+1]
-	}
-	return g, upper, lower
+// stratum is the threshold of one stratum at one level, while it is settled.
+type stratum struct {
+	coverage.Group
+	level, index int
+	// upper is the score at the rank, and lower the one before if smoothing asked for it.
+	// Either is nil if there is no such score.
+	upper, lower *selectk.Order
 }
 
-// stratum records the next stratum of a level.
-func (f *finishing) stratum(level, i int, n int64, found []selectk.Order) coverage.Group {
-	g, upper, lower := f.outcome(level, n, found)
-	g.Name = f.names[i]
-	switch {
-	case f.Weighted:
-		kept := &f.rule.Kept[i]
-		m := newMasses(kept.Weights)
-		k := m.rank(exact(f.Alphas[level]), float64(m.total()/uint64(max(1, n))))
-		g.Rank, g.Threshold = int64(k), coverage.Threshold(kth(kept.Scores, k))
-	case f.Smooth:
-		f.rule.Smooth[level] = append(f.rule.Smooth[level], steps(n, f.Alphas[level], upper, lower))
+// atRank reads one level off the order statistics that wanted(n) asked for.
+func (f *finishing) atRank(level int, n int64, found []selectk.Order) stratum {
+	s := stratum{level: level}
+	s.Rows, s.Rank, s.Threshold = n, f.levelRanks(n)[level], coverage.Threshold(math.Inf(1))
+	each := len(found) / len(f.Alphas)
+	if s.Rank <= n {
+		s.upper = &found[level*each]
+		s.Threshold = coverage.Threshold(s.upper.Value)
 	}
-	if !f.Weighted && !f.unused(i) {
-		f.ties[level].add(n, upper, lower)
+	if f.Smooth && s.Rank > 1 {
+		s.lower = &found[level*each+1]
 	}
-	return g
+	return s
+}
+
+// settled returns the threshold of the next stratum of a level.
+func (f *finishing) settled(level, index int, n int64, found []selectk.Order) coverage.Group {
+	s := f.atRank(level, n, found)
+	s.index, s.Name = index, f.names[index]
+	f.promise.settle(f, &s)
+	return s.Group
 }
 
 // overall sets each level's own threshold.
@@ -214,9 +208,9 @@ func (f *finishing) overall(ctx context.Context, elsewhere Selector) (err error)
 func (f *finishing) recordOverall(found []selectk.Order) {
 	f.ties, f.everyRow = make([]ties, len(f.Alphas)), found
 	for l := range f.rule.Levels {
-		g, _, _ := f.outcome(l, f.rows, found)
+		g := f.atRank(l, f.rows, found).Group
 		if f.By == All {
-			g = f.stratum(l, 0, f.rows, found)
+			g = f.settled(l, 0, f.rows, found)
 		}
 		f.rule.Levels[l].Rank, f.rule.Levels[l].Threshold = g.Rank, g.Threshold
 	}
@@ -232,7 +226,7 @@ func (f *finishing) recordMasks() {
 }
 
 func (f *finishing) groups(ctx context.Context) error {
-	if f.By == All || f.By == ByFold {
+	if !f.By.hasGroups() {
 		return nil
 	}
 	found, err := f.selectEach(ctx, f.counts, f.of, f.wanted)
@@ -248,7 +242,7 @@ func (f *finishing) recordGroups(found [][]selectk.Order) {
 	}
 	for l := range f.rule.Levels {
 		for i, n := range f.counts {
-			f.rule.Levels[l].Groups = append(f.rule.Levels[l].Groups, f.stratum(l, i, n, found[i]))
+			f.rule.Levels[l].Groups = append(f.rule.Levels[l].Groups, f.settled(l, i, n, found[i]))
 		}
 	}
 }

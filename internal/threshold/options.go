@@ -7,7 +7,7 @@ import (
 	"strings"
 
 	"github.com/gpucal/gpucal/coverage"
-	"github.com/gpucal/gpucal/internal/usage"
+	"github.com/gpucal/gpucal/internal/option"
 )
 
 // DefaultAlpha is the level where none is given.
@@ -21,17 +21,17 @@ func Alphas(floats []float64, exact []coverage.Alpha) (all []coverage.Alpha, err
 	for _, f := range floats {
 		alpha, err := coverage.NewAlpha(f)
 		if err != nil {
-			return nil, usage.Errorf("%v", err)
+			return nil, option.Errorf("%v", err)
 		}
 		all = append(all, alpha)
 	}
 	all = append(all, exact...)
 	for i, alpha := range all {
 		if alpha == (coverage.Alpha{}) {
-			return nil, usage.Errorf("ExactAlphas holds a zero Alpha; make each with coverage.ParseAlpha")
+			return nil, option.Errorf("ExactAlphas holds a zero Alpha; make each with coverage.ParseAlpha")
 		}
 		if slices.Contains(all[:i], alpha) {
-			return nil, usage.Errorf("alpha %v is given twice; give each level once", alpha)
+			return nil, option.Errorf("alpha %v is given twice; give each level once", alpha)
 		}
 	}
 	return all, nil
@@ -41,7 +41,7 @@ func Alphas(floats []float64, exact []coverage.Alpha) (all []coverage.Alpha, err
 func Delta(value float64) (coverage.Alpha, error) {
 	delta, err := coverage.NewAlpha(value)
 	if err != nil && value != 0 {
-		return delta, usage.Errorf("--delta is %v; it must be strictly between 0 and 1, such as 0.05", value)
+		return delta, option.Errorf("%v is %v; it must be strictly between 0 and 1, such as 0.05", option.Delta, value)
 	}
 	return delta, nil
 }
@@ -67,8 +67,7 @@ func Find(stored []coverage.Alpha, alpha coverage.Alpha) (int, error) {
 	if i := slices.Index(stored, alpha); i >= 0 || alpha == (coverage.Alpha{}) {
 		return max(i, 0), nil
 	}
-	return 0, fmt.Errorf("has no level at alpha %v, only at %s; pick one of those, or calibrate again with --alpha %[1]v",
-		alpha, strings.ReplaceAll(strings.Trim(fmt.Sprint(stored), "[]"), " ", ", "))
+	return 0, fmt.Errorf("has no level at alpha %v, only at %s; pick one of those, or calibrate again with %v", alpha, strings.ReplaceAll(strings.Trim(fmt.Sprint(stored), "[]"), " ", ", "), option.Alphas.Is(alpha))
 }
 
 // CheckColumns returns an error unless prediction has the groups and weights that
@@ -76,13 +75,13 @@ func Find(stored []coverage.Alpha, alpha coverage.Alpha) (int, error) {
 func (r *Rule) CheckColumns(name string, groups, weights, evaluating bool) error {
 	switch {
 	case r.By == ByGroup && !groups:
-		return usage.Errorf("%s has a threshold for each group; give the group of each row with --groups", name)
+		return option.Errorf("%s has a threshold for each group; give the group of each row with %v", name, option.Groups)
 	case r.By != ByGroup && groups && !evaluating:
-		return usage.Errorf("%s was not calibrated by group; leave out --groups, or calibrate again with --by group", name)
+		return option.Errorf("%s was not calibrated by group; leave out %v, or calibrate again with %v", name, option.Groups, option.By.Is("group"))
 	case r.Weighted && !weights:
-		return usage.Errorf("%s is weighted, so a row's threshold depends on its own weight; give those with --weights", name)
+		return option.Errorf("%s is weighted, so a row's threshold depends on its own weight; give those with %v", name, option.Weights)
 	case !r.Weighted && weights:
-		return usage.Errorf("%s was calibrated without weights; leave out --weights, or calibrate again with them", name)
+		return option.Errorf("%s was calibrated without weights; leave out %v, or calibrate again with them", name, option.Weights)
 	}
 	return nil
 }

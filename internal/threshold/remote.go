@@ -15,7 +15,7 @@ type Finder func(ranks [][]int64) ([][]selectk.Order, error)
 // Remote is Collector.Finish for scores that stay elsewhere. counts has the rows of each
 // of names, or with no strata, one count.
 func Remote(ctx context.Context, spec Spec, names []string, counts []int64, find Finder) (*Rule, int64, error) {
-	if spec.keeps() || spec.By == ByCluster {
+	if spec.Needs().InOnePlace {
 		return nil, 0, errors.New("this guarantee needs all the scores in one place")
 	}
 	var rows int64
@@ -26,7 +26,7 @@ func Remote(ctx context.Context, spec Spec, names []string, counts []int64, find
 		return nil, 0, errors.New("there are no rows to calibrate on")
 	}
 	f := (&Collector{Spec: spec, perID: counts}).start(names, rows)
-	if err := f.stratify(ctx); err != nil {
+	if err := f.promise.stratify(ctx, f); err != nil {
 		return nil, 0, err
 	}
 	ranks := make([][]int64, len(counts), len(counts)+1)
@@ -52,6 +52,6 @@ func Remote(ctx context.Context, spec Spec, names []string, counts []int64, find
 		f.recordGroups(inOrder)
 	}
 	f.recordMasks()
-	f.warn()
+	f.promise.warn(f)
 	return f.rule, rows, nil
 }

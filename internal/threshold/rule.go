@@ -8,6 +8,7 @@
 package threshold
 
 import (
+	"cmp"
 	"encoding/base64"
 	"encoding/json"
 	"errors"
@@ -16,7 +17,8 @@ import (
 	"slices"
 
 	"github.com/gpucal/gpucal/coverage"
-	"github.com/gpucal/gpucal/internal/dtype"
+	"github.com/gpucal/gpucal/internal/option"
+	"github.com/gpucal/gpucal/internal/read/dtype"
 )
 
 // By says what the strata are.
@@ -30,6 +32,16 @@ const (
 	ByCluster By = "cluster"
 	ByFold    By = "fold"
 )
+
+// hasGroups reports whether each stratum has a threshold of its own.
+func (by By) hasGroups() bool { return by != All && by != ByFold }
+
+func (by By) check() error {
+	if by.hasGroups() && !slices.Contains(option.By.Choices, string(by)) {
+		return fmt.Errorf("by is %q", by)
+	}
+	return nil
+}
 
 // Rule is the part of a calibrator file that gives the thresholds.
 type Rule struct {
@@ -103,21 +115,6 @@ func (r *Rule) Alphas() (all []coverage.Alpha) {
 	return all
 }
 
-// MinRows returns the fewest rows that give a stratum a finite threshold.
-func (r *Rule) MinRows(alpha coverage.Alpha) int64 {
-	if r.Delta != (coverage.Alpha{}) {
-		return coverage.MinRowsWithConfidence(alpha, r.Delta)
-	}
-	return coverage.MinRows(alpha)
-}
-
-func (r *Rule) rank(rows int64, alpha coverage.Alpha) int64 {
-	if r.Delta != (coverage.Alpha{}) {
-		return coverage.RankWithConfidence(rows, alpha, r.Delta)
-	}
-	return coverage.Rank(rows, alpha)
-}
-
 // MinFormat returns the oldest file format that can hold the rule. Format 1 allows a
 // threshold of +inf only past the last rank, so one that masked labels caused needs format 2.
 func (r *Rule) MinFormat() int {
@@ -137,21 +134,20 @@ func atMaskedLabel(g coverage.Group) bool { return g.Rank <= g.Rows && g.Thresho
 
 // Check returns an error unless a rule from a file is whole and safe to apply.
 func (r *Rule) Check(rows int64, classes int) error {
-	if len(r.Levels) == 0 || r.Smooth != nil && len(r.Smooth) != len(r.Levels) {
+	if len(r.Levels) == 0 {
 		return errors.New("its levels are missing")
 	}
-	strata := r.Strata(0, rows)
-	grouped := r.By == ByClass || r.By == ByGroup || r.By == ByCluster
-	switch {
-	case !grouped && r.By != All && r.By != ByFold:
-		return fmt.Errorf("by is %q", r.By)
-	case r.By == ByClass && len(strata) != classes, (r.By == ByCluster) != (r.Clusters != nil), r.By == ByCluster && len(r.Clusters) != classes:
+	if (r.By == ByCluster) != (r.Clusters != nil) {
 		return fmt.Errorf("its groups do not match its %d classes", classes)
-	case slices.ContainsFunc(r.Clusters, func(c int32) bool { return c < 0 || int(c) >= len(strata) }):
-		return errors.New("a class is in a cluster that does not exist")
 	}
+	promise := r.guarantee()
+	if err := cmp.Or(r.By.check(), promise.checkStored(r, rows, classes)); err != nil {
+		return err
+	}
+	strata := r.Strata(0, rows)
+	same := func(a, b coverage.Group) bool { return a.Name == b.Name && a.Rows == b.Rows }
 	for l, level := range r.Levels {
-		if grouped != (len(level.Groups) > 0) || !slices.EqualFunc(r.Strata(l, rows), strata, func(a, b coverage.Group) bool { return a.Name == b.Name && a.Rows == b.Rows }) {
+		if r.By.hasGroups() != (len(level.Groups) > 0) || !slices.EqualFunc(r.Strata(l, rows), strata, same) {
 			return errors.New("its levels do not have the groups that they should")
 		}
 		for _, g := range everyThreshold(level, rows) {
@@ -159,9 +155,9 @@ func (r *Rule) Check(rows int64, classes int) error {
 				return fmt.Errorf("rank %d of %d rows cannot have the threshold %v", g.Rank, g.Rows, g.Threshold)
 			}
 		}
-		if r.Smooth != nil && (len(r.Smooth[l]) != len(strata) || slices.ContainsFunc(r.Smooth[l], func(s []Step) bool { return len(s) == 0 })) {
-			return errors.New("its smoothing does not match its groups")
-		}
+	}
+	if r.Kept == nil && !promise.needs().Kept {
+		return nil
 	}
 	return r.checkKept(rows, strata)
 }
@@ -179,9 +175,6 @@ func (r *Rule) possible(g coverage.Group) bool {
 }
 
 func (r *Rule) checkKept(rows int64, strata []coverage.Group) error {
-	if r.Kept == nil && !r.Weighted && r.By != ByFold {
-		return nil
-	}
 	bad := errors.New("its kept scores do not match its rows")
 	if r.By != ByFold && len(r.Kept) != len(strata) {
 		return bad
@@ -189,7 +182,8 @@ func (r *Rule) checkKept(rows int64, strata []coverage.Group) error {
 	for i, kept := range r.Kept {
 		rows -= int64(len(kept.Scores))
 		switch {
-		case r.By != ByFold && int64(len(kept.Scores)) != strata[i].Rows, r.Weighted && len(kept.Weights) != len(kept.Scores):
+		case r.By != ByFold && int64(len(kept.Scores)) != strata[i].Rows,
+			r.Weighted && len(kept.Weights) != len(kept.Scores):
 			return bad
 		case !slices.IsSorted(kept.Scores) || slices.ContainsFunc(kept.Scores, math.IsNaN):
 			return errors.New("its kept scores are not in order")

@@ -1,12 +1,66 @@
 package threshold
 
 import (
+	"errors"
 	"math"
 	"math/big"
+	"slices"
+	"sort"
 
 	"github.com/gpucal/gpucal/coverage"
+	"github.com/gpucal/gpucal/internal/option"
 	"github.com/gpucal/gpucal/internal/selectk"
 )
+
+// smoothed breaks ties with a second random draw, so that coverage is exactly 1−α.
+type smoothed struct{ guarantee }
+
+func (g smoothed) check(s *Spec) error {
+	if s.Delta != (coverage.Alpha{}) {
+		return option.Errorf("%v makes coverage exactly 1-alpha on average, and %v makes it higher on purpose; "+
+			"choose one", option.Smooth, option.Delta)
+	}
+	return g.guarantee.check(s)
+}
+
+func (g smoothed) settle(f *finishing, s *stratum) {
+	g.guarantee.settle(f, s)
+	f.rule.Smooth[s.level] = append(f.rule.Smooth[s.level], steps(s.Rows, f.Alphas[s.level], s.upper, s.lower))
+}
+
+func (g smoothed) checkStored(r *Rule, rows int64, classes int) error {
+	if len(r.Smooth) != len(r.Levels) {
+		return errors.New("its levels are missing")
+	}
+	for _, strata := range r.Smooth {
+		noSteps := func(steps []Step) bool { return len(steps) == 0 }
+		if len(strata) != len(r.Strata(0, rows)) || slices.ContainsFunc(strata, noSteps) {
+			return errors.New("its smoothing does not match its groups")
+		}
+	}
+	return g.guarantee.checkStored(r, rows, classes)
+}
+
+func (g smoothed) prepare(a *Applied) {
+	g.guarantee.prepare(a)
+	strata := a.Smooth[a.index]
+	a.ofRow = func(stratum int, row Row) float64 { return stepAt(strata[stratum], row.V) }
+	a.pValue = func(stratum int, score float64, row Row) float64 {
+		kept, below := a.Kept[stratum].Scores, a.Below(stratum, score)
+		n := len(kept)
+		equal := sort.Search(n-below, func(i int) bool { return kept[below+i] > score })
+		return (float64(n-below-equal) + float64(row.V*float64(1+equal))) / float64(n+1)
+	}
+}
+
+func (smoothed) law(a *Applied, stratum int, _ float64) Law {
+	return SmoothedLaw(a.Strata[stratum].Rows, a.Strata[stratum].Rank, 1-a.Level.Alpha.Float64())
+}
+
+func (g smoothed) describe(d *Description) {
+	g.guarantee.describe(d)
+	d.Smooth, d.claim = true, "coverage exactly 1-alpha"
+}
 
 // Step is the threshold for a row whose second uniform v exceeds V, unless an
 // earlier step applies.

@@ -1,55 +1,63 @@
 package threshold
 
 import (
-	"errors"
-
 	"github.com/gpucal/gpucal/coverage"
+	"github.com/gpucal/gpucal/internal/option"
 )
 
-// Spec says what guarantee is wanted.
+// Spec says what guarantee is wanted. Its JSON is stored in a part.
 type Spec struct {
-	Alphas   []coverage.Alpha
-	By       By
-	Delta    coverage.Alpha // or zero
-	Smooth   bool
-	Weighted bool
-	Keep     bool // the scores, even if the thresholds do not need them
+	Alphas   []coverage.Alpha `json:"alpha"`
+	By       By               `json:"by"`
+	Delta    coverage.Alpha   `json:"delta,omitzero"`
+	Smooth   bool             `json:"smooth"`
+	Weighted bool             `json:"weights"`
+	// Keep stores the scores even if the thresholds do not need them.
+	Keep bool `json:"keep_scores"`
+	// Clusters and ClusterShare are for ByCluster. Zero picks a value from the class counts.
+	Clusters     int     `json:"clusters"`
+	ClusterShare float64 `json:"cluster_share"`
+
+	Seed uint64 `json:"-"`
 	// ContentDraws says that a row's random draws come from its values, so equal rows share them.
-	ContentDraws bool
+	ContentDraws bool `json:"-"`
 
-	// For ByCluster. Zero picks a value from the class counts.
-	Clusters     int
-	ClusterShare float64
-	Seed         uint64
-
-	Memory  int64
-	Threads int
-	Warn    func(message string)
+	Memory  int64                `json:"-"`
+	Threads int                  `json:"-"`
+	Warn    func(message string) `json:"-"`
 	// TieRemedy ends the warning about ties.
-	TieRemedy string
+	TieRemedy string `json:"-"`
+}
+
+// newRule returns a rule that has the spec's guarantee and levels, and no thresholds yet.
+func (s *Spec) newRule() *Rule {
+	r := &Rule{By: s.By, Delta: s.Delta, Weighted: s.Weighted}
+	for _, alpha := range s.Alphas {
+		r.Levels = append(r.Levels, coverage.Level{Alpha: alpha})
+	}
+	if s.Smooth {
+		r.Smooth = make([][][]Step, len(s.Alphas))
+	}
+	return r
 }
 
 // Check refuses the combinations that would have no guarantee, with the reason.
 func (s *Spec) Check() error {
-	delta := s.Delta != coverage.Alpha{}
-	for _, c := range []struct {
-		bad    bool
-		reason string
-	}{
-		{s.Smooth && delta, "--smooth makes coverage exactly 1-alpha on average, and --delta makes it higher on purpose; choose one"},
-		{s.Weighted && delta, "--delta rests on the Beta law of equally weighted rows, so it does not go with --weights; choose one"},
-		{s.Weighted && s.Smooth, "--smooth is defined for equally weighted rows, so it does not go with --weights; choose one"},
-		{s.Weighted && (s.By == ByClass || s.By == ByCluster), "--weights correct a shift in the features, which --by class and --by cluster do not allow for; use --by group, or choose one"},
-		{s.By == ByFold && (delta || s.Smooth || s.Weighted), "CV+ (--folds) has its own guarantee of about 1-2*alpha, which is not known to hold with --delta, --smooth or --weights; leave them out"},
-		{s.By != ByCluster && (s.Clusters != 0 || s.ClusterShare != 0), "--clusters and --cluster-share need --by cluster"},
-		{s.Clusters < 0, "--clusters must be positive"},
-		{!(s.ClusterShare >= 0 && s.ClusterShare < 1), "--cluster-share must be between 0 and 1"},
-	} {
-		if c.bad {
-			return errors.New(c.reason)
-		}
+	if err := s.By.check(); err != nil {
+		return err
+	}
+	if err := s.newRule().guarantee().check(s); err != nil {
+		return err
+	}
+	if s.By != ByCluster && (s.Clusters != 0 || s.ClusterShare != 0) {
+		return option.Errorf("%v and %v need %v", option.Clusters, option.ClusterShare, option.By.Is(ByCluster))
 	}
 	return nil
 }
 
-func (s *Spec) keeps() bool { return s.Keep || s.Weighted || s.By == ByFold }
+// Needs returns what calibration must collect.
+func (s *Spec) Needs() Needs {
+	n := s.newRule().guarantee().needs()
+	n.Kept, n.InOnePlace = n.Kept || s.Keep, n.InOnePlace || s.Keep
+	return n
+}

@@ -7,21 +7,10 @@ import (
 	"strings"
 
 	"github.com/gpucal/gpucal/coverage"
-	"github.com/gpucal/gpucal/internal/natural"
+	"github.com/gpucal/gpucal/internal/option"
+	"github.com/gpucal/gpucal/internal/read/natural"
 	"github.com/gpucal/gpucal/internal/selectk"
 )
-
-// warn says where the thresholds are not what the user is likely to expect, and why.
-func (f *finishing) warn() {
-	f.warnOfMasks()
-	for l, level := range f.rule.Levels {
-		f.warnOfFewRows(l)
-		f.warnOfTies(level.Alpha, f.ties[l])
-	}
-	if f.Weighted {
-		f.warnOfWeights()
-	}
-}
 
 // inUse returns the strata of a level that judge some class or row.
 func (f *finishing) inUse(level int) []coverage.Group {
@@ -68,7 +57,7 @@ func (f *finishing) effectOfMasks(level coverage.Level, infinite []coverage.Grou
 	case All, ByFold:
 	}
 	if f.Smooth {
-		holds += " unless --smooth lowers it, as it does at random"
+		holds += fmt.Sprintf(" unless %v lowers it, as it does at random", option.Smooth)
 	}
 	return fmt.Sprintf("they are too many for alpha %v, so %s is +inf and %s", level.Alpha, which, holds)
 }
@@ -76,18 +65,17 @@ func (f *finishing) effectOfMasks(level coverage.Level, infinite []coverage.Grou
 // warnOfFewRows names the strata of a level that have no score at their rank.
 func (f *finishing) warnOfFewRows(level int) {
 	alpha := f.Alphas[level]
-	least := f.rule.MinRows(alpha)
+	least := f.promise.minRows(alpha)
 	if f.rows < least {
 		effect := "the threshold is +inf and excludes nothing"
 		if f.Smooth {
-			effect = fmt.Sprintf("under --smooth the threshold is +inf for a random %.4g%% of new rows, "+
-				"and at most the largest score for the others", 100*(1-alpha.Float64()*float64(f.rows+1)))
+			effect = fmt.Sprintf("under %v the threshold is +inf for a random %.4g%% of new rows, and at most the largest score for the others", option.Smooth, 100*(1-alpha.Float64()*float64(f.rows+1)))
 		}
 		remedy := fmt.Sprintf("calibrate on at least %d rows", least)
 		if f.By == ByCluster {
 			remedy += " besides those that clustering takes"
 		}
-		f.Warn(fmt.Sprintf("%d rows are too few for alpha %v, so %s; %s, or raise --alpha", f.rows, alpha, effect, remedy))
+		f.Warn(fmt.Sprintf("%d rows are too few for alpha %v, so %s; %s, or raise %v", f.rows, alpha, effect, remedy, option.Alphas))
 		return
 	}
 	strata := f.inUse(level)
@@ -97,8 +85,7 @@ func (f *finishing) warnOfFewRows(level int) {
 	}
 	effect := "their thresholds are +inf and exclude nothing"
 	if f.Smooth {
-		effect = "under --smooth the threshold of one with n rows is +inf for a random share 1-alpha*(n+1) of new rows, " +
-			"and for the others is at most its largest score, or with no rows admits nothing"
+		effect = fmt.Sprintf("under %v the threshold of one with n rows is +inf for a random share 1-alpha*(n+1) of new rows, and for the others is at most its largest score, or with no rows admits nothing", option.Smooth)
 	}
 	f.Warn(fmt.Sprintf("by %s, %d of %d have too few rows for alpha %v, so %s: %s; each needs at least %d rows; %s",
 		f.By, len(thin), len(strata), alpha, effect, listing(thin), least, f.remedyForFewRows(thin)))
@@ -107,13 +94,13 @@ func (f *finishing) warnOfFewRows(level int) {
 func (f *finishing) remedyForFewRows(thin []coverage.Group) string {
 	switch f.By {
 	case ByClass:
-		return "add rows, or use --by cluster"
+		return fmt.Sprintf("add rows, or use %v", option.By.Is("cluster"))
 	case ByGroup:
 		return "add rows, or merge groups"
 	}
 	var remedies []string
 	if thin[0].Name != rareName {
-		remedies = append(remedies, "add rows, or lower --clusters or --cluster-share")
+		remedies = append(remedies, fmt.Sprintf("add rows, or lower %v or %v", option.Clusters, option.ClusterShare))
 	}
 	if thin[len(thin)-1].Name == rareName {
 		remedies = append(remedies, "add rows of the rare classes, which have in all: "+listing(f.rare))
@@ -147,30 +134,7 @@ func (f *finishing) warnOfTies(alpha coverage.Alpha, t ties) {
 		f.Warn(fmt.Sprintf("%s, so the result will over-cover (about %.4f)%s",
 			tied, float64(t.admitted)/float64(t.rows), f.TieRemedy))
 	case f.ContentDraws:
-		f.Warn(fmt.Sprintf("%s, and under --draws content equal rows share a draw; if the tied rows are equal, "+
-			"--smooth cannot break their ties, and coverage may miss 1-alpha by up to their share, %.4f; "+
-			"leave out --smooth, or use --draws index", tied, float64(t.equal)/float64(t.rows)))
-	}
-}
-
-func (f *finishing) warnOfWeights() {
-	if f.By == All {
-		if effective := effectiveRows(f.rule.Kept[0].Weights); effective < float64(f.rows)/10 {
-			f.Warn(fmt.Sprintf("the weights are so uneven that %d rows count as about %.0f, "+
-				"so thresholds will be noisy or +inf; clip the largest weights, or add rows like the test rows",
-				f.rows, effective))
-		}
-		return
-	}
-	var weightless []coverage.Group
-	for i, g := range f.inUse(0) {
-		if g.Rows > 0 && effectiveRows(f.rule.Kept[i].Weights) == 0 {
-			weightless = append(weightless, g)
-		}
-	}
-	if len(weightless) > 0 {
-		f.Warn(fmt.Sprintf("every weight is 0 in %d of the groups, so their thresholds are +inf and exclude nothing: %s; "+
-			"check the weights, or add rows like the test rows", len(weightless), listing(weightless)))
+		f.Warn(fmt.Sprintf("%s, and under %v equal rows share a draw; if the tied rows are equal, %v cannot break their ties, and coverage may miss 1-alpha by up to their share, %.4f; leave out %v, or use %v", tied, option.Draws.Is("content"), option.Smooth, float64(t.equal)/float64(t.rows), option.Smooth, option.Draws.Is("index")))
 	}
 }
 
@@ -206,5 +170,5 @@ func (u Unseen) Warning(a *Applied, names []string) string {
 	}
 	slices.SortFunc(groups, func(a, b coverage.Group) int { return natural.Compare(a.Name, b.Name) })
 	return fmt.Sprintf("%d of the groups were not seen in calibration, so their thresholds are +inf and exclude nothing: %s; calibrate on at least %d rows of each, or check their spelling",
-		len(groups), listing(groups), a.MinRows(a.Level.Alpha))
+		len(groups), listing(groups), a.promise.minRows(a.Level.Alpha))
 }

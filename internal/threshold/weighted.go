@@ -1,13 +1,99 @@
 package threshold
 
 import (
+	"fmt"
 	"math"
 	"math/big"
 	"math/bits"
 	"slices"
 
 	"github.com/gpucal/gpucal/coverage"
+	"github.com/gpucal/gpucal/internal/option"
 )
+
+// weighted corrects a known shift in the features. A row's threshold depends on its own weight.
+type weighted struct{ guarantee }
+
+func (g weighted) needs() Needs {
+	n := g.guarantee.needs()
+	n.Weights, n.Kept, n.InOnePlace = true, true, true
+	return n
+}
+
+func (g weighted) check(s *Spec) error {
+	switch {
+	case s.Delta != coverage.Alpha{}:
+		return option.Errorf("%v rests on the Beta law of equally weighted rows, so it does not go with %v; choose one",
+			option.Delta, option.Weights)
+	case s.Smooth:
+		return option.Errorf("%v is defined for equally weighted rows, so it does not go with %v; choose one",
+			option.Smooth, option.Weights)
+	case g.guarantee.needs().IDs == ClassIDs:
+		return option.Errorf("%v correct a shift in the features, which %v and %v do not allow for; use %v, or choose one",
+			option.Weights, option.By.Is(ByClass), option.By.Is(ByCluster), option.By.Is(ByGroup))
+	}
+	return g.guarantee.check(s)
+}
+
+// settle records the threshold of a row of average weight. It is only for show.
+func (weighted) settle(f *finishing, s *stratum) {
+	kept := &f.rule.Kept[s.index]
+	m := newMasses(kept.Weights)
+	k := m.rank(exact(f.Alphas[s.level]), float64(m.total()/uint64(max(1, s.Rows))))
+	s.Rank, s.Threshold = int64(k), coverage.Threshold(kth(kept.Scores, k))
+}
+
+func (g weighted) warn(f *finishing) {
+	g.guarantee.warn(f)
+	if f.By == All {
+		if effective := effectiveRows(f.rule.Kept[0].Weights); effective < float64(f.rows)/10 {
+			f.Warn(fmt.Sprintf("the weights are so uneven that %d rows count as about %.0f, "+
+				"so thresholds will be noisy or +inf; clip the largest weights, or add rows like the test rows",
+				f.rows, effective))
+		}
+		return
+	}
+	var weightless []coverage.Group
+	for i, g := range f.inUse(0) {
+		if g.Rows > 0 && effectiveRows(f.rule.Kept[i].Weights) == 0 {
+			weightless = append(weightless, g)
+		}
+	}
+	if len(weightless) > 0 {
+		f.Warn(fmt.Sprintf("every weight is 0 in %d of the groups, so their thresholds are +inf and exclude nothing: %s; "+
+			"check the weights, or add rows like the test rows", len(weightless), listing(weightless)))
+	}
+}
+
+func (g weighted) prepare(a *Applied) {
+	g.guarantee.prepare(a)
+	alpha, strata := exact(a.Level.Alpha), make([]masses, len(a.Kept))
+	for i, kept := range a.Kept {
+		strata[i] = newMasses(kept.Weights)
+	}
+	a.ofRow = func(stratum int, row Row) float64 {
+		m := &strata[stratum]
+		return kth(a.Kept[stratum].Scores, m.rank(alpha, m.scale(row.Weight)))
+	}
+	a.pValue = func(stratum int, score float64, row Row) float64 {
+		m := &strata[stratum]
+		own := m.scale(row.Weight)
+		if own == 0 && m.total() == 0 {
+			return 1
+		}
+		return (own + float64(m.total()-m.through[a.Below(stratum, score)])) / (own + float64(m.total()))
+	}
+}
+
+func (weighted) law(a *Applied, _ int, testRows float64) Law {
+	return BoundedLaw(testRows, 1-a.Level.Alpha.Float64())
+}
+
+func (g weighted) describe(d *Description) {
+	g.guarantee.describe(d)
+	d.Weighted, d.noBetaLaw, d.Excess = true, true, "weighted calibration promises only a lower bound"
+	d.scope += " under the shift that the weights describe"
+}
 
 // IsWeight reports whether w is finite and not negative.
 func IsWeight(w float64) bool { return w >= 0 && w <= math.MaxFloat64 }

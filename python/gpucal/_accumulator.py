@@ -5,9 +5,9 @@ from typing import Self, Unpack
 
 from gpucal._calibrator import Calibrator
 from gpucal._engine import call
-from gpucal._inputs import Data
 from gpucal._library import release
 from gpucal._options import Method, check
+from gpucal._types import Data
 
 
 class Accumulator:

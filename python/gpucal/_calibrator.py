@@ -11,10 +11,10 @@ from gpucal import _inputs
 from gpucal._engine import Reply, call
 from gpucal._errors import Error
 from gpucal._figures import Figures, figures
-from gpucal._inputs import Data
 from gpucal._library import release
-from gpucal._options import Calibrating, Evaluating, Path, Predicting, Streaming, check
+from gpucal._options import Calibrating, Evaluating, Predicting, Streaming, check
 from gpucal._sets import Sets
+from gpucal._types import Data, Path
 
 # A batch of fewer rows may look like the other kind of output by chance.
 _FEW_ROWS = 16
@@ -50,7 +50,7 @@ class Calibrator:
     class_names: list[str] | None
 
     def __init__(self, described: dict[str, Any]) -> None:
-        self._handle = described["handle"]
+        self._handle, self._described = described["handle"], described
         weakref.finalize(self, release, self._handle).atexit = False
         self.summary, self.class_names = figures(described["summary"]), described["class_names"]
 
@@ -104,8 +104,8 @@ class Calibrator:
         self, outputs: Data, path: Path, *, ids: Data = None, **options: Unpack[Predicting]
     ) -> Figures:
         """Stream the sets, and any row ids, to a .jsonl, .csv, .npz or .parquet file."""
-        given = check(options, Predicting) | {"ids": ids, "path": path}
-        return figures(self._apply("predict_file", outputs, given).value)
+        given = check(options, Predicting) | {"ids": ids}
+        return figures(self._apply("predict_file", outputs, given, path=os.fspath(path)).value)
 
     def p_values(self, outputs: Data, **options: Unpack[Predicting]) -> NDArray[np.float64]:
         """Return a conformal p-value for each row and class. This needs `keep_scores=True`."""
@@ -134,9 +134,7 @@ class Calibrator:
 
     def _draws_by_index(self) -> bool:
         """Report whether a row's set depends on its number."""
-        s = self.summary
-        random = "smooth" in s or (s.mode == "randomized" and s.score not in ("lac", "margin"))
-        return random and s.draws == "index"
+        return bool(self._described["draws_by_index"])
 
     def _kind_for(self, rows: int) -> dict[str, Any]:
         """Return the options that keep a small piece of a job from being judged by its looks."""
@@ -150,8 +148,8 @@ class Calibrator:
             outputs = _inputs.PerFold(outputs)
         return call(op, options | {"outputs": outputs}, handle=self._handle, **fields)
 
-    def _predict(self, outputs: Data, options: dict[str, Any]) -> Sets:
-        indptr, indices = self._apply("predict", outputs, options).arrays
+    def _predict(self, outputs: Data, options: dict[str, Any], **fields: Any) -> Sets:
+        indptr, indices = self._apply("predict", outputs, options, **fields).arrays
         return Sets(indptr.view(np.int64), indices.view(np.int32), self.classes, self.class_names)
 
 
@@ -170,8 +168,7 @@ class Stream:
         options = self._options | {"groups": groups, "weights": weights, "first_row": self.next_row}
         if self._begun and not _inputs.is_files(outputs):
             options = self._calibrator._kind_for(len(outputs)) | options
-        if not self._begun and "first_row" not in self._options:
-            options["new_stream"] = self._calibrator._draws_by_index()
-        sets = self._calibrator._predict(outputs, options)
+        unnumbered = not self._begun and "first_row" not in self._options
+        sets = self._calibrator._predict(outputs, options, new_stream=unnumbered)
         self.next_row, self._begun = self.next_row + len(sets), True
         return sets

@@ -1,4 +1,4 @@
-"""One call into the engine. internal/bindings is the other side."""
+"""One call into the engine. internal/front/bindings is the other side."""
 
 import ctypes
 import json
@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpucal import _inputs, _options
-from gpucal._errors import Error, OptionError, warn, with_keywords
+from gpucal._errors import Error, OptionError, warn
 from gpucal._library import library
 
 _POLL_MILLISECONDS = 50
@@ -49,10 +49,10 @@ def call(
     for message in reply["warnings"] or ():
         warn(message)
     for message in reply["notes"] or ():
-        logging.getLogger("gpucal").info("%s", with_keywords(message))
+        logging.getLogger("gpucal").info("%s", message)
     if "error" not in reply:
         return Reply(reply["value"], results)
-    message = with_keywords(reply["error"])
+    message = reply["error"]
     if "errno" in reply:
         raise OSError(reply["errno"], message)
     raise (OptionError if reply.get("usage") else Error)(message)

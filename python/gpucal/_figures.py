@@ -4,7 +4,7 @@ import math
 from typing import Any
 
 from gpucal._engine import call
-from gpucal._options import Level
+from gpucal._types import Level
 
 
 class Figures(dict[str, Any]):

@@ -7,8 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-Data = Any
-"""An array, a tensor, a DataFrame or a list; or a path, FILE:SELECTOR, or a list of shards."""
+from gpucal._types import Data
 
 
 class Buffer(NamedTuple):

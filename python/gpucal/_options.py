@@ -1,91 +1,47 @@
-"""The keywords, which are the command line's flags. docs/cli.md describes each."""
+"""The keywords that each call takes, and how they reach the engine."""
 
 import os
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from decimal import Decimal
-from typing import Any, Literal, TypedDict
+from collections.abc import Callable, Mapping
+from typing import Any
 
 import numpy as np
 
 from gpucal import _inputs
+from gpucal import _keywords as groups
 from gpucal._errors import OptionError
-from gpucal._inputs import Data
-
-Path = str | os.PathLike[str]
-Level = float | str | Decimal
-Auto = Literal["auto"]
 
 
-class Common(TypedDict, total=False):
+class Common(
+    groups.Reading,
+    groups.Labeling,
+    groups.TextFormat,
+    groups.Resources,
+    groups.Batching,
+    total=False,
+):
     """How to read the inputs and do the work."""
 
-    input: Literal["auto", "logits", "probs"]
-    classes: Iterable[object] | Path | None
-    label_base: int
-    ignore_label: object
-    first_row: int
-    header: Literal["auto", "yes", "no"]
-    delimiter: str
-    decimal: str
-    encoding: str
-    device: str
-    isa: str
-    threads: int
-    batch_rows: int
-    max_memory: int | str
     progress: Callable[[int, int], object] | None
 
 
-class Method(Common, total=False):
+class Method(Common, groups.Scoring, groups.Guaranteeing):
     """What the calibrator is to be."""
 
-    alpha: Level | Sequence[Level]
-    score: Literal["aps", "lac", "raps", "saps", "topk", "margin", "auto"]
-    mode: Literal["randomized", "inclusive", "exclusive"]
-    lambda_: float | Auto | None
-    kreg: int | Auto | None
-    temperature: float | Auto | None
-    normalize: bool
-    seed: int
-    draws: Literal["index", "content"]
-    by: Literal["class", "group", "cluster"] | None
-    clusters: int
-    cluster_share: float
-    delta: float | None
-    smooth: bool
-    keep_scores: bool
+
+class Calibrating(Method, groups.AllRows, groups.Recording):
+    """The same, with what only a calibration of all the rows at once can take."""
 
 
-class Calibrating(Method, total=False):
-    """What only a calibration of all the rows at once can take."""
-
-    vector_scaling: bool
-    tune_rows: int
-    groups: Data
-    weights: Data
-    folds: Data
-    scores_out: Path | None
-
-
-class Streaming(Common, total=False):
+class Streaming(Common, groups.Applying):
     """How to make sets."""
 
-    alpha: Level | None
-    non_empty: bool
 
-
-class Predicting(Streaming, total=False):
+class Predicting(Streaming, groups.RowColumns):
     """The same, with the columns that the calibrator may need."""
 
-    groups: Data
-    weights: Data
 
-
-class Evaluating(Predicting, total=False):
-    """What evaluation adds."""
-
-    features: Data
-    report: Path | None
+class Evaluating(Predicting, groups.Judging):
+    """The same, with what evaluation adds."""
 
 
 def check(options: Mapping[str, Any], allowed: Any) -> dict[str, Any]:
@@ -107,14 +63,15 @@ def _strings(value: Any) -> list[str]:
 
 
 def encode(options: Mapping[str, Any], buffers: list[_inputs.Buffer]) -> dict[str, Any]:
-    """Return the fields of a request, and add the memory of any arrays to `buffers`."""
+    """Return the options and inputs of a request, and add the memory of any arrays to `buffers`."""
     given = {key: value for key, value in options.items() if value is not None}
     inputs = _inputs.take_columns({key: given.pop(key) for key in _INPUTS if key in given})
-    fields: dict[str, Any] = {key: _inputs.encode(key, v, buffers) for key, v in inputs.items()}
+    arrays = {key: _inputs.encode(key, value, buffers) for key, value in inputs.items()}
+    fields: dict[str, Any] = {}
     for key, value in given.items():
-        if key == "classes" and isinstance(value, str | os.PathLike):
-            fields["classes_file"] = os.fspath(value)
-        elif key in ("alpha", "ignore_label", "classes"):  # str gives a float's shortest decimal
+        if key == "classes" and not isinstance(value, str | os.PathLike):
+            fields["class_names"] = _strings(value)
+        elif key in ("alpha", "ignore_label"):  # str gives a float's shortest decimal
             fields[key] = _strings(value)
         elif key in ("max_memory", "device"):
             fields[key] = str(value)
@@ -126,4 +83,4 @@ def encode(options: Mapping[str, Any], buffers: list[_inputs.Buffer]) -> dict[st
             fields[key] = value.item() if isinstance(value, np.generic) else value
     if fields.get("alpha") == []:
         raise OptionError("alpha is empty; give at least one level")
-    return fields
+    return {"options": fields, "inputs": arrays}

@@ -30,7 +30,8 @@ from gpucal._calibrator import Calibrator
 from gpucal._engine import call
 from gpucal._errors import Error, OptionError, warn
 from gpucal._figures import Figures, figures
-from gpucal._options import Common, Method, Path, Streaming, check
+from gpucal._options import Common, Method, Streaming, check
+from gpucal._types import Path
 
 __all__ = ["calibrate", "evaluate", "predict"]
 

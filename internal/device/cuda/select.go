@@ -9,7 +9,7 @@ import (
 	"gorgonia.org/cu"
 
 	"github.com/gpucal/gpucal/internal/backend"
-	"github.com/gpucal/gpucal/internal/dtype"
+	"github.com/gpucal/gpucal/internal/read/dtype"
 	"github.com/gpucal/gpucal/internal/selectk"
 	"github.com/gpucal/gpucal/kernels"
 )

@@ -1,0 +1,84 @@
+package classify
+
+import (
+	"github.com/gpucal/gpucal/internal/backend"
+	"github.com/gpucal/gpucal/internal/cpu"
+	"github.com/gpucal/gpucal/internal/diagnostics/agreement"
+	"github.com/gpucal/gpucal/internal/engine"
+	"github.com/gpucal/gpucal/internal/read/dtype"
+	"github.com/gpucal/gpucal/internal/scores"
+)
+
+// These are the steps that a block of outputs goes through on its way to a back end.
+
+// fingerprint makes the draws of a batch follow its rows' values.
+func fingerprint(inspector *cpu.Inspector, b *backend.Batch) {
+	b.Draws = dtype.Resize(b.Draws, b.Rows)
+	inspector.Fingerprints(b, b.Draws)
+}
+
+// rescale applies any vector scaling to a block. It is done on the host, so the
+// back ends see plain logits.
+func (f *File) rescale(b *engine.Block) error {
+	if f.Scaling == nil {
+		return nil
+	}
+	b.Rescaled = dtype.Resize(b.Rescaled, b.Rows*f.Classes)
+	dtype.Convert(b.Rescaled, b.Data, b.Type)
+	b.Data, b.Type = dtype.Bytes(b.Rescaled), dtype.Float32
+	given := scores.NewWeigher(f.Kind == probs, 1, f.Normalize)
+	for i := range b.Rows {
+		if b.Skips(i) {
+			continue
+		}
+		row := b.Rescaled[i*f.Classes:][:f.Classes]
+		if err := given.Check(row); err != nil {
+			return &backend.RowError{Row: i, Err: err}
+		}
+		f.Scaling.Apply(row, f.Kind == probs)
+	}
+	return nil
+}
+
+// scoreLabels leaves the score of each row's label in b.Scores.
+func (f *File) scoreLabels(inspector *cpu.Inspector, lane backend.Lane, b *engine.Block) error {
+	if f.Draws == contentDraws && f.randomizes() {
+		fingerprint(inspector, &b.Batch)
+	}
+	if err := f.rescale(b); err != nil {
+		return err
+	}
+	b.Scores = dtype.Resize(b.Scores, b.Rows)
+	return lane.Score(&b.Batch, b.Scores)
+}
+
+// watchLabels extends a stage to count how the labels agree with the outputs. before is the
+// number of the job's rows that came before this pass.
+func (p *pass) watchLabels(stage engine.Stage, counts *agreement.Counts, before int64) engine.Stage {
+	classes := p.info.Width()
+	position := func(b *engine.Block) int64 { return before + b.First - p.Feed.First }
+	return engine.Stage{
+		Work: func(lane backend.Lane, b *engine.Block) error {
+			if err := stage.Work(lane, b); err != nil {
+				return err
+			}
+			b.Tops = dtype.Resize(b.Tops, b.Rows)
+			for from, to := range agreement.Sampled(position(b), b.Rows, classes) {
+				p.inspector.TopClasses(&b.Batch, from, b.Tops[from:to])
+			}
+			return nil
+		},
+		Emit: func(b *engine.Block) error {
+			counts.Rows += int64(b.Rows - b.Ignored - b.HeldOut)
+			counts.Hits += int64(b.Hits)
+			counts.Add(position(b), b.Labels[:b.Rows], b.Tops, classes)
+			return stage.Emit(b)
+		},
+	}
+}
+
+func warnOfLabels(counts *agreement.Counts, warn func(string)) {
+	if warning := counts.Warning(); warning != "" {
+		warn(warning)
+	}
+}

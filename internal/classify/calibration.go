@@ -1,0 +1,195 @@
+package classify
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"math"
+	"slices"
+
+	"github.com/gpucal/gpucal/internal/backend"
+	"github.com/gpucal/gpucal/internal/diagnostics/agreement"
+	"github.com/gpucal/gpucal/internal/engine"
+	"github.com/gpucal/gpucal/internal/option"
+	"github.com/gpucal/gpucal/internal/read/input"
+	"github.com/gpucal/gpucal/internal/scores"
+	"github.com/gpucal/gpucal/internal/stored/calfile"
+	"github.com/gpucal/gpucal/internal/stored/part"
+	"github.com/gpucal/gpucal/internal/threshold"
+	"github.com/gpucal/gpucal/internal/write/atomicfile"
+	"github.com/gpucal/gpucal/internal/write/sink"
+)
+
+// calibration is a calibrator in the making.
+type calibration struct {
+	Options
+	c      *Calibrator
+	spec   threshold.Spec
+	groups *engine.Dictionary
+	// tuned, if set, reports whether a row was used for tuning.
+	tuned func(row int64) bool
+	// read counts the rows that were not ignored.
+	read      int64
+	agreement agreement.Counts
+}
+
+// newCalibration checks the options.
+func newCalibration(opts Options) (j *calibration, err error) {
+	j = &calibration{Options: opts, groups: engine.NewDictionary(), c: new(Calibrator)}
+	if err := errors.Join(j.Reading.check(), j.Settings.Check()); err != nil {
+		return nil, err
+	}
+	if j.c.Method, err = j.method(); err != nil {
+		return nil, err
+	}
+	if j.spec, err = j.Options.spec(); err != nil {
+		return nil, err
+	}
+	return j, j.checkTuning(&j.c.Method)
+}
+
+// open opens a pass over some calibration rows. known is as for pass.open.
+func (j *calibration) open(outputs, labels input.Ref, columns Columns, known *File) (*pass, error) {
+	p := newPass(&j.Reading)
+	sides := append([]engine.Column{p.labelsColumn(labels)}, columns.given(j.groups)...)
+	return p, p.open(outputs, sides, known, j.Settings)
+}
+
+// begin opens a pass over all the rows, and records what the outputs are.
+func (j *calibration) begin(outputs, labels input.Ref) (*pass, error) {
+	p, err := j.open(outputs, labels, j.Columns, new(File))
+	if err != nil {
+		return nil, err
+	}
+	if err := j.describe(p); err != nil {
+		p.close()
+		return nil, err
+	}
+	return p, nil
+}
+
+// describe records what the outputs are.
+func (j *calibration) describe(p *pass) (err error) {
+	c := j.c
+	c.Classes, c.ClassNames, c.Detected = p.info.Width(), p.names, p.look()
+	c.Kind, err = j.settleKind(p.info.Name, c.Detected)
+	c.Normalize = j.Normalize && c.Kind == probs
+	return err
+}
+
+// redetect judges the leading rows of a job whose first piece may have had only some of them.
+// There are no looks for one column, which is taken as it is.
+func (j *calibration) redetect(piece string, looks scores.RowLooks) error {
+	c := j.c
+	if looks == "" || looks.Verdict() == c.Detected {
+		return nil
+	}
+	c.Detected = looks.Verdict()
+	kind, err := j.settleKind("the outputs", c.Detected)
+	if err == nil && kind != c.Kind {
+		err = fmt.Errorf("%s was taken for %s, but with the rows after it the outputs look like %s; "+
+			"say which with %v, and score them again", piece, c.Kind, c.Detected, option.Input)
+	}
+	return err
+}
+
+func (j *calibration) newCollector() *threshold.Collector {
+	// A quarter of the memory is the back end's, and selection takes a quarter of the collector's.
+	j.spec.Memory, j.spec.Threads, j.spec.Warn = j.MaxMemory/2, j.Threads, j.Warn
+	j.spec.Seed, j.spec.ContentDraws = j.c.Seed, j.c.Draws == contentDraws
+	j.spec.TieRemedy = j.c.tieRemedy(&j.spec)
+	return threshold.NewCollector(j.spec)
+}
+
+// score gives the score of each row's label to the collector, and to array unless that is nil.
+func (j *calibration) score(ctx context.Context, p *pass, collector part.Taker, array *sink.Array) error {
+	rule, err := j.c.rule(scores.Calibration)
+	if err != nil {
+		return err
+	}
+	stage := engine.Stage{
+		Work: func(lane backend.Lane, b *engine.Block) error {
+			j.holdOut(b)
+			return j.c.scoreLabels(p.inspector, lane, b)
+		},
+		Emit: func(b *engine.Block) error {
+			ids := b.Groups
+			if ids == nil {
+				ids = b.Labels
+			}
+			if err := collector.Add(b.Scores, ids, b.Weights, b.Ignored+b.HeldOut > 0); err != nil || array == nil {
+				return err
+			}
+			return array.Append(slices.DeleteFunc(b.Scores, math.IsNaN))
+		},
+	}
+	stage = p.watchLabels(stage, &j.agreement, j.read+j.c.Ignored)
+	if err := p.do(ctx, backend.Job{Rule: rule}, stage); err != nil {
+		return err
+	}
+	j.read += p.Rows
+	j.c.Ignored += p.Ignored
+	j.c.Device = p.run.Device()
+	return nil
+}
+
+// holdOut skips the rows of a block that were used for tuning.
+func (j *calibration) holdOut(b *engine.Block) {
+	b.HeldOut = 0
+	for i := 0; j.tuned != nil && i < b.Rows; i++ {
+		if !b.Skips(i) && j.tuned(b.Index(i)) {
+			b.Labels[i] = backend.Skip
+			b.HeldOut++
+		}
+	}
+}
+
+// finish finds the thresholds. onDevice may be nil.
+func (j *calibration) finish(ctx context.Context, collector *threshold.Collector, onDevice threshold.Selector) error {
+	if ctx == nil {
+		return option.NilContext()
+	}
+	defer backend.TimingOf(ctx).Start(backend.Selection)()
+	c, names := j.c, j.groups.Names()
+	if j.spec.Needs().IDs == threshold.ClassIDs {
+		names = namesOrIndices(c.ClassNames, c.Classes)
+	}
+	if j.spec.By == threshold.ByFold && len(names) < 2 {
+		return fmt.Errorf("every row is in the fold %q, and CV+ needs two or more; check the column given to %v",
+			names[0], option.Folds)
+	}
+	rule, rows, err := collector.Finish(ctx, names, onDevice)
+	if err != nil {
+		return err
+	}
+	c.Rule, c.Rows, c.HeldOut = *rule, rows, j.read-rows
+	c.Format = c.minFormat()
+	if j.agreement.Rows > 0 {
+		c.Accuracy = new(j.agreement.Accuracy())
+	}
+	warnOfLabels(&j.agreement, j.Warn)
+	return nil
+}
+
+// complete scores every row of a pass and finds the thresholds. array may be nil.
+func (j *calibration) complete(ctx context.Context, p *pass, array *sink.Array) error {
+	collector := j.newCollector()
+	defer collector.Close()
+	if err := j.score(ctx, p, collector, array); err != nil {
+		return err
+	}
+	return j.finish(ctx, collector, p.selectOnDevice)
+}
+
+// save writes the calibrator to file, unless that is nil, and makes all the files of out appear.
+func (j *calibration) save(file *atomicfile.File, out *atomicfile.Set) (*Calibrator, error) {
+	if file != nil {
+		if _, err := calfile.Write(file, j.c.File); err != nil {
+			return nil, err
+		}
+	}
+	if err := out.Commit(); err != nil {
+		return nil, err
+	}
+	return j.c, nil
+}

@@ -1,0 +1,34 @@
+package classify
+
+import (
+	"github.com/gpucal/gpucal/internal/diagnostics"
+	"github.com/gpucal/gpucal/internal/diagnostics/agreement"
+)
+
+// counts are whole numbers, even the sums of set sizes, so their sums do not depend on order.
+type counts struct {
+	Ignored, Tied   int64
+	Device          string
+	ByClass, BySize diagnostics.Tallies          `json:",omitempty"`
+	ByStratum       diagnostics.Outcomes         `json:",omitempty"`
+	ByGroup         map[string]diagnostics.Tally `json:",omitempty"`
+	Agreement       agreement.Counts
+}
+
+// add counts the rows of other counts.
+func (n *counts) add(other *counts) {
+	n.Ignored += other.Ignored
+	n.Tied += other.Tied
+	n.Device = max(n.Device, other.Device)
+	n.Agreement.Merge(&other.Agreement)
+	n.ByClass.Merge(other.ByClass)
+	n.BySize.Merge(other.BySize)
+	n.ByStratum.Merge(other.ByStratum)
+	for name, group := range other.ByGroup {
+		if n.ByGroup == nil {
+			n.ByGroup = map[string]diagnostics.Tally{}
+		}
+		group.Merge(n.ByGroup[name])
+		n.ByGroup[name] = group
+	}
+}

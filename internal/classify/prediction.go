@@ -1,0 +1,205 @@
+package classify
+
+import (
+	"cmp"
+	"context"
+	"io"
+
+	"github.com/gpucal/gpucal/coverage"
+	"github.com/gpucal/gpucal/internal/backend"
+	"github.com/gpucal/gpucal/internal/classify/reuse"
+	"github.com/gpucal/gpucal/internal/diagnostics/agreement"
+	"github.com/gpucal/gpucal/internal/engine"
+	"github.com/gpucal/gpucal/internal/read/input"
+	"github.com/gpucal/gpucal/internal/scores"
+	"github.com/gpucal/gpucal/internal/threshold"
+	"github.com/gpucal/gpucal/internal/write/atomicfile"
+	"github.com/gpucal/gpucal/internal/write/sink"
+)
+
+// Summary is gpucal.Summary.
+type Summary struct {
+	Rows      int64
+	Alpha     coverage.Alpha
+	Device    string
+	MeanSize  float64
+	EmptyRate float64
+}
+
+// prediction is a pass that applies a calibrator.
+type prediction struct {
+	*pass
+	*predictor
+
+	// groups numbers the rows' groups, starting with the calibrator's own. It is
+	// nil if none were given.
+	groups *engine.Dictionary
+	ids    sink.IDs
+	// unnumbered says that the draws would follow indices which the caller did not choose.
+	// byContent says that they follow the rows' values.
+	unnumbered, byContent bool
+	// agreement is nil unless the rows have labels.
+	agreement *agreement.Counts
+}
+
+// openPrediction opens the outputs and the columns that the options give. For an evaluation,
+// labelled returns the further columns of the pass. Otherwise it is nil.
+func (c *Calibrator) openPrediction(outputs input.Ref, opts *PredictOptions, labelled func(*pass) []engine.Column) (
+	p *prediction, err error,
+) {
+	p = new(prediction)
+	if p.predictor, err = c.newPredictor(opts); err != nil {
+		return nil, err
+	}
+	err = c.CheckColumns(c.name(), opts.Groups.Given(), opts.Weights.Given(), labelled != nil)
+	if err := cmp.Or(err, opts.check()); err != nil {
+		return nil, err
+	}
+	folds, paired, err := c.splitFolds(outputs)
+	if err != nil {
+		return nil, err
+	}
+	p.pass = newPass(&opts.Reading)
+	var sides []engine.Column
+	if labelled != nil {
+		sides, p.agreement = labelled(p.pass), new(agreement.Counts)
+	}
+	if err := p.openFor(c, folds[0], append(sides, p.columns(opts)...), opts.Settings); err != nil {
+		return nil, err
+	}
+	p.chooseDraws()
+	if err := p.openFolds(p.pass, folds[1:], p.byContent); err != nil {
+		p.close()
+		return nil, err
+	}
+	if paired.Warning != "" {
+		p.Warn(paired.Warning)
+	} else if paired.Note != "" {
+		p.Note(paired.Note)
+	}
+	return p, nil
+}
+
+// columns returns those that the options give.
+func (p *prediction) columns(opts *PredictOptions) []engine.Column {
+	if opts.Groups.Given() {
+		p.groups = engine.NewDictionary(p.rule.GroupNames()...)
+	}
+	all := (&Columns{Groups: opts.Groups, Weights: opts.Weights}).given(p.groups)
+	if opts.IDs.Given() {
+		all = append(all, engine.IDsColumn(opts.IDs, opts.TextIDs, &p.ids))
+	}
+	return all
+}
+
+// chooseDraws settles what the random draws follow. A lone row that the caller did not number
+// follows its content, since as row 0 it would share its draw with every other lone row.
+func (p *prediction) chooseDraws() {
+	p.unnumbered = p.c.DrawsByIndex() && p.FirstRow == 0 && !p.Numbered && !p.RowIndex.Given()
+	p.byContent = p.c.hasDraws() && p.c.Draws == contentDraws || p.unnumbered && len(p.head) == p.c.Classes
+}
+
+// warnOfReuse counts this prediction among those of the process.
+func (p *prediction) warnOfReuse() {
+	var warning string
+	switch {
+	case p.unnumbered && p.byContent:
+		warning = reuse.Single(p.c.ReuseKey(), scores.Fingerprint(p.head))
+	case p.unnumbered:
+		warning = reuse.FromZero(p.c.ReuseKey())
+	}
+	if warning != "" {
+		p.Warn(warning)
+	}
+}
+
+// each runs work on many blocks at once, and then take on each in order.
+func (p *prediction) each(ctx context.Context, work func(backend.Lane, *engine.Block) error,
+	take func(*engine.Block) error,
+) error {
+	unseen := threshold.Unseen{}
+	stage := engine.Stage{
+		Work: func(lane backend.Lane, b *engine.Block) error {
+			if p.byContent {
+				fingerprint(p.inspector, &b.Batch)
+			}
+			if err := p.c.rescale(b); err != nil {
+				return err
+			}
+			return work(lane, b)
+		},
+		Emit: func(b *engine.Block) error {
+			unseen.Count(p.rule, b.Groups)
+			return take(b)
+		},
+	}
+	if p.agreement != nil {
+		stage = p.watchLabels(stage, p.agreement, 0)
+	}
+	if err := p.do(ctx, p.job, stage); err != nil {
+		return err
+	}
+	if len(unseen) > 0 {
+		p.Warn(unseen.Warning(p.rule, p.groups.Names()))
+	}
+	if p.agreement == nil {
+		p.warnOfReuse()
+	}
+	return nil
+}
+
+// predict makes the sets of each block. It calls prepare on many blocks at once, and then take
+// on each in order. Either may be nil.
+func (p *prediction) predict(ctx context.Context, prepare func(*engine.Block), take func(*engine.Block) error) (
+	Summary, error,
+) {
+	var members, empty int64
+	err := p.each(ctx, func(lane backend.Lane, b *engine.Block) error {
+		err := p.makeSets(lane, b)
+		if err == nil && prepare != nil {
+			prepare(b)
+		}
+		return err
+	}, func(b *engine.Block) error {
+		members += int64(len(b.Sets.Classes))
+		for i := range b.Rows {
+			if len(b.Sets.Row(i)) == 0 && !b.Skips(i) {
+				empty++
+			}
+		}
+		if take == nil {
+			return nil
+		}
+		return take(b)
+	})
+	if err != nil {
+		return Summary{}, err
+	}
+	return Summary{
+		Rows: p.Rows, Alpha: p.rule.Level.Alpha, Device: p.run.Device(),
+		MeanSize: float64(members) / float64(p.Rows), EmptyRate: float64(empty) / float64(p.Rows),
+	}, nil
+}
+
+// Destination is where results are streamed to: a file that appears whole, or else a writer.
+type Destination struct {
+	Path   string
+	Writer io.Writer
+}
+
+// deliver gives write the destination's writer, and how to lay out the results.
+func (p *prediction) deliver(to Destination, write func(io.Writer, sink.Layout) error) error {
+	layout := sink.Layout{Classes: p.c.Classes, Names: p.names, IDs: p.ids}
+	if to.Path == "" {
+		return write(to.Writer, layout)
+	}
+	file, err := atomicfile.Create(to.Path, p.paths...)
+	if err != nil {
+		return err
+	}
+	defer file.Discard()
+	if err := write(file, layout); err != nil {
+		return err
+	}
+	return file.Commit()
+}

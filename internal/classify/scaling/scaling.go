@@ -1,0 +1,48 @@
+package scaling
+
+import (
+	"fmt"
+	"math"
+)
+
+// Vector turns the logit z of class j into Scale[j]·z + Bias[j]. Rows are not
+// centred first, so a scaling fitted on logits does not suit their log-softmax.
+type Vector struct {
+	Scale []float32 `json:"scale"`
+	Bias  []float32 `json:"bias"`
+}
+
+// Apply replaces a valid row by its scaled logits; a probability p stands for
+// the logit log p. A logit of −inf stays so. One that would overflow becomes ±math.MaxFloat32,
+// so that the row stays valid, and so does that of a probability of 0, which is no mask.
+func (s *Vector) Apply(row []float32, probs bool) {
+	if probs {
+		takeLogs(row)
+	}
+	scale, bias := s.Scale[:len(row)], s.Bias[:len(row)]
+	for j, z := range row {
+		v := float32(scale[j]*z) + bias[j]
+		if v > math.MaxFloat32 {
+			v = math.MaxFloat32
+		} else if v < -math.MaxFloat32 && (probs || z >= -math.MaxFloat32) {
+			v = -math.MaxFloat32
+		}
+		row[j] = v
+	}
+}
+
+// Check returns an error unless a scaling from a file suits so many classes.
+func (s *Vector) Check(classes int) error {
+	if len(s.Scale) != classes || len(s.Bias) != classes {
+		return fmt.Errorf("the scaling has %d scales and %d biases for %d classes", len(s.Scale), len(s.Bias), classes)
+	}
+	for j, scale := range s.Scale {
+		if !(scale > 0 && scale <= math.MaxFloat32) {
+			return fmt.Errorf("the scale of class %d is %g, but must be positive and finite", j, scale)
+		}
+		if bias := s.Bias[j]; !(bias >= -math.MaxFloat32 && bias <= math.MaxFloat32) {
+			return fmt.Errorf("the bias of class %d is %g, but must be finite", j, bias)
+		}
+	}
+	return nil
+}

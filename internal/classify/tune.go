@@ -1,0 +1,167 @@
+package classify
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"slices"
+
+	"github.com/gpucal/gpucal/coverage"
+	"github.com/gpucal/gpucal/internal/backend"
+	"github.com/gpucal/gpucal/internal/classify/scaling"
+	"github.com/gpucal/gpucal/internal/engine"
+	"github.com/gpucal/gpucal/internal/option"
+	"github.com/gpucal/gpucal/internal/read/dtype"
+	"github.com/gpucal/gpucal/internal/read/input"
+	"github.com/gpucal/gpucal/internal/scores"
+	"github.com/gpucal/gpucal/internal/threshold"
+)
+
+// tune draws the sample in one pass, and settles the method on it.
+func (j *calibration) tune(ctx context.Context, p *pass) error {
+	sample, err := j.drawSample(ctx, p)
+	if err != nil {
+		return err
+	}
+	c := j.c
+	switch {
+	case j.Tune.Temperature:
+		c.Temperature, err = scaling.FitTemperature(ctx, sample)
+		if err == nil && (c.Temperature <= scaling.MinTemperature || c.Temperature >= scaling.MaxTemperature) {
+			j.Warn(fmt.Sprintf("the fitted temperature is at its limit of %v, as when the model is always or never "+
+				"right on the sample; raise %v, or give %v", c.Temperature, option.TuneRows, option.Temperature))
+		}
+	case j.Tune.VectorScaling:
+		c.Scaling, err = scaling.FitVector(ctx, sample)
+	}
+	if err != nil || !j.Tune.bySize() {
+		return err
+	}
+	return j.compare(ctx, sample)
+}
+
+const (
+	mostTuningRows   = 20_000
+	mostTuningValues = 1 << 25
+	leastTuningRows  = 20
+)
+
+// drawSample takes the rows with the smallest random keys. That is a uniform
+// sample however the file is sorted, and needs no row count in advance.
+func (j *calibration) drawSample(ctx context.Context, p *pass) (*scaling.Sample, error) {
+	if slices.ContainsFunc(p.paths, input.IsPipe) {
+		return nil, option.Errorf("tuning reads the inputs twice, which a pipe does not allow; save them to a file")
+	}
+	rule, err := j.c.rule(scores.Calibration)
+	if err != nil {
+		return nil, err
+	}
+	classes, key := p.info.Width(), scores.NewKey(j.Seed, scores.Tuning)
+	room := cmp.Or(j.Tune.Rows, max(leastTuningRows, min(mostTuningRows, mostTuningValues/classes)))
+	reservoir := engine.NewReservoir(room, classes, key)
+	// Scoring checks the sampled rows, which the second pass will skip.
+	err = p.do(ctx, backend.Job{Rule: rule}, engine.Stage{Work: func(lane backend.Lane, b *engine.Block) error {
+		reservoir.Offer(b)
+		return j.c.scoreLabels(p.inspector, lane, b)
+	}})
+	if err != nil {
+		return nil, err
+	}
+	rows, least := int64(j.Tune.Rows), int64(leastTuningRows)
+	if rows == 0 {
+		rows = min(int64(reservoir.Len()), p.Rows/5)
+	}
+	if j.Tune.bySize() {
+		least = max(least, coverage.MinRows(j.spec.Alphas[0]))
+	}
+	if rows < least || rows >= p.Rows {
+		return nil, fmt.Errorf("%s: tuning would take %d of its %d rows, but it needs at least %d and must leave some; "+
+			"set %v, add rows, or give the values yourself", p.info.Name, rows, p.Rows, least, option.TuneRows)
+	}
+	sample := &scaling.Sample{Classes: classes, Probs: j.c.Kind == probs, Threads: j.Threads}
+	var last uint64
+	sample.Values, sample.Labels, last = reservoir.Take(int(rows))
+	j.tuned = func(row int64) bool { return key.Bits(row) <= last }
+	return sample, nil
+}
+
+// candidates returns the methods to compare for one score.
+func (j *calibration) candidates(score string) (all []Method) {
+	m := j.c.Method
+	j.setScore(&m, score)
+	definition, lambdas, kregs := scores.Named(score), []float64{m.Lambda}, []int{m.KReg}
+	if j.Tune.Lambda && definition.HasLambda() {
+		lambdas = definition.Lambdas
+	}
+	if j.Tune.KReg && definition.HasKReg() {
+		kregs = definition.KRegs
+	}
+	for _, lambda := range lambdas {
+		for _, kreg := range kregs {
+			m.Lambda, m.KReg = lambda, kreg
+			all = append(all, m)
+		}
+	}
+	return all
+}
+
+// compare keeps the candidate whose sets on the sample are smallest.
+func (j *calibration) compare(ctx context.Context, sample *scaling.Sample) error {
+	c, contenders := j.c, []string{j.c.Score}
+	if j.Tune.Score {
+		contenders = option.Score.Choices
+	}
+	if c.Scaling != nil {
+		for row := range slices.Chunk(sample.Values, sample.Classes) {
+			c.Scaling.Apply(row, sample.Probs)
+		}
+	}
+	bySize := func(a, b Trial) int { return cmp.Compare(a.MeanSize, b.MeanSize) }
+	for _, score := range contenders {
+		var trials []Trial
+		for _, m := range j.candidates(score) {
+			size, err := j.meanSize(ctx, m, sample)
+			if err != nil {
+				return err
+			}
+			trials = append(trials, Trial{score, m.Lambda, m.KReg, size})
+		}
+		c.Trials = append(c.Trials, slices.MinFunc(trials, bySize))
+	}
+	best := slices.MinFunc(c.Trials, bySize)
+	c.Score, c.Lambda, c.KReg = best.Score, best.Lambda, best.KReg
+	return nil
+}
+
+// meanSize calibrates a method on the sample, which has been rescaled, and predicts the same rows.
+func (j *calibration) meanSize(ctx context.Context, m Method, sample *scaling.Sample) (float64, error) {
+	reading := Reading{Kind: m.Kind, Numbered: true}
+	if j.c.Scaling != nil {
+		reading.Kind = logits
+	}
+	settings := engine.Settings{Device: "cpu", ISA: j.ISA, Threads: j.Threads}
+	trial, err := newCalibration(Options{
+		ExactAlphas: j.spec.Alphas[:1], Score: m.Score, Mode: m.Mode, Lambda: &m.Lambda, KReg: &m.KReg,
+		Temperature: m.Temperature, Normalize: m.Normalize, Seed: m.Seed, Draws: m.Draws,
+		Guarantee: threshold.Spec{Smooth: j.spec.Smooth}, Reading: reading, Settings: settings,
+	})
+	if err != nil {
+		return 0, err
+	}
+	outputs := input.Matrix(dtype.Bytes(sample.Values), dtype.Float32, sample.Classes)
+	p, err := trial.begin(outputs, input.Matrix(dtype.Bytes(sample.Labels), dtype.Int32, 1))
+	if err != nil {
+		return 0, err
+	}
+	defer p.close()
+	if err := trial.complete(ctx, p, nil); err != nil {
+		return 0, err
+	}
+	applied, err := trial.c.openPrediction(outputs, &PredictOptions{Reading: reading, Settings: settings}, nil)
+	if err != nil {
+		return 0, err
+	}
+	defer applied.close()
+	summary, err := applied.predict(ctx, nil, nil)
+	return summary.MeanSize, err
+}

@@ -1,0 +1,193 @@
+package bindings
+
+import (
+	"bytes"
+	"cmp"
+	"context"
+	"sync"
+
+	"github.com/gpucal/gpucal"
+	"github.com/gpucal/gpucal/coverage"
+	"github.com/gpucal/gpucal/internal/classify"
+	"github.com/gpucal/gpucal/internal/classify/reuse"
+	"github.com/gpucal/gpucal/internal/front/summary"
+	"github.com/gpucal/gpucal/internal/option"
+	"github.com/gpucal/gpucal/internal/read/dtype"
+	"github.com/gpucal/gpucal/internal/threshold"
+)
+
+type operation func(*call, context.Context) (any, error)
+
+var operations = map[string]operation{
+	"calibrate": (*call).calibrate,
+	"plan":      (*call).plan,
+	"load":      func(c *call, _ context.Context) (any, error) { return describe(gpucal.Load(c.Path)) },
+	"read": func(c *call, _ context.Context) (any, error) {
+		return describe(gpucal.Read(bytes.NewReader(c.buffers[0])))
+	},
+
+	"accumulator": (*call).newAccumulator,
+	"add": accumulating(func(ctx context.Context, c *call, a *gpucal.Accumulator) (any, error) {
+		return nil, a.Add(ctx, gpucal.Batch{
+			Outputs: c.input("outputs"), Labels: c.input("labels"),
+			Groups: c.input("groups"), Weights: c.input("weights"), Folds: c.input("folds"),
+		})
+	}),
+	"finish": accumulating(func(ctx context.Context, _ *call, a *gpucal.Accumulator) (any, error) {
+		return describe(a.Calibrator(ctx))
+	}),
+
+	"save":     applying(func(a *applied) (any, error) { return nil, a.calibrator.Save(a.Path) }),
+	"write":    applying((*applied).write),
+	"predict":  applying((*applied).predict),
+	"p_values": applying((*applied).pValues),
+	"predict_file": applying(func(a *applied) (any, error) {
+		return a.calibrator.PredictFile(a.ctx, a.input("outputs"), a.Path, a.opts)
+	}),
+	"evaluate": applying(func(a *applied) (any, error) {
+		return a.calibrator.Evaluate(a.ctx, a.input("outputs"), a.input("labels"), a.opts)
+	}),
+
+	"scores":    applying((*applied).scores),
+	"groups":    (*call).groups,
+	"count":     (*call).count,
+	"agreement": (*call).agreement,
+	"select":    applying((*applied).selectRemotely),
+	"tally":     applying((*applied).tally),
+	"judge":     applying(func(a *applied) (any, error) { return a.calibrator.Judge(a.sumTallies(), a.opts) }),
+}
+
+// described is a calibrator for Python to keep.
+type described struct {
+	Handle       int64               `json:"handle"`
+	Summary      *summary.Calibrator `json:"summary"`
+	ClassNames   []string            `json:"class_names"`
+	DrawsByIndex bool                `json:"draws_by_index"`
+}
+
+func describe(c *gpucal.Calibrator, err error) (any, error) {
+	if err != nil {
+		return nil, err
+	}
+	return described{keep(c), summary.Of(c), c.ClassNames(), classify.Of(c).DrawsByIndex()}, nil
+}
+
+func (c *call) calibrate(ctx context.Context) (any, error) {
+	opts, err := c.options()
+	if err != nil {
+		return nil, err
+	}
+	return describe(gpucal.Calibrate(ctx, c.input("outputs"), c.input("labels"), opts))
+}
+
+func (c *call) plan(context.Context) (_ any, err error) {
+	var (
+		opts  coverage.PlanOptions
+		extra struct{ Delta float64 }
+		plan  coverage.Plan
+	)
+	if err := cmp.Or(c.fill(&extra, option.Delta), c.fillAll(&opts, option.Planning.Options)); err != nil {
+		return nil, err
+	}
+	if opts.Delta, err = threshold.Delta(extra.Delta); err == nil {
+		plan, err = coverage.NewPlan(opts)
+	}
+	if err != nil {
+		return nil, option.Errorf("%v", err)
+	}
+	if warning := summary.PlanWarning(plan); warning != "" {
+		c.warn(warning)
+	}
+	return plan, nil
+}
+
+// accumulator takes one call at a time, and speaks to that call's listener.
+type accumulator struct {
+	mu sync.Mutex
+	*gpucal.Accumulator
+	current *listener
+}
+
+func (a *accumulator) close() {
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	a.Close()
+}
+
+func (c *call) newAccumulator(context.Context) (any, error) {
+	opts, err := c.options()
+	if err != nil {
+		return nil, err
+	}
+	a := &accumulator{current: &c.listener}
+	opts.Progress = func(done, total int64) { a.current.progress(done, total) }
+	opts.Warn = func(message string) { a.current.warn(message) }
+	opts.Note = func(message string) { a.current.note(message) }
+	if a.Accumulator, err = gpucal.NewAccumulator(opts); err != nil {
+		return nil, err
+	}
+	return keep(a), nil
+}
+
+func accumulating(do func(context.Context, *call, *gpucal.Accumulator) (any, error)) operation {
+	return func(c *call, ctx context.Context) (any, error) {
+		a, err := lookup[*accumulator](c.Handle)
+		if err != nil {
+			return nil, err
+		}
+		a.mu.Lock()
+		defer a.mu.Unlock()
+		a.current = &c.listener
+		return do(ctx, c, a.Accumulator)
+	}
+}
+
+// applied is a call on a calibrator.
+type applied struct {
+	*call
+	ctx        context.Context
+	calibrator *gpucal.Calibrator
+	opts       gpucal.PredictOptions
+}
+
+func applying(do func(*applied) (any, error)) operation {
+	return func(c *call, ctx context.Context) (_ any, err error) {
+		a := &applied{call: c, ctx: ctx}
+		if a.calibrator, err = lookup[*gpucal.Calibrator](c.Handle); err != nil {
+			return nil, err
+		}
+		if a.opts, err = c.predictOptions(); err != nil {
+			return nil, err
+		}
+		return do(a)
+	}
+}
+
+func (a *applied) write() (any, error) {
+	var text bytes.Buffer
+	_, err := a.calibrator.WriteTo(&text)
+	a.results = append(a.results, text.Bytes())
+	return nil, err
+}
+
+func (a *applied) predict() (any, error) {
+	sets, err := a.calibrator.Predict(a.ctx, a.input("outputs"), a.opts)
+	if err != nil {
+		return nil, err
+	}
+	a.results = append(a.results, dtype.Bytes(sets.Offsets), dtype.Bytes(sets.Classes))
+	if c := classify.Of(a.calibrator); a.NewStream && c.DrawsByIndex() {
+		if warning := reuse.FromZero(c.ReuseKey()); warning != "" {
+			a.warn(warning)
+		}
+	}
+	return nil, nil
+}
+
+func (a *applied) pValues() (any, error) {
+	p, err := a.calibrator.PValues(a.ctx, a.input("outputs"), a.opts)
+	if err == nil {
+		a.results = append(a.results, dtype.Bytes(p.Values))
+	}
+	return nil, err
+}

@@ -1,0 +1,90 @@
+package arrays
+
+import (
+	"errors"
+	"fmt"
+	"io"
+
+	"github.com/gpucal/gpucal/internal/read/dtype"
+	"github.com/gpucal/gpucal/internal/read/format"
+	"github.com/gpucal/gpucal/internal/read/source"
+)
+
+// file is the format.File of every format here.
+type file struct {
+	arrays []*array
+	fields []format.Field
+	spills []*spill
+}
+
+func newFile(arrays []*array) *file {
+	f, uses := &file{arrays: arrays}, map[string]int{}
+	for _, a := range arrays {
+		uses[a.Name]++
+	}
+	for _, a := range arrays {
+		if uses[a.Name] > 1 {
+			a.Problem = errors.New("several arrays have this name; save them under distinct keys")
+		}
+		f.fields = append(f.fields, a.Field)
+	}
+	return f
+}
+
+func (f *file) Fields() []format.Field { return f.fields }
+
+func (f *file) Table() bool { return false }
+
+func (f *file) Read(picks []format.Pick) ([]source.Source, error) {
+	// Picks of the same rows of a stream share one pass, since a pipe has no other.
+	type pass struct{ field, skip int }
+	passes, infos, sources := map[pass][]int{}, make([]source.Info, len(picks)), make([]source.Source, len(picks))
+	for i, pick := range picks {
+		a := f.arrays[pick.Fields[0]]
+		infos[i] = source.Info{Name: pick.Name, Shape: a.Shape[pick.Skip:], Type: a.Type}
+		if product(a.size, infos[i].Shape[1:]...) > maxRowBytes {
+			return nil, fmt.Errorf("with shape %s, a row is over the limit of %d bytes; save it with one row for each example", source.ShapeText(a.Shape), maxRowBytes)
+		}
+		if a.blob.at == nil && a.contiguous() {
+			key := pass{pick.Fields[0], pick.Skip}
+			passes[key] = append(passes[key], i)
+		} else {
+			sources[i] = f.seeking(a, infos[i])
+		}
+	}
+	for key, sharers := range passes {
+		var shared []source.Info
+		for _, i := range sharers {
+			shared = append(shared, infos[i])
+		}
+		for j, s := range streamed(f.arrays[key.field], shared) {
+			sources[sharers[j]] = s
+		}
+	}
+	return sources, nil
+}
+
+// seeking returns a source that reads at offsets.
+func (f *file) seeking(a *array, info source.Info) source.Source {
+	at := a.blob.at
+	if at == nil {
+		s := &spill{blob: a.blob}
+		at, f.spills = s, append(f.spills, s)
+	}
+	if !a.contiguous() {
+		return a.decoded(newTiled(a, info, at))
+	}
+	if a.Type == dtype.Text || a.bigEndian || a.negated {
+		at = struct{ io.ReaderAt }{at} // These are decoded in place, which a view does not allow.
+	}
+	// Text has no size of its own, so the rows are read as bytes.
+	stored := source.Info{Name: info.Name, Shape: []int64{info.Rows(), a.size * int64(info.Width())}, Type: dtype.Uint8}
+	return a.decoded(source.Indexed(info, source.RowMajor(stored, at, a.offset), nil))
+}
+
+func (f *file) Close() error {
+	for _, s := range f.spills {
+		s.discard()
+	}
+	return nil
+}

@@ -1,0 +1,88 @@
+package arrays
+
+import (
+	"archive/zip"
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"io"
+	"slices"
+	"strings"
+
+	"github.com/gpucal/gpucal/internal/read/format"
+)
+
+// maxHeaders is the most that the .npy headers of one archive may add up to.
+const maxHeaders = 16 << 20
+
+// describeNPZ lists the .npy members, in the archive's order.
+func (z *archive) describeNPZ() (arrays []*array, err error) {
+	members := slices.DeleteFunc(slices.Clone(z.members), func(member *zip.File) bool {
+		return !strings.HasSuffix(member.Name, ".npy") || strings.HasPrefix(member.Name, "__MACOSX/")
+	})
+	has := func(name string) bool {
+		return slices.ContainsFunc(members, func(member *zip.File) bool { return member.Name == name+".npy" })
+	}
+	switch {
+	case len(members) == 0:
+		return nil, errors.New("it is a zip archive with no NumPy arrays or PyTorch tensors; unzip it, and give the files within")
+	case len(members) > maxFields:
+		return nil, errTooManyFields
+	case has("format") && has("shape") && has("data") && (has("indptr") || has("row") || has("coords") || has("offsets")):
+		return nil, unreadable("it is a SciPy sparse matrix",
+			fmt.Sprintf(`import numpy, scipy.sparse; numpy.save("out.npy", scipy.sparse.load_npz(%q).toarray())`, z.Name))
+	}
+	var headers int64
+	for _, member := range members {
+		name := strings.TrimSuffix(member.Name, ".npy")
+		a, err := z.describeMember(member, name)
+		if err != nil {
+			return nil, within(name, err)
+		}
+		if headers += a.offset; headers > maxHeaders {
+			return nil, damaged("its .npy headers add up to more than the limit of %d bytes", maxHeaders)
+		}
+		a.Name, arrays = name, append(arrays, a)
+	}
+	return arrays, nil
+}
+
+func (z *archive) describeMember(member *zip.File, name string) (*array, error) {
+	b, err := z.blob(member)
+	if err != nil {
+		return nil, err
+	}
+	r, err := b.open(0)
+	if err != nil {
+		return nil, err
+	}
+	a, err := describeNPY(r, b, numpyOrigin{z.Name, fmt.Sprintf("[%q]", name)})
+	if err != nil {
+		return nil, err
+	}
+	return a, a.checkFills()
+}
+
+// findCut follows the stored members of an .npz that has lost its directory, and
+// describes the array in which it ends. It returns nil if it cannot tell.
+func findCut(s format.Stream) error {
+	// The layout of a member's local header.
+	const method, nameLength, extraLength, length = 8, 26, 28, 30
+	var header [length]byte
+	field := func(offset int) int64 { return int64(binary.LittleEndian.Uint16(header[offset:])) }
+	for at, headers := int64(0), int64(0); headers < maxHeaders; {
+		if readAt(s.At, header[:], at) != nil || string(header[:4]) != "PK\x03\x04" || field(method) != int64(zip.Store) {
+			break
+		}
+		name, start := make([]byte, field(nameLength)), at+length+field(nameLength)+field(extraLength)
+		a, err := describeNPY(io.NewSectionReader(s.At, start, s.Size-start), nil, numpyOrigin{})
+		if err != nil || a.Problem != nil || readAt(s.At, name, at+length) != nil {
+			break
+		}
+		if have := s.Size - start - a.offset; have < a.bytes() {
+			return within(strings.TrimSuffix(string(name), ".npy"), a.truncated(have))
+		}
+		at, headers = start+a.offset+a.bytes(), headers+a.offset
+	}
+	return nil //nolint:nilerr // The caller has a vaguer error for this.
+}

@@ -1,0 +1,183 @@
+package arrays
+
+import (
+	"archive/zip"
+	"bufio"
+	"errors"
+	"fmt"
+	"hash/crc32"
+	"io"
+	"math"
+	"strings"
+
+	"github.com/klauspost/compress/flate"
+
+	"github.com/gpucal/gpucal/internal/read/format"
+	"github.com/gpucal/gpucal/internal/read/source"
+)
+
+const (
+	maxDirectory = 32 << 20
+	maxInflated  = 1 << 40
+	// maxRatio is the most that deflate can shrink anything.
+	maxRatio = 1032
+	// encrypted is a flag of a member.
+	encrypted = 1
+)
+
+// Zip opens a NumPy .npz or an archive of torch.save, whichever its members show it to be.
+func Zip(s format.Stream, _ format.Options) (format.File, error) {
+	if s.At == nil {
+		return nil, needsFile("an .npz or .pt archive")
+	}
+	z, err := openArchive(s)
+	if err != nil {
+		return nil, err
+	}
+	describe := z.describeNPZ
+	for _, member := range z.members {
+		if folder, name, _ := strings.Cut(member.Name, "/"); name == "data.pkl" {
+			describe = func() ([]*array, error) { return z.describeTorch(folder + "/") }
+			break
+		}
+	}
+	arrays, err := describe()
+	if err != nil {
+		return nil, err
+	}
+	return newFile(arrays), nil
+}
+
+type archive struct {
+	format.Stream
+	members []*zip.File
+}
+
+func openArchive(s format.Stream) (*archive, error) {
+	metered := &meteredReader{s.At, maxDirectory}
+	r, err := zip.NewReader(metered, s.Size)
+	switch {
+	case metered.left < 0:
+		return nil, fmt.Errorf("its zip directory is over the limit of %d bytes; save fewer arrays in one file", maxDirectory)
+	case err != nil && !errors.Is(err, zip.ErrInsecurePath):
+		return nil, notAnArchive(s, err)
+	}
+	metered.left = math.MaxInt64
+	// Members that overlap could make a small file take any time to list.
+	room := uint64(s.Size)
+	for _, member := range r.File {
+		if member.CompressedSize64 > room {
+			return nil, damaged("its members claim more than its %d bytes", s.Size)
+		}
+		room -= member.CompressedSize64
+	}
+	return &archive{s, r.File}, nil
+}
+
+func notAnArchive(s format.Stream, cause error) error {
+	head := make([]byte, 8)
+	n, _ := s.At.ReadAt(head, 0)
+	switch start := string(head[:n]); {
+	case strings.HasPrefix(start, "PK"):
+		if err := findCut(s); err != nil {
+			return err
+		}
+		return fmt.Errorf("it is truncated or damaged: the directory that ends a zip archive cannot be read (%s); save or copy it again", cause.Error())
+	case strings.HasPrefix(start, "\x80"):
+		return fmt.Errorf("it is in the legacy format of torch.save, or is a plain pickle; if you trust the file, convert it in Python: "+
+			`import torch; torch.save(torch.load(%q, "cpu", weights_only=False), "out.pt")`, s.Name)
+	}
+	return errors.New("it is not a zip archive, as .npz and .pt files are; save it again with numpy.savez or torch.save")
+}
+
+// meteredReader fails once more than left bytes are asked for.
+type meteredReader struct {
+	io.ReaderAt
+	left int64
+}
+
+func (m *meteredReader) ReadAt(p []byte, offset int64) (int, error) {
+	if m.left -= int64(len(p)); m.left < 0 {
+		return 0, io.ErrShortBuffer
+	}
+	return m.ReaderAt.ReadAt(p, offset)
+}
+
+// blob locates a member. The checksum of a stored one is left unchecked, so
+// that it is read as fast as a file of its own.
+func (z *archive) blob(member *zip.File) (*blob, error) {
+	start, err := member.DataOffset()
+	stored, size := int64(member.CompressedSize64), member.UncompressedSize64
+	switch {
+	case err != nil || start < 0 || start > z.Size-stored:
+		return nil, damaged("it is not where the zip directory puts it")
+	case member.Flags&encrypted != 0 || member.Method != zip.Store && member.Method != zip.Deflate:
+		return nil, errors.New("it is encrypted, or compressed by a method other than deflate; unzip the archive, or save it again")
+	case member.Method == zip.Store && size == uint64(stored):
+		at := source.Section(z.At, start, stored)
+		return &blob{at: at, size: stored, open: func(offset int64) (io.Reader, error) {
+			return io.NewSectionReader(at, offset, stored-offset), nil
+		}}, nil
+	case member.Method == zip.Store || size/maxRatio > uint64(stored):
+		return nil, damaged("it claims to hold %d bytes in %d", size, stored)
+	case size > maxInflated:
+		return nil, fmt.Errorf("it inflates to %d bytes, over the limit of %d; save it uncompressed, or in shards", size, int64(maxInflated))
+	}
+	return &blob{size: int64(size), open: func(offset int64) (io.Reader, error) {
+		deflated := &io.LimitedReader{R: io.NewSectionReader(z.At, start, stored), N: stored}
+		buffered := bufio.NewReaderSize(deflated, int(min(stored, 64<<10)))
+		r := &inflater{Reader: flate.NewReader(buffered), deflated: deflated, left: int64(size), want: member.CRC32}
+		_, err := io.CopyN(io.Discard, r, offset)
+		return r, err
+	}}, nil
+}
+
+// inflater checks a member's size and checksum. It gives io.EOF only if both are right.
+type inflater struct {
+	io.Reader
+	deflated  *io.LimitedReader
+	left      int64
+	crc, want uint32
+	err       error
+}
+
+func (r *inflater) Read(p []byte) (int, error) {
+	if r.err != nil {
+		return 0, r.err
+	}
+	n, err := r.Reader.Read(p)
+	r.left, r.crc = r.left-int64(n), crc32.Update(r.crc, crc32.IEEETable, p[:n])
+	switch end := errors.Is(err, io.EOF); {
+	case ended(err) && r.left > 0 && !end && r.deflated.N > 0:
+		err = errors.New("the file shrank while it was read; wait until it is fully written, and run again")
+	case r.left < 0 || end && r.left > 0:
+		n, err = 0, damaged("it does not inflate to the size that the zip directory gives")
+	case end && r.crc != r.want:
+		err = damaged("its checksum is wrong")
+	case err != nil && !end:
+		err = damaged("it cannot be inflated (%s)", err.Error())
+	}
+	r.err = err
+	return n, err
+}
+
+// contents returns the whole of a small member.
+func (z *archive) contents(member *zip.File, limit uint64) ([]byte, error) {
+	if member.UncompressedSize64 > limit {
+		return nil, fmt.Errorf("it has %d bytes, over the limit of %d; save only tensors, and long lists as tensors too", member.UncompressedSize64, limit)
+	}
+	b, err := z.blob(member)
+	if err != nil {
+		return nil, err
+	}
+	r, err := b.open(0)
+	if err != nil {
+		return nil, err
+	}
+	data, err := io.ReadAll(r)
+	// torch.save can be told to skip checksums, and then writes zero.
+	if err == nil && member.CRC32 != 0 && crc32.ChecksumIEEE(data) != member.CRC32 {
+		err = damaged("its checksum is wrong")
+	}
+	return data, err
+}

@@ -1,0 +1,111 @@
+package columnar
+
+import (
+	"bytes"
+	"fmt"
+
+	"github.com/gpucal/gpucal/internal/read/dtype"
+	"github.com/gpucal/gpucal/internal/read/source"
+)
+
+// chunk is some rows of a group, yet to be decoded.
+type chunk struct {
+	scan             *scan
+	first, row, rows int64      // as in scan
+	parts            [][][]part // by pick and column
+}
+
+func (c *chunk) eachPart(f func(part)) {
+	for _, columns := range c.parts {
+		for _, parts := range columns {
+			for _, p := range parts {
+				f(p)
+			}
+		}
+	}
+}
+
+func (c *chunk) decode(func() int64) source.Chunk {
+	// Chunks that share pieces share the work: each first passes over those that are taken.
+	c.eachPart(func(p part) { p.load(false) })
+	c.eachPart(func(p part) { p.load(true) })
+	defer c.eachPart(part.release)
+
+	rows, err := c.goodRows()
+	out := source.Chunk{Rows: int(rows), Err: err}
+	if rows == 0 {
+		return out
+	}
+	for i, columns := range c.parts {
+		if len(columns) > 1 {
+			out.Data = append(out.Data, c.sideBySide(i, rows))
+			continue
+		}
+		picked := &c.scan.picks[i][0]
+		// Join, unlike make, does not zero the memory first.
+		out.Data = append(out.Data, bytes.Join(runs(nil, columns[0], picked.kind, rows*picked.width), nil))
+	}
+	return out
+}
+
+// goodRows counts the rows before the first fault, which it words.
+func (c *chunk) goodRows() (rows int64, err error) {
+	end := c.row + c.rows
+	for i, columns := range c.parts {
+		for j, parts := range columns {
+			for _, p := range parts {
+				if p.fault == nil {
+					continue
+				}
+				if p.fault.row < end {
+					name := c.scan.table.fields[c.scan.picks[i][j].field].Name
+					end, err = p.fault.row, fmt.Errorf("%s: row %d, column %q: %w", c.scan.infos[i].Name, c.first+p.fault.row, name, p.fault.err)
+				}
+				break
+			}
+		}
+	}
+	return max(0, end-c.row), err
+}
+
+// runs appends the memory of the first n values in parts.
+func runs(dst [][]byte, parts []part, t dtype.Type, n int64) [][]byte {
+	for _, p := range parts {
+		if count := min(n, p.to-p.from); count > 0 {
+			dst, n = append(dst, p.slice(t, p.from, p.from+count)), n-count
+		}
+	}
+	return dst
+}
+
+func (c *chunk) sideBySide(pick int, rows int64) []byte {
+	t := c.scan.infos[pick].Type
+	columns := make([][]byte, len(c.parts[pick]))
+	var found [][]byte
+	var copies []*buffer
+	for i, parts := range c.parts[pick] {
+		kind := c.scan.picks[pick][i].kind
+		if found = runs(found[:0], parts, kind, rows); len(found) == 1 && kind == t {
+			columns[i] = found[0]
+			continue
+		}
+		b := newBuffer(int(rows) * t.Size())
+		columns[i], copies = b.bytes, append(copies, b)
+		rest := b.bytes
+		for _, run := range found {
+			n := len(run) / kind.Size()
+			if kind == t {
+				copy(rest, run)
+			} else {
+				dtype.Convert(dtype.View[float64](rest)[:n], run, kind)
+			}
+			rest = rest[n*t.Size():]
+		}
+	}
+	out := dtype.Alloc(int(rows) * len(columns) * t.Size())
+	transposers[t.Size()](out, columns)
+	for _, b := range copies {
+		b.free()
+	}
+	return out
+}

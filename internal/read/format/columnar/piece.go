@@ -1,0 +1,122 @@
+package columnar
+
+import (
+	"math"
+	"sync"
+	"sync/atomic"
+
+	"github.com/gpucal/gpucal/internal/read/dtype"
+)
+
+// values are consecutive decoded values of a column, with its lists laid end to end.
+type values struct {
+	data   []byte  // not always aligned
+	starts []int32 // for text, where each value starts, and then the end
+	memory *buffer // behind data, or nil
+	// fault, if set, is the first in these values. All before its row are there.
+	fault *fault
+}
+
+func failed(row int64, err error) values { return values{fault: &fault{row, err}} }
+
+func pooled(n int) values {
+	b := newBuffer(n)
+	return values{data: b.bytes, memory: b}
+}
+
+// slice returns the values from i up to j.
+func (v *values) slice(t dtype.Type, i, j int64) []byte {
+	if t == dtype.Text {
+		return v.data[v.starts[i]:v.starts[j]]
+	}
+	return v.data[i*int64(t.Size()) : j*int64(t.Size())]
+}
+
+func (v *values) count(t dtype.Type) int {
+	if t == dtype.Text {
+		return max(0, len(v.starts)-1)
+	}
+	return len(v.data) / t.Size()
+}
+
+func (v *values) appendText(text []byte) error {
+	if len(text) > maxString {
+		return errString
+	}
+	if len(v.data)+len(text)+4*len(v.starts) > maxBlock {
+		return errText
+	}
+	if v.starts == nil {
+		v.starts = []int32{0}
+	}
+	v.data = dtype.AppendText(v.data, text)
+	v.starts = append(v.starts, int32(len(v.data)))
+	return nil
+}
+
+// appendEntry appends value i of a dictionary of text.
+func (v *values) appendEntry(dictionary *values, i uint64) error {
+	if i >= uint64(dictionary.count(dtype.Text)) {
+		return errIndex
+	}
+	for _, text := range dtype.Texts(dictionary.slice(dtype.Text, int64(i), int64(i)+1)) {
+		return v.appendText(text)
+	}
+	return nil
+}
+
+// piece is values that are decoded once, by whoever first needs them. Their
+// memory is reused when the last holder lets go.
+type piece struct {
+	length  int64 // how many, if there is no fault
+	decode  func() values
+	mu      sync.Mutex
+	holders atomic.Int32
+	values
+}
+
+func newPiece(length int64, decode func() values) *piece {
+	return (&piece{length: length, decode: decode}).hold()
+}
+
+// brokenPiece stands for all that is left of a column.
+func brokenPiece(row int64, err error) *piece {
+	return (&piece{length: math.MaxInt64 / 2, values: failed(row, err)}).hold()
+}
+
+func (p *piece) hold() *piece {
+	p.holders.Add(1)
+	return p
+}
+
+func (p *piece) release() {
+	if p != nil && p.holders.Add(-1) == 0 {
+		p.memory.free()
+	}
+}
+
+// load decodes the piece. If another goroutine is at it, wait says whether to wait.
+func (p *piece) load(wait bool) {
+	if wait {
+		p.mu.Lock()
+	} else if !p.mu.TryLock() {
+		return
+	}
+	defer p.mu.Unlock()
+	if p.decode != nil {
+		p.values, p.decode = p.decode(), nil
+	}
+}
+
+// cutter returns the next piece of a column, of which the caller is a holder.
+// If it has the choice, the piece has so many rows. It is not called once the
+// pieces cover the group.
+type cutter func(rows int64) *piece
+
+// group is a Parquet row group or an Arrow record batch.
+type group interface {
+	rows() int64
+	cut(field int) cutter
+	// footprint estimates the bytes that a field's cutter and pieces hold at once.
+	footprint(field int) int64
+}

@@ -1,0 +1,146 @@
+package columnar
+
+import (
+	"errors"
+	"fmt"
+	"io"
+
+	"github.com/gpucal/gpucal/internal/read/dtype"
+	"github.com/gpucal/gpucal/internal/read/source"
+)
+
+const (
+	// chunkBytes is the least that a chunk should hold, to repay handing it out.
+	chunkBytes = 512 << 10
+	// A chunk of many columns has tallRows, so that each gives a fair run of
+	// values, as long as that takes no more than tallBytes.
+	tallRows  = 1024
+	tallBytes = 4 << 20
+)
+
+// scan is the one pass over a table, which it splits into chunks of rows.
+type scan struct {
+	table   *table
+	threads int
+	infos   []source.Info
+	picks   [][]column
+
+	first     int64 // the group's first row
+	row, rows int64 // within the group
+}
+
+// column is a picked field, and how far the scan has come in it.
+type column struct {
+	field int
+	kind  dtype.Type
+	width int64
+	cut   cutter
+	ahead []part // cut, but not yet given to a chunk
+	have  int64  // values in those
+}
+
+// part is a range of a piece's values, and one of its holders.
+type part struct {
+	*piece
+	from, to int64
+}
+
+func (c *column) fill(rows int64) {
+	for c.have < rows*c.width {
+		p := c.cut(rows - c.have/c.width)
+		c.ahead, c.have = append(c.ahead, part{p, 0, p.length}), c.have+p.length
+	}
+}
+
+// take appends the parts that hold the next rows.
+func (c *column) take(parts []part, rows int64) []part {
+	c.fill(rows)
+	used := 0
+	for n := rows * c.width; n > 0; {
+		p := c.ahead[used]
+		if p.to-p.from > n {
+			p.to, c.ahead[used].from = p.from+n, p.from+n
+			p.hold()
+		} else {
+			used++
+		}
+		parts, n = append(parts, p), n-(p.to-p.from)
+	}
+	kept := copy(c.ahead, c.ahead[used:])
+	clear(c.ahead[kept:])
+	c.ahead, c.have = c.ahead[:kept], c.have-rows*c.width
+	return parts
+}
+
+func (s *scan) split() (source.Decode, error) {
+	for s.row == s.rows {
+		if err := s.nextGroup(); errors.Is(err, io.EOF) {
+			return nil, io.EOF
+		} else if err != nil {
+			return nil, fmt.Errorf("%s: row %d: %w", s.infos[0].Name, s.first, err)
+		}
+	}
+	c := &chunk{scan: s, first: s.first, row: s.row, rows: s.chunkRows()}
+	for _, columns := range s.picks {
+		parts, all := make([][]part, len(columns)), make([]part, 0, len(columns))
+		for i := range columns {
+			before := len(all)
+			all = columns[i].take(all, c.rows)
+			parts[i] = all[before:]
+		}
+		c.parts = append(c.parts, parts)
+	}
+	s.row += c.rows
+	return c.decode, nil
+}
+
+func (s *scan) nextGroup() error {
+	s.first, s.row, s.rows = s.first+s.rows, 0, 0
+	if s.first > 0 { // The first group may be in a temporary file already.
+		s.table.scratch.endGroup()
+	}
+	g, err := s.table.next()
+	if err != nil || g.rows() == 0 {
+		return err
+	}
+	s.rows = g.rows()
+	for _, columns := range s.picks {
+		for i := range columns {
+			c := &columns[i]
+			c.cut, c.ahead, c.have = g.cut(c.field), nil, 0
+		}
+		if crowded(g, columns) {
+			if err := s.spill(columns); err != nil {
+				return err
+			}
+		}
+	}
+	return nil
+}
+
+// chunkRows ends a chunk, if it can, where a piece of the widest pick ends, so
+// that no chunk waits for another to decode a page.
+func (s *scan) chunkRows() int64 {
+	var lead *column
+	var rowBytes, widest, columns int64
+	for i, info := range s.infos {
+		n := int64(info.Width() * info.Type.Size())
+		if info.Type == dtype.Text {
+			n = 32
+		}
+		if n > widest {
+			lead, widest, columns = &s.picks[i][0], n, int64(len(s.picks[i]))
+		}
+		rowBytes += n
+	}
+	rows, left := max(1, chunkBytes/rowBytes), s.rows-s.row
+	if columns > 1 {
+		rows = max(rows, min(tallRows, tallBytes/rowBytes))
+	}
+	rows = min(rows, left)
+	lead.fill(rows)
+	if have := lead.have / lead.width; have*rowBytes <= tallBytes && have <= left {
+		return have
+	}
+	return rows
+}

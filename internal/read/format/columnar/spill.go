@@ -1,0 +1,90 @@
+package columnar
+
+import (
+	"fmt"
+	"sync/atomic"
+
+	"golang.org/x/sync/errgroup"
+
+	"github.com/gpucal/gpucal/internal/read/source"
+)
+
+// spillAbove is the most memory that columns may hold to be read side by side.
+// Each needs a whole page and its dictionary, so a thousand can need gigabytes.
+var spillAbove int64 = 64 << 20
+
+func crowded(g group, columns []column) bool {
+	if len(columns) == 1 {
+		return false
+	}
+	var total int64
+	for i := range columns {
+		if total += g.footprint(columns[i].field); total > spillAbove {
+			return true
+		}
+	}
+	return false
+}
+
+// spill decodes the group's columns one after another into temporary files, and
+// gives them cutters that read any rows from there.
+func (s *scan) spill(columns []column) error {
+	var next atomic.Int64
+	var workers errgroup.Group
+	for range s.threads {
+		workers.Go(func() (err error) {
+			defer func() {
+				if r := recover(); r != nil {
+					err = fmt.Errorf("%w (%v); save or copy it again", source.ErrPanic, r)
+				}
+			}()
+			// Writers of one file would wait for each other.
+			file, err := s.table.scratch.take()
+			if err != nil {
+				return err
+			}
+			for i := next.Add(1) - 1; i < int64(len(columns)) && err == nil; i = next.Add(1) - 1 {
+				err = columns[i].spill(file, s.rows)
+			}
+			return err
+		})
+	}
+	return workers.Wait()
+}
+
+func (c *column) spill(file *scratchFile, rows int64) error {
+	size, start := int64(c.kind.Size()), file.size
+	var stop *fault
+	for row := int64(0); row < rows && stop == nil; {
+		p := c.cut(min(rows-row, chunkBytes/size))
+		p.load(true)
+		n := p.length
+		if stop = p.fault; stop != nil {
+			n = stop.row - row
+		}
+		if _, err := file.Write(p.data[:n*size]); err != nil {
+			return err
+		}
+		p.release()
+		row += n
+	}
+	good, next := (file.size-start)/size, int64(0)
+	c.cut = func(n int64) *piece {
+		if next == good {
+			return brokenPiece(stop.row, stop.err)
+		}
+		row := next
+		n = min(n, good-row)
+		next += n
+		file.hold()
+		return newPiece(n, func() values {
+			defer file.release()
+			v := pooled(int(n * size))
+			if _, err := file.ReadAt(v.data, start+row*size); err != nil {
+				return failed(row, scratchError(err))
+			}
+			return v
+		})
+	}
+	return nil
+}

@@ -1,0 +1,169 @@
+package text
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"io"
+	"slices"
+	"sync"
+
+	"github.com/gpucal/gpucal/internal/option"
+)
+
+const (
+	blockBytes  = 512 << 10
+	sampleBytes = 1 << 20
+	sampleLines = 6
+)
+
+var (
+	errLongRow = fmt.Errorf("is longer than the limit of %d MiB; look for a quote that is not closed or for missing line breaks, or save the data as .npy", maxRowBytes>>20)
+	errNoRows  = errors.New("it is empty, so it has no rows; save or copy it again")
+)
+
+// blocks cuts a stream into runs of whole rows.
+type blocks struct {
+	r io.Reader
+	// rest has been read but not handed out. It starts a row, on this line.
+	rest []byte
+	line int64
+	err  error // what ended r
+}
+
+// block is whole rows. The last of a file may lack its line break.
+type block struct {
+	data   []byte
+	line   int64 // of the first byte
+	breaks int
+	last   bool
+}
+
+var buffers = sync.Pool{New: func() any { return new([blockBytes]byte) }}
+
+func (b *block) release() {
+	if cap(b.data) == blockBytes {
+		buffers.Put((*[blockBytes]byte)(b.data[:blockBytes]))
+	}
+}
+
+func (b *block) lineAt(i int) int64 { return b.line + int64(countBreaks(b.data[:i])) }
+
+// fill reads until buf is full or the stream ends.
+func (b *blocks) fill(buf []byte) []byte {
+	for len(buf) < cap(buf) && b.err == nil {
+		var n int
+		n, b.err = b.r.Read(buf[len(buf):cap(buf)])
+		buf = buf[:len(buf)+n]
+	}
+	return buf
+}
+
+// grow gives a full buffer more room, but no more than shows a row to be too long.
+func grow(buf []byte) []byte {
+	return append(make([]byte, 0, min(max(4*len(buf), 16<<10), maxRowBytes+2)), buf...)
+}
+
+// sample returns the first lines, which stay to be handed out.
+func (b *blocks) sample() ([]byte, error) {
+	for b.err == nil && len(b.rest) <= maxRowBytes && (len(b.rest) < sampleBytes || countBreaks(b.rest) < sampleLines) {
+		b.rest = b.fill(grow(b.rest))
+		if bytes.IndexByte(b.rest[:min(len(b.rest), 4<<10)], 0) >= 0 {
+			return nil, fmt.Errorf("it has zero bytes, so it is not text, or not in the encoding that was assumed; check its format, or pass %v", option.Encoding)
+		}
+	}
+	switch end := afterLastBreak(b.rest); {
+	case b.atEOF():
+		return b.rest, nil
+	case b.err != nil:
+		return nil, b.err
+	case end == 0:
+		return nil, fmt.Errorf("line 1 %w", errLongRow)
+	default:
+		return b.rest[:end], nil
+	}
+}
+
+func (b *blocks) atEOF() bool { return errors.Is(b.err, io.EOF) }
+
+// skip drops the first n bytes of the sample.
+func (b *blocks) skip(n int) {
+	b.line += int64(countBreaks(b.rest[:n]))
+	b.rest = b.rest[n:]
+}
+
+// next returns a block, or io.EOF. cut gives the length of the whole rows at the
+// start of its argument.
+func (b *blocks) next(cut func([]byte) int) (block, error) {
+	var buf []byte
+	if len(b.rest) < blockBytes/2 {
+		buf = buffers.Get().(*[blockBytes]byte)[:0]
+	} else {
+		buf = make([]byte, 0, min(2*len(b.rest), maxRowBytes+2))
+	}
+	buf = append(buf, b.rest...)
+	for {
+		buf = b.fill(buf)
+		end := len(buf)
+		if !b.atEOF() {
+			end = cut(buf)
+		}
+		switch {
+		case end > 0:
+			out := block{data: buf[:end], line: b.line, breaks: countBreaks(buf[:end]), last: b.atEOF()}
+			b.rest, b.line = slices.Clone(buf[end:]), b.line+int64(out.breaks)
+			return out, nil
+		case b.err != nil:
+			return block{}, b.err
+		case len(buf) > maxRowBytes:
+			return block{}, errLongRow
+		}
+		buf = grow(buf)
+	}
+}
+
+func isBreak(c byte) bool { return c == '\n' || c == '\r' }
+
+// afterLastBreak returns the length of the whole lines in data. A final CR does
+// not count, since an LF may follow.
+func afterLastBreak(data []byte) int {
+	data = bytes.TrimSuffix(data, []byte("\r"))
+	if bytes.IndexByte(data, '\n') < 0 && bytes.IndexByte(data, '\r') < 0 {
+		return 0 // sooner than the loop would find out
+	}
+	end := len(data)
+	for !isBreak(data[end-1]) {
+		end--
+	}
+	return end
+}
+
+// countBreaks counts each LF, CRLF and bare CR.
+func countBreaks(data []byte) int {
+	n := bytes.Count(data, []byte("\n"))
+	for {
+		i := bytes.IndexByte(data, '\r')
+		if i < 0 {
+			return n
+		}
+		if data = data[i+1:]; len(data) == 0 || data[0] != '\n' {
+			n++
+		}
+	}
+}
+
+// lineEnd returns the index of the first line break from i on, or len(data).
+func lineEnd(data []byte, i int) int {
+	for i < len(data) && !isBreak(data[i]) {
+		i++
+	}
+	return i
+}
+
+// nextLine steps over the line break at i.
+func nextLine(data []byte, i int) int {
+	if i+1 < len(data) && data[i] == '\r' && data[i+1] == '\n' {
+		return i + 2
+	}
+	return min(i+1, len(data))
+}

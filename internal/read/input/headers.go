@@ -1,0 +1,135 @@
+package input
+
+import (
+	"fmt"
+	"regexp"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/gpucal/gpucal/internal/read/format"
+)
+
+func headers(fields []format.Field, which []int) []string {
+	names := make([]string, len(which))
+	for n, i := range which {
+		names[n] = fields[i].Name
+	}
+	return names
+}
+
+func indexOf(names []string) map[string]int {
+	index := make(map[string]int, len(names))
+	for i, name := range names {
+		index[name] = i
+	}
+	return index
+}
+
+// splitIndex takes a header like logit_12 apart.
+func splitIndex(header string) (prefix string, index int, ok bool) {
+	prefix = strings.TrimRight(header, "0123456789")
+	index, err := strconv.Atoi(header[len(prefix):])
+	return prefix, index, err == nil
+}
+
+// positions returns the class of each header, if the headers merely count the
+// classes, in any order: one prefix, then consecutive numbers. Bare numbers must
+// start at 0 or 1, or they are names.
+func positions(headers []string) []int {
+	first, _, _ := splitIndex(headers[0])
+	classes := make([]int, len(headers))
+	for i, header := range headers {
+		prefix, index, ok := splitIndex(header)
+		if classes[i] = index; !ok || prefix != first {
+			return nil
+		}
+	}
+	start := slices.Min(classes)
+	for i := range classes {
+		classes[i] -= start
+	}
+	if !isPermutation(classes) || start > 1 && bare(headers, "")[0] == headers[0][len(first):] {
+		return nil
+	}
+	return classes
+}
+
+func isPermutation(classes []int) bool {
+	return slices.Equal(slices.Sorted(slices.Values(classes)), all(len(classes)))
+}
+
+// quantity matches what people put before a class's name in a header.
+var quantity = regexp.MustCompile(`(?i)^(.*[_. ])?(p|probs?|proba|probability|probabilities|logits?|logp|logprobs?|scores?|preds?)[_.: -]`)
+
+// bare returns the headers without a prefix that they all have: that of the glob
+// that picked them, or a word such as prob_.
+func bare(headers []string, prefix string) []string {
+	if prefix == "" || !strings.ContainsAny(prefix[len(prefix)-1:], "_.:- ") {
+		prefix = quantity.FindString(headers[0])
+	}
+	names := make([]string, len(headers))
+	for i, header := range headers {
+		var ok bool
+		if names[i], ok = strings.CutPrefix(header, prefix); !ok || names[i] == "" {
+			return headers
+		}
+	}
+	return names
+}
+
+// naming is what the headers of the class columns say.
+type naming struct {
+	// headers and names are in class order. names is nil if they only count.
+	headers, names []string
+	// unrelated means that neither has anything to do with the known names.
+	unrelated bool
+}
+
+// order sorts the selected columns into class order: that of the known names if
+// the headers are those names, or that of the headers' own numbers.
+func (s *selection) order(fields []format.Field, known []string) (naming, error) {
+	n := naming{headers: headers(fields, s.fields)}
+	if len(s.fields) < 2 || slices.Contains(n.headers, "") {
+		return naming{}, nil
+	}
+	n.names = bare(n.headers, s.prefix)
+	index := indexOf(known)
+	var stranger string
+	overlap := false
+	for _, spelling := range [][]string{n.headers, n.names} {
+		var classes []int
+		for i, name := range spelling {
+			if class, ok := index[name]; ok {
+				classes, overlap = append(classes, class), true
+			} else {
+				stranger = n.headers[i]
+			}
+		}
+		if len(classes) == len(spelling) && len(classes) == len(known) && isPermutation(classes) {
+			s.fields = arrange(s.fields, classes)
+			return naming{headers: arrange(n.headers, classes), names: known}, nil
+		}
+	}
+	if classes := positions(n.headers); classes != nil {
+		s.fields = arrange(s.fields, classes)
+		return naming{headers: arrange(n.headers, classes)}, nil
+	}
+	if overlap && len(known) == len(s.fields) {
+		if stranger == "" {
+			return n, fmt.Errorf("two of its columns name the same class; give each of the %d classes one column", len(known))
+		}
+		return n, fmt.Errorf("its column %q is not a known class, though others are; rename it to the class that it stands for", stranger)
+	}
+	n.unrelated = len(known) == len(s.fields)
+	return n, nil
+}
+
+// arrange moves item i to place places[i].
+func arrange[T any](items []T, places []int) []T {
+	moved := make([]T, len(items))
+	for i, place := range places {
+		moved[place] = items[i]
+	}
+	return moved
+}

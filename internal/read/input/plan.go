@@ -1,0 +1,209 @@
+package input
+
+import (
+	"cmp"
+	"fmt"
+	"slices"
+
+	"github.com/gpucal/gpucal/internal/option"
+	"github.com/gpucal/gpucal/internal/read/dtype"
+	"github.com/gpucal/gpucal/internal/read/format"
+	"github.com/gpucal/gpucal/internal/read/source"
+)
+
+// planner decides what each part of each unit reads.
+type planner struct {
+	*Options
+	opened   *Opened
+	requests []Request
+	// previous holds the last plan for each combination of requests and selectors.
+	previous map[string]*plan
+	begun    map[int]bool // the requests that have had a shard with rows
+	rows     int64        // of the outputs
+}
+
+// plan is the selections made for a table, which a later shard with the same
+// headers reuses: its first rows might otherwise suggest other columns.
+type plan struct {
+	headers    []string
+	selections []selection
+}
+
+func (p *planner) plan(u *unit) (err error) {
+	if known := indexOf(slices.Concat(p.Names, p.opened.Headers)); len(known) > 0 {
+		u.options.IsClass = func(word string) bool { _, ok := known[word]; return ok }
+	}
+	if u.file, err = openFile(u.path, u.options, u.mappings); err != nil {
+		return err
+	}
+	fields, key := u.file.Fields(), ""
+	if len(p.opened.units) > len(p.requests) && u.file.Table() && slices.ContainsFunc(fields, func(f format.Field) bool { return len(f.Shape) > 0 && f.Shape[0] == 0 }) {
+		for _, part := range u.parts { // Spark writes empty part files, whose columns say little.
+			part.info = source.Info{Name: u.file.name, Shape: []int64{0}}
+		}
+		return nil
+	}
+	for _, part := range u.parts {
+		part.first, p.begun[part.request] = !p.begun[part.request], true
+		key += fmt.Sprint(part.request, ":", part.selector, "\x00")
+	}
+	made := p.previous[key]
+	if names := headers(fields, all(len(fields))); made == nil || !u.file.Table() || !slices.Equal(made.headers, names) {
+		made = &plan{headers: names}
+		made.selections, err = p.selections(u)
+		p.previous[key] = made
+	}
+	for i := 0; i < len(u.parts) && err == nil; i++ {
+		err = p.pick(u.parts[i], made.selections[i])
+	}
+	if err != nil {
+		return fmt.Errorf("%s: %w", u.file.name, err)
+	}
+	return nil
+}
+
+// selections follows the selectors first, then chooses among what they leave.
+func (p *planner) selections(u *unit) (_ []selection, err error) {
+	c := &chooser{file: u.file, Options: p.Options, taken: map[int]bool{}}
+	selections := make([]selection, len(u.parts))
+	for _, explicit := range []bool{true, false} {
+		for i, part := range u.parts {
+			request, s := &p.requests[part.request], &selections[i]
+			switch {
+			case explicit != (part.selector != ""):
+				continue
+			case explicit:
+				*s, err = resolve(u.file, part.selector)
+			case request.Role == Outputs:
+				s.fields, err = c.outputs()
+			case request.Role == Features:
+				s.fields, err = c.features(request, u.path)
+			case p.requests[u.parts[0].request].Role == Outputs:
+				s.fields, err = c.side(request, asOption(request.Option, ""))
+			default:
+				s.fields, err = c.side(request, asOption(request.Option, u.path))
+			}
+			if err != nil {
+				return nil, err
+			}
+			for _, field := range s.fields {
+				c.taken[field] = true
+			}
+		}
+	}
+	for i, part := range u.parts {
+		switch s := &selections[i]; p.requests[part.request].Role {
+		case Outputs:
+			if doubt := c.doubts(s.fields); doubt != "" && part.selector == "" && part.first {
+				p.Warn(doubt)
+			}
+			err = p.nameClasses(u.file.name, u.file.Fields(), s, part.first)
+		case Labels:
+			_, err = s.order(u.file.Fields(), p.Names)
+		case Features:
+			err = p.alignFeatures(u, selections, i)
+		default:
+		}
+		if err != nil {
+			return nil, err
+		}
+	}
+	return selections, nil
+}
+
+// nameClasses puts the outputs' columns in class order. The first shard's
+// headers name the classes, unless they have names already.
+func (p *planner) nameClasses(name string, fields []format.Field, s *selection, first bool) error {
+	n, err := s.order(fields, p.Names)
+	if err != nil {
+		return err
+	}
+	if n.unrelated {
+		p.Warn(fmt.Sprintf("%s: its headers, such as %q, are not the class names, such as %q, so its columns are taken in their order", name, n.headers[0], p.Names[0]))
+	}
+	if first {
+		if len(p.Names) == 0 {
+			p.Names = n.names
+		}
+		p.opened.Headers, p.opened.Names = n.headers, n.names
+	}
+	return nil
+}
+
+// inClassOrder does the same for outputs in memory.
+func (opened *Opened) inClassOrder(s source.Source, headers []string, o *Options) (source.Source, error) {
+	fields, columns := make([]format.Field, len(headers)), selection{fields: all(len(headers))}
+	for i, header := range headers {
+		fields[i].Name = header
+	}
+	if err := (&planner{Options: o, opened: opened}).nameClasses(s.Info().Name, fields, &columns, true); err != nil {
+		return nil, fmt.Errorf("%s: %w", s.Info().Name, err)
+	}
+	if slices.IsSorted(columns.fields) {
+		return s, nil
+	}
+	return source.Columns(s, columns.fields), nil
+}
+
+// pick checks a selection, and works out the shape that it will have.
+func (p *planner) pick(part *part, s selection) error {
+	f, request := part.file, &p.requests[part.request]
+	fields := f.Fields()
+	use := format.Numbers
+	if request.Role == Outputs {
+		use = format.Outputs
+	} else if (request.Role == Labels || request.Role == Words) && (len(s.fields) == 1 && len(fields[s.fields[0]].Shape) <= 1 || !f.Table()) {
+		use = format.Words
+	}
+	for _, i := range s.fields {
+		switch field := &fields[i]; {
+		case field.Problem != nil && len(fields) == 1:
+			return field.Problem
+		case field.Problem != nil:
+			return fmt.Errorf("%q cannot be read: %w", label(fields, i), field.Problem)
+		case field.Type == dtype.Text && (use != format.Words || s.columns != nil):
+			return fmt.Errorf("%s holds text, but the %s must be numbers; pick other columns with FILE:SELECTOR, or pass %v, %v or %v if the table was misread", describe(fields, []int{i}), request.Noun, option.Header, option.Delimiter, option.Decimal)
+		}
+	}
+
+	field := &fields[s.fields[0]]
+	part.pick, part.columns = format.Pick{Name: f.name, Fields: s.fields, Use: use}, s.columns
+	if !f.Table() && s.columns == nil {
+		part.pick.Skip = p.leadingAxes(field.Shape, request.Role)
+	}
+	if len(fields) > 1 && len(s.fields) == 1 && (!f.Table() || request.Role != Outputs) {
+		part.pick.Name += ":" + label(fields, s.fields[0])
+	}
+	part.info = source.Info{Name: part.pick.Name, Shape: field.Shape[part.pick.Skip:], Type: field.Type}
+	if width := cmp.Or(len(s.columns), len(s.fields)); width > 1 || s.columns != nil {
+		part.info.Shape = []int64{field.Shape[0], int64(width)}
+	}
+	if f.Table() && use == format.Outputs && field.Shape[0] == source.Unknown {
+		part.info.Type = dtype.Float32
+	}
+	if part.first {
+		if p.opened.Stored[part.request] = field.Type; f.Table() && len(field.Shape) == 1 {
+			p.opened.Columns[part.request] = labels(fields, s.fields)
+		}
+	}
+	if request.Role == Outputs {
+		p.rows, p.Classes = part.info.Rows(), cmp.Or(p.Classes, part.info.Width())
+	}
+	return nil
+}
+
+// leadingAxes returns how many axes of length 1 come before the rows. Outputs of
+// shape (1, C) are one row, but beside many rows, labels of shape (1, N) are N.
+func (p *planner) leadingAxes(shape []int64, role Role) (skip int) {
+	keep := 2
+	if role != Outputs && role != Features && p.rows != 1 {
+		keep = 1
+	}
+	for len(shape) > 1 && shape[len(shape)-1] == 1 {
+		shape = shape[:len(shape)-1]
+	}
+	for len(shape)-skip > keep && shape[skip] == 1 {
+		skip++
+	}
+	return skip
+}

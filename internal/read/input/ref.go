@@ -1,0 +1,71 @@
+package input
+
+import (
+	"fmt"
+
+	"github.com/gpucal/gpucal/internal/read/dtype"
+	"github.com/gpucal/gpucal/internal/read/source"
+)
+
+// Ref says where an input is.
+type Ref struct {
+	specs   []string
+	memory  func(name string) (source.Source, error)
+	folds   []Ref
+	headers []string
+}
+
+// Files refers to shards, each FILE[:SELECTOR] or :SELECTOR.
+func Files(specs ...string) Ref { return Ref{specs: specs} }
+
+// Memory refers to what open returns, given a name for messages.
+func Memory(open func(name string) (source.Source, error)) Ref { return Ref{memory: open} }
+
+// Matrix refers to a row-major matrix in memory, with width values in each row.
+func Matrix(data []byte, t dtype.Type, width int) Ref {
+	return Memory(func(name string) (source.Source, error) {
+		values := len(data) / t.Size()
+		if width < 1 || values%width != 0 {
+			return nil, fmt.Errorf("%s: %d values do not make whole rows of %d; check the width", name, values, width)
+		}
+		info := source.Info{Name: name, Shape: []int64{int64(values / width), int64(width)}, Type: t}
+		return source.Memory(info, data), nil
+	})
+}
+
+// Headed names the columns of outputs in memory, as a table's header would.
+func (r Ref) Headed(headers []string) Ref {
+	r.headers = headers
+	return r
+}
+
+// PerFold refers to the outputs of several models. Only Folds makes use of it.
+func PerFold(folds []Ref) Ref { return Ref{folds: folds} }
+
+// Given reports whether r refers to anything.
+func (r Ref) Given() bool { return r.memory != nil || len(r.specs) > 0 || len(r.folds) > 0 }
+
+// Specs returns what was given to Files.
+func (r Ref) Specs() []string { return r.specs }
+
+// Folds returns what was given to PerFold.
+func (r Ref) Folds() []Ref { return r.folds }
+
+// Holder is embedded in the public Input type. Through it, internal packages reach the Ref
+// that users cannot see.
+type Holder struct{ ref Ref }
+
+func (h Holder) get() Ref   { return h.ref }
+func (h *Holder) set(r Ref) { h.ref = r }
+
+// Of returns the Ref of a public input.
+func Of(in interface{ get() Ref }) Ref { return in.get() }
+
+// As returns the public input of a Ref.
+func As[Public any, P interface {
+	*Public
+	set(Ref)
+}](r Ref) (in Public) {
+	P(&in).set(r)
+	return in
+}

@@ -1,0 +1,103 @@
+package input
+
+import (
+	"fmt"
+	"slices"
+	"sync"
+
+	"github.com/gpucal/gpucal/internal/read/format"
+	"github.com/gpucal/gpucal/internal/read/mapped"
+	"github.com/gpucal/gpucal/internal/read/source"
+)
+
+// unit is one pass over one file. It opens the file when the first of its parts
+// is reached, and closes it when none is being read. A part that comes later,
+// as labels do after a look at the first outputs, opens it again.
+type unit struct {
+	path     string
+	options  format.Options
+	mappings *mapped.Set
+	parts    []*part
+
+	mu                sync.Mutex
+	file              *file
+	sources           []source.Source
+	reading, finished int
+}
+
+// part is one role's share of a unit.
+type part struct {
+	*unit
+	request  int
+	selector string
+	first    bool // of its request's shards
+
+	pick    format.Pick
+	columns []int
+	info    source.Info
+}
+
+func (p *part) open() (source.Source, error) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	if p.sources == nil {
+		if err := p.start(); err != nil {
+			return nil, err
+		}
+	}
+	p.reading++
+	var s source.Source = partSource{p.sources[slices.Index(p.parts, p)], p.unit}
+	if p.columns != nil {
+		s = source.Columns(s, p.columns)
+	}
+	return s, nil
+}
+
+func (u *unit) start() (err error) {
+	if u.file == nil {
+		if u.file, err = openFile(u.path, u.options, u.mappings); err != nil {
+			return err
+		}
+	}
+	fields := u.file.Fields()
+	picks := make([]format.Pick, len(u.parts))
+	for i, part := range u.parts {
+		picks[i] = part.pick
+		if slices.ContainsFunc(part.pick.Fields, func(f int) bool {
+			return f >= len(fields) || fields[f].Problem != nil || len(fields[f].Shape) <= part.pick.Skip
+		}) {
+			return source.Changed(u.file.name)
+		}
+	}
+	if u.sources, err = u.file.Read(picks); err != nil {
+		return fmt.Errorf("%s: %w", u.file.name, err)
+	}
+	return nil
+}
+
+// shut closes whatever is open.
+func (u *unit) shut() {
+	for _, s := range u.sources {
+		_ = s.Close() // Nothing was written.
+	}
+	if u.file != nil {
+		u.file.close()
+	}
+	u.file, u.sources = nil, nil
+}
+
+type partSource struct {
+	source.Source
+	unit *unit
+}
+
+func (s partSource) Close() error {
+	u := s.unit
+	u.mu.Lock()
+	defer u.mu.Unlock()
+	u.reading, u.finished = u.reading-1, u.finished+1
+	if u.reading == 0 && (!u.file.pipe || u.finished == len(u.parts)) {
+		u.shut()
+	}
+	return nil
+}

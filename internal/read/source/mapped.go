@@ -1,0 +1,68 @@
+package source
+
+import (
+	"sync"
+
+	"github.com/gpucal/gpucal/internal/read/dtype"
+)
+
+// Map returns a source described by info, each of whose spans is made from one
+// of s by convert. convert returns the span's new type, or nil to leave it alone.
+func Map(s Source, info Info, convert func(from dtype.Type) (dtype.Type, func(dst, src []byte))) Source {
+	return &mapped{Source: s, info: info, convert: convert}
+}
+
+type mapped struct {
+	Source
+	info    Info
+	convert func(dtype.Type) (dtype.Type, func(dst, src []byte))
+	buffers sync.Pool
+}
+
+func (m *mapped) Info() Info { return m.info }
+
+func (m *mapped) Next(limit int) (Span, error) {
+	span, err := m.Source.Next(limit)
+	if err != nil {
+		return span, err
+	}
+	to, convert := m.convert(span.Type)
+	if convert == nil {
+		return span, nil
+	}
+	read, size := span.Read, span.Rows*m.info.Width()*to.Size()
+	span.Type, span.Read = to, func(alloc func(int) []byte) ([]byte, error) {
+		buffer, ok := m.buffers.Get().(*[]byte)
+		if !ok {
+			buffer = new([]byte)
+		}
+		defer m.buffers.Put(buffer)
+		src, err := read(func(n int) []byte {
+			*buffer = dtype.Grow(*buffer, n)
+			return *buffer
+		})
+		if err != nil {
+			return nil, err
+		}
+		dst := alloc(size)
+		convert(dst, src)
+		return dst, nil
+	}
+	return span, nil
+}
+
+// Columns keeps some columns of a matrix of numbers.
+func Columns(s Source, columns []int) Source {
+	info, width := s.Info(), int64(s.Info().Width())
+	info.Shape = []int64{info.Rows(), int64(len(columns))}
+	return Map(s, info, func(t dtype.Type) (dtype.Type, func(dst, src []byte)) {
+		return t, func(dst, src []byte) {
+			size := t.Size()
+			for ; len(dst) > 0; src = src[width*int64(size):] {
+				for _, column := range columns {
+					dst = dst[copy(dst, src[column*size:][:size]):]
+				}
+			}
+		}
+	})
+}

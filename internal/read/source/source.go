@@ -1,0 +1,77 @@
+// Package source streams the rows of a matrix, wherever it is stored.
+//
+// Reading has two steps so that it can be parallel. Next hands out spans of
+// rows in order, from one goroutine at a time; each span is then read by
+// whichever goroutine will use it, straight into that goroutine's buffer.
+package source
+
+import (
+	"fmt"
+	"strings"
+
+	"github.com/gpucal/gpucal/internal/read/dtype"
+)
+
+// Unknown is the row count of a source that must be read to its end to tell.
+const Unknown = -1
+
+// Info describes a source.
+type Info struct {
+	Name string // for messages
+	// Shape is as stored, rows first. All axes past the first make up a row.
+	Shape []int64
+	Type  dtype.Type // of the first rows; each span carries its own
+}
+
+// Rows returns the number of rows, or Unknown.
+func (i Info) Rows() int64 { return i.Shape[0] }
+
+// Width returns the number of values in a row.
+func (i Info) Width() int {
+	width := 1
+	for _, n := range i.Shape[1:] {
+		width *= int(n)
+	}
+	return width
+}
+
+// ShapeText spells a shape as Python does.
+func ShapeText(shape []int64) string {
+	parts := make([]string, len(shape))
+	for i, n := range shape {
+		if parts[i] = fmt.Sprint(n); n == Unknown {
+			parts[i] = "rows"
+		}
+	}
+	if len(parts) == 1 {
+		return "(" + parts[0] + ",)"
+	}
+	return "(" + strings.Join(parts, ", ") + ")"
+}
+
+// Source is a stream of rows.
+type Source interface {
+	Info() Info
+	// Next returns the next 1 to limit rows, or io.EOF. A source that meets a
+	// fault first hands out all the rows before it.
+	Next(limit int) (Span, error)
+	// Close ends the stream, after which no span may be read.
+	Close() error
+}
+
+// Span is consecutive rows from one file.
+type Span struct {
+	Rows  int
+	Type  dtype.Type
+	File  string
+	First int64 // the first row's index within File
+	// Read returns the rows, row-major, either in memory that it asks of alloc
+	// or in memory of its own, which the caller must not change. It may be
+	// called once, from any goroutine.
+	Read func(alloc func(n int) []byte) ([]byte, error)
+}
+
+// Errorf describes a fault in one of the span's rows. The text follows "row 12".
+func (s *Span) Errorf(row int, format string, args ...any) error {
+	return fmt.Errorf("%s: row %d %w", s.File, s.First+int64(row), fmt.Errorf(format, args...))
+}

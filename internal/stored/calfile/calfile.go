@@ -1,0 +1,105 @@
+// Package calfile is the envelope of the calibrator file, which classification
+// and regression share: its version, its task, and strict reading.
+package calfile
+
+import (
+	"bytes"
+	"cmp"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+
+	"github.com/gpucal/gpucal/internal/stored/strictjson"
+	"github.com/gpucal/gpucal/internal/write/atomicfile"
+)
+
+// Format is the first version of the file, and Newest the latest. A file has the oldest version
+// that can hold it, so that an old release refuses by name only what it could not apply. Every
+// released version must stay readable, and has a golden file in testdata.
+const (
+	Format = 1
+	Newest = 2
+)
+
+// Task is what a calibrator is for. Classification is written by leaving it out.
+type Task string
+
+// The tasks.
+const (
+	Classification Task = ""
+	Regression     Task = "regression"
+)
+
+// Header opens every file. A file holds no time, host or device, so equal runs give equal bytes.
+type Header struct {
+	Format int  `json:"format"`
+	Task   Task `json:"task,omitempty"`
+}
+
+// Write writes contents, which start with a Header.
+func Write(w io.Writer, contents any) (int64, error) {
+	if w == nil {
+		return 0, errors.New("the writer for the calibrator is nil")
+	}
+	data, err := json.MarshalIndent(contents, "", "  ")
+	if err != nil {
+		return 0, err
+	}
+	n, err := w.Write(append(data, '\n'))
+	return int64(n), err
+}
+
+// Save writes contents to a file, atomically.
+func Save(path string, contents any) error {
+	var data bytes.Buffer
+	if _, err := Write(&data, contents); err != nil {
+		return err
+	}
+	return atomicfile.WriteFile(path, data.Bytes())
+}
+
+// Load opens a file for read, and adds the path to its error.
+func Load[C any](path string, read func(io.Reader) (*C, error)) (*C, error) {
+	file, err := os.Open(path)
+	if err != nil {
+		return nil, fmt.Errorf("%w; check the path, or make a calibrator with calibrate -o", err)
+	}
+	defer file.Close()
+	c, err := read(file)
+	if err != nil {
+		return nil, fmt.Errorf("%s: %w", path, err)
+	}
+	return c, nil
+}
+
+// Read fills in contents, and then calls check on them.
+func Read(r io.Reader, task Task, contents any, check func() error) error {
+	if r == nil {
+		return errors.New("the reader of the calibrator is nil")
+	}
+	data, err := strictjson.Read(r)
+	var h Header
+	if err == nil {
+		err = json.Unmarshal(data, &h)
+	}
+	switch {
+	case err != nil:
+	case h.Format > Newest:
+		return fmt.Errorf("it is in calibrator format %d, and this release reads up to format %d; upgrade gpucal", h.Format, Newest)
+	case h.Format >= Format && h.Task != task:
+		return fmt.Errorf("it is a calibrator for %s; gpucal predict and evaluate take classifiers, and gpucal regress takes regression", cmp.Or(h.Task, "classification"))
+	default:
+		if err = strictjson.Unmarshal(data, contents); err == nil && h.Format < 1 {
+			err = fmt.Errorf("format is %d", h.Format)
+		} else if err == nil {
+			err = check()
+		}
+	}
+	if err != nil {
+		// Not wrapped: a usage.Error inside is the file's fault, not the caller's.
+		return fmt.Errorf("it is not a valid calibrator (%s); give the file that calibrate -o wrote, or calibrate again", err.Error())
+	}
+	return nil
+}

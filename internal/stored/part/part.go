@@ -1,0 +1,117 @@
+// Package part is the file that holds the scores of one shard, for merging.
+//
+// It is the magic line, then for each row that was not ignored its score and any class or
+// group and weight, as float64, then About as JSON, the length of that in 8 bytes, and the
+// CRC-32 of all the rest in 4. Everything is little-endian.
+package part
+
+import (
+	"bufio"
+	"encoding/binary"
+	"encoding/json"
+	"hash"
+	"hash/crc32"
+	"io"
+	"math"
+
+	"github.com/gpucal/gpucal/internal/read/dtype"
+	"github.com/gpucal/gpucal/internal/scores"
+)
+
+const (
+	magic = "gpucal part\n"
+	// newestFormat is the latest version. Every released one stays readable, and has a golden file
+	// in testdata. Format 2 adds scores of +inf and settings that format 1 lacks.
+	newestFormat = 2
+	footerSize   = 12
+	maxAbout     = 256 << 20
+)
+
+// About describes a part.
+type About struct {
+	Format   int   `json:"format"`
+	FirstRow int64 `json:"first_row"`
+	Rows     int64 `json:"rows"` // including the ignored
+	Ignored  int64 `json:"ignored"`
+	// Detected and Looks are of its own first rows. Guessed means that they decided the input's kind.
+	Detected scores.Look     `json:"detected"`
+	Looks    scores.RowLooks `json:"looks"`
+	Guessed  bool            `json:"guessed"`
+	Groups   []string        `json:"groups,omitempty"`
+	Settings json.RawMessage `json:"settings"`
+}
+
+// Writer writes a part.
+type Writer struct {
+	file         io.Writer
+	out          *bufio.Writer
+	sum          hash.Hash32
+	ids, weights bool
+	masked       bool // some score is +inf
+	// places renumbers groups in the order of the rows, since lanes race to number them.
+	places  map[int32]int
+	records []float64
+}
+
+// NewWriter starts a part whose rows may have ids, which may be those of groups, and weights.
+func NewWriter(file io.Writer, ids, groups, weights bool) *Writer {
+	w := &Writer{file: file, sum: crc32.NewIEEE(), ids: ids, weights: weights}
+	if w.out = bufio.NewWriterSize(io.MultiWriter(file, w.sum), 256<<10); groups {
+		w.places = map[int32]int{}
+	}
+	_, _ = w.out.WriteString(magic) // It fits the buffer.
+	return w
+}
+
+// Add implements Taker.
+func (w *Writer) Add(scores []float64, ids []int32, weights []float64, _ bool) error {
+	w.records = w.records[:0]
+	for i, score := range scores {
+		if math.IsNaN(score) {
+			continue
+		}
+		w.masked = w.masked || math.IsInf(score, 1)
+		if w.records = append(w.records, score); w.ids {
+			w.records = append(w.records, float64(w.place(ids[i])))
+		}
+		if w.weights {
+			w.records = append(w.records, weights[i])
+		}
+	}
+	_, err := w.out.Write(dtype.Bytes(w.records))
+	return err
+}
+
+func (w *Writer) place(id int32) int {
+	if w.places == nil {
+		return int(id)
+	}
+	place, ok := w.places[id]
+	if !ok {
+		place = len(w.places)
+		w.places[id] = place
+	}
+	return place
+}
+
+// Finish ends the part. groups has the name of each id, if they were groups. The format is the
+// oldest that holds the rows, unless about asks for a later one.
+func (w *Writer) Finish(about About, groups []string) error {
+	about.Format, about.Groups = max(1, about.Format), make([]string, len(w.places))
+	if w.masked {
+		about.Format = max(2, about.Format)
+	}
+	for id, place := range w.places {
+		about.Groups[place] = groups[id]
+	}
+	text, err := json.Marshal(about)
+	if err != nil {
+		return err
+	}
+	_, _ = w.out.Write(binary.LittleEndian.AppendUint64(text, uint64(len(text)))) // Flush reports it.
+	if err := w.out.Flush(); err != nil {
+		return err
+	}
+	_, err = w.file.Write(binary.LittleEndian.AppendUint32(nil, w.sum.Sum32()))
+	return err
+}

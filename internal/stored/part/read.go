@@ -1,0 +1,185 @@
+package part
+
+import (
+	"cmp"
+	"context"
+	"encoding/binary"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"hash/crc32"
+	"io"
+	"math"
+	"os"
+	"slices"
+
+	"github.com/gpucal/gpucal/internal/option"
+	"github.com/gpucal/gpucal/internal/read/dtype"
+	"github.com/gpucal/gpucal/internal/stored/strictjson"
+	"github.com/gpucal/gpucal/internal/threshold"
+)
+
+// Part is a file whose description has been read. It is not held open.
+type Part struct {
+	About
+	Path        string
+	recordBytes int64
+	sum         uint32
+}
+
+// Damaged words an error in the file's contents.
+func (p *Part) Damaged(cause error) error {
+	return fmt.Errorf("%s: the part is damaged or cut short (%s); score its shard again", p.Path, cause.Error())
+}
+
+func describe(path string) (*Part, error) {
+	file, err := os.Open(path)
+	if err != nil {
+		return nil, err
+	}
+	defer file.Close()
+	p, start, footer := &Part{Path: path}, make([]byte, len(magic)), make([]byte, footerSize)
+	if _, err := file.ReadAt(start, 0); err != nil || string(start) != magic {
+		return nil, fmt.Errorf("%s: it is not a part, which records its rows and settings beside the scores; make one with gpucal score SHARD %v N -o FILE", path, option.FirstRow)
+	}
+	end, err := file.Seek(-footerSize, io.SeekEnd)
+	if err == nil {
+		_, err = io.ReadFull(file, footer)
+	}
+	size := binary.LittleEndian.Uint64(footer)
+	if p.recordBytes = end - int64(size) - int64(len(magic)); err != nil || size > maxAbout || p.recordBytes < 0 {
+		return nil, p.Damaged(cmp.Or(err, errors.New("it has no footer")))
+	}
+	p.sum = binary.LittleEndian.Uint32(footer[8:])
+	text, err := strictjson.Read(io.NewSectionReader(file, end-int64(size), int64(size)))
+	if err == nil && json.Unmarshal(text, &p.About) == nil && p.Format > newestFormat {
+		return nil, fmt.Errorf("%s: it is in part format %d, and this release reads up to format %d; upgrade gpucal", path, p.Format, newestFormat)
+	}
+	if err == nil {
+		err = strictjson.Unmarshal(text, &p.About)
+	}
+	if err == nil && (p.Ignored < 0 || p.Rows < max(1, p.Ignored) || p.FirstRow < 0 || p.Rows > math.MaxInt64-p.FirstRow) {
+		err = errors.New("its range of rows is impossible")
+	}
+	if err != nil {
+		return nil, p.Damaged(err)
+	}
+	return p, nil
+}
+
+// Arrange returns the parts in row order, if they hold each row from first on exactly
+// once. rows is how many that should be, or 0.
+func Arrange(paths []string, first, rows int64) (parts []*Part, err error) {
+	if len(paths) == 0 || first < 0 || rows < 0 {
+		return nil, option.Errorf("merge needs at least one part, and no negative %v or %v", option.FirstRow, option.JobRows)
+	}
+	for _, path := range paths {
+		p, err := describe(path)
+		if err != nil {
+			return nil, err
+		}
+		parts = append(parts, p)
+	}
+	slices.SortStableFunc(parts, func(a, b *Part) int { return cmp.Compare(a.FirstRow, b.FirstRow) })
+	next := first
+	for i, p := range parts {
+		switch {
+		case i == 0 && p.FirstRow != first:
+			return nil, fmt.Errorf("%s: the first part starts at row %d, not %d; add any missing part, or pass %v if the job starts there", p.Path, p.FirstRow, first, option.FirstRow.Is(p.FirstRow))
+		case p.FirstRow < next:
+			return nil, fmt.Errorf("%s and %s overlap in rows %d to %d; give each part once, and score each shard with the %v at which it starts", parts[i-1].Path, p.Path, p.FirstRow, min(next, p.FirstRow+p.Rows)-1, option.FirstRow)
+		case p.FirstRow > next:
+			return nil, fmt.Errorf("%s and %s leave a gap at rows %d to %d; add the missing part, or correct the %v of the second", parts[i-1].Path, p.Path, next, p.FirstRow-1, option.FirstRow)
+		}
+		next += p.Rows
+	}
+	if rows != 0 && next-first != rows {
+		return nil, fmt.Errorf("%s: the parts end here after %d rows, but %v says %d; add any missing part, or correct the count", parts[len(parts)-1].Path, next-first, option.JobRows, rows)
+	}
+	return parts, nil
+}
+
+// Taker is given rows in order, as a threshold.Collector is.
+type Taker interface {
+	Add(scores []float64, ids []int32, weights []float64, anyNaN bool) error
+}
+
+// Layout says what the settings imply of a part's rows.
+type Layout struct {
+	IDs, Weights bool
+	// Number, if the ids are groups, numbers their names. Otherwise they are below Classes.
+	Number  func(name string) (int32, error)
+	Classes int
+}
+
+const chunkRows = 1 << 14
+
+// Read gives the rows to a Taker. Only its end shows whether they were whole.
+func (p *Part) Read(ctx context.Context, layout Layout, to Taker) error {
+	width, numbers := 1, make([]int32, len(p.Groups))
+	for _, has := range []bool{layout.IDs, layout.Weights} {
+		if has {
+			width++
+		}
+	}
+	if layout.Number != nil {
+		layout.Classes = len(numbers)
+		for i, name := range p.Groups {
+			var err error
+			if numbers[i], err = layout.Number(name); err != nil {
+				return p.Damaged(err)
+			}
+		}
+	}
+	if p.recordBytes%int64(8*width) != 0 || p.recordBytes/int64(8*width) != p.Rows-p.Ignored {
+		return p.Damaged(errors.New("its size does not match its rows"))
+	}
+	return p.scan(ctx, width, func(records []float64) error {
+		n := len(records) / width
+		scores, ids, weights := make([]float64, n), make([]int32, n), make([]float64, n)
+		for i := range n {
+			record := records[i*width:][:width]
+			if scores[i], weights[i] = record[0], record[width-1]; layout.IDs {
+				ids[i] = int32(record[1])
+			}
+			if !(scores[i] >= -math.MaxFloat64) || layout.IDs && uint32(ids[i]) >= uint32(layout.Classes) || layout.Weights && !threshold.IsWeight(weights[i]) {
+				return p.Damaged(errors.New("a value is out of range"))
+			}
+			if layout.Number != nil {
+				ids[i] = numbers[ids[i]]
+			}
+		}
+		return to.Add(scores, ids, weights, false)
+	})
+}
+
+// scan visits whole records, and checks the sum of the file.
+func (p *Part) scan(ctx context.Context, width int, visit func(records []float64) error) error {
+	file, err := os.Open(p.Path)
+	if err != nil {
+		return err
+	}
+	defer file.Close()
+	info, err := file.Stat()
+	if err != nil {
+		return err
+	}
+	sum, buffer := crc32.NewIEEE(), make([]float64, chunkRows*width)
+	in := io.TeeReader(io.LimitReader(file, info.Size()-4), sum)
+	_, err = io.CopyN(io.Discard, in, int64(len(magic)))
+	for left := p.recordBytes / 8; left > 0 && err == nil; left -= int64(len(buffer)) {
+		records := buffer[:min(left, int64(len(buffer)))]
+		if _, err = io.ReadFull(in, dtype.Bytes(records)); err == nil {
+			if err := cmp.Or(ctx.Err(), visit(records)); err != nil {
+				return err
+			}
+		}
+	}
+	if err == nil {
+		_, err = io.Copy(io.Discard, in)
+	}
+	if err != nil || sum.Sum32() != p.sum {
+		return p.Damaged(cmp.Or(err, errors.New("its checksum is wrong")))
+	}
+	return nil
+}

@@ -1,0 +1,107 @@
+package sink
+
+import (
+	"fmt"
+	"io"
+	"path/filepath"
+	"strconv"
+	"strings"
+
+	"github.com/gpucal/gpucal/internal/option"
+)
+
+// PValues writes a stream of conformal p-values, one for each class of each row.
+type PValues struct {
+	Layout
+	w     io.Writer
+	csv   bool
+	array *Array
+}
+
+// CheckPValuesPath returns an error unless NewPValues knows the path's extension.
+func CheckPValuesPath(path string) error {
+	switch strings.ToLower(filepath.Ext(path)) {
+	case ".jsonl", ".ndjson", "", ".csv", ".npy":
+		return nil
+	}
+	return fmt.Errorf("%s: p-values cannot be written in this format; end the name in .jsonl, .csv or .npy", path)
+}
+
+// NewPValues starts the format of path's extension on w, which for .npy must be a File.
+func NewPValues(w io.Writer, path string, layout Layout) (*PValues, error) {
+	p := &PValues{Layout: layout, w: w}
+	switch strings.ToLower(filepath.Ext(path)) {
+	case ".npy":
+		if layout.IDs != NoIDs {
+			return nil, fmt.Errorf("%s: a .npy has no place for row ids; leave out %v, or write .jsonl or .csv", path, option.IDs)
+		}
+		p.array = NewArray(w.(File), int64(layout.Classes))
+	case ".csv":
+		header := []byte(layout.csvStart() + "class,confidence,credibility")
+		for class := range layout.Classes {
+			name := strconv.Itoa(class)
+			if layout.Names != nil {
+				name = layout.Names[class]
+			}
+			header = AppendCell(append(header, ','), "p_"+name)
+		}
+		_, err := w.Write(append(header, '\n'))
+		p.csv = true
+		return p, err
+	}
+	return p, nil
+}
+
+// Summarize returns the class with the largest p-value, one minus the second
+// largest, and the largest.
+func Summarize(p []float64) (class int, confidence, credibility float64) {
+	second := 0.0
+	for j, v := range p {
+		if v > credibility {
+			class, credibility, second = j, v, credibility
+		} else {
+			second = max(second, v)
+		}
+	}
+	return class, 1 - second, credibility
+}
+
+// Encode appends the text of some rows. It is safe for concurrent use.
+func (p *PValues) Encode(dst []byte, rows Rows, values []float64) []byte {
+	for i := 0; p.array == nil && i < len(values)/p.Classes; i++ {
+		row := values[i*p.Classes:][:p.Classes]
+		class, confidence, credibility := Summarize(row)
+		separator, end := ", ", "]}\n"
+		if p.csv {
+			dst = fmt.Appendf(rows.startCSV(dst, i, p.IDs), ",%d,%v,%v,", class, confidence, credibility)
+			separator, end = ",", "\n"
+		} else {
+			dst = fmt.Appendf(rows.startJSON(dst, i, p.IDs), `, "class": %d, "confidence": %v, "credibility": %v, "p_values": [`, class, confidence, credibility)
+		}
+		for j, v := range row {
+			if j > 0 {
+				dst = append(dst, separator...)
+			}
+			dst = strconv.AppendFloat(dst, v, 'g', -1, 64)
+		}
+		dst = append(dst, end...)
+	}
+	return dst
+}
+
+// Write takes the rows in order.
+func (p *PValues) Write(encoded []byte, values []float64) error {
+	if p.array != nil {
+		return p.array.Append(values)
+	}
+	_, err := p.w.Write(encoded)
+	return err
+}
+
+// Finish completes the output.
+func (p *PValues) Finish() error {
+	if p.array != nil {
+		return p.array.Finish()
+	}
+	return nil
+}

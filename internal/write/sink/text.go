@@ -1,0 +1,150 @@
+package sink
+
+import (
+	"encoding/json"
+	"io"
+	"strconv"
+	"strings"
+
+	"github.com/gpucal/gpucal/internal/read/dtype"
+)
+
+// lines is the part that the text formats share.
+type lines struct{ w io.Writer }
+
+func (l lines) Write(encoded []byte, _ Rows) error {
+	_, err := l.w.Write(encoded)
+	return err
+}
+
+func (lines) Finish() error { return nil }
+func (lines) Close()        {}
+
+// startJSON and startCSV append the index and id of row i. They take the id off
+// the rows, so call them in order.
+func (r *Rows) startJSON(dst []byte, i int, ids IDs) []byte {
+	dst = strconv.AppendInt(append(dst, `{"row": `...), r.First+int64(i), 10)
+	switch ids {
+	case IntegerIDs:
+		dst = append(append(dst, `, "id": `...), r.nextID()...)
+	case TextIDs:
+		dst = append(append(dst, `, "id": `...), quoteJSON(string(r.nextID()))...)
+	}
+	return dst
+}
+
+func (r *Rows) startCSV(dst []byte, i int, ids IDs) []byte {
+	dst = strconv.AppendInt(dst, r.First+int64(i), 10)
+	switch ids {
+	case IntegerIDs:
+		dst = append(append(dst, ','), r.nextID()...)
+	case TextIDs:
+		dst = AppendCell(append(dst, ','), string(r.nextID()))
+	}
+	return dst
+}
+
+// csvStart returns the headers of what startCSV writes.
+func (l Layout) csvStart() string {
+	if l.IDs == NoIDs {
+		return "row,"
+	}
+	return "row,id,"
+}
+
+func (r *Rows) nextID() (id []byte) {
+	id, r.IDs = dtype.CutText(r.IDs)
+	return id
+}
+
+func appendClasses(dst []byte, set []int32, separator string) []byte {
+	for i, class := range set {
+		if i > 0 {
+			dst = append(dst, separator...)
+		}
+		dst = strconv.AppendInt(dst, int64(class), 10)
+	}
+	return dst
+}
+
+func appendNames(dst []byte, set []int32, names []string, separator string) []byte {
+	for i, class := range set {
+		if i > 0 {
+			dst = append(dst, separator...)
+		}
+		dst = append(dst, names[class]...)
+	}
+	return dst
+}
+
+type jsonLines struct {
+	lines
+	names []string // quoted
+	ids   IDs
+}
+
+// NewJSONLines writes an object for each row.
+func NewJSONLines(w io.Writer, layout Layout) Sets {
+	j := &jsonLines{lines: lines{w}, ids: layout.IDs}
+	for _, name := range layout.Names {
+		j.names = append(j.names, quoteJSON(name))
+	}
+	return j
+}
+
+func quoteJSON(text string) string {
+	quoted, _ := json.Marshal(text) // A string always encodes.
+	return string(quoted)
+}
+
+func (j *jsonLines) Encode(dst []byte, rows Rows) []byte {
+	for i := range rows.Ends {
+		dst = rows.startJSON(dst, i, j.ids)
+		dst = appendClasses(append(dst, `, "set": [`...), rows.Row(i), ", ")
+		if j.names != nil {
+			dst = appendNames(append(dst, `], "names": [`...), rows.Row(i), j.names, ", ")
+		}
+		dst = append(dst, "]}\n"...)
+	}
+	return dst
+}
+
+type csv struct {
+	lines
+	Layout
+}
+
+func newCSV(f File, layout Layout) (Sets, error) {
+	header := layout.csvStart() + "size,set"
+	if layout.Names != nil {
+		header += ",names"
+	}
+	_, err := io.WriteString(f, header+"\n")
+	return &csv{lines{f}, layout}, err
+}
+
+func (c *csv) Encode(dst []byte, rows Rows) []byte {
+	var names []byte
+	for i := range rows.Ends {
+		set := rows.Row(i)
+		dst = rows.startCSV(dst, i, c.IDs)
+		dst = strconv.AppendInt(append(dst, ','), int64(len(set)), 10)
+		dst = appendClasses(append(dst, ','), set, " ")
+		if c.Names != nil {
+			names = appendNames(names[:0], set, c.Names, "|")
+			dst = AppendCell(append(dst, ','), string(names))
+		}
+		dst = append(dst, '\n')
+	}
+	return dst
+}
+
+// AppendCell quotes text. A spreadsheet would run a cell that opens like a
+// formula, so that one gets an apostrophe in front.
+func AppendCell(dst []byte, text string) []byte {
+	dst = append(dst, '"')
+	if trimmed := strings.TrimSpace(text); trimmed != "" && strings.ContainsRune("=+-@", rune(trimmed[0])) {
+		dst = append(dst, '\'')
+	}
+	return append(append(dst, strings.ReplaceAll(text, `"`, `""`)...), '"')
+}

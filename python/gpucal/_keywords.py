@@ -1,0 +1,84 @@
+# Generated from internal/option by "make generate". Do not edit.
+"""The keywords of each group of options. docs/cli.md describes them."""
+
+from collections.abc import Iterable, Sequence
+from typing import Literal, TypedDict
+
+from gpucal._types import Data, Level, Path
+
+
+class TextFormat(TypedDict, total=False):
+    header: Literal["auto", "yes", "no"] | None
+    delimiter: str | None
+    decimal: str | None
+    encoding: str | None
+
+
+class Resources(TypedDict, total=False):
+    threads: int | None
+    max_memory: int | str | None
+
+
+class Batching(TypedDict, total=False):
+    batch_rows: int | None
+
+
+class Reading(TypedDict, total=False):
+    input: Literal["auto", "logits", "probs"] | None
+    classes: Iterable[object] | Path | None
+    first_row: int | None
+    device: str | None
+    isa: Literal["auto", "portable", "avx2", "avx512", "neon"] | None
+
+
+class Labeling(TypedDict, total=False):
+    ignore_label: object | None
+    label_base: int | None
+
+
+class Scoring(TypedDict, total=False):
+    alpha: Level | Sequence[Level] | None
+    score: Literal["aps", "lac", "raps", "saps", "topk", "margin", "auto"] | None
+    mode: Literal["randomized", "inclusive", "exclusive"] | None
+    lambda_: float | Literal["auto"] | None
+    kreg: int | Literal["auto"] | None
+    temperature: float | Literal["auto"] | None
+    normalize: bool | None
+    seed: int | None
+    draws: Literal["index", "content"] | None
+
+
+class Guaranteeing(TypedDict, total=False):
+    by: Literal["class", "group", "cluster"] | None
+    clusters: int | None
+    cluster_share: float | None
+    delta: float | None
+    smooth: bool | None
+    keep_scores: bool | None
+
+
+class AllRows(TypedDict, total=False):
+    groups: Data | None
+    weights: Data | None
+    folds: Data | None
+    vector_scaling: bool | None
+    tune_rows: int | None
+
+
+class Recording(TypedDict, total=False):
+    scores_out: Path | None
+
+
+class Applying(TypedDict, total=False):
+    alpha: Level | None
+    non_empty: bool | None
+
+
+class RowColumns(TypedDict, total=False):
+    groups: Data | None
+    weights: Data | None
+
+
+class Judging(TypedDict, total=False):
+    features: Data | None
+    report: Path | None
