@@ -34,7 +34,9 @@ func cached(data []byte) bool {
 	for i := 1; i < 16; i += 2 {
 		var resident byte
 		at := &data[len(data)/16*i/page*page]
-		if _, _, errno := unix.Syscall(unix.SYS_MINCORE, uintptr(unsafe.Pointer(at)), 1, uintptr(unsafe.Pointer(&resident))); errno != 0 || resident&1 == 0 {
+		_, _, errno := unix.Syscall(unix.SYS_MINCORE,
+			uintptr(unsafe.Pointer(at)), 1, uintptr(unsafe.Pointer(&resident)))
+		if errno != 0 || resident&1 == 0 {
 			return false
 		}
 	}

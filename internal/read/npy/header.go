@@ -75,11 +75,13 @@ func ReadHeader(r io.Reader) (*Header, error) {
 			return nil, cutShort(err)
 		}
 	case version != 1:
-		return nil, fmt.Errorf("it is in .npy version %d, and only 1 to 3 are known; save it again with version=(2, 0)", version)
+		return nil, fmt.Errorf("it is in .npy version %d, and only 1 to 3 are known; "+
+			"save it again with version=(2, 0)", version)
 	}
 	length := int64(binary.LittleEndian.Uint32(start[8:]))
 	if length > MaxHeader {
-		return nil, fmt.Errorf("its .npy header claims %d bytes, over the limit of %d; the file is damaged, so save it again", length, MaxHeader)
+		return nil, fmt.Errorf("its .npy header claims %d bytes, over the limit of %d; "+
+			"the file is damaged, so save it again", length, MaxHeader)
 	}
 	text, err := io.ReadAll(io.LimitReader(r, length))
 	if err != nil || int64(len(text)) < length {
@@ -90,9 +92,12 @@ func ReadHeader(r io.Reader) (*Header, error) {
 }
 
 func (h *Header) parse(text string) error {
-	descr, fortran, shape := descrKey.FindStringSubmatch(text), fortranKey.FindStringSubmatch(text), shapeKey.FindStringSubmatch(text)
+	descr := descrKey.FindStringSubmatch(text)
+	fortran := fortranKey.FindStringSubmatch(text)
+	shape := shapeKey.FindStringSubmatch(text)
 	if descr == nil || fortran == nil || shape == nil {
-		return fmt.Errorf("its .npy header %.80q lacks a valid descr, fortran_order or shape; the file is damaged, so save it again", strings.TrimSpace(text))
+		return fmt.Errorf("its .npy header %.80q lacks a valid descr, fortran_order or shape; "+
+			"the file is damaged, so save it again", strings.TrimSpace(text))
 	}
 	if h.Descr, h.Fortran = descr[1], fortran[1] == "True"; descr[2] != "" {
 		h.Descr = "structured"
@@ -101,7 +106,8 @@ func (h *Header) parse(text string) error {
 	for _, digits := range number.FindAllString(shape[1], -1) {
 		n, err := strconv.ParseInt(digits, 10, 64)
 		if elements *= float64(max(n, 1)); err != nil || elements > math.MaxInt64>>12 {
-			return fmt.Errorf("its .npy header claims the impossible shape (%.80s); the file is damaged, so save it again", shape[1])
+			return fmt.Errorf("its .npy header claims the impossible shape (%.80s); "+
+				"the file is damaged, so save it again", shape[1])
 		}
 		h.Shape = append(h.Shape, n)
 	}
@@ -118,7 +124,8 @@ func AppendHeader(dst []byte, descr string, shape ...int64) []byte {
 	for _, n := range shape {
 		fmt.Fprintf(&dims, "%d, ", n)
 	}
-	dict := fmt.Sprintf("{'descr': '%s', 'fortran_order': False, 'shape': (%s), }", descr, bytes.TrimSpace(dims.Bytes()))
+	dict := fmt.Sprintf("{'descr': '%s', 'fortran_order': False, 'shape': (%s), }",
+		descr, bytes.TrimSpace(dims.Bytes()))
 	dst = binary.LittleEndian.AppendUint16(append(dst, Magic+"\x01\x00"...), HeaderSize-10)
 	return fmt.Appendf(dst, "%-*s\n", HeaderSize-11, dict)
 }

@@ -63,7 +63,8 @@ const (
 
 // operandSize is the length of the little-endian number that follows an opcode.
 var operandSize = [256]uint8{
-	opProto: 1, opBinInt1: 1, opBinGet: 1, opBinPut: 1, opLong1: 1, opShortBinBytes: 1, opShortBinString: 1, opShortBinUnicode: 1,
+	opProto: 1, opBinInt1: 1, opBinGet: 1, opBinPut: 1, opLong1: 1,
+	opShortBinBytes: 1, opShortBinString: 1, opShortBinUnicode: 1,
 	opBinInt2: 2,
 	opBinInt:  4, opLongBinGet: 4, opLongBinPut: 4, opLong4: 4, opBinBytes: 4, opBinString: 4, opBinUnicode: 4,
 	opBinFloat: 8, opFrame: 8, opBinBytes8: 8, opByteArray8: 8, opBinUnicode8: 8,

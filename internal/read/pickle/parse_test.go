@@ -12,12 +12,16 @@ func allowF(g Global) bool { return g == "m.f" }
 func list(items ...any) *List { return &List{items} }
 
 var sound = map[string]any{
-	"(N\x88\x89K\xffM\xff\xffJ\xfe\xff\xff\xfft":                 list(nil, true, false, int64(255), int64(65535), int64(-2)),
-	"\x8a\x00\x8a\x05\x00\x00\x00\x00\xff\x8a\x09123456789\x87":  list(int64(0), int64(-1<<32), Opaque{}),
-	"G\x3f\xf8\x00\x00\x00\x00\x00\x00":                          1.5,
-	"]X\x02\x00\x00\x00éq\x01a(h\x01C\x01xe":                     list("é", "é", Opaque{}),
-	"}\x8c\x01a\x94K\x01s(K\x02h\x00u":                           &Dict{[]any{"a", int64(2)}, []any{int64(1), "a"}},
-	"cm\nf\nK\x01Q\x85RNNs}b":                                    &Call{"m.f", []any{&Persistent{int64(1)}}, Dict{[]any{nil}, []any{nil}}},
+	"(N\x88\x89K\xffM\xff\xffJ\xfe\xff\xff\xfft": list(
+		nil, true, false, int64(255), int64(65535), int64(-2),
+	),
+	"\x8a\x00\x8a\x05\x00\x00\x00\x00\xff\x8a\x09123456789\x87": list(int64(0), int64(-1<<32), Opaque{}),
+	"G\x3f\xf8\x00\x00\x00\x00\x00\x00":                         1.5,
+	"]X\x02\x00\x00\x00éq\x01a(h\x01C\x01xe":                    list("é", "é", Opaque{}),
+	"}\x8c\x01a\x94K\x01s(K\x02h\x00u":                          &Dict{[]any{"a", int64(2)}, []any{int64(1), "a"}},
+	"cm\nf\nK\x01Q\x85RNNs}b": &Call{
+		"m.f", []any{&Persistent{int64(1)}}, Dict{[]any{nil}, []any{nil}},
+	},
 	"\x95\x09\x00\x00\x00\x00\x00\x00\x00\x8c\x01m\x8c\x01f\x93": Global("m.f"),
 }
 

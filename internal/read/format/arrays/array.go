@@ -24,7 +24,8 @@ const (
 	maxRowBytes = 256 << 20
 )
 
-var errTooManyFields = fmt.Errorf("it holds more than the limit of %d arrays; join them with torch.cat or numpy.concatenate, and save the result", maxFields)
+var errTooManyFields = fmt.Errorf("it holds more than the limit of %d arrays; "+
+	"join them with torch.cat or numpy.concatenate, and save the result", maxFields)
 
 // array is a strided array within a blob.
 type array struct {
@@ -92,7 +93,8 @@ func (a *array) checkShape(reshape func() string) {
 	case len(a.Shape) == 0:
 		a.Problem = unreadable("it is a single value, with no rows", reshape())
 	case product(1, a.Shape[1:]...) == 0:
-		a.Problem = fmt.Errorf("its shape is %s, so its rows are empty; save an array that has values", source.ShapeText(a.Shape))
+		a.Problem = fmt.Errorf("its shape is %s, so its rows are empty; "+
+			"save an array that has values", source.ShapeText(a.Shape))
 	}
 }
 

@@ -25,7 +25,8 @@ func npyFile(descr string, fortran bool, shape string, size int) []byte {
 	dict := fmt.Sprintf("{'descr': '%s', 'fortran_order': %s, 'shape': (%s)}\n", descr, order, shape)
 	data := make([]byte, size)
 	_, _ = rand.NewChaCha8([32]byte{}).Read(data)
-	return slices.Concat(binary.LittleEndian.AppendUint16([]byte(npy.Magic+"\x01\x00"), uint16(len(dict))), []byte(dict), data)
+	prefix := binary.LittleEndian.AppendUint16([]byte(npy.Magic+"\x01\x00"), uint16(len(dict)))
+	return slices.Concat(prefix, []byte(dict), data)
 }
 
 func safetensorsFile(header string, size int) []byte {
@@ -51,7 +52,8 @@ func torchFile(pickled string) []byte {
 
 // tensorPickle takes the opcodes of an offset, a size and a stride.
 func tensorPickle(key, view string) string {
-	return "ctorch._utils\n_rebuild_tensor_v2\n((U\x07storagectorch\nFloatStorage\nU\x01" + key + "U\x03cpuK\x18tQ" + view + "\x89}tR"
+	return "ctorch._utils\n_rebuild_tensor_v2\n((U\x07storagectorch\nFloatStorage\nU\x01" + key +
+		"U\x03cpuK\x18tQ" + view + "\x89}tR"
 }
 
 // editDirectory changes a 32-bit field of the first member's entry.
@@ -84,13 +86,15 @@ func TestDamagedFiles(t *testing.T) {
 
 		{"short.npz", pair[:bytes.LastIndex(pair, []byte(npy.Magic))+128+17], `"y": it is truncated at row 2 of 5`},
 		{"short deflated.npz", deflated(false)[:9000], "truncated"},
-		{"short member.npz", zipFile(zip.Deflate, "x.npy", string(npyFile("<f4", false, "600, 7", 2803))), "truncated at row 100 of 600"},
+		{"short member.npz", zipFile(zip.Deflate, "x.npy", string(npyFile("<f4", false, "600, 7", 2803))),
+			"truncated at row 100 of 600"},
 		{"checksum.npz", editDirectory(deflated(false), crc, 1), "checksum is wrong"},
 		{"checksum fortran.npz", editDirectory(deflated(true), crc, 1), "checksum is wrong"},
 		{"bomb.npz", editDirectory(deflated(false), size, 1<<31), "claims to hold"},
 		{"overlap.npz", editDirectory(deflated(false), compressedSize, 1<<31), "members claim more"},
 		{"csv.npz", zipFile(zip.Store, "x.csv", "1,2"), "unzip it"},
-		{"sparse.npz", zipFile(zip.Store, "format.npy", "", "shape.npy", "", "data.npy", "", "indptr.npy", ""), "toarray"},
+		{"sparse.npz", zipFile(zip.Store, "format.npy", "", "shape.npy", "", "data.npy", "", "indptr.npy", ""),
+			"toarray"},
 		{"text.npz", []byte("1,2,3"), "not a zip archive"},
 
 		{"short.safetensors", one(`"shape":[600,7],"data_offsets":[0,16800]`, 2803), "truncated at row 100 of 600"},
@@ -111,8 +115,10 @@ func TestDamagedFiles(t *testing.T) {
 		{"same name.pt", torch("}(K\x01" + tensor + "U\x011" + tensor + "u"), "distinct keys"},
 		{"outside.pt", torch(tensorPickle("0", "K\x15K\x04\x85K\x01\x85")), "reaches past the 24 values"},
 		{"backwards.pt", torch(tensorPickle("0", "K\x08K\x04\x85J\xff\xff\xff\xff\x85")), "does not describe a tensor"},
-		{"expanded.pt", torch(tensorPickle("0", "K\x00J\x00\x00\x00\x40K\x08\x86K\x00K\x00\x86")), "expands 24 stored values"},
-		{"wide.pt", torch(tensorPickle("0", "K\x00K\x01J\x00\x00\x00\x40\x86K\x00K\x00\x86")), "a row is over the limit"},
+		{"expanded.pt", torch(tensorPickle("0", "K\x00J\x00\x00\x00\x40K\x08\x86K\x00K\x00\x86")),
+			"expands 24 stored values"},
+		{"wide.pt", torch(tensorPickle("0", "K\x00K\x01J\x00\x00\x00\x40\x86K\x00K\x00\x86")),
+			"a row is over the limit"},
 		{"missing.pt", torch(tensorPickle("1", "K\x00K\x04\x85K\x01\x85")), `storage "1" is missing`},
 		{"number.pt", torch("K\x01"), "holds no tensors"},
 		{"large.pt", editDirectory(torch("N"), size, 1<<30), "over the limit"},
@@ -125,7 +131,8 @@ func TestDamagedFiles(t *testing.T) {
 }
 
 func TestEveryTruncationIsRefusedOnOpening(t *testing.T) {
-	for _, name := range []string{"version2.npy", "fortran.npy", "pair.npz", "pair_deflated.npz", "pair.safetensors", "tensor.pt"} {
+	names := []string{"version2.npy", "fortran.npy", "pair.npz", "pair_deflated.npz", "pair.safetensors", "tensor.pt"}
+	for _, name := range names {
 		data := fixture(t, name)
 		for size := 2; size < len(data); size++ {
 			_, err := open(formattest.Stream(name, data[:size]))

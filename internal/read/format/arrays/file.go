@@ -43,7 +43,8 @@ func (f *file) Read(picks []format.Pick) ([]source.Source, error) {
 		a := f.arrays[pick.Fields[0]]
 		infos[i] = source.Info{Name: pick.Name, Shape: a.Shape[pick.Skip:], Type: a.Type}
 		if product(a.size, infos[i].Shape[1:]...) > maxRowBytes {
-			return nil, fmt.Errorf("with shape %s, a row is over the limit of %d bytes; save it with one row for each example", source.ShapeText(a.Shape), maxRowBytes)
+			return nil, fmt.Errorf("with shape %s, a row is over the limit of %d bytes; "+
+				"save it with one row for each example", source.ShapeText(a.Shape), maxRowBytes)
 		}
 		if a.blob.at == nil && a.contiguous() {
 			key := pass{pick.Fields[0], pick.Skip}

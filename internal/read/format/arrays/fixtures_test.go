@@ -122,10 +122,15 @@ func TestFixturesReadAsTheirLibrariesReadThem(t *testing.T) {
 func TestProblemsGiveTheirConversion(t *testing.T) {
 	for name, want := range map[string]map[string]string{
 		"bad_types.npz": {
-			"object": `allow_pickle=True)["object"]`, "structured": `a["FIELD"]`, "complex": "a.real", "scalar": "a.reshape(1)", "dates": "astype(str)",
+			"object": `allow_pickle=True)["object"]`, "structured": `a["FIELD"]`,
+			"complex": "a.real", "scalar": "a.reshape(1)", "dates": "astype(str)",
 		},
-		"bad_types.pt":          {"float8": `["float8"].float()`, "complex": `["complex"].real`, "scalar": `["scalar"].reshape(1)`},
-		"bad_types.safetensors": {"float8": `["float8"].float()`, "complex": `["complex"].real`, "scalar": `["scalar"].reshape(1)`},
+		"bad_types.pt": {
+			"float8": `["float8"].float()`, "complex": `["complex"].real`, "scalar": `["scalar"].reshape(1)`,
+		},
+		"bad_types.safetensors": {
+			"float8": `["float8"].float()`, "complex": `["complex"].real`, "scalar": `["scalar"].reshape(1)`,
+		},
 	} {
 		f, err := open(formattest.Stream(name, fixture(t, name)))
 		check(t, err)

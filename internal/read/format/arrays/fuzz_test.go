@@ -41,7 +41,8 @@ func FuzzZip(f *testing.F) {
 
 // FuzzTorch changes a pickle within a sound archive, where its checksum does not hide it.
 func FuzzTorch(f *testing.F) {
-	for _, name := range []string{"tensor", "parameter", "labels", "batches", "views", "bad_types", "protocol2", "protocol5"} {
+	names := []string{"tensor", "parameter", "labels", "batches", "views", "bad_types", "protocol2", "protocol5"}
+	for _, name := range names {
 		data := fixture(f, name+".pt")
 		r, err := zip.NewReader(bytes.NewReader(data), int64(len(data)))
 		check(f, err)

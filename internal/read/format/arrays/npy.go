@@ -102,7 +102,8 @@ func (a *array) setString(code string) bool {
 type numpyOrigin struct{ path, subscript string }
 
 func (o numpyOrigin) convert(options, expression string) string {
-	return fmt.Sprintf(`import numpy; a = numpy.load(%q%s)%s; numpy.save("out.npy", %s)`, o.path, options, o.subscript, expression)
+	return fmt.Sprintf(`import numpy; a = numpy.load(%q%s)%s; numpy.save("out.npy", %s)`,
+		o.path, options, o.subscript, expression)
 }
 
 // problem explains a type that is not read.
@@ -111,17 +112,21 @@ func (o numpyOrigin) problem(code string) error {
 	case code == "structured":
 		return unreadable("it is a structured array", o.convert("", `a["FIELD"]`))
 	case kind == "O":
-		return unreadable("it holds Python objects, which can run code when they are loaded", o.convert(", allow_pickle=True", "numpy.array(a.tolist())"))
+		return unreadable("it holds Python objects, which can run code when they are loaded",
+			o.convert(", allow_pickle=True", "numpy.array(a.tolist())"))
 	case kind == "c":
 		return unreadable("it holds complex numbers", o.convert("", "a.real"))
 	case kind == "U" || kind == "S":
-		return unreadable(fmt.Sprintf("its strings are not 1 to %d characters wide", maxStringLength), o.convert("", `a.astype("U256")`))
+		return unreadable(fmt.Sprintf("its strings are not 1 to %d characters wide", maxStringLength),
+			o.convert("", `a.astype("U256")`))
 	case kind == "M" || kind == "m":
 		return unreadable("it holds dates or durations", o.convert("", "a.astype(str)"))
 	case code == "V2":
-		return unreadable("it holds pairs of bytes with no type, as NumPy saves bfloat16", o.convert("", `(a.view("u2").astype("u4") << 16).view("f4")`))
+		return unreadable("it holds pairs of bytes with no type, as NumPy saves bfloat16",
+			o.convert("", `(a.view("u2").astype("u4") << 16).view("f4")`))
 	case code == "V1" || code == "f1":
-		return unreadable("it holds bytes with no type, as NumPy saves float8", "import ml_dtypes; "+o.convert("", `a.view(ml_dtypes.float8_e4m3fn).astype("f4")`))
+		return unreadable("it holds bytes with no type, as NumPy saves float8",
+			"import ml_dtypes; "+o.convert("", `a.view(ml_dtypes.float8_e4m3fn).astype("f4")`))
 	}
 	return unreadable(fmt.Sprintf("its type %.40q is not read", code), o.convert("", `a.astype("f8")`))
 }

@@ -25,12 +25,15 @@ func (z *archive) describeNPZ() (arrays []*array, err error) {
 	}
 	switch {
 	case len(members) == 0:
-		return nil, errors.New("it is a zip archive with no NumPy arrays or PyTorch tensors; unzip it, and give the files within")
+		return nil, errors.New("it is a zip archive with no NumPy arrays or PyTorch tensors; " +
+			"unzip it, and give the files within")
 	case len(members) > maxFields:
 		return nil, errTooManyFields
-	case has("format") && has("shape") && has("data") && (has("indptr") || has("row") || has("coords") || has("offsets")):
+	case has("format") && has("shape") && has("data") &&
+		(has("indptr") || has("row") || has("coords") || has("offsets")):
 		return nil, unreadable("it is a SciPy sparse matrix",
-			fmt.Sprintf(`import numpy, scipy.sparse; numpy.save("out.npy", scipy.sparse.load_npz(%q).toarray())`, z.Name))
+			fmt.Sprintf(`import numpy, scipy.sparse; numpy.save("out.npy", scipy.sparse.load_npz(%q).toarray())`,
+				z.Name))
 	}
 	var headers int64
 	for _, member := range members {
@@ -71,7 +74,8 @@ func findCut(s format.Stream) error {
 	var header [length]byte
 	field := func(offset int) int64 { return int64(binary.LittleEndian.Uint16(header[offset:])) }
 	for at, headers := int64(0), int64(0); headers < maxHeaders; {
-		if readAt(s.At, header[:], at) != nil || string(header[:4]) != "PK\x03\x04" || field(method) != int64(zip.Store) {
+		if readAt(s.At, header[:], at) != nil || string(header[:4]) != "PK\x03\x04" ||
+			field(method) != int64(zip.Store) {
 			break
 		}
 		name, start := make([]byte, field(nameLength)), at+length+field(nameLength)+field(extraLength)

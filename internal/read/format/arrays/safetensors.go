@@ -74,7 +74,8 @@ func readSafetensorsHeader(s format.Stream) ([]byte, error) {
 	case start[8] != '{':
 		return nil, errors.New("it is not a safetensors file; save it again with safetensors, or correct its extension")
 	case length > maxSafetensorsHeader:
-		return nil, fmt.Errorf("its safetensors header claims %d bytes, over the limit of %d; save it again, with less metadata", length, maxSafetensorsHeader)
+		return nil, fmt.Errorf("its safetensors header claims %d bytes, over the limit of %d; "+
+			"save it again, with less metadata", length, maxSafetensorsHeader)
 	case int64(length) > s.Size-8:
 		return nil, cutShort
 	}
@@ -120,7 +121,8 @@ func (e *entry) describe(path string, begin, room int64) (*array, error) {
 		return nil, damaged("its shape is impossible")
 	}
 	convert := func(method string) string {
-		return fmt.Sprintf(`import torch, safetensors.torch; torch.save(safetensors.torch.load_file(%q)[%q]%s, "out.pt")`, path, e.name, method)
+		return fmt.Sprintf(`import torch, safetensors.torch; `+
+			`torch.save(safetensors.torch.load_file(%q)[%q]%s, "out.pt")`, path, e.name, method)
 	}
 	a := &array{Field: format.Field{Name: e.name, Shape: e.Shape}}
 	t, known := safetensorsTypes[e.Dtype]

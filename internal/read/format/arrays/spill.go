@@ -34,7 +34,8 @@ func (s *spill) ReadAt(p []byte, offset int64) (int, error) {
 
 func (s *spill) inflate() error {
 	if s.blob.size > maxSpill {
-		return fmt.Errorf("it is compressed, not row-major, and over the limit of %d bytes for that; save it uncompressed, or in row-major order", int64(maxSpill))
+		return fmt.Errorf("it is compressed, not row-major, and over the limit of %d bytes for that; "+
+			"save it uncompressed, or in row-major order", int64(maxSpill))
 	}
 	r, err := s.blob.open(0)
 	if err != nil {

@@ -29,10 +29,19 @@ const maxExpanded = 1 << 32
 
 // storageTypes gives the dtype of each class of storage.
 var storageTypes = map[pickle.Global]string{
-	"torch.HalfStorage": "float16", "torch.BFloat16Storage": "bfloat16", "torch.FloatStorage": "float32", "torch.DoubleStorage": "float64",
-	"torch.CharStorage": "int8", "torch.ShortStorage": "int16", "torch.IntStorage": "int32", "torch.LongStorage": "int64",
-	"torch.ByteStorage": "uint8", "torch.BoolStorage": "bool", "torch.storage.UntypedStorage": "uint8",
-	"torch.ComplexFloatStorage": "complex64", "torch.ComplexDoubleStorage": "complex128",
+	"torch.HalfStorage":            "float16",
+	"torch.BFloat16Storage":        "bfloat16",
+	"torch.FloatStorage":           "float32",
+	"torch.DoubleStorage":          "float64",
+	"torch.CharStorage":            "int8",
+	"torch.ShortStorage":           "int16",
+	"torch.IntStorage":             "int32",
+	"torch.LongStorage":            "int64",
+	"torch.ByteStorage":            "uint8",
+	"torch.BoolStorage":            "bool",
+	"torch.storage.UntypedStorage": "uint8",
+	"torch.ComplexFloatStorage":    "complex64",
+	"torch.ComplexDoubleStorage":   "complex128",
 }
 
 // allowed reports whether a global has a part in saving plain tensors.
@@ -140,7 +149,8 @@ func (c *checkpoint) tensor(call *pickle.Call) (*array, error) {
 		if set := v.flags.Values[i] != false; flag == "neg" {
 			a.negated = set
 		} else if set && flag != "conj" && a.Problem == nil {
-			a.Problem = unreadable(fmt.Sprintf("it is a view with the unknown flag %.40q", keyText(flag)), c.convert(".clone()"))
+			reason := fmt.Sprintf("it is a view with the unknown flag %.40q", keyText(flag))
+			a.Problem = unreadable(reason, c.convert(".clone()"))
 		}
 	}
 	if a.checkShape(func() string { return c.convert(".reshape(1)") }); !a.readable() {
@@ -168,13 +178,15 @@ func (a *array) place(v view) error {
 	for i, n := range v.shape {
 		reach := product(n-1, v.strides[i])
 		if reach > room {
-			return damaged("shape %s with strides %v and offset %d reaches past the %d values of its storage", source.ShapeText(v.shape), v.strides, v.offset, stored)
+			return damaged("shape %s with strides %v and offset %d reaches past the %d values of its storage",
+				source.ShapeText(v.shape), v.strides, v.offset, stored)
 		}
 		room, a.strides = room-reach, append(a.strides, min(reach, v.strides[i])*a.size)
 	}
 	a.offset = v.offset * a.size
 	if values := a.bytes() / a.size; values > max(stored, maxExpanded) {
-		a.Problem = fmt.Errorf("it expands %d stored values to %d, over the limit of %d; save a smaller view", stored, values, int64(maxExpanded))
+		a.Problem = fmt.Errorf("it expands %d stored values to %d, over the limit of %d; "+
+			"save a smaller view", stored, values, int64(maxExpanded))
 	}
 	return nil
 }

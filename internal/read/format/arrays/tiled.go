@@ -154,7 +154,8 @@ func (t *tile) fill() error {
 		from, to := outer.n*(part-1)/t.parts, outer.n*part/t.parts
 		axes := slices.Clone(t.stored)
 		axes[0].n = to - from
-		if err := t.pack(t.data[from*inner:to*inner], t.offset+t.first*t.axes[0].stride+from*outer.stride, axes); err != nil {
+		offset := t.offset + t.first*t.axes[0].stride + from*outer.stride
+		if err := t.pack(t.data[from*inner:to*inner], offset, axes); err != nil {
 			t.err.CompareAndSwap(nil, &err)
 		}
 		t.filled.Done()

@@ -74,7 +74,8 @@ func TestTilesMatchIndexing(t *testing.T) {
 		s := newTiled(a, source.Info{Shape: a.Shape}, bytes.NewReader(data))
 		s.tileRows = min(s.tileRows, rapid.SampledFrom([]int64{1, 4, 67, 1 << 30}).Draw(t, "tile"))
 		got, rowBytes := make([]byte, len(want)), int64(len(want))/a.Shape[0]
-		err := each(s, rapid.IntRange(1, 200).Draw(t, "limit"), 3, func(first int64, rows []byte) { copy(got[first*rowBytes:], rows) })
+		limit := rapid.IntRange(1, 200).Draw(t, "limit")
+		err := each(s, limit, 3, func(first int64, rows []byte) { copy(got[first*rowBytes:], rows) })
 		if err != nil || !bytes.Equal(got, want) {
 			t.Fatalf("strides %v are misread (%v)", a.strides, err)
 		}
@@ -104,14 +105,18 @@ func BenchmarkRead(b *testing.B) {
 	for _, width := range []int{10, 1000, 50_000} {
 		for _, fortran := range []bool{false, true} {
 			b.Run(fmt.Sprintf("width=%d/fortran=%t", width, fortran), func(b *testing.B) {
-				path, data := filepath.Join(b.TempDir(), "x.npy"), npyFile("<f4", fortran, fmt.Sprint(values/width, ",", width), 4*values)
+				path := filepath.Join(b.TempDir(), "x.npy")
+				data := npyFile("<f4", fortran, fmt.Sprint(values/width, ",", width), 4*values)
 				check(b, os.WriteFile(path, data, 0o600))
 				handle, err := os.Open(path)
 				check(b, err)
 				defer handle.Close()
 				b.SetBytes(4 * values)
 				for b.Loop() {
-					f, err := open(format.Stream{Name: path, Reader: bytes.NewReader(data), At: handle, Size: int64(len(data))})
+					in := format.Stream{
+						Name: path, Reader: bytes.NewReader(data), At: handle, Size: int64(len(data)),
+					}
+					f, err := open(in)
 					check(b, err)
 					sources, err := f.Read([]format.Pick{{Fields: []int{0}}})
 					check(b, err)

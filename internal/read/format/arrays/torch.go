@@ -37,7 +37,8 @@ func (z *archive) describeTorch(folder string) ([]*array, error) {
 		}
 	}
 	if c.records["constants.pkl"] != nil {
-		return nil, unreadable("it is a TorchScript archive, which holds a program and needs a PyTorch that still has torch.jit.load",
+		return nil, unreadable("it is a TorchScript archive, which holds a program "+
+			"and needs a PyTorch that still has torch.jit.load",
 			fmt.Sprintf(`import torch; torch.save(torch.jit.load(%q, "cpu").state_dict(), "out.pt")`, z.Name))
 	}
 	if err := c.readByteOrder(); err != nil {
@@ -75,7 +76,8 @@ func (c *checkpoint) readPickle() (any, error) {
 	}
 	root, err := pickle.Parse(data, allowed)
 	if _, refused := errors.AsType[*pickle.RefusedError](err); refused {
-		return nil, fmt.Errorf("%w, but only plain tensors, dicts, lists and tuples are read, and nothing is run; if you trust the file, convert it in Python: %s",
+		return nil, fmt.Errorf("%w, but only plain tensors, dicts, lists and tuples are read, and nothing is run; "+
+			"if you trust the file, convert it in Python: %s",
 			err, c.extract("weights_only=False"))
 	}
 	switch {
@@ -89,7 +91,8 @@ func (c *checkpoint) readPickle() (any, error) {
 
 // extract returns Python that saves one part of the file as a tensor.
 func (c *checkpoint) extract(options string) string {
-	return fmt.Sprintf(`import torch; x = torch.load(%q, "cpu", %s); torch.save(torch.as_tensor(x["KEY"] if isinstance(x, dict) else x), "out.pt")`, c.Name, options)
+	return fmt.Sprintf(`import torch; x = torch.load(%q, "cpu", %s); `+
+		`torch.save(torch.as_tensor(x["KEY"] if isinstance(x, dict) else x), "out.pt")`, c.Name, options)
 }
 
 // convert returns Python that applies a method to the value being visited.
@@ -178,10 +181,14 @@ func (c *checkpoint) visit(value any) error {
 // visitAll visits the values of a dict or, without keys, of a list.
 func (c *checkpoint) visitAll(keys, values []any) error {
 	if len(c.keys) == maxNesting {
-		return fmt.Errorf("it contains itself, or is nested deeper than the limit of %d; save a flat dict of tensors", maxNesting)
+		return fmt.Errorf("it contains itself, or is nested deeper than the limit of %d; "+
+			"save a flat dict of tensors", maxNesting)
 	}
-	if c.objects, c.values = c.objects+1, c.values+len(values); c.objects > pickle.MaxObjects || c.values > pickle.MaxValues {
-		return fmt.Errorf("it unfolds to more than the limit of %d values or %d containers; save a flat dict of tensors", pickle.MaxValues, pickle.MaxObjects)
+	c.objects++
+	c.values += len(values)
+	if c.objects > pickle.MaxObjects || c.values > pickle.MaxValues {
+		return fmt.Errorf("it unfolds to more than the limit of %d values or %d containers; "+
+			"save a flat dict of tensors", pickle.MaxValues, pickle.MaxObjects)
 	}
 	depth := len(c.keys)
 	for i, value := range values {

@@ -41,7 +41,8 @@ func (c *checkpoint) list(items []any, t dtype.Type) (*array, error) {
 	}
 	a.pack(false)
 	if c.values += len(items); c.values > pickle.MaxValues {
-		return nil, fmt.Errorf("the lists unfold to more than the limit of %d values; save them as tensors", pickle.MaxValues)
+		return nil, fmt.Errorf("the lists unfold to more than the limit of %d values; "+
+			"save them as tensors", pickle.MaxValues)
 	}
 	if a.size > maxStringLength {
 		a.Problem = fmt.Errorf("a string in it is over the limit of %d bytes; save shorter names", maxStringLength)

@@ -58,7 +58,8 @@ func openArchive(s format.Stream) (*archive, error) {
 	r, err := zip.NewReader(metered, s.Size)
 	switch {
 	case metered.left < 0:
-		return nil, fmt.Errorf("its zip directory is over the limit of %d bytes; save fewer arrays in one file", maxDirectory)
+		return nil, fmt.Errorf("its zip directory is over the limit of %d bytes; "+
+			"save fewer arrays in one file", maxDirectory)
 	case err != nil && !errors.Is(err, zip.ErrInsecurePath):
 		return nil, notAnArchive(s, err)
 	}
@@ -82,12 +83,15 @@ func notAnArchive(s format.Stream, cause error) error {
 		if err := findCut(s); err != nil {
 			return err
 		}
-		return fmt.Errorf("it is truncated or damaged: the directory that ends a zip archive cannot be read (%s); save or copy it again", cause.Error())
+		return fmt.Errorf("it is truncated or damaged: the directory that ends a zip archive cannot be read (%s); "+
+			"save or copy it again", cause.Error())
 	case strings.HasPrefix(start, "\x80"):
-		return fmt.Errorf("it is in the legacy format of torch.save, or is a plain pickle; if you trust the file, convert it in Python: "+
+		return fmt.Errorf("it is in the legacy format of torch.save, or is a plain pickle; "+
+			"if you trust the file, convert it in Python: "+
 			`import torch; torch.save(torch.load(%q, "cpu", weights_only=False), "out.pt")`, s.Name)
 	}
-	return errors.New("it is not a zip archive, as .npz and .pt files are; save it again with numpy.savez or torch.save")
+	return errors.New("it is not a zip archive, as .npz and .pt files are; " +
+		"save it again with numpy.savez or torch.save")
 }
 
 // meteredReader fails once more than left bytes are asked for.
@@ -112,7 +116,8 @@ func (z *archive) blob(member *zip.File) (*blob, error) {
 	case err != nil || start < 0 || start > z.Size-stored:
 		return nil, damaged("it is not where the zip directory puts it")
 	case member.Flags&encrypted != 0 || member.Method != zip.Store && member.Method != zip.Deflate:
-		return nil, errors.New("it is encrypted, or compressed by a method other than deflate; unzip the archive, or save it again")
+		return nil, errors.New("it is encrypted, or compressed by a method other than deflate; " +
+			"unzip the archive, or save it again")
 	case member.Method == zip.Store && size == uint64(stored):
 		at := source.Section(z.At, start, stored)
 		return &blob{at: at, size: stored, open: func(offset int64) (io.Reader, error) {
@@ -121,7 +126,8 @@ func (z *archive) blob(member *zip.File) (*blob, error) {
 	case member.Method == zip.Store || size/maxRatio > uint64(stored):
 		return nil, damaged("it claims to hold %d bytes in %d", size, stored)
 	case size > maxInflated:
-		return nil, fmt.Errorf("it inflates to %d bytes, over the limit of %d; save it uncompressed, or in shards", size, int64(maxInflated))
+		return nil, fmt.Errorf("it inflates to %d bytes, over the limit of %d; "+
+			"save it uncompressed, or in shards", size, int64(maxInflated))
 	}
 	return &blob{size: int64(size), open: func(offset int64) (io.Reader, error) {
 		deflated := &io.LimitedReader{R: io.NewSectionReader(z.At, start, stored), N: stored}
@@ -164,7 +170,8 @@ func (r *inflater) Read(p []byte) (int, error) {
 // contents returns the whole of a small member.
 func (z *archive) contents(member *zip.File, limit uint64) ([]byte, error) {
 	if member.UncompressedSize64 > limit {
-		return nil, fmt.Errorf("it has %d bytes, over the limit of %d; save only tensors, and long lists as tensors too", member.UncompressedSize64, limit)
+		return nil, fmt.Errorf("it has %d bytes, over the limit of %d; "+
+			"save only tensors, and long lists as tensors too", member.UncompressedSize64, limit)
 	}
 	b, err := z.blob(member)
 	if err != nil {

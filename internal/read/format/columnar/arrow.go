@@ -46,7 +46,8 @@ func (f *arrowFile) open(s format.Stream, t *table) (err error) {
 	r := bufio.NewReader(s.Reader)
 	head, _ := r.Peek(len(arrowMagic)) // Any error comes again with the first message.
 	if len(head) >= 4 && string(head[:4]) == "FEA1" {
-		return errors.New("it is in Feather 1, which is obsolete; convert it with pandas.read_feather(old).to_feather(new)")
+		return errors.New("it is in Feather 1, which is obsolete; " +
+			"convert it with pandas.read_feather(old).to_feather(new)")
 	}
 	var schema flat
 	if isFile := string(head) == arrowMagic; isFile && s.At != nil {
@@ -67,10 +68,12 @@ func (f *arrowFile) open(s format.Stream, t *table) (err error) {
 	}
 	for _, c := range f.schema.columns {
 		if c.encoded && c.problem == nil {
-			if d := f.dictionaries[c.dictionary]; d != nil && (d.column.kind != c.kind || d.column.leaf.id != c.leaf.id) {
+			d := f.dictionaries[c.dictionary]
+			if d != nil && (d.column.kind != c.kind || d.column.leaf.id != c.leaf.id) {
 				return errMetadata
 			}
-			f.dictionaries[c.dictionary] = &dictionary{column: arrowColumn{kind: c.kind, width: 1, leaf: array{id: c.leaf.id}}}
+			entries := arrowColumn{kind: c.kind, width: 1, leaf: array{id: c.leaf.id}}
+			f.dictionaries[c.dictionary] = &dictionary{column: entries}
 		}
 	}
 	return nil

@@ -77,7 +77,9 @@ func (b *arrowBuffer) read(p []byte) (err error) {
 	} else if b.decoder == nil {
 		// The window has no need to be larger than the buffer, but writers round it up.
 		window := uint64(min(max(2*b.size, 8<<20), maxWindow))
-		if b.decoder, err = zstd.NewReader(storedBytes{b.stored}, zstd.WithDecoderConcurrency(1), zstd.WithDecoderMaxWindow(window), zstd.WithDecoderMaxMemory(window)); err != nil {
+		b.decoder, err = zstd.NewReader(storedBytes{b.stored}, zstd.WithDecoderConcurrency(1),
+			zstd.WithDecoderMaxWindow(window), zstd.WithDecoderMaxMemory(window))
+		if err != nil {
 			return err
 		}
 	}

@@ -150,7 +150,8 @@ func (s *messageStream) body(kind, size int64) (body, error) {
 		}
 		b := newBuffer(chunkBytes)
 		defer b.free()
-		if _, err = io.CopyBuffer(file, io.LimitReader(s.pipe, size), b.bytes); errors.Is(err, io.ErrUnexpectedEOF) || err == nil && file.size < size {
+		_, err = io.CopyBuffer(file, io.LimitReader(s.pipe, size), b.bytes)
+		if errors.Is(err, io.ErrUnexpectedEOF) || err == nil && file.size < size {
 			err = errCutShort
 		}
 		return body{SectionReader: io.NewSectionReader(file, 0, size)}, err

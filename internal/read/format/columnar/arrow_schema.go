@@ -50,14 +50,32 @@ var arrowTypes = [...]struct {
 	buffers int
 	name    string
 }{
-	arrowNull: {0, "only nulls"}, arrowInt: {2, "integers of an odd size"}, arrowFloat: {2, "floats of an odd size"}, arrowBool: {2, ""},
-	arrowText: {3, ""}, arrowLargeText: {3, ""}, arrowTextView: {2, ""},
-	arrowBinary: {3, "raw bytes"}, arrowLargeBinary: {3, "raw bytes"}, arrowFixedBinary: {2, "raw bytes"}, arrowBinaryView: {2, "raw bytes"},
-	arrowDate: {2, "dates or times"}, arrowTime: {2, "dates or times"}, arrowTimestamp: {2, "dates or times"},
-	arrowInterval: {2, "durations"}, arrowDuration: {2, "durations"}, arrowDecimal: {2, "decimals"},
-	arrowList: {2, "lists of lists"}, arrowLargeList: {2, "lists of lists"}, arrowFixedList: {1, "lists of lists"},
-	arrowListView: {3, "list views"}, arrowLargeListView: {3, "list views"},
-	arrowStruct: {1, "nested records"}, arrowUnion: {1, "unions"}, arrowMap: {2, "maps"}, arrowRunEnds: {0, "run-end encoded values"},
+	arrowNull:          {0, "only nulls"},
+	arrowInt:           {2, "integers of an odd size"},
+	arrowFloat:         {2, "floats of an odd size"},
+	arrowBool:          {2, ""},
+	arrowText:          {3, ""},
+	arrowLargeText:     {3, ""},
+	arrowTextView:      {2, ""},
+	arrowBinary:        {3, "raw bytes"},
+	arrowLargeBinary:   {3, "raw bytes"},
+	arrowFixedBinary:   {2, "raw bytes"},
+	arrowBinaryView:    {2, "raw bytes"},
+	arrowDate:          {2, "dates or times"},
+	arrowTime:          {2, "dates or times"},
+	arrowTimestamp:     {2, "dates or times"},
+	arrowInterval:      {2, "durations"},
+	arrowDuration:      {2, "durations"},
+	arrowDecimal:       {2, "decimals"},
+	arrowList:          {2, "lists of lists"},
+	arrowLargeList:     {2, "lists of lists"},
+	arrowFixedList:     {1, "lists of lists"},
+	arrowListView:      {3, "list views"},
+	arrowLargeListView: {3, "list views"},
+	arrowStruct:        {1, "nested records"},
+	arrowUnion:         {1, "unions"},
+	arrowMap:           {2, "maps"},
+	arrowRunEnds:       {0, "run-end encoded values"},
 }
 
 // array says where a field is among the nodes and buffers of a record batch.
@@ -108,7 +126,8 @@ func parseArrowSchema(schema flat) (*arrowSchema, error) {
 func (s *arrowSchema) place(field flat, prefix string, depth int) (array, string, error) {
 	a := s.next
 	if a.id = field.int(fieldTypeID, 1); a.id == 0 || a.id >= int64(len(arrowTypes)) {
-		return a, "", errors.New("it is damaged, or has a column of an unknown type; save it again with just the columns that are needed")
+		return a, "", errors.New("it is damaged, or has a column of an unknown type; " +
+			"save it again with just the columns that are needed")
 	}
 	buffers := arrowTypes[a.id].buffers
 	switch {

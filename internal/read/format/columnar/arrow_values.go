@@ -62,7 +62,8 @@ func (r *arrayReader) cut(rows int64) *piece {
 	}
 	r.row += rows
 	n := good * c.width
-	if size := n * int64(c.kind.Size()); stop == nil && !c.encoded && c.leaf.id <= arrowFloat && r.batch.body.inFile && r.data.inPlace() {
+	size := n * int64(c.kind.Size())
+	if stop == nil && !c.encoded && c.leaf.id <= arrowFloat && r.batch.body.inFile && r.data.inPlace() {
 		// The reading can wait for a worker.
 		stored, offset := r.data.stored, r.data.at
 		if err := r.data.skip(size); err != nil {

@@ -59,7 +59,9 @@ func (c *chunk) goodRows() (rows int64, err error) {
 				}
 				if p.fault.row < end {
 					name := c.scan.table.fields[c.scan.picks[i][j].field].Name
-					end, err = p.fault.row, fmt.Errorf("%s: row %d, column %q: %w", c.scan.infos[i].Name, c.first+p.fault.row, name, p.fault.err)
+					end = p.fault.row
+					err = fmt.Errorf("%s: row %d, column %q: %w",
+						c.scan.infos[i].Name, c.first+p.fault.row, name, p.fault.err)
 				}
 				break
 			}

@@ -175,7 +175,8 @@ func TestEveryColumn(t *testing.T) {
 			if f.piped || strings.HasSuffix(f.name, ".arrows") {
 				shape[0] = source.Unknown
 			}
-			if field.Type != kind || !slices.Equal(field.Shape, shape) || field.Index != (field.Name == "__index_level_0__") {
+			isIndex := field.Name == "__index_level_0__"
+			if field.Type != kind || !slices.Equal(field.Shape, shape) || field.Index != isIndex {
 				t.Errorf("field %+v, want %v %v", field, kind, shape)
 			}
 			if got, err := formattest.Drain(s, 9); err != nil || !equal(got, want) {
@@ -197,7 +198,9 @@ func TestColumnsSideBySide(t *testing.T) {
 			}
 		}
 	}
-	each(t, "all_*", test([]string{"huge", "int64", "coded", "out.n", "int64"}, []string{"uint8", "float16", "bool", "float64"}))
+	each(t, "all_*", test(
+		[]string{"huge", "int64", "coded", "out.n", "int64"},
+		[]string{"uint8", "float16", "bool", "float64"}))
 	each(t, "few_[glrt]*", test([]string{"float32", "float32"}, []string{"bool", "float32", "int8"}))
 }
 
@@ -205,7 +208,8 @@ func TestFaultsFollowTheGoodRows(t *testing.T) {
 	each(t, "faults*", func(t *testing.T, f fixture) {
 		for name, message := range map[string]string{
 			"null": "null", "null_text": "null", "null_struct.n": "null", "null_list": "null", "null_item": "null",
-			"empty": "length 0,", "short": "length 2,", "short_69": "length 1,", "long": "first row's has 3", "long_69": "first row's has 3",
+			"empty": "length 0,", "short": "length 2,", "short_69": "length 1,",
+			"long": "first row's has 3", "long_69": "first row's has 3",
 		} {
 			row := 41
 			if strings.HasSuffix(name, "69") {
@@ -239,7 +243,8 @@ func TestNoRows(t *testing.T) {
 }
 
 func TestParquetRefusesAPipe(t *testing.T) {
-	if _, err := Parquet(format.Stream{Reader: bytes.NewReader(nil)}, format.Options{}); !strings.Contains(fmt.Sprint(err), "pipe") {
+	_, err := Parquet(format.Stream{Reader: bytes.NewReader(nil)}, format.Options{})
+	if !strings.Contains(fmt.Sprint(err), "pipe") {
 		t.Error(err)
 	}
 }

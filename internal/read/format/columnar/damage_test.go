@@ -70,7 +70,8 @@ func (v vast) ReadAt(p []byte, _ int64) (int, error) {
 
 func TestLimits(t *testing.T) {
 	parquet := func(footer string) format.Stream {
-		return formattest.Stream("", append(binary.LittleEndian.AppendUint32([]byte("PAR1"+footer), uint32(len(footer))), "PAR1"...))
+		data := binary.LittleEndian.AppendUint32([]byte("PAR1"+footer), uint32(len(footer)))
+		return formattest.Stream("", append(data, "PAR1"...))
 	}
 	const group = "\x48\x01a\x15\x02\x00" // named a, with one child
 	for _, test := range []struct {
@@ -84,7 +85,9 @@ func TestLimits(t *testing.T) {
 		{Parquet, parquet("\x29\xfc\xff\xff\xff\xff\x0f"), "cannot be parsed"},
 		{Parquet, parquet(strings.Repeat("\x1c", 1<<20)), "cannot be parsed"},
 		{Parquet, parquet("\x29\xfc\x64" + strings.Repeat(group, 100) + "\x00"), "nested more than 64"},
-		{Arrow, format.Stream{Reader: strings.NewReader(arrowMagic), At: vast{"\xff\xff\xff\x7f" + arrowMagic}, Size: 1 << 40}, "footer is over the limit"},
+		{Arrow, format.Stream{
+			Reader: strings.NewReader(arrowMagic), At: vast{"\xff\xff\xff\x7f" + arrowMagic}, Size: 1 << 40,
+		}, "footer is over the limit"},
 		{pipedArrow, formattest.Stream("", []byte("\xff\xff\xff\xff\xff\xff\xff\x7f")), "header is over the limit"},
 		{Arrow, formattest.Stream("", []byte("FEA1\x00\x00\x00\x00")), "Feather 1"},
 	} {
@@ -95,7 +98,8 @@ func TestLimits(t *testing.T) {
 	if err := new(values).appendText(make([]byte, maxString+1)); !errors.Is(err, errString) {
 		t.Error(err)
 	}
-	if _, err := decompressPage(1, []byte("tiny"), 0, maxBlock); !strings.Contains(fmt.Sprint(err), "more bytes than it can hold") {
+	_, err := decompressPage(1, []byte("tiny"), 0, maxBlock)
+	if !strings.Contains(fmt.Sprint(err), "more bytes than it can hold") {
 		t.Error(err)
 	}
 }

@@ -29,16 +29,20 @@ func tooLarge(what string, limit int, remedy string) error {
 }
 
 var (
-	errCutShort = errors.New("it ends too soon, so it was cut short or shrank while it was read; wait until it is fully written or copy it again")
-	errNesting  = fmt.Errorf("its columns are nested more than %d deep; save the outputs as plain columns", maxNesting)
-	errFields   = fmt.Errorf("it has more than %d columns or %d MiB of their names; save the outputs as one list column", maxFields, maxNames>>20)
-	errRows     = damaged("an impossible number of rows")
-	errPage     = tooLarge("a decoded page", maxBlock, "save it again with a smaller data_page_size")
-	errText     = tooLarge("a dictionary or a run of text", maxBlock, "save it again in smaller batches, with shorter text")
-	errString   = fmt.Errorf("a string in or after this row is over the limit of %d KiB; use a column of shorter names or ids", maxString>>10)
-	errIndex    = damaged("an index is outside its dictionary")
-	errWidth    = fmt.Errorf("its lists have more than %d values; save one value for each class", maxWidth)
-	errTensor   = errors.New("each row is a tensor of several axes; save one list of class outputs in each row")
+	errCutShort = errors.New("it ends too soon, so it was cut short or shrank while it was read; " +
+		"wait until it is fully written or copy it again")
+	errNesting = fmt.Errorf("its columns are nested more than %d deep; save the outputs as plain columns", maxNesting)
+	errFields  = fmt.Errorf("it has more than %d columns or %d MiB of their names; "+
+		"save the outputs as one list column", maxFields, maxNames>>20)
+	errRows = damaged("an impossible number of rows")
+	errPage = tooLarge("a decoded page", maxBlock, "save it again with a smaller data_page_size")
+	errText = tooLarge("a dictionary or a run of text", maxBlock,
+		"save it again in smaller batches, with shorter text")
+	errString = fmt.Errorf("a string in or after this row is over the limit of %d KiB; "+
+		"use a column of shorter names or ids", maxString>>10)
+	errIndex  = damaged("an index is outside its dictionary")
+	errWidth  = fmt.Errorf("its lists have more than %d values; save one value for each class", maxWidth)
+	errTensor = errors.New("each row is a tensor of several axes; save one list of class outputs in each row")
 )
 
 func unsupported(what string) error {
@@ -74,7 +78,8 @@ var errNull = errors.New("it has a null; drop such rows or fill them in, as with
 
 // wrongLength is the error of a list whose length is spelt by has.
 func wrongLength(has any, width int64) error {
-	return fmt.Errorf("its list has length %v, but the first row's has %d; save one value for each class in every row", has, width)
+	return fmt.Errorf("its list has length %v, but the first row's has %d; "+
+		"save one value for each class in every row", has, width)
 }
 
 func noWidth(why string) error {

@@ -31,7 +31,8 @@ var errFooter = damaged("its footer cannot be parsed")
 // Parquet is the format.Opener of Parquet files.
 func Parquet(s format.Stream, o format.Options) (format.File, error) {
 	if s.At == nil {
-		return nil, errors.New("a Parquet file keeps its index at its end, so it cannot be read from a pipe or through gzip; give the file itself, or pipe an Arrow stream")
+		return nil, errors.New("a Parquet file keeps its index at its end, " +
+			"so it cannot be read from a pipe or through gzip; give the file itself, or pipe an Arrow stream")
 	}
 	f := &parquetFile{at: s.At}
 	footer, err := f.readFooter(s.Size)

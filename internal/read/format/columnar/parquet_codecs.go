@@ -38,7 +38,8 @@ func decompressPage(codec int64, stored []byte, keep, size int) (b *buffer, err 
 	defer guard(&err)
 	c, ok := codecs[codec]
 	if !ok {
-		return nil, fmt.Errorf(`it is compressed with codec %d, which is not supported; save it again with compression="zstd"`, codec)
+		return nil, fmt.Errorf(`it is compressed with codec %d, which is not supported; `+
+			`save it again with compression="zstd"`, codec)
 	}
 	if size > len(stored)*c.ratio {
 		return nil, damaged("a page claims more bytes than it can hold")
@@ -85,7 +86,8 @@ func decodeBrotli(dst, src []byte) error {
 }
 
 var zstdPages = sync.OnceValues(func() (*zstd.Decoder, error) {
-	return zstd.NewReader(nil, zstd.WithDecoderConcurrency(maxThreads), zstd.WithDecodeAllCapLimit(true), zstd.WithDecoderMaxMemory(maxBlock))
+	return zstd.NewReader(nil, zstd.WithDecoderConcurrency(maxThreads),
+		zstd.WithDecodeAllCapLimit(true), zstd.WithDecoderMaxMemory(maxBlock))
 })
 
 func decodeZstd(dst, src []byte) error {
@@ -115,7 +117,8 @@ func decodeHadoopLZ4(dst, src []byte) error {
 	out, in := cursor{data: dst}, cursor{data: src}
 	for len(in.data) >= 8 {
 		sizes := in.take(8)
-		to, from := out.take(uint64(binary.BigEndian.Uint32(sizes))), in.take(uint64(binary.BigEndian.Uint32(sizes[4:])))
+		to := out.take(uint64(binary.BigEndian.Uint32(sizes)))
+		from := in.take(uint64(binary.BigEndian.Uint32(sizes[4:])))
 		if out.bad || in.bad || decodeLZ4(to, from) != nil {
 			break
 		}

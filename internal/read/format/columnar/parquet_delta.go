@@ -18,7 +18,8 @@ func newDeltas(data []byte) deltas {
 	d := deltas{cursor: cursor{data: data}}
 	perBlock := d.uvarint()
 	d.miniblocks, d.left, d.value = d.uvarint(), d.uvarint(), uint64(d.varint())
-	if perBlock == 0 || perBlock > 1<<24 || d.miniblocks == 0 || d.miniblocks > perBlock || perBlock%(8*d.miniblocks) != 0 {
+	if perBlock == 0 || perBlock > 1<<24 ||
+		d.miniblocks == 0 || d.miniblocks > perBlock || perBlock%(8*d.miniblocks) != 0 {
 		d.fail()
 		return d
 	}

@@ -80,7 +80,8 @@ func (p *pages) next() (pageHeader, error) {
 		switch {
 		case err != nil:
 			return h, err
-		case h.size < 0 || h.count < 0 || h.count > math.MaxInt32 || h.stored < 0 || h.stored > p.chunk.start+p.chunk.size-h.offset:
+		case h.size < 0 || h.count < 0 || h.count > math.MaxInt32 ||
+			h.stored < 0 || h.stored > p.chunk.start+p.chunk.size-h.offset:
 			return h, errPageHeader
 		case max(h.size, h.stored, h.count*int64(p.column.stored)) > maxBlock:
 			return h, errPage
@@ -157,7 +158,8 @@ type page struct {
 func (p *pages) read(h pageHeader) (page, error) {
 	var levels int64 // bytes that are never compressed
 	if h.kind == dataPageV2 {
-		if limit := min(h.size, h.stored); h.repetitions < 0 || h.definitions < 0 || h.repetitions > limit || h.definitions > limit-h.repetitions {
+		limit := min(h.size, h.stored)
+		if h.repetitions < 0 || h.definitions < 0 || h.repetitions > limit || h.definitions > limit-h.repetitions {
 			return page{}, errPageHeader
 		}
 		levels = h.repetitions + h.definitions
@@ -184,7 +186,8 @@ func (p *pages) read(h pageHeader) (page, error) {
 		out.repetitions, out.definitions = c.take(uint64(h.repetitions)), c.take(uint64(h.definitions))
 	case dataPage:
 		if p.column.list && h.repetitions != runLengths || p.column.present > 0 && h.definitions != runLengths {
-			return page{}, errors.New("its nulls are marked in an obsolete encoding; save it again with a current pyarrow")
+			return page{}, errors.New("its nulls are marked in an obsolete encoding; " +
+				"save it again with a current pyarrow")
 		}
 		if p.column.list {
 			out.repetitions = c.take(c.fixed(4))

@@ -39,11 +39,14 @@ const (
 
 var (
 	logicalTypes = map[int64]annotation{
-		1: asText, 2: asMap, 3: asList, 4: asText, 5: asDecimal, 6: asTime, 7: asTime, 8: asTime, 10: asInteger, 15: asFloat16,
+		1: asText, 2: asMap, 3: asList, 4: asText, 5: asDecimal,
+		6: asTime, 7: asTime, 8: asTime, 10: asInteger, 15: asFloat16,
 	}
 	convertedTypes = map[int64]annotation{
-		0: asText, 1: asMap, 2: asMap, 3: asList, 4: asText, 5: asDecimal, 6: asTime, 7: asTime, 8: asTime, 9: asTime, 10: asTime,
-		11: asInteger, 12: asInteger, 13: asInteger, 14: asInteger, 15: asInteger, 16: asInteger, 17: asInteger, 18: asInteger,
+		0: asText, 1: asMap, 2: asMap, 3: asList, 4: asText, 5: asDecimal,
+		6: asTime, 7: asTime, 8: asTime, 9: asTime, 10: asTime,
+		11: asInteger, 12: asInteger, 13: asInteger, 14: asInteger,
+		15: asInteger, 16: asInteger, 17: asInteger, 18: asInteger,
 	}
 )
 
@@ -105,7 +108,11 @@ func (e *element) parseLogical(t *thrift) {
 }
 
 func integerType(bits int64, signed bool) (dtype.Type, bool) {
-	for _, t := range []dtype.Type{dtype.Int8, dtype.Int16, dtype.Int32, dtype.Int64, dtype.Uint8, dtype.Uint16, dtype.Uint32, dtype.Uint64} {
+	integers := []dtype.Type{
+		dtype.Int8, dtype.Int16, dtype.Int32, dtype.Int64,
+		dtype.Uint8, dtype.Uint16, dtype.Uint32, dtype.Uint64,
+	}
+	for _, t := range integers {
 		if int64(t.Size())*8 == bits && signed == (t <= dtype.Int64) {
 			return t, true
 		}
@@ -114,7 +121,11 @@ func integerType(bits int64, signed bool) (dtype.Type, bool) {
 }
 
 var storedTypes = map[int64]dtype.Type{
-	physicalBool: dtype.Bool, physicalInt32: dtype.Int32, physicalInt64: dtype.Int64, physicalFloat: dtype.Float32, physicalDouble: dtype.Float64,
+	physicalBool:   dtype.Bool,
+	physicalInt32:  dtype.Int32,
+	physicalInt64:  dtype.Int64,
+	physicalFloat:  dtype.Float32,
+	physicalDouble: dtype.Float64,
 }
 
 // leafType returns the type of a leaf's values, and the bytes in a stored one.
@@ -127,7 +138,8 @@ func (e *element) leafType() (dtype.Type, int, error) {
 		return dtype.Text, 0, nil
 	case e.annotation == asFloat16 && e.physical == physicalFixed && e.length == 2:
 		return dtype.Float16, 2, nil
-	case e.annotation == asInteger && (e.physical == physicalInt32 && e.bits <= 32 || e.physical == physicalInt64 && e.bits == 64):
+	case e.annotation == asInteger &&
+		(e.physical == physicalInt32 && e.bits <= 32 || e.physical == physicalInt64 && e.bits == 64):
 		if t, ok := integerType(e.bits, e.signed); ok {
 			return t, stored.Size(), nil
 		}

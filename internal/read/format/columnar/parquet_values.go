@@ -60,7 +60,8 @@ func (c *parquetColumn) decode(body page, encoding int64, n int, dictionary *pie
 	case number && encoding == deltaIntegers && !c.kind.IsFloat():
 		return decodeDeltas(body.data, n, c.kind.Size())
 	}
-	return v, fmt.Errorf("its values are in encoding %d, which is not supported; save it again with pyarrow's defaults", encoding)
+	return v, fmt.Errorf("its values are in encoding %d, which is not supported; "+
+		"save it again with pyarrow's defaults", encoding)
 }
 
 // narrow cuts small integers, which are stored in 32 bits, to size in place.

@@ -10,7 +10,8 @@ import (
 )
 
 func scratchError(err error) error {
-	return fmt.Errorf("keeping a group of rows in a temporary file: %w; point TMPDIR at a disk with room, or save smaller row groups", err)
+	return fmt.Errorf("keeping a group of rows in a temporary file: %w; "+
+		"point TMPDIR at a disk with room, or save smaller row groups", err)
 }
 
 // scratchFile is a temporary file that is written from its start, and is free

@@ -58,7 +58,8 @@ var pandasIndex = sync.OnceValue(func() *regexp.Regexp { return regexp.MustCompi
 
 // newField describes a scalar column.
 func newField(name string, t dtype.Type, rows int64, problem error) format.Field {
-	return format.Field{Name: name, Type: t, Shape: []int64{rows}, Index: pandasIndex().MatchString(name), Problem: problem}
+	isIndex := pandasIndex().MatchString(name)
+	return format.Field{Name: name, Type: t, Shape: []int64{rows}, Index: isIndex, Problem: problem}
 }
 
 // schemaSize holds a schema to the limits while it is walked.
