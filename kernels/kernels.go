@@ -81,8 +81,10 @@ func (s Shape) Predict() Kernel {
 
 // The kernels that have no shape.
 var (
-	SetEnds     = Kernel{"set_ends", 1024, []string{"sizes", "rows"}}
-	GatherSets  = Kernel{"gather_sets", 256, []string{"candidates", "scores", "ends", "rows", "classes", "members", "member_scores"}}
+	SetEnds    = Kernel{"set_ends", 1024, []string{"sizes", "rows"}}
+	GatherSets = Kernel{"gather_sets", 256, []string{
+		"candidates", "scores", "ends", "rows", "classes", "members", "member_scores",
+	}}
 	CountDigits = Kernel{"count_digits", 256, []string{"scores", "n", "prefix", "known", "width", "counts"}}
 )
 

@@ -11,8 +11,10 @@ import (
 
 func TestEntryPointsMatchThePTX(t *testing.T) {
 	var got, want []string
-	for _, m := range regexp.MustCompile(`(?s)\.entry (\w+)\((.*?)\)\s*\.maxntid (\d+)`).FindAllStringSubmatch(PTX, -1) {
-		got = append(got, fmt.Sprint(m[1], " ", m[3], " ", strings.Count(m[2], ".param "), " ", strings.Count(m[2], ".param .u64 ")))
+	entry := regexp.MustCompile(`(?s)\.entry (\w+)\((.*?)\)\s*\.maxntid (\d+)`)
+	for _, m := range entry.FindAllStringSubmatch(PTX, -1) {
+		params, wide := strings.Count(m[2], ".param "), strings.Count(m[2], ".param .u64 ")
+		got = append(got, fmt.Sprint(m[1], " ", m[3], " ", params, " ", wide))
 	}
 	for _, k := range All() {
 		want = append(want, fmt.Sprint(k.Name, " ", k.Block, " ", len(k.Params), " ", len(k.Params)))
@@ -42,7 +44,8 @@ func TestParameterNamesMatchTheSources(t *testing.T) {
 		name := regexp.MustCompile(`\d+x\d+`).ReplaceAllString(k.Name, "##SIZE##x##QUADS")
 		list := regexp.MustCompile(name + `\(([^)]*)\)`).FindStringSubmatch(source)[1]
 		var got []string
-		for _, m := range regexp.MustCompile(`(\w+),`).FindAllStringSubmatch(strings.Replace(list, "ROW_PARAMETERS", shared, 1)+",", -1) {
+		expanded := strings.Replace(list, "ROW_PARAMETERS", shared, 1) + ","
+		for _, m := range regexp.MustCompile(`(\w+),`).FindAllStringSubmatch(expanded, -1) {
 			got = append(got, m[1])
 		}
 		if !slices.Equal(got, k.Params) {
@@ -59,7 +62,8 @@ var exactOperation = regexp.MustCompile(`^(` +
 	`cvt\.(rmi\.f32\.f32|rzi\.(s32|u64)\.f32|rn\.f32\.s32|rn\.f64\.[su](32|64)))$`)
 
 func inexactOperations(ptx string) (found []string) {
-	for _, m := range regexp.MustCompile(`(?m)^\s*(?:@!?%p\d+\s+)?([a-z][\w.]*\.b?f\d+[\w.]*)\s`).FindAllStringSubmatch(ptx, -1) {
+	instruction := regexp.MustCompile(`(?m)^\s*(?:@!?%p\d+\s+)?([a-z][\w.]*\.b?f\d+[\w.]*)\s`)
+	for _, m := range instruction.FindAllStringSubmatch(ptx, -1) {
 		if !exactOperation.MatchString(m[1]) {
 			found = append(found, m[1])
 		}
@@ -71,7 +75,10 @@ func TestPTXKeepsTheNumericalContract(t *testing.T) {
 	if found := inexactOperations(PTX); len(found) > 0 {
 		t.Errorf("the PTX has %v", slices.Compact(slices.Sorted(slices.Values(found))))
 	}
-	for _, op := range []string{"mul.f32", "add.rn.ftz.f32", "ex2.approx.f32", "div.full.f32", "fma.rn.f64", "atom.global.add.f32", "@%p1 add.f64"} {
+	for _, op := range []string{
+		"mul.f32", "add.rn.ftz.f32", "ex2.approx.f32", "div.full.f32",
+		"fma.rn.f64", "atom.global.add.f32", "@%p1 add.f64",
+	} {
 		if len(inexactOperations("\t"+op+" \t%f1, %f2;\n")) != 1 {
 			t.Errorf("%s would not be noticed", op)
 		}
@@ -81,7 +88,8 @@ func TestPTXKeepsTheNumericalContract(t *testing.T) {
 func TestRowsAreLoadedAsVectors(t *testing.T) {
 	for _, body := range strings.Split(PTX, ".entry ")[1:] {
 		name, _, _ := strings.Cut(body, "(")
-		if strings.Contains(name, "x") && (!strings.Contains(body, "ld.global.v4.f32") || !strings.Contains(body, "ld.global.v2.u32")) {
+		vectorLoads := strings.Contains(body, "ld.global.v4.f32") && strings.Contains(body, "ld.global.v2.u32")
+		if strings.Contains(name, "x") && !vectorLoads {
 			t.Errorf("%s lacks a 16-byte or an 8-byte load", name)
 		}
 	}
@@ -91,8 +99,10 @@ func TestEveryRowFitsItsShape(t *testing.T) {
 	for classes := 2; classes < 30_000; classes++ {
 		shape, overflow := ShapeFor(classes)
 		for row := range 4 {
-			if quads := (row*classes%4 + classes + 3) / 4; quads > shape.Team*shape.Quads+overflow || overflow > 0 && shape != Shapes[len(Shapes)-1] {
-				t.Fatalf("row %d of width %d has %d quads, but gets %v and %d more", row, classes, quads, shape, overflow)
+			quads := (row*classes%4 + classes + 3) / 4
+			if quads > shape.Team*shape.Quads+overflow || overflow > 0 && shape != Shapes[len(Shapes)-1] {
+				t.Fatalf("row %d of width %d has %d quads, but gets %v and %d more",
+					row, classes, quads, shape, overflow)
 			}
 		}
 	}

@@ -115,7 +115,8 @@ func TestEveryHalfWidens(t *testing.T) {
 
 func BenchmarkLane(b *testing.B) {
 	for _, classes := range []int{2, 10, 48, 49, 1000} {
-		b.Run(fmt.Sprint("C=", classes), func(b *testing.B) { benchmarkLane(b, min(maxBatchRows, batchBytes/4/classes), classes) })
+		rows := min(maxBatchRows, batchBytes/4/classes)
+		b.Run(fmt.Sprint("C=", classes), func(b *testing.B) { benchmarkLane(b, rows, classes) })
 	}
 }
 
@@ -130,7 +131,8 @@ func benchmarkLane(b *testing.B, rows, classes int) {
 		batch.Labels, batch.Thresholds = append(batch.Labels, rng.Int32N(int32(classes))), append(batch.Thresholds, 0.9)
 	}
 	for _, k := range supported() {
-		l := (&Backend{k}).NewLane(backend.Job{Rule: scores.Rule{Weigher: scores.NewWeigher(false, 1, false)}, Classes: classes})
+		rule := scores.Rule{Weigher: scores.NewWeigher(false, 1, false)}
+		l := (&Backend{k}).NewLane(backend.Job{Rule: rule, Classes: classes})
 		out, sets := make([]float64, rows), new(backend.Sets)
 		for name, work := range map[string]func() error{
 			"score":   func() error { return l.Score(batch, out) },

@@ -27,7 +27,8 @@ func TestTheInspectorEqualsTheDefinitions(t *testing.T) {
 				inspector.TopClasses(batch, 5, tops[5:])
 				for i := range m.Rows {
 					row := m.Row(i)
-					if prints[i] != int64(scores.Fingerprint(row)) || int(tops[i]) != slices.Index(row, slices.Max(row)) {
+					top := slices.Index(row, slices.Max(row))
+					if prints[i] != int64(scores.Fingerprint(row)) || int(tops[i]) != top {
 						t.Fatalf("%s, %d classes of %v: row %d has fingerprint %x and top class %d",
 							isa, classes, element, i, prints[i], tops[i])
 					}

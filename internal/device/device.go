@@ -95,5 +95,6 @@ func (c Choice) Open(size Size, fallback *cpu.Backend, warn func(string)) (backe
 
 // Unusable words the error of --device cuda.
 func Unusable(cause error) error {
-	return fmt.Errorf("cannot use the CUDA device: %w; pass %v for the same result, or see gpucal devices", cause, option.Device.Is("cpu"))
+	return fmt.Errorf("cannot use the CUDA device: %w; pass %v for the same result, or see gpucal devices",
+		cause, option.Device.Is("cpu"))
 }

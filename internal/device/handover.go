@@ -49,7 +49,9 @@ func probe() (path string, inv Inventory) {
 	defer cancel()
 	var stdout, stderr bytes.Buffer
 	cmd := exec.CommandContext(ctx, path, "devices", "--json")
-	cmd.Env, cmd.Stdout, cmd.Stderr, cmd.WaitDelay = append(os.Environ(), probedVariable+"=1"), &stdout, &stderr, time.Second
+	cmd.Env = append(os.Environ(), probedVariable+"=1")
+	cmd.Stdout, cmd.Stderr = &stdout, &stderr
+	cmd.WaitDelay = time.Second
 	err := cmd.Run()
 
 	var report struct{ CUDA Inventory }
@@ -70,7 +72,8 @@ func probe() (path string, inv Inventory) {
 	case initFailed:
 		return problem("the NVIDIA driver could not start (cuInit gave %s)", cause)
 	case strings.Contains(said, "undefined symbol"):
-		return problem("the NVIDIA driver is older than the CUDA headers that %s was built with (%.200s)", cudaBinary, said)
+		return problem("the NVIDIA driver is older than the CUDA headers that %s was built with (%.200s)",
+			cudaBinary, said)
 	}
 	return problem("%s failed (%v): %.200s", path, err, said)
 }

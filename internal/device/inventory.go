@@ -42,7 +42,8 @@ func (inv Inventory) Pick(ordinal int) (*GPU, error) {
 		}
 	}
 	if problems == nil {
-		return nil, fmt.Errorf("there is no device %d; the driver shows %d, counting from 0", max(0, ordinal), len(inv.Devices))
+		return nil, fmt.Errorf("there is no device %d; the driver shows %d, counting from 0",
+			max(0, ordinal), len(inv.Devices))
 	}
 	return nil, errors.New(strings.Join(problems, "; "))
 }

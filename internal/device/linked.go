@@ -21,7 +21,13 @@ func List() Inventory {
 	}
 	for i := range count {
 		p, err := cuda.Probe(i)
-		g := GPU{Device: fmt.Sprint("cuda:", i), Name: p.Name, Memory: p.Memory, Capability: fmt.Sprintf("%.1f", float64(p.Capability)/10), Usable: err == nil}
+		g := GPU{
+			Device:     fmt.Sprint("cuda:", i),
+			Name:       p.Name,
+			Memory:     p.Memory,
+			Capability: fmt.Sprintf("%.1f", float64(p.Capability)/10),
+			Usable:     err == nil,
+		}
 		if err != nil {
 			g.Problem = err.Error()
 		}

@@ -29,11 +29,14 @@ func (w Weigher) Check(row []float32) error {
 	for class, v := range row {
 		switch {
 		case v != v:
-			return fmt.Errorf("has NaN for class %d; drop the row, or save the outputs again from a model that gives finite values", class)
+			return fmt.Errorf("has NaN for class %d; "+
+				"drop the row, or save the outputs again from a model that gives finite values", class)
 		case v > math.MaxFloat32:
-			return fmt.Errorf("has +inf (or a value beyond float32) for class %d; drop the row, or run the model in a wider type so that it does not overflow", class)
+			return fmt.Errorf("has +inf (or a value beyond float32) for class %d; "+
+				"drop the row, or run the model in a wider type so that it does not overflow", class)
 		case probs && v < 0:
-			return fmt.Errorf("has the negative probability %g for class %d; clip it to 0 or, if these are logits, pass %v", v, class, option.Input.Is("logits"))
+			return fmt.Errorf("has the negative probability %g for class %d; "+
+				"clip it to 0 or, if these are logits, pass %v", v, class, option.Input.Is("logits"))
 		}
 		top = max(top, v)
 	}
@@ -58,5 +61,7 @@ func checkSum(row []float32, top float32) error {
 	if top <= MaxProbability && SumIsOne(weights) {
 		return nil
 	}
-	return fmt.Errorf("has probabilities that sum to %.6g, more than %g from 1; calibrate with %v to rescale each row or, if these are logits, with %v", sum, SumTolerance, option.Normalize, option.Input.Is("logits"))
+	return fmt.Errorf("has probabilities that sum to %.6g, more than %g from 1; "+
+		"calibrate with %v to rescale each row or, if these are logits, with %v",
+		sum, SumTolerance, option.Normalize, option.Input.Is("logits"))
 }

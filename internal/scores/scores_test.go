@@ -157,7 +157,8 @@ func TestCheck(t *testing.T) {
 		{loose, []float32{30, 70}, ""},
 		{loose, []float32{0, 0}, "probability 0 for all"},
 	} {
-		if err := c.w.Check(c.row); (err == nil) != (c.want == "") || err != nil && !strings.Contains(err.Error(), c.want) {
+		err := c.w.Check(c.row)
+		if (err == nil) != (c.want == "") || err != nil && !strings.Contains(err.Error(), c.want) {
 			t.Errorf("%v: got %v, want %q", c.row, err, c.want)
 		}
 	}

@@ -82,7 +82,8 @@ func (r *replay) Width(int) int { return r.width }
 func (r *replay) Count(ctx context.Context, round Round) ([]int64, error) {
 	n := round.Known / r.width
 	if n == len(r.answers) {
-		r.next.Known, r.next.Width, r.next.Prefixes = round.Known, round.Width, append(r.next.Prefixes, round.Prefixes...)
+		r.next.Known, r.next.Width = round.Known, round.Width
+		r.next.Prefixes = append(r.next.Prefixes, round.Prefixes...)
 		return nil, &r.next
 	}
 	a, first, counts := r.answers[n], r.asked[n]<<round.Width, make([]int64, len(round.Prefixes)<<round.Width)
@@ -92,7 +93,8 @@ func (r *replay) Count(ctx context.Context, round Round) ([]int64, error) {
 		counts[a.Cells[i]-first], total = a.Counts[i], total+a.Counts[i]
 	}
 	if n > 0 && total != round.Matching {
-		return nil, errors.New("the rows changed between two rounds of selection; save them first, so that every pass sees the same ones")
+		return nil, errors.New("the rows changed between two rounds of selection; " +
+			"save them first, so that every pass sees the same ones")
 	}
 	return counts, ctx.Err()
 }

@@ -16,7 +16,8 @@ func TestReplayEqualsSorting(t *testing.T) {
 		own, ranks := make([][]float64, strata+1), make([][]int64, strata+1)
 		for range 6000 {
 			v, id := math.Round(300*rng.NormFloat64())/7+0.5, rng.Int32N(int32(strata))
-			values, ids, own[id], own[strata] = append(values, v), append(ids, id), append(own[id], v), append(own[strata], v)
+			values, ids = append(values, v), append(ids, id)
+			own[id], own[strata] = append(own[id], v), append(own[strata], v)
 		}
 		for s := range own {
 			if slices.Sort(own[s]); len(own[s]) > 0 {
@@ -33,7 +34,8 @@ func TestReplayEqualsSorting(t *testing.T) {
 		}
 		for s := range ranks {
 			for i, k := range ranks[s] {
-				if want := own[s][k-1]; found[s][i].Value != want || found[s][i].Below != int64(slices.Index(own[s], want)) {
+				want := own[s][k-1]
+				if found[s][i].Value != want || found[s][i].Below != int64(slices.Index(own[s], want)) {
 					t.Fatalf("%d strata, stratum %d, rank %d: got %v, want %v", strata, s, k, found[s][i], want)
 				}
 			}

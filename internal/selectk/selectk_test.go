@@ -52,13 +52,17 @@ func TestSelectEqualsSorting(t *testing.T) {
 				}
 				for i, k := range ranks {
 					v := sorted[k-1]
-					below, upTo := sort.SearchFloat64s(sorted, v), sort.Search(n, func(j int) bool { return sorted[j] > v })
+					below := sort.SearchFloat64s(sorted, v)
+					upTo := sort.Search(n, func(j int) bool { return sorted[j] > v })
 					if want := (Order{v, int64(below), int64(upTo - below)}); got[i] != want || inPlace[i] != want {
 						t.Fatalf("%s, rank %d of %d in %d bytes: got %v, want %v", name, k, n, memory, got[i], want)
 					}
 				}
 				var again []float64
-				err = s.Scan(t.Context(), 1, func(_ int, part []float64) error { again = append(again, part...); return nil })
+				err = s.Scan(t.Context(), 1, func(_ int, part []float64) error {
+					again = append(again, part...)
+					return nil
+				})
 				if err != nil || !slices.Equal(again, values) {
 					t.Fatalf("a scan did not give the values back in order: %v", err)
 				}

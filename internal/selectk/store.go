@@ -43,7 +43,8 @@ func (s *Store) Append(values []float64) error {
 		s.last, values = append(s.last, values[:n]...), values[n:]
 		if len(s.last) == chunkValues {
 			if err := s.retire(); err != nil {
-				return fmt.Errorf("spilling scores to a temporary file: %w; raise %v, or point TMPDIR at a disk with room", err, option.MaxMemory)
+				return fmt.Errorf("spilling scores to a temporary file: %w; "+
+					"raise %v, or point TMPDIR at a disk with room", err, option.MaxMemory)
 			}
 		}
 	}

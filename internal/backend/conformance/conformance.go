@@ -19,9 +19,14 @@ import (
 
 // widths lie on both sides of the sizes at which vector loops, segments and
 // GPU kernels change.
-var widths = []int{2, 3, 5, 7, 8, 10, 15, 16, 17, 29, 32, 33, 48, 49, 64, 100, 125, 129, 1000, 1021, 1024, 1025, 1904, 1905, 6141, 6145, 21843, 24001}
+var widths = []int{
+	2, 3, 5, 7, 8, 10, 15, 16, 17, 29, 32, 33, 48, 49, 64, 100, 125, 129,
+	1000, 1021, 1024, 1025, 1904, 1905, 6141, 6145, 21843, 24001,
+}
 
 var floatTypes = []dtype.Type{dtype.Float32, dtype.Float16, dtype.Float32, dtype.BFloat16, dtype.Float64}
+
+var modes = []scores.Mode{scores.Randomized, scores.Inclusive, scores.Randomized, scores.Exclusive}
 
 var weighers = []scores.Weigher{
 	scores.NewWeigher(false, 1, false),
@@ -47,11 +52,14 @@ func equalsReference(t *testing.T, b backend.Backend) {
 		t.Run(fmt.Sprint("C=", classes), func(t *testing.T) {
 			rng := rand.New(rand.NewPCG(1, uint64(classes)))
 			for c := range cases {
-				job := backend.Job{Classes: classes, Type: floatTypes[rng.IntN(len(floatTypes))], NonEmpty: rng.IntN(3) == 0, WithScores: rng.IntN(2) == 0}
+				job := backend.Job{
+					Classes: classes, Type: floatTypes[rng.IntN(len(floatTypes))],
+					NonEmpty: rng.IntN(3) == 0, WithScores: rng.IntN(2) == 0,
+				}
 				job.Rule = scores.Rule{
 					Weigher: weighers[(c+w)%len(weighers)],
 					Score:   scores.Score(c % 6),
-					Mode:    []scores.Mode{scores.Randomized, scores.Inclusive, scores.Randomized, scores.Exclusive}[(c/6+w)%4],
+					Mode:    modes[(c/6+w)%len(modes)],
 					Lambda:  []float64{0, 0.01, 0.2}[rng.IntN(3)],
 					KReg:    rng.IntN(7),
 					Key:     scores.NewKey(rng.Uint64(), scores.Calibration),
@@ -91,7 +99,8 @@ func widestRow(t *testing.T, b backend.Backend) {
 		t.Fatal(err)
 	}
 	if got[0] != want[m.Labels[0]] || !slices.Equal(sets[0].Classes, ranking) {
-		t.Errorf("score %v and %d classes, want %v and the whole ranking", got[0], len(sets[0].Classes), want[m.Labels[0]])
+		t.Errorf("score %v and %d classes, want %v and the whole ranking",
+			got[0], len(sets[0].Classes), want[m.Labels[0]])
 	}
 }
 
@@ -114,7 +123,8 @@ func compare(t *testing.T, b backend.Backend, job backend.Job, m *Matrix, rng *r
 		// Most thresholds are a score or the float just below one.
 		near := all[ranking[int(math.Pow(float64(m.Classes+1), rng.Float64()))-1]]
 		thresholds[i] = []float64{
-			all[label], math.Nextafter(all[label], negInf), near, math.Nextafter(near, negInf), rng.Float64(), 0.9, -2, math.Inf(1),
+			all[label], math.Nextafter(all[label], negInf), near, math.Nextafter(near, negInf),
+			rng.Float64(), 0.9, -2, math.Inf(1),
 		}[rng.IntN(8)]
 		for rank, class := range ranking {
 			if all[class] <= thresholds[i] || rank == 0 && job.NonEmpty {
@@ -180,7 +190,8 @@ func firstBadRow(t *testing.T, b backend.Backend) {
 				want := job.Rule.Check(m.Row(bad))
 				for _, job.Predict = range []bool{false, true} {
 					_, _, err := drive(b, job, m, 0, make([]float64, m.Rows))
-					if got, ok := errors.AsType[*backend.RowError](err); !ok || got.Row != bad || got.Err.Error() != want.Error() {
+					got, ok := errors.AsType[*backend.RowError](err)
+					if !ok || got.Row != bad || got.Err.Error() != want.Error() {
 						t.Fatalf("fault %d, %+v: got %v, want row %d %v", f, job, err, bad, want)
 					}
 				}
@@ -190,7 +201,9 @@ func firstBadRow(t *testing.T, b backend.Backend) {
 }
 
 // Drive returns the scores of m's labels and its sets at the given thresholds.
-func Drive(b backend.Backend, job backend.Job, m *Matrix, first int64, thresholds []float64) ([]float64, []backend.Sets, error) {
+func Drive(
+	b backend.Backend, job backend.Job, m *Matrix, first int64, thresholds []float64,
+) ([]float64, []backend.Sets, error) {
 	job.Predict = false
 	got, _, err := drive(b, job, m, first, thresholds)
 	if err != nil {
@@ -202,7 +215,9 @@ func Drive(b backend.Backend, job backend.Job, m *Matrix, first int64, threshold
 }
 
 // drive deals the batches of one job out to its lanes.
-func drive(b backend.Backend, job backend.Job, m *Matrix, first int64, thresholds []float64) ([]float64, []backend.Sets, error) {
+func drive(
+	b backend.Backend, job backend.Job, m *Matrix, first int64, thresholds []float64,
+) ([]float64, []backend.Sets, error) {
 	job.First, job.Rows, job.Memory = first, int64(m.Rows), 1<<30
 	run, err := b.Start(job)
 	if err != nil {
@@ -220,8 +235,9 @@ func drive(b backend.Backend, job backend.Job, m *Matrix, first int64, threshold
 				from, to := n*step, min(m.Rows, (n+1)*step)
 				batch := &backend.Batch{
 					First: first + int64(from), Rows: to - from, Type: m.Type,
-					Data: m.Data[from*rowBytes : to*rowBytes], Labels: m.Labels[from:to], Thresholds: thresholds[from:to],
-					Hits: 99, // as left by an earlier batch
+					Data: m.Data[from*rowBytes : to*rowBytes], Labels: m.Labels[from:to],
+					Thresholds: thresholds[from:to],
+					Hits:       99, // as left by an earlier batch
 				}
 				if m.Draws != nil {
 					batch.Draws = m.Draws[from:to]

@@ -144,5 +144,7 @@ func pickLabel(rng *rand.Rand, row []float32) int32 {
 			top = j
 		}
 	}
-	return int32([]int{0, len(row) - 1, top, top, rng.IntN(len(row)), rng.IntN(len(row)), rng.IntN(len(row))}[rng.IntN(7)])
+	n := len(row)
+	choices := []int{0, n - 1, top, top, rng.IntN(n), rng.IntN(n), rng.IntN(n)}
+	return int32(choices[rng.IntN(len(choices))])
 }

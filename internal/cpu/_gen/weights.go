@@ -14,7 +14,9 @@ const (
 )
 
 var (
-	expCoefficients = []float32{one, one * 0x1.62e4bap-1, one * 0x1.ebdb6ap-3, one * 0x1.c91c1p-5, one * 0x1.277c1cp-7, one * 0x1.e96912p-10}
+	expCoefficients = []float32{
+		one, one * 0x1.62e4bap-1, one * 0x1.ebdb6ap-3, one * 0x1.c91c1p-5, one * 0x1.277c1cp-7, one * 0x1.e96912p-10,
+	}
 	logCoefficients = []float32{0x1.715476p+1, 0x1.ec7064p-1, 0x1.279ce2p-1, 0x1.9d9eb2p-2, 0x1.9ed878p-2}
 )
 

@@ -30,11 +30,14 @@ func TestConformance(t *testing.T) { conformance.Run(t, Backend(0)) }
 func TestSelectionEqualsSorting(t *testing.T) {
 	rng := rand.New(rand.NewPCG(1, 1))
 	// Margin has negative scores, and inclusive top-k nothing but ties.
-	for _, rule := range []scores.Rule{{Score: scores.APS}, {Score: scores.Margin}, {Score: scores.TopK, Mode: scores.Inclusive}} {
+	rules := []scores.Rule{{Score: scores.APS}, {Score: scores.Margin}, {Score: scores.TopK, Mode: scores.Inclusive}}
+	for _, rule := range rules {
 		rule.Weigher = scores.NewWeigher(false, 1, false)
 		m := conformance.NewMatrix(rng, rule.Weigher, 20_000, 4, 0)
 		m.Labels[5], m.Labels[19_999] = backend.Skip, backend.Skip
-		run, err := Backend(0).Start(backend.Job{Rule: rule, Classes: 4, First: 77, Rows: 20_000, Threads: 1, BatchRows: 10_000, Memory: 1 << 30})
+		run, err := Backend(0).Start(backend.Job{
+			Rule: rule, Classes: 4, First: 77, Rows: 20_000, Threads: 1, BatchRows: 10_000, Memory: 1 << 30,
+		})
 		if err != nil {
 			t.Fatal(err)
 		}
@@ -45,7 +48,9 @@ func TestSelectionEqualsSorting(t *testing.T) {
 				t.Fatalf("with rows still to score, selection gave %v", err)
 			}
 			at := i * 10_000
-			batch := &backend.Batch{First: int64(77 + at), Rows: 10_000, Data: m.Data[16*at:][:160_000], Labels: m.Labels[at:]}
+			batch := &backend.Batch{
+				First: int64(77 + at), Rows: 10_000, Data: m.Data[16*at:][:160_000], Labels: m.Labels[at:],
+			}
 			if err := lane.Score(batch, all[at:]); err != nil {
 				t.Fatal(err)
 			}

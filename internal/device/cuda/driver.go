@@ -68,5 +68,6 @@ const sharedMemoryOptIn = cu.DeviceAttribute(C.CU_DEVICE_ATTRIBUTE_MAX_SHARED_ME
 // allowSharedMemory raises a kernel's limit on dynamic shared memory.
 func allowSharedMemory(f cu.Function, bytes int) error {
 	handle := *(*C.CUfunction)(unsafe.Pointer(&f)) // its only field
-	return result("cuFuncSetAttribute", C.cuFuncSetAttribute(handle, C.CU_FUNC_ATTRIBUTE_MAX_DYNAMIC_SHARED_SIZE_BYTES, C.int(bytes)))
+	const limit = C.CU_FUNC_ATTRIBUTE_MAX_DYNAMIC_SHARED_SIZE_BYTES
+	return result("cuFuncSetAttribute", C.cuFuncSetAttribute(handle, limit, C.int(bytes)))
 }

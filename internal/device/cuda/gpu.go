@@ -65,7 +65,8 @@ func open(ordinal int) (*gpu, error) {
 		return g, err
 	}
 	if g.Capability < kernels.MinCapability {
-		return g, fmt.Errorf("%s has compute capability %.1f, and the kernels need %.1f or later", g.Name, float64(g.Capability)/10, kernels.MinCapability/10.0)
+		return g, fmt.Errorf("%s has compute capability %.1f, and the kernels need %.1f or later",
+			g.Name, float64(g.Capability)/10, kernels.MinCapability/10.0)
 	}
 	var err error
 	if g.context, err = g.device.RetainPrimaryCtx(); err != nil {
@@ -96,7 +97,10 @@ func (g *gpu) describe(ordinal int) error {
 		return named("cuDeviceTotalMem", err)
 	}
 	var values [4]int
-	for i, attribute := range []cu.DeviceAttribute{cu.ComputeCapabilityMajor, cu.ComputeCapabilityMinor, cu.MultiprocessorCount, sharedMemoryOptIn} {
+	attributes := []cu.DeviceAttribute{
+		cu.ComputeCapabilityMajor, cu.ComputeCapabilityMinor, cu.MultiprocessorCount, sharedMemoryOptIn,
+	}
+	for i, attribute := range attributes {
 		if values[i], err = g.device.Attribute(attribute); err != nil {
 			return named("cuDeviceGetAttribute", err)
 		}

@@ -43,8 +43,14 @@ type lane struct {
 func (r *run) newLane() *lane {
 	rows, values := r.batchRows, r.batchRows*r.job.Classes
 	both := func(bytes int) mirror { return mirror{r.owned.pinned(bytes), r.owned.device(bytes)} }
-	l := &lane{run: r, data: both((values + 3) / 4 * quadBytes), labels: both(4 * rows), status: both(8), floats: both(8 * rows)}
-	l.draws = both(8 * rows)
+	l := &lane{
+		run:    r,
+		data:   both((values + 3) / 4 * quadBytes),
+		labels: both(4 * rows),
+		status: both(8),
+		floats: both(8 * rows),
+		draws:  both(8 * rows),
+	}
 	if r.job.Predict {
 		l.ends, l.candidates = both(4*rows), r.owned.device(8*values)
 		l.members = mirror{r.owned.pinned(min(stagingBytes, 4*values)), r.owned.device(4 * values)}
@@ -99,8 +105,9 @@ func (l *lane) send(b *backend.Batch) kernels.Args {
 		"data": uint64(l.data.device), "type": uint64(sent), "rows": uint64(b.Rows), "classes": uint64(l.job.Classes),
 		"first": uint64(b.First), "draws": uint64(draws), "labels": uint64(labels),
 		"first_bad": uint64(firstBad), "hits": uint64(hits), "shared_quads": uint64(l.sharedQuads),
-		"weighting": uint64(rule.Weighting), "scale_bits": uint64(math.Float32bits(rule.Scale)), "check_sum": bit(rule.CheckSum),
-		"score": uint64(rule.Score), "mode": uint64(rule.Mode), "lambda_bits": math.Float64bits(rule.Lambda),
+		"weighting": uint64(rule.Weighting), "scale_bits": uint64(math.Float32bits(rule.Scale)),
+		"check_sum": bit(rule.CheckSum),
+		"score":     uint64(rule.Score), "mode": uint64(rule.Mode), "lambda_bits": math.Float64bits(rule.Lambda),
 		"kreg": uint64(rule.KReg), "key": uint64(rule.Key),
 	}
 }
@@ -167,8 +174,9 @@ func (l *lane) Predict(b *backend.Batch, out *backend.Sets) error {
 		l.launchRows(b.Rows, args)
 		l.launch(kernels.SetEnds, 1, 0, kernels.Args{"sizes": ends, "rows": rows})
 		l.launch(kernels.GatherSets, l.stride(kernels.GatherSets, int64(b.Rows*l.job.Classes)), 0, kernels.Args{
-			"candidates": candidates, "ends": ends, "rows": rows, "classes": uint64(l.job.Classes), "members": uint64(l.members.device),
-			"scores": uint64(l.candidateScores), "member_scores": uint64(l.memberScores),
+			"candidates": candidates, "ends": ends, "rows": rows, "classes": uint64(l.job.Classes),
+			"members": uint64(l.members.device),
+			"scores":  uint64(l.candidateScores), "member_scores": uint64(l.memberScores),
 		})
 		if err := l.receive(b, l.ends.host[:4*b.Rows], l.ends.device); err != nil {
 			return err

@@ -135,7 +135,9 @@ func (r *run) plan(lanes int, deviceBytes int64) int {
 	if job.BatchRows > 0 {
 		rows = min(maxBatchRows, int64(job.BatchRows))
 	}
-	return int(max(1, min(rows, maxBatchValues/classes, deviceBytes/int64(lanes)/devicePerRow, job.Memory/int64(lanes)/hostPerRow)))
+	fitDevice := deviceBytes / int64(lanes) / devicePerRow
+	fitHost := job.Memory / int64(lanes) / hostPerRow
+	return int(max(1, min(rows, maxBatchValues/classes, fitDevice, fitHost)))
 }
 
 func (r *run) allocate(lanes int) error {

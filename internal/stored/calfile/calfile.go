@@ -87,9 +87,12 @@ func Read(r io.Reader, task Task, contents any, check func() error) error {
 	switch {
 	case err != nil:
 	case h.Format > Newest:
-		return fmt.Errorf("it is in calibrator format %d, and this release reads up to format %d; upgrade gpucal", h.Format, Newest)
+		return fmt.Errorf("it is in calibrator format %d, and this release reads up to format %d; "+
+			"upgrade gpucal", h.Format, Newest)
 	case h.Format >= Format && h.Task != task:
-		return fmt.Errorf("it is a calibrator for %s; gpucal predict and evaluate take classifiers, and gpucal regress takes regression", cmp.Or(h.Task, "classification"))
+		return fmt.Errorf("it is a calibrator for %s; "+
+			"gpucal predict and evaluate take classifiers, and gpucal regress takes regression",
+			cmp.Or(h.Task, "classification"))
 	default:
 		if err = strictjson.Unmarshal(data, contents); err == nil && h.Format < 1 {
 			err = fmt.Errorf("format is %d", h.Format)
@@ -99,7 +102,8 @@ func Read(r io.Reader, task Task, contents any, check func() error) error {
 	}
 	if err != nil {
 		// Not wrapped: a usage.Error inside is the file's fault, not the caller's.
-		return fmt.Errorf("it is not a valid calibrator (%s); give the file that calibrate -o wrote, or calibrate again", err.Error())
+		return fmt.Errorf("it is not a valid calibrator (%s); "+
+			"give the file that calibrate -o wrote, or calibrate again", err.Error())
 	}
 	return nil
 }

@@ -40,7 +40,8 @@ func describe(path string) (*Part, error) {
 	defer file.Close()
 	p, start, footer := &Part{Path: path}, make([]byte, len(magic)), make([]byte, footerSize)
 	if _, err := file.ReadAt(start, 0); err != nil || string(start) != magic {
-		return nil, fmt.Errorf("%s: it is not a part, which records its rows and settings beside the scores; make one with gpucal score SHARD %v N -o FILE", path, option.FirstRow)
+		return nil, fmt.Errorf("%s: it is not a part, which records its rows and settings beside the scores; "+
+			"make one with gpucal score SHARD %v N -o FILE", path, option.FirstRow)
 	}
 	end, err := file.Seek(-footerSize, io.SeekEnd)
 	if err == nil {
@@ -53,12 +54,13 @@ func describe(path string) (*Part, error) {
 	p.sum = binary.LittleEndian.Uint32(footer[8:])
 	text, err := strictjson.Read(io.NewSectionReader(file, end-int64(size), int64(size)))
 	if err == nil && json.Unmarshal(text, &p.About) == nil && p.Format > newestFormat {
-		return nil, fmt.Errorf("%s: it is in part format %d, and this release reads up to format %d; upgrade gpucal", path, p.Format, newestFormat)
+		return nil, fmt.Errorf("%s: it is in part format %d, and this release reads up to format %d; "+
+			"upgrade gpucal", path, p.Format, newestFormat)
 	}
 	if err == nil {
 		err = strictjson.Unmarshal(text, &p.About)
 	}
-	if err == nil && (p.Ignored < 0 || p.Rows < max(1, p.Ignored) || p.FirstRow < 0 || p.Rows > math.MaxInt64-p.FirstRow) {
+	if err == nil && !p.rowsArePossible() {
 		err = errors.New("its range of rows is impossible")
 	}
 	if err != nil {
@@ -67,11 +69,19 @@ func describe(path string) (*Part, error) {
 	return p, nil
 }
 
+// rowsArePossible reports whether the part has at least one row, ignores no more rows than it
+// has, and covers a range that fits in an int64.
+func (p *Part) rowsArePossible() bool {
+	return p.Ignored >= 0 && p.Rows >= max(1, p.Ignored) &&
+		p.FirstRow >= 0 && p.Rows <= math.MaxInt64-p.FirstRow
+}
+
 // Arrange returns the parts in row order, if they hold each row from first on exactly
 // once. rows is how many that should be, or 0.
 func Arrange(paths []string, first, rows int64) (parts []*Part, err error) {
 	if len(paths) == 0 || first < 0 || rows < 0 {
-		return nil, option.Errorf("merge needs at least one part, and no negative %v or %v", option.FirstRow, option.JobRows)
+		return nil, option.Errorf("merge needs at least one part, and no negative %v or %v",
+			option.FirstRow, option.JobRows)
 	}
 	for _, path := range paths {
 		p, err := describe(path)
@@ -85,16 +95,24 @@ func Arrange(paths []string, first, rows int64) (parts []*Part, err error) {
 	for i, p := range parts {
 		switch {
 		case i == 0 && p.FirstRow != first:
-			return nil, fmt.Errorf("%s: the first part starts at row %d, not %d; add any missing part, or pass %v if the job starts there", p.Path, p.FirstRow, first, option.FirstRow.Is(p.FirstRow))
+			return nil, fmt.Errorf("%s: the first part starts at row %d, not %d; "+
+				"add any missing part, or pass %v if the job starts there",
+				p.Path, p.FirstRow, first, option.FirstRow.Is(p.FirstRow))
 		case p.FirstRow < next:
-			return nil, fmt.Errorf("%s and %s overlap in rows %d to %d; give each part once, and score each shard with the %v at which it starts", parts[i-1].Path, p.Path, p.FirstRow, min(next, p.FirstRow+p.Rows)-1, option.FirstRow)
+			return nil, fmt.Errorf("%s and %s overlap in rows %d to %d; "+
+				"give each part once, and score each shard with the %v at which it starts",
+				parts[i-1].Path, p.Path, p.FirstRow, min(next, p.FirstRow+p.Rows)-1, option.FirstRow)
 		case p.FirstRow > next:
-			return nil, fmt.Errorf("%s and %s leave a gap at rows %d to %d; add the missing part, or correct the %v of the second", parts[i-1].Path, p.Path, next, p.FirstRow-1, option.FirstRow)
+			return nil, fmt.Errorf("%s and %s leave a gap at rows %d to %d; "+
+				"add the missing part, or correct the %v of the second",
+				parts[i-1].Path, p.Path, next, p.FirstRow-1, option.FirstRow)
 		}
 		next += p.Rows
 	}
 	if rows != 0 && next-first != rows {
-		return nil, fmt.Errorf("%s: the parts end here after %d rows, but %v says %d; add any missing part, or correct the count", parts[len(parts)-1].Path, next-first, option.JobRows, rows)
+		return nil, fmt.Errorf("%s: the parts end here after %d rows, but %v says %d; "+
+			"add any missing part, or correct the count",
+			parts[len(parts)-1].Path, next-first, option.JobRows, rows)
 	}
 	return parts, nil
 }
@@ -142,7 +160,9 @@ func (p *Part) Read(ctx context.Context, layout Layout, to Taker) error {
 			if scores[i], weights[i] = record[0], record[width-1]; layout.IDs {
 				ids[i] = int32(record[1])
 			}
-			if !(scores[i] >= -math.MaxFloat64) || layout.IDs && uint32(ids[i]) >= uint32(layout.Classes) || layout.Weights && !threshold.IsWeight(weights[i]) {
+			badScore := !(scores[i] >= -math.MaxFloat64) // NaN or −inf
+			badID := layout.IDs && uint32(ids[i]) >= uint32(layout.Classes)
+			if badScore || badID || layout.Weights && !threshold.IsWeight(weights[i]) {
 				return p.Damaged(errors.New("a value is out of range"))
 			}
 			if layout.Number != nil {

@@ -65,8 +65,11 @@ func CheckDistinct(path string, others ...string) error {
 	target := resolve(path)
 	for _, other := range others {
 		otherInfo, otherErr := os.Stat(other)
-		if err == nil && otherErr == nil && os.SameFile(info, otherInfo) || otherErr != nil && other != "" && resolve(other) == target {
-			return fmt.Errorf("%s: writing it would overwrite %s, which this run also uses; choose another output path", path, other)
+		sameFile := err == nil && otherErr == nil && os.SameFile(info, otherInfo)
+		sameFutureFile := otherErr != nil && other != "" && resolve(other) == target
+		if sameFile || sameFutureFile {
+			return fmt.Errorf("%s: writing it would overwrite %s, which this run also uses; "+
+				"choose another output path", path, other)
 		}
 	}
 	return nil

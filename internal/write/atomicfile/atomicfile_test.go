@@ -51,7 +51,8 @@ func TestAnInputIsNeverOverwritten(t *testing.T) {
 	must(t, os.Symlink("in", "soft"))
 	must(t, os.Link("in", "hard"))
 	for _, path := range []string{"in", "./in", "soft", "hard", "./unborn"} {
-		if err := WriteFile(path, nil, "in", "unborn"); err == nil || !strings.Contains(err.Error(), "would overwrite") {
+		err := WriteFile(path, nil, "in", "unborn")
+		if err == nil || !strings.Contains(err.Error(), "would overwrite") {
 			t.Errorf("%s: got %v", path, err)
 		}
 	}
@@ -60,7 +61,8 @@ func TestAnInputIsNeverOverwritten(t *testing.T) {
 
 func TestAMissingFolderIsNamed(t *testing.T) {
 	path := filepath.Join(t.TempDir(), "no", "out")
-	if err := WriteFile(path, nil); err == nil || !strings.HasPrefix(err.Error(), path+":") || !strings.Contains(err.Error(), "create its folder") {
+	if err := WriteFile(path, nil); err == nil || !strings.HasPrefix(err.Error(), path+":") ||
+		!strings.Contains(err.Error(), "create its folder") {
 		t.Errorf("got %v", err)
 	}
 }

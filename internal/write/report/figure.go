@@ -1,7 +1,6 @@
 package report
 
 import (
-	"fmt"
 	"html/template"
 	"image/color"
 	"math"
@@ -91,11 +90,13 @@ func (f *Figure) bars(bars []Bar, fill color.Color) {
 }
 
 func (f *Figure) line(from, to plotter.XY, c color.Color, width vg.Length, dashes ...vg.Length) {
-	f.plot.Add(&plotter.Line{XYs: plotter.XYs{from, to}, LineStyle: draw.LineStyle{Color: c, Width: width, Dashes: dashes}})
+	style := draw.LineStyle{Color: c, Width: width, Dashes: dashes}
+	f.plot.Add(&plotter.Line{XYs: plotter.XYs{from, to}, LineStyle: style})
 }
 
 func (f *Figure) dot(x, y float64, c color.Color, radius vg.Length) {
-	f.plot.Add(&plotter.Scatter{XYs: plotter.XYs{{X: x, Y: y}}, GlyphStyle: draw.GlyphStyle{Color: c, Radius: radius, Shape: draw.CircleGlyph{}}})
+	style := draw.GlyphStyle{Color: c, Radius: radius, Shape: draw.CircleGlyph{}}
+	f.plot.Add(&plotter.Scatter{XYs: plotter.XYs{{X: x, Y: y}}, GlyphStyle: style})
 }
 
 // mark draws a line across the chart at x.
@@ -158,7 +159,8 @@ func (t ticks) Ticks(low, high float64) (all []plot.Tick) {
 	decimals := max(0, -int(math.Floor(math.Log10(step)+1e-9)))
 	for i := int64(math.Ceil(low/step - 1e-9)); float64(i) <= high/step+1e-9; i++ {
 		value := float64(i) * step
-		all = append(all, plot.Tick{Value: min(max(value, low), high) / scale, Label: fmt.Sprint(strconv.FormatFloat(value, 'f', decimals, 64), unit)})
+		label := strconv.FormatFloat(value, 'f', decimals, 64) + unit
+		all = append(all, plot.Tick{Value: min(max(value, low), high) / scale, Label: label})
 	}
 	return all
 }

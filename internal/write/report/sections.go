@@ -15,7 +15,8 @@ const (
 // Law shows the coverage seen against its law.
 func Law(v diagnostics.Verdict, law diagnostics.Law) Section {
 	s := Section{Title: "Coverage against its law", Text: fmt.Sprintf(
-		"Calibration and test rows are both samples, so coverage varies by chance. Without a shift, coverage on %s rows lies between %s and %s in %g%% of runs.",
+		"Calibration and test rows are both samples, so coverage varies by chance. "+
+			"Without a shift, coverage on %s rows lies between %s and %s in %g%% of runs.",
 		Count(v.Rows), v.Percent(v.Low), v.Percent(v.High), 100*v.Confidence)}
 	if v.OneSided {
 		s.Text += " This calibrator may cover more than the law below, so only a shortfall is tested."
@@ -32,9 +33,11 @@ func Law(v diagnostics.Verdict, law diagnostics.Law) Section {
 	for j := first; j <= last; j += step {
 		end := min(j+step-1, law.Rows)
 		through := law.AtMost(end)
-		bars, below = append(bars, Bar{(float64(j) - 0.5) / rows, (float64(end) + 0.5) / rows, through - below}), through
+		bars = append(bars, Bar{(float64(j) - 0.5) / rows, (float64(end) + 0.5) / rows, through - below})
+		below = through
 	}
-	f := newFigure("The bars are the law, and the solid line is the coverage seen. Dashed lines bound the likely range.", "coverage", "chance")
+	f := newFigure("The bars are the law, and the solid line is the coverage seen. "+
+		"Dashed lines bound the likely range.", "coverage", "chance")
 	f.bars(bars, pale)
 	f.plot.Y.Max *= 1.1
 	f.mark(v.Low, ink, 1, 3, 3)
@@ -94,7 +97,8 @@ func (b Breakdown) Table() *Table {
 	}
 	for _, p := range b.Parts {
 		low, high := p.Interval()
-		row := []string{shorten(p.Name, 120), Count(p.Rows), Percent(p.Coverage), fmt.Sprintf("%.1f–%s", 100*low, Percent(high)), Number(p.MeanSize)}
+		interval := fmt.Sprintf("%.1f–%s", 100*low, Percent(high))
+		row := []string{shorten(p.Name, 120), Count(p.Rows), Percent(p.Coverage), interval, Number(p.MeanSize)}
 		t.Rows = append(t.Rows, row[:len(t.Head)])
 	}
 	return t
@@ -107,7 +111,9 @@ func (b Breakdown) Worst() Section {
 	if len(short) == 0 {
 		return s
 	}
-	s.Text = fmt.Sprintf("Below the target: %s of %s %s. Some are by chance, so the clearest come first, by the top of their intervals.", Count(len(short)), Count(len(b.Parts)), b.Plural)
+	s.Text = fmt.Sprintf("Below the target: %s of %s %s. "+
+		"Some are by chance, so the clearest come first, by the top of their intervals.",
+		Count(len(short)), Count(len(b.Parts)), b.Plural)
 	b.Parts = short[:min(maxWorst, len(short))]
 	if b.Parts[0].Rows < 10 {
 		s.Text += " With so few rows each, the list says little."
@@ -125,7 +131,8 @@ func Slab(slab *diagnostics.Slab, target float64) Section {
 	}
 	return Section{
 		Title: "Worst slab",
-		Text: fmt.Sprintf("Half of a sample of %s rows was searched for the slab of feature space with the least coverage. On the other half, that slab covers %s. %s",
+		Text: fmt.Sprintf("Half of a sample of %s rows was searched for the slab of feature space "+
+			"with the least coverage. On the other half, that slab covers %s. %s",
 			Count(slab.SampleRows), Percent(slab.Coverage), finding),
 		Table: Breakdown{Noun: "slab", Parts: []diagnostics.Part{part}}.Table(),
 	}

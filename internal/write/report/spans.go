@@ -73,7 +73,8 @@ func WriteFigures(w io.Writer, format string, figures []*Figure) error {
 	for i, f := range figures {
 		left := figureWidth * vg.Length(i%columns)
 		tile := draw.Crop(draw.New(sheet), left, left+figureWidth-width, height-tops[i/columns+1], -tops[i/columns])
-		tile.FillPolygon(color.White, []vg.Point{tile.Min, {X: tile.Min.X, Y: tile.Max.Y}, tile.Max, {X: tile.Max.X, Y: tile.Min.Y}})
+		corners := []vg.Point{tile.Min, {X: tile.Min.X, Y: tile.Max.Y}, tile.Max, {X: tile.Max.X, Y: tile.Min.Y}}
+		tile.FillPolygon(color.White, corners)
 		f.plot.Draw(draw.Crop(tile, 8, -12, 8, -8))
 	}
 	_, err = sheet.WriteTo(w)

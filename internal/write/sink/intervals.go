@@ -38,7 +38,8 @@ func (e *Intervals) Encode(dst []byte, rows Rows, triples []float64) []byte {
 	for i := range len(triples) / 3 {
 		keys, end := [3]string{",", ",", ","}, "\n"
 		if e.json {
-			dst, keys, end = rows.startJSON(dst, i, e.IDs), [3]string{`, "prediction": `, `, "lower": `, `, "upper": `}, "}\n"
+			dst = rows.startJSON(dst, i, e.IDs)
+			keys, end = [3]string{`, "prediction": `, `, "lower": `, `, "upper": `}, "}\n"
 		} else {
 			dst = rows.startCSV(dst, i, e.IDs)
 		}

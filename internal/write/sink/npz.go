@@ -46,7 +46,8 @@ const (
 
 func newNPZ(f File, layout Layout) (Sets, error) {
 	if layout.IDs != NoIDs {
-		return nil, fmt.Errorf("an .npz of sets has no place for row ids; leave out %v, or write .parquet, .jsonl or .csv", option.IDs)
+		return nil, fmt.Errorf("an .npz of sets has no place for row ids; "+
+			"leave out %v, or write .parquet, .jsonl or .csv", option.IDs)
 	}
 	z := &npz{file: f, buffered: bufio.NewWriterSize(f, 256<<10), classes: int64(layout.Classes)}
 	z.archive = zip.NewWriter(z.buffered)
@@ -67,7 +68,9 @@ func newNPZ(f File, layout Layout) (Sets, error) {
 
 func newEntry(name string) *zip.FileHeader {
 	//nolint:staticcheck // Modified would add an extra field, and move the data.
-	return &zip.FileHeader{Name: name, Flags: hasDataDescriptor, ReaderVersion: 20, CreatorVersion: 20, ModifiedDate: epoch}
+	return &zip.FileHeader{
+		Name: name, Flags: hasDataDescriptor, ReaderVersion: 20, CreatorVersion: 20, ModifiedDate: epoch,
+	}
 }
 
 func scratchError(err error) error {
@@ -99,17 +102,20 @@ func (z *npz) Finish() error {
 	z.entry.CRC32 = joinCRC(crc32.ChecksumIEEE(header), z.crc, 4*z.members)
 	z.entry.CompressedSize64, z.entry.UncompressedSize64 = size, size
 	// The data descriptor of a small entry is written from the 32-bit fields.
-	z.entry.CompressedSize, z.entry.UncompressedSize = uint32(min(size, 1<<32-1)), uint32(min(size, 1<<32-1)) //nolint:staticcheck // see above
+	size32 := uint32(min(size, 1<<32-1))
+	z.entry.CompressedSize, z.entry.UncompressedSize = size32, size32 //nolint:staticcheck // see above
 	if err := z.pointers.Flush(); err != nil {
 		return scratchError(err)
 	}
 
+	firstPointer := bytes.NewReader(make([]byte, 8))
+	pointers := io.MultiReader(firstPointer, io.NewSectionReader(z.scratch, 0, 8*z.rows))
 	for _, array := range []struct {
 		name, descr string
 		shape       []int64
 		data        io.Reader
 	}{
-		{"indptr", "<i8", []int64{z.rows + 1}, io.MultiReader(bytes.NewReader(make([]byte, 8)), io.NewSectionReader(z.scratch, 0, 8*z.rows))},
+		{"indptr", "<i8", []int64{z.rows + 1}, pointers},
 		{"format", "|S3", nil, bytes.NewReader([]byte("csr"))},
 		{"shape", "<i8", []int64{2}, bytes.NewReader(dtype.Bytes([]int64{z.rows, z.classes}))},
 		{"data", "|b1", []int64{z.members}, io.LimitReader(ones{}, z.members)},
@@ -118,7 +124,8 @@ func (z *npz) Finish() error {
 		if err != nil {
 			return err
 		}
-		if _, err := io.Copy(w, io.MultiReader(bytes.NewReader(npy.AppendHeader(nil, array.descr, array.shape...)), array.data)); err != nil {
+		start := bytes.NewReader(npy.AppendHeader(nil, array.descr, array.shape...))
+		if _, err := io.Copy(w, io.MultiReader(start, array.data)); err != nil {
 			return err
 		}
 	}

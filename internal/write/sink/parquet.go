@@ -32,7 +32,8 @@ func newParquet(f File, layout Layout) (Sets, error) {
 	// Only a struct gives the columns an order.
 	var fields []reflect.StructField
 	add := func(example any, tag reflect.StructTag) {
-		fields = append(fields, reflect.StructField{Name: fmt.Sprint("F", len(fields)), Type: reflect.TypeOf(example), Tag: tag})
+		name := fmt.Sprint("F", len(fields))
+		fields = append(fields, reflect.StructField{Name: name, Type: reflect.TypeOf(example), Tag: tag})
 	}
 	add(int64(0), `parquet:"row,delta"`)
 	switch layout.IDs {
@@ -92,7 +93,8 @@ func (p *parquetSets) add(row int64, id []byte, set []int32) error {
 		} else if n, err := strconv.ParseInt(string(id), 10, 64); err == nil {
 			value = parquet.Int64Value(n)
 		} else {
-			return fmt.Errorf("row %d has the id %q, which is not a 64-bit integer as those before it are; save the ids as strings", row, id)
+			return fmt.Errorf("row %d has the id %q, which is not a 64-bit integer as those before it are; "+
+				"save the ids as strings", row, id)
 		}
 		p.columns[1], column = append(p.columns[1], value.Level(0, 0, 1)), 2
 	}

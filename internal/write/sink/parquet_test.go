@@ -75,7 +75,8 @@ func TestParquetHoldsTheSetsHoweverTheyAreBatched(t *testing.T) {
 		t.Fatalf("%d rows: %v", len(got), err)
 	}
 	for i, row := range got {
-		if row.Row != int64(100+i) || row.ID != id(i) || !slices.Equal(row.Set, parquetSet(i)) || !slices.Equal(row.Names, []string{"é", "cat", ""}[:i%4]) {
+		if row.Row != int64(100+i) || row.ID != id(i) || !slices.Equal(row.Set, parquetSet(i)) ||
+			!slices.Equal(row.Names, []string{"é", "cat", ""}[:i%4]) {
 			t.Fatalf("row %d is %v", i, row)
 		}
 	}
@@ -83,7 +84,8 @@ func TestParquetHoldsTheSetsHoweverTheyAreBatched(t *testing.T) {
 
 func TestParquetIntegerIDs(t *testing.T) {
 	var out bytes.Buffer
-	if err := writeParquet(&out, Layout{Classes: 3, IDs: IntegerIDs}, 3, 2, func(row int) string { return strconv.Itoa(-row << 40) }); err != nil {
+	negativeID := func(row int) string { return strconv.Itoa(-row << 40) }
+	if err := writeParquet(&out, Layout{Classes: 3, IDs: IntegerIDs}, 3, 2, negativeID); err != nil {
 		t.Fatal(err)
 	}
 	got, err := parquet.Read[struct {

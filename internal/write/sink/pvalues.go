@@ -33,7 +33,8 @@ func NewPValues(w io.Writer, path string, layout Layout) (*PValues, error) {
 	switch strings.ToLower(filepath.Ext(path)) {
 	case ".npy":
 		if layout.IDs != NoIDs {
-			return nil, fmt.Errorf("%s: a .npy has no place for row ids; leave out %v, or write .jsonl or .csv", path, option.IDs)
+			return nil, fmt.Errorf("%s: a .npy has no place for row ids; "+
+				"leave out %v, or write .jsonl or .csv", path, option.IDs)
 		}
 		p.array = NewArray(w.(File), int64(layout.Classes))
 	case ".csv":
@@ -76,7 +77,9 @@ func (p *PValues) Encode(dst []byte, rows Rows, values []float64) []byte {
 			dst = fmt.Appendf(rows.startCSV(dst, i, p.IDs), ",%d,%v,%v,", class, confidence, credibility)
 			separator, end = ",", "\n"
 		} else {
-			dst = fmt.Appendf(rows.startJSON(dst, i, p.IDs), `, "class": %d, "confidence": %v, "credibility": %v, "p_values": [`, class, confidence, credibility)
+			dst = fmt.Appendf(rows.startJSON(dst, i, p.IDs),
+				`, "class": %d, "confidence": %v, "credibility": %v, "p_values": [`,
+				class, confidence, credibility)
 		}
 		for j, v := range row {
 			if j > 0 {

@@ -69,5 +69,6 @@ func FormatOf(path string) (Format, error) {
 	case ".parquet":
 		return newParquet, nil
 	}
-	return nil, fmt.Errorf("%s: sets cannot be written in this format; end the name in .jsonl, .csv, .npz or .parquet", path)
+	return nil, fmt.Errorf("%s: sets cannot be written in this format; "+
+		"end the name in .jsonl, .csv, .npz or .parquet", path)
 }
