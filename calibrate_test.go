@@ -41,7 +41,8 @@ func TestWorkedExamples(t *testing.T) {
 	}{
 		{
 			gpucal.Options{Score: gpucal.LAC},
-			[]row{{15, 60, 25}, {15, 55, 30}, {20, 50, 30}, {15, 45, 40}}, []row{{15, 40, 45}, {25, 35, 40}, {20, 45, 35}},
+			[]row{{15, 60, 25}, {15, 55, 30}, {20, 50, 30}, {15, 45, 40}},
+			[]row{{15, 40, 45}, {25, 35, 40}, {20, 45, 35}},
 			0.65, []row{{5, 60, 35}}, [][]int32{{1, 2}},
 		},
 		{
@@ -55,7 +56,8 @@ func TestWorkedExamples(t *testing.T) {
 			0.5, []row{{15, 40, 45}, {3, 95, 2}}, [][]int32{{2, 1}, {1}},
 		},
 	} {
-		cal := calibrate(t, probs(slices.Concat(dogs, c.tigers, c.cats)...), gpucal.Vector([]uint8{0, 0, 0, 1, 1, 1, 1, 2, 2, 2}), c.opts)
+		labels := gpucal.Vector([]uint8{0, 0, 0, 1, 1, 1, 1, 2, 2, 2})
+		cal := calibrate(t, probs(slices.Concat(dogs, c.tigers, c.cats)...), labels, c.opts)
 		if level := cal.Levels()[0]; level.Rank != 10 || math.Abs(float64(level.Threshold)-c.threshold) > 1e-7 {
 			t.Errorf("got %+v, want the threshold %v", level, c.threshold)
 		}
@@ -87,13 +89,18 @@ func TestMeanCoverageIsRankOverRowsPlusOne(t *testing.T) {
 func TestEqualsTheSortingReference(t *testing.T) {
 	path := filepath.Join(t.TempDir(), "scores.npy")
 	rapid.Check(t, func(r *rapid.T) {
-		s := draw(seeded(rapid.Uint64().Draw(r, "data")), rapid.IntRange(19, 300).Draw(r, "rows"), rapid.IntRange(2, 40).Draw(r, "classes"))
+		rng := seeded(rapid.Uint64().Draw(r, "data"))
+		rows, classes := rapid.IntRange(19, 300).Draw(r, "rows"), rapid.IntRange(2, 40).Draw(r, "classes")
+		s := draw(rng, rows, classes)
 		score, mode := rapid.IntRange(0, 5).Draw(r, "score"), rapid.IntRange(0, 2).Draw(r, "mode")
 		opts := gpucal.Options{
 			Alphas: []float64{0.5, 0.05}, Score: allScores[score], Mode: gpucal.Mode(scores.ModeNames[mode]),
 			Lambda: new(0.03), KReg: new(2), Temperature: 1.5, Seed: 7, ScoresOutput: path,
 			Reading: gpucal.Reading{Kind: gpucal.Logits, FirstRow: 1000},
-			Running: gpucal.Running{Threads: rapid.IntRange(1, 5).Draw(r, "threads"), BatchRows: rapid.IntRange(0, 50).Draw(r, "batch")},
+			Running: gpucal.Running{
+				Threads:   rapid.IntRange(1, 5).Draw(r, "threads"),
+				BatchRows: rapid.IntRange(0, 50).Draw(r, "batch"),
+			},
 		}
 		c := calibrate(t, s.x(), s.y(), opts)
 		rule := scores.Rule{
@@ -119,7 +126,8 @@ func TestEqualsTheSortingReference(t *testing.T) {
 		sets := predict(t, c, s.x(), gpucal.PredictOptions{Alpha: 0.05, Reading: opts.Reading, Running: opts.Running})
 		for i := range n {
 			ranking, all := rule.Reference(s.row(i), int64(1000+i))
-			if want := slices.DeleteFunc(ranking, func(class int32) bool { return all[class] > q }); !slices.Equal(sets.Row(i), want) {
+			want := slices.DeleteFunc(ranking, func(class int32) bool { return all[class] > q })
+			if !slices.Equal(sets.Row(i), want) {
 				r.Fatalf("row %d: got %v, want %v", i, sets.Row(i), want)
 			}
 		}
@@ -137,7 +145,8 @@ func TestHowItRunsChangesNothing(t *testing.T) {
 		runs = append(runs, gpucal.Running{ISA: isa})
 	}
 	for _, running := range runs {
-		if got := text(t, calibrate(t, gpucal.Files(x), gpucal.Files(y), gpucal.Options{Running: running})); got != want {
+		c := calibrate(t, gpucal.Files(x), gpucal.Files(y), gpucal.Options{Running: running})
+		if got := text(t, c); got != want {
 			t.Errorf("%+v gave %s, want %s", running, got, want)
 		}
 		if !reflect.DeepEqual(predict(t, c, gpucal.Files(x), gpucal.PredictOptions{Running: running}), wantSets) {
@@ -175,7 +184,8 @@ func TestEveryContainerGivesTheSameCalibrator(t *testing.T) {
 	}
 	transposed := tensor.New(tensor.WithShape(classes, rows), tensor.WithBacking(flipped))
 	check(t, transposed.T())
-	view, err := tensor.New(tensor.WithShape(rows, classes+2), tensor.WithBacking(wide.RawMatrix().Data)).Slice(nil, tensor.S(1, classes+1))
+	padded := tensor.New(tensor.WithShape(rows, classes+2), tensor.WithBacking(wide.RawMatrix().Data))
+	view, err := padded.Slice(nil, tensor.S(1, classes+1))
 	check(t, err)
 	inner := wide.Slice(0, rows, 1, classes+1)
 	for name, x := range map[string]gpucal.Input{
@@ -186,11 +196,15 @@ func TestEveryContainerGivesTheSameCalibrator(t *testing.T) {
 		"transposed tensor": gpucal.Tensor(transposed),
 		"tensor view":       gpucal.Tensor(view.(*tensor.Dense)),
 	} {
-		if got := text(t, calibrate(t, x, gpucal.Tensor(tensor.New(tensor.WithBacking(s.labels))), gpucal.Options{})); got != want {
+		labels := gpucal.Tensor(tensor.New(tensor.WithBacking(s.labels)))
+		if got := text(t, calibrate(t, x, labels, gpucal.Options{})); got != want {
 			t.Errorf("%s gave %s, want %s", name, got, want)
 		}
 	}
-	for _, x := range []gpucal.Input{{}, gpucal.Tensor(nil), gpucal.Matrix(nil), gpucal.Slice(s.logits, 7), gpucal.Rows([][]float32{{1, 2}, {3}})} {
+	malformed := []gpucal.Input{
+		{}, gpucal.Tensor(nil), gpucal.Matrix(nil), gpucal.Slice(s.logits, 7), gpucal.Rows([][]float32{{1, 2}, {3}}),
+	}
+	for _, x := range malformed {
 		_, err := gpucal.Calibrate(t.Context(), x, s.y(), gpucal.Options{})
 		mentions(t, err, "outputs")
 	}
@@ -203,7 +217,7 @@ func TestTheFirstBadRowIsReported(t *testing.T) {
 		want             []string
 	}{
 		{1500, 1501, []string{"logits.npy: row 1500 has NaN for class 2", "drop the row"}},
-		{1502, 1501, []string{"labels.npy: row 1501 has label 3", "classes 0 to 2", "--label-base 1"}},
+		{1502, 1501, []string{"labels.npy: row 1501 has label 3", "classes 0 to 2", "LabelBase: 1"}},
 		{1501, 1501, []string{"labels.npy: row 1501"}},
 	} {
 		s := draw(seeded(4), 3000, 3)
@@ -212,7 +226,10 @@ func TestTheFirstBadRowIsReported(t *testing.T) {
 		}
 		s.labels[c.labelRow], s.labels[2900] = 3, -1
 		x, y := s.save(t)
-		for _, running := range []gpucal.Running{{Threads: 1}, {Threads: 8, BatchRows: 1}, {Threads: 3, BatchRows: 79}, {Threads: 16, BatchRows: 1501}} {
+		schedules := []gpucal.Running{
+			{Threads: 1}, {Threads: 8, BatchRows: 1}, {Threads: 3, BatchRows: 79}, {Threads: 16, BatchRows: 1501},
+		}
+		for _, running := range schedules {
 			_, err := gpucal.Calibrate(t.Context(), gpucal.Files(x), gpucal.Files(y), gpucal.Options{Running: running})
 			mentions(t, err, c.want...)
 		}
@@ -229,7 +246,8 @@ func TestWarnings(t *testing.T) {
 		{9, gpucal.Options{}, ""},
 		{400, gpucal.Options{}, ""},
 		{8, gpucal.Options{}, "at least 9 rows"},
-		{400, gpucal.Options{Score: gpucal.TopK, Mode: gpucal.Inclusive}, "--mode randomized avoids ties, and --smooth"},
+		{400, gpucal.Options{Score: gpucal.TopK, Mode: gpucal.Inclusive},
+			`Mode: "randomized" avoids ties, and Smooth`},
 	} {
 		got, part := warnings(&c.opts.Running), s.part(0, c.rows)
 		cal := calibrate(t, part.x(), part.y(), c.opts)
@@ -245,7 +263,9 @@ func TestWarnings(t *testing.T) {
 func TestNonEmptyOnlyFillsEmptySets(t *testing.T) {
 	s := draw(seeded(6), 500, 5)
 	c := calibrate(t, s.x(), s.y(), gpucal.Options{Alphas: []float64{0.6}})
-	plain, filled, empty := predict(t, c, s.x(), gpucal.PredictOptions{}), predict(t, c, s.x(), gpucal.PredictOptions{NonEmpty: true}), 0
+	plain := predict(t, c, s.x(), gpucal.PredictOptions{})
+	filled := predict(t, c, s.x(), gpucal.PredictOptions{NonEmpty: true})
+	empty := 0
 	for i := range plain.Len() {
 		want := plain.Row(i)
 		if len(want) == 0 {
@@ -269,7 +289,8 @@ func TestCancellingStopsTheRunAndWritesNothing(t *testing.T) {
 		Output: filepath.Join(dir, "c.json"), ScoresOutput: filepath.Join(dir, "s.npy"),
 		Running: gpucal.Running{Threads: 2, BatchRows: 10, Progress: func(done, _ int64) { last = done; cancel() }},
 	})
-	if left, _ := filepath.Glob(filepath.Join(dir, "*")); !errors.Is(err, context.Canceled) || last > 1000 || len(left) > 0 {
+	left, _ := filepath.Glob(filepath.Join(dir, "*"))
+	if !errors.Is(err, context.Canceled) || last > 1000 || len(left) > 0 {
 		t.Errorf("got %v after %d rows, leaving %v", err, last, left)
 	}
 }

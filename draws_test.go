@@ -40,7 +40,8 @@ func TestContentDrawsIgnoreOrderAndBatches(t *testing.T) {
 		for to, from := range order[:60] {
 			alone := predict(t, c, s.part(from, from+1).x(), gpucal.PredictOptions{})
 			if !slices.Equal(all.Row(from), moved.Row(to)) || !slices.Equal(all.Row(from), alone.Row(0)) {
-				t.Fatalf("%s: row %d has the sets %v, %v and %v", name, from, all.Row(from), moved.Row(to), alone.Row(0))
+				t.Fatalf("%s: row %d has the sets %v, %v and %v",
+					name, from, all.Row(from), moved.Row(to), alone.Row(0))
 			}
 		}
 	}
@@ -50,7 +51,8 @@ func TestContentDrawsUnderCVPlusFollowEachModelsRow(t *testing.T) {
 	rng := seeded(2)
 	s, other, order := draw(rng, 300, 5), draw(rng, 300, 5), rng.Perm(300)
 	folds := gpucal.Vector(slices.Repeat([]int{0, 1}, 150))
-	c := calibrate(t, s.x(), s.y(), gpucal.Options{Draws: gpucal.ContentDraws, Guarantee: gpucal.Guarantee{Folds: folds}})
+	guarantee := gpucal.Guarantee{Folds: folds}
+	c := calibrate(t, s.x(), s.y(), gpucal.Options{Draws: gpucal.ContentDraws, Guarantee: guarantee})
 	all := predict(t, c, gpucal.PerFold(s.x(), other.x()), gpucal.PredictOptions{})
 	moved := predict(t, c, gpucal.PerFold(s.permuted(order).x(), other.permuted(order).x()), gpucal.PredictOptions{})
 	for to, from := range order {
@@ -118,7 +120,8 @@ func TestReusedDrawsAreWarnedOfAcrossCalibratorsOfOneFile(t *testing.T) {
 	if said := loop(gpucal.Options{Seed: seed}, 10, 3, gpucal.Reading{}); strings.Count(said, "reuses") != 1 {
 		t.Errorf("batches from row 0: %q", said)
 	}
-	if said := loop(gpucal.Options{Seed: seed + 1}, 200, 1, gpucal.Reading{}); !strings.Contains(said, "same few rows") {
+	reseeded := gpucal.Options{Seed: seed + 1}
+	if said := loop(reseeded, 200, 1, gpucal.Reading{}); !strings.Contains(said, "same few rows") {
 		t.Errorf("five rows over and over: %q", said)
 	}
 	quiet := loop(gpucal.Options{Seed: seed + 2}, 10, 3, gpucal.Reading{Numbered: true}) +

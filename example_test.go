@@ -14,12 +14,14 @@ import (
 
 func Example() {
 	ctx, dir := context.Background(), "examples/fashion-mnist/"
-	c, err := gpucal.Calibrate(ctx, gpucal.Files(dir+"calibration_logits.npy"), gpucal.Files(dir+"calibration_labels.npy"),
+	c, err := gpucal.Calibrate(ctx,
+		gpucal.Files(dir+"calibration_logits.npy"), gpucal.Files(dir+"calibration_labels.npy"),
 		gpucal.Options{Alphas: []float64{0.05}})
 	if err != nil {
 		log.Fatal(err)
 	}
-	e, err := c.Evaluate(ctx, gpucal.Files(dir+"test_logits.npy"), gpucal.Files(dir+"test_labels.npy"), gpucal.PredictOptions{})
+	e, err := c.Evaluate(ctx,
+		gpucal.Files(dir+"test_logits.npy"), gpucal.Files(dir+"test_labels.npy"), gpucal.PredictOptions{})
 	if err != nil {
 		log.Fatal(err)
 	}
@@ -47,7 +49,11 @@ func ExampleCalibrator_PredictTo() {
 	ctx := context.Background()
 	logits := tensor.New(tensor.WithShape(3, 2), tensor.WithBacking([]float32{2, -1, -3, 1, 1, -1}))
 	c, err := gpucal.Calibrate(ctx, gpucal.Tensor(logits), gpucal.Vector([]int{0, 1, 1}),
-		gpucal.Options{Score: gpucal.LAC, Alphas: []float64{0.25}, Reading: gpucal.Reading{ClassNames: []string{"ham", "spam"}}})
+		gpucal.Options{
+			Score:   gpucal.LAC,
+			Alphas:  []float64{0.25},
+			Reading: gpucal.Reading{ClassNames: []string{"ham", "spam"}},
+		})
 	if err != nil {
 		log.Fatal(err)
 	}

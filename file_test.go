@@ -26,7 +26,10 @@ func golden(t *testing.T, name string) string {
 func TestFormat1OpensWhole(t *testing.T) {
 	c, err := gpucal.Load("testdata/format1.json")
 	check(t, err)
-	want := gpucal.Method{Kind: gpucal.Probs, Score: gpucal.RAPS, Mode: gpucal.Inclusive, Lambda: 0.25, KReg: 1, Temperature: 2, Normalize: true, Seed: 1<<64 - 1}
+	want := gpucal.Method{
+		Kind: gpucal.Probs, Score: gpucal.RAPS, Mode: gpucal.Inclusive, Lambda: 0.25, KReg: 1,
+		Temperature: 2, Normalize: true, Seed: 1<<64 - 1,
+	}
 	if c.Method() != want || c.Rows() != 9 || !slices.Equal(c.ClassNames(), []string{"dog", "tiger", "cat"}) {
 		t.Errorf("got %+v, %d rows and %v", c.Method(), c.Rows(), c.ClassNames())
 	}
@@ -65,7 +68,8 @@ func TestFormat2OpensWhole(t *testing.T) {
 }
 
 func TestTheExampleGivesTheSameBytesEverywhere(t *testing.T) {
-	c := calibrate(t, gpucal.Files(exampleLogits), gpucal.Files(exampleLabels), gpucal.Options{Alphas: []float64{0.1, 0.05, 0.01}})
+	alphas := []float64{0.1, 0.05, 0.01}
+	c := calibrate(t, gpucal.Files(exampleLogits), gpucal.Files(exampleLabels), gpucal.Options{Alphas: alphas})
 	if got := text(t, c); got != golden(t, "example.json") {
 		t.Errorf("got %s", got)
 	}

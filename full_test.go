@@ -41,7 +41,8 @@ func TestFullSetsCoverAtTheirRank(t *testing.T) {
 	for range trials {
 		x, labels := rows(9)
 		test, truth := rows(1)
-		sets, err := gpucal.FullSets(t.Context(), centroids, x, labels, test, gpucal.FullOptions{Classes: 3, Alpha: 0.2})
+		opts := gpucal.FullOptions{Classes: 3, Alpha: 0.2}
+		sets, err := gpucal.FullSets(t.Context(), centroids, x, labels, test, opts)
 		if err != nil {
 			t.Fatal(err)
 		}
@@ -54,7 +55,8 @@ func TestFullSetsCoverAtTheirRank(t *testing.T) {
 	}
 
 	x, labels := rows(9)
-	if _, err := gpucal.FullSets(t.Context(), centroids, x, labels, x, gpucal.FullOptions{Classes: 2}); err == nil || !strings.Contains(err.Error(), "has label 2") {
+	_, err := gpucal.FullSets(t.Context(), centroids, x, labels, x, gpucal.FullOptions{Classes: 2})
+	if err == nil || !strings.Contains(err.Error(), "has label 2") {
 		t.Errorf("with a label out of range, got %v", err)
 	}
 }

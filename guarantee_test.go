@@ -75,8 +75,11 @@ func TestCoverageHoldsInTheHardPart(t *testing.T) {
 			case gpucal.ByCluster:
 				opts.Clusters, opts.ClusterShare = 2, 0.4
 			}
-			got = append(got, covered(predict(t, calibrate(t, s.x(), s.y(), opts), test.x(), applied), test, hard(test)))
-			marginal = append(marginal, covered(predict(t, calibrate(t, s.x(), s.y(), gpucal.Options{}), test.x(), gpucal.PredictOptions{}), test, hard(test)))
+			c := calibrate(t, s.x(), s.y(), opts)
+			got = append(got, covered(predict(t, c, test.x(), applied), test, hard(test)))
+			plain := calibrate(t, s.x(), s.y(), gpucal.Options{})
+			plainSets := predict(t, plain, test.x(), gpucal.PredictOptions{})
+			marginal = append(marginal, covered(plainSets, test, hard(test)))
 		}
 		meanIs(t, string(by), got, 0.9, 0.907)
 		meanIs(t, "marginal, beside "+string(by), marginal, 0, 0.8)
@@ -92,7 +95,8 @@ func TestDeltaHoldsForMostCalibrationSets(t *testing.T) {
 			labels[i] = rng.IntN(2)
 		}
 		for _, delta := range []float64{0, 0.06} {
-			c := calibrate(t, gpucal.Slice(slices.Repeat([]float32{5}, 200), 2), gpucal.Vector(labels), gpucal.Options{Seed: trial, Guarantee: gpucal.Guarantee{Delta: delta}})
+			opts := gpucal.Options{Seed: trial, Guarantee: gpucal.Guarantee{Delta: delta}}
+			c := calibrate(t, gpucal.Slice(slices.Repeat([]float32{5}, 200), 2), gpucal.Vector(labels), opts)
 			failed[delta] = append(failed[delta], math.Ceil(0.9-float64(c.Levels()[0].Threshold)))
 		}
 	}
@@ -105,7 +109,10 @@ func TestSmoothingCoversExactlyDespiteTies(t *testing.T) {
 	for trial := range uint64(500) {
 		s, test := draw(rng, 12, 3), draw(rng, 60, 3)
 		for _, smooth := range []bool{false, true} {
-			c := calibrate(t, s.x(), s.y(), gpucal.Options{Alphas: []float64{0.2}, Score: gpucal.TopK, Mode: gpucal.Inclusive, Seed: trial, Guarantee: gpucal.Guarantee{Smooth: smooth}})
+			c := calibrate(t, s.x(), s.y(), gpucal.Options{
+				Alphas: []float64{0.2}, Score: gpucal.TopK, Mode: gpucal.Inclusive, Seed: trial,
+				Guarantee: gpucal.Guarantee{Smooth: smooth},
+			})
 			got[smooth] = append(got[smooth], covered(predict(t, c, test.x(), gpucal.PredictOptions{}), test, nil))
 		}
 	}
@@ -132,7 +139,8 @@ func TestWeightsRestoreCoverageUnderShift(t *testing.T) {
 		test, testW := shifted(rng, 300, 0.8)
 		c := calibrate(t, s.x(), s.y(), gpucal.Options{Guarantee: gpucal.Guarantee{Weights: w}})
 		weighted = append(weighted, covered(predict(t, c, test.x(), gpucal.PredictOptions{Weights: testW}), test, nil))
-		plain = append(plain, covered(predict(t, calibrate(t, s.x(), s.y(), gpucal.Options{}), test.x(), gpucal.PredictOptions{}), test, nil))
+		unweighted := calibrate(t, s.x(), s.y(), gpucal.Options{})
+		plain = append(plain, covered(predict(t, unweighted, test.x(), gpucal.PredictOptions{}), test, nil))
 	}
 	meanIs(t, "weighted", weighted, 0.9, 0.91)
 	meanIs(t, "plain", plain, 0, 0.8)
@@ -171,7 +179,8 @@ func TestCVPlus(t *testing.T) {
 			models = append(models, test.asModel(func(int) int { return f }))
 			inputs = append(inputs, models[f].x())
 		}
-		c := calibrate(t, s.x(), s.y(), gpucal.Options{Seed: trial, Guarantee: gpucal.Guarantee{Folds: gpucal.Vector(folds)}})
+		guarantee := gpucal.Guarantee{Folds: gpucal.Vector(folds)}
+		c := calibrate(t, s.x(), s.y(), gpucal.Options{Seed: trial, Guarantee: guarantee})
 		sets := predict(t, c, gpucal.PerFold(inputs...), gpucal.PredictOptions{Running: gpucal.Running{BatchRows: 7}})
 		coverages = append(coverages, covered(sets, test, nil))
 		if trial >= 12 {
@@ -183,12 +192,16 @@ func TestCVPlus(t *testing.T) {
 			for class := range int32(11) {
 				below := 0
 				for i, f := range folds {
-					if apsOf(s, i, trial, scores.Calibration)[s.labels[i]] < apsOf(models[f], row, trial, scores.Prediction)[class] {
+					own := apsOf(s, i, trial, scores.Calibration)[s.labels[i]]
+					if own < apsOf(models[f], row, trial, scores.Prediction)[class] {
 						below++
 					}
 				}
-				if slices.Contains(sets.Row(row), class) != (10*below < 9*(n+1)) || p.Row(row)[class] != float64(1+n-below)/float64(n+1) {
-					t.Fatalf("row %d has the set %v, but %d scores are below class %d", row, sets.Row(row), below, class)
+				wantIn := 10*below < 9*(n+1)
+				wantP := float64(1+n-below) / float64(n+1)
+				if slices.Contains(sets.Row(row), class) != wantIn || p.Row(row)[class] != wantP {
+					t.Fatalf("row %d has the set %v, but %d scores are below class %d",
+						row, sets.Row(row), below, class)
 				}
 			}
 		}
@@ -207,7 +220,9 @@ func TestCVPlusListsTheMostPlausibleClassFirst(t *testing.T) {
 	models := []sample{draw(rng, 40, classes), draw(rng, 40, classes), draw(rng, 40, classes)}
 	outputs := gpucal.PerFold(models[0].x(), models[1].x(), models[2].x())
 	for _, alpha := range []float64{0.04, 0.2} {
-		opts := gpucal.Options{Alphas: []float64{alpha}, Seed: 1, Guarantee: gpucal.Guarantee{Folds: gpucal.Vector(folds)}}
+		opts := gpucal.Options{
+			Alphas: []float64{alpha}, Seed: 1, Guarantee: gpucal.Guarantee{Folds: gpucal.Vector(folds)},
+		}
 		sets := predict(t, calibrate(t, s.x(), s.y(), opts), outputs, gpucal.PredictOptions{NonEmpty: true})
 		for row := range sets.Len() {
 			below, want := make([]int, classes), make([]int32, classes)
@@ -272,7 +287,8 @@ func TestCombinations(t *testing.T) {
 	}
 	worked := 0
 	for bits := range 4 << 4 {
-		g := gpucal.Guarantee{By: []gpucal.By{"", gpucal.ByClass, gpucal.ByGroup, gpucal.ByCluster}[bits>>4], Smooth: bits&1 != 0, KeepScores: true}
+		by := []gpucal.By{"", gpucal.ByClass, gpucal.ByGroup, gpucal.ByCluster}[bits>>4]
+		g := gpucal.Guarantee{By: by, Smooth: bits&1 != 0, KeepScores: true}
 		applied := gpucal.PredictOptions{}
 		if bits&2 != 0 {
 			g.Delta = 0.1
@@ -295,7 +311,8 @@ func TestCombinations(t *testing.T) {
 		loaded, err := gpucal.Read(strings.NewReader(text(t, calibrate(t, s.x(), s.y(), opts))))
 		check(t, err)
 		sets := predict(t, c, s.x(), applied)
-		if applied.Running = opts.Running; text(t, loaded) != text(t, c) || !reflect.DeepEqual(predict(t, loaded, s.x(), applied), sets) {
+		applied.Running = opts.Running
+		if text(t, loaded) != text(t, c) || !reflect.DeepEqual(predict(t, loaded, s.x(), applied), sets) {
 			t.Fatalf("%+v: another run gave another result", g)
 		}
 		p, err := c.PValues(t.Context(), s.x(), applied)
@@ -331,7 +348,8 @@ func TestThinAndUnseenStrataAreReported(t *testing.T) {
 		}
 	}
 
-	c := calibrate(t, s.x(), s.y(), gpucal.Options{Guarantee: gpucal.Guarantee{Groups: gpucal.Vector(make([]int, 200))}})
+	oneGroup := gpucal.Vector(make([]int, 200))
+	c := calibrate(t, s.x(), s.y(), gpucal.Options{Guarantee: gpucal.Guarantee{Groups: oneGroup}})
 	applied := gpucal.PredictOptions{Groups: gpucal.Strings([]string{"0.0", "new"})}
 	said = warnings(&applied.Running)
 	if sets := predict(t, c, s.part(0, 2).x(), applied); len(sets.Row(1)) != 4 {
@@ -339,5 +357,5 @@ func TestThinAndUnseenStrataAreReported(t *testing.T) {
 	}
 	mentions(t, errors.New(said.String()), `1 of the groups`, `"new" (1 rows)`, "at least 9 rows")
 	_, err := c.Predict(t.Context(), s.x(), gpucal.PredictOptions{})
-	mentions(t, err, "--groups")
+	mentions(t, err, "Groups")
 }

@@ -51,7 +51,8 @@ func (s sample) save(t testing.TB) (x, y string) {
 	t.Helper()
 	dir, rows := t.TempDir(), int64(len(s.labels))
 	x, y = filepath.Join(dir, "logits.npy"), filepath.Join(dir, "labels.npy")
-	check(t, os.WriteFile(x, append(npy.AppendHeader(nil, "<f4", rows, int64(s.classes)), dtype.Bytes(s.logits)...), 0o600))
+	header := npy.AppendHeader(nil, "<f4", rows, int64(s.classes))
+	check(t, os.WriteFile(x, append(header, dtype.Bytes(s.logits)...), 0o600))
 	check(t, os.WriteFile(y, append(npy.AppendHeader(nil, "<i8", rows), dtype.Bytes(s.labels)...), 0o600))
 	return x, y
 }

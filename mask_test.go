@@ -40,7 +40,8 @@ func TestMaskedClassesScoreInfinityUnderEveryScore(t *testing.T) {
 			if top := slices.Max(predict(t, c, s.x(), gpucal.PredictOptions{}).Classes); int(top) >= classes-2 {
 				t.Errorf("%s: a set holds the masked class %d", score, top)
 			}
-			if !strings.Contains(said.String(), "2 of 500 true labels are masked") || !strings.Contains(text(t, c), `"format": 1`) {
+			if !strings.Contains(said.String(), "2 of 500 true labels are masked") ||
+				!strings.Contains(text(t, c), `"format": 1`) {
 				t.Errorf("%s: the warnings are %q, and the file %.30q", score, said, text(t, c))
 			}
 		}
@@ -57,13 +58,15 @@ func TestManyMaskedLabelsAreCoveredByAnInfiniteThreshold(t *testing.T) {
 	c, err := gpucal.Read(strings.NewReader(file))
 	check(t, err)
 	e := evaluate(t, c, s, gpucal.PredictOptions{})
-	if e.Coverage != 1 || e.Verdict.Result != gpucal.Plausible || text(t, merged) != file || !strings.Contains(file, `"format": 2`) {
+	if e.Coverage != 1 || e.Verdict.Result != gpucal.Plausible ||
+		text(t, merged) != file || !strings.Contains(file, `"format": 2`) {
 		t.Errorf("coverage %v is %s, from %s", e.Coverage, e.Verdict.Result, file)
 	}
 }
 
 func TestAProbabilityOfZeroIsNoMask(t *testing.T) {
-	rows, labels := slices.Repeat([][]float32{{0.75, 0.25, 0}, {0.5, 0.5, 0}}, 200), slices.Repeat([]int{0, 1, 2, 0}, 100)
+	rows := slices.Repeat([][]float32{{0.75, 0.25, 0}, {0.5, 0.5, 0}}, 200)
+	labels := slices.Repeat([]int{0, 1, 2, 0}, 100)
 	for name, opts := range map[string]gpucal.Options{
 		"as given": {}, "tempered": {Temperature: 2}, "scaled": {Tune: gpucal.Tuning{VectorScaling: true}},
 	} {

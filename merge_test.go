@@ -21,10 +21,12 @@ func FuzzMerge(f *testing.F) {
 	}
 	path := filepath.Join(f.TempDir(), "p")
 	f.Fuzz(func(t *testing.T, data []byte) {
-		if err := os.WriteFile(path, binary.LittleEndian.AppendUint32(data[:len(data):len(data)], crc32.ChecksumIEEE(data)), 0o600); err != nil {
+		sealed := binary.LittleEndian.AppendUint32(data[:len(data):len(data)], crc32.ChecksumIEEE(data))
+		if err := os.WriteFile(path, sealed, 0o600); err != nil {
 			t.Fatal(err)
 		}
-		if _, err := gpucal.Merge(t.Context(), []string{path}, gpucal.MergeOptions{Output: path + ".json"}); err != nil {
+		opts := gpucal.MergeOptions{Output: path + ".json"}
+		if _, err := gpucal.Merge(t.Context(), []string{path}, opts); err != nil {
 			return
 		}
 		if _, err := gpucal.Load(path + ".json"); err != nil {

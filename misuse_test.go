@@ -161,7 +161,8 @@ func TestACalibratorSurvivesJSON(t *testing.T) {
 	check(t, err)
 	var back config
 	check(t, json.Unmarshal(data, &back))
-	if got := []string{text(t, back.Pointer), text(t, &back.Value)}; !slices.Equal(got, []string{text(t, c), text(t, c)}) {
+	got := []string{text(t, back.Pointer), text(t, &back.Value)}
+	if !slices.Equal(got, []string{text(t, c), text(t, c)}) {
 		t.Errorf("got %s from %s", got, data)
 	}
 	mentions(t, json.Unmarshal([]byte(`{"Pointer": {}}`), &back), "not a valid calibrator")

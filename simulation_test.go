@@ -72,7 +72,9 @@ type promise struct {
 }
 
 // trial calibrates on fresh rows, and returns the sets of the whole population.
-func (p *population) trial(t *testing.T, rng *rand.Rand, of promise, opts gpucal.Options) (*gpucal.Calibrator, *gpucal.Sets) {
+func (p *population) trial(
+	t *testing.T, rng *rand.Rand, of promise, opts gpucal.Options,
+) (*gpucal.Calibrator, *gpucal.Sets) {
 	s := sample{classes: p.classes}
 	var groups, folds []int
 	var weights []float64

@@ -33,7 +33,8 @@ func TestTuningKeepsTheGuaranteeOnASortedFile(t *testing.T) {
 	}
 	for trial := range uint64(60) {
 		s, test := spoiled(49).sortedByClass(), spoiled(200)
-		c := calibrate(t, s.x(), s.y(), gpucal.Options{Seed: trial, Tune: gpucal.Tuning{Temperature: true, Score: true, Lambda: true, KReg: true, Rows: 20}})
+		tuning := gpucal.Tuning{Temperature: true, Score: true, Lambda: true, KReg: true, Rows: 20}
+		c := calibrate(t, s.x(), s.y(), gpucal.Options{Seed: trial, Tune: tuning})
 		coverages = append(coverages, covered(predict(t, c, test.x(), gpucal.PredictOptions{}), test, nil))
 	}
 	meanIs(t, "tuned", coverages, 0.9, 0.9)
@@ -53,7 +54,10 @@ func TestTheSampleIsLeftOutOfCalibration(t *testing.T) {
 		keys = append(keys, key.Bits(i))
 	}
 	last := slices.Sorted(slices.Values(keys))[999]
-	rule := scores.Rule{Weigher: scores.NewWeigher(false, c.Method().Temperature, false), Key: scores.NewKey(9, scores.Calibration)}
+	rule := scores.Rule{
+		Weigher: scores.NewWeigher(false, c.Method().Temperature, false),
+		Key:     scores.NewKey(9, scores.Calibration),
+	}
 	var want []float64
 	for i, label := range s.labels {
 		if _, all := rule.Reference(s.row(i), int64(i)); keys[i] > last {

@@ -29,7 +29,8 @@ func TestRanksOfBadArguments(t *testing.T) {
 func TestLawsOfBadArguments(t *testing.T) {
 	huge := coverage.Law{Rows: math.MaxInt64, Rank: 1 << 62}
 	for _, count := range []coverage.CountLaw{
-		huge.Among(math.MaxInt64), huge.Among(-1), coverage.Law{Rows: -1}.Among(5), coverage.Law{Rows: 3, Rank: 5}.Among(5),
+		huge.Among(math.MaxInt64), huge.Among(-1),
+		coverage.Law{Rows: -1}.Among(5), coverage.Law{Rows: 3, Rank: 5}.Among(5),
 	} {
 		if !math.IsNaN(count.CDF(1<<62)) || !math.IsNaN(count.Mean()) || count.Quantile(0.5) != -1 {
 			t.Errorf("%v has figures", count)

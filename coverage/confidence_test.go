@@ -36,9 +36,11 @@ func TestRankWithConfidenceInExactArithmetic(t *testing.T) {
 				for atLeast[k].Cmp(delta) > 0 {
 					k++
 				}
-				got, least := coverage.RankWithConfidence(n, alpha(t, a), alpha(t, d)), coverage.MinRowsWithConfidence(alpha(t, a), alpha(t, d))
+				got := coverage.RankWithConfidence(n, alpha(t, a), alpha(t, d))
+				least := coverage.MinRowsWithConfidence(alpha(t, a), alpha(t, d))
 				if got != k || (k <= n) != (n >= least) {
-					t.Fatalf("n = %d, alpha = %s, delta = %s: rank %d and least n %d, but k = %d", n, a, d, got, least, k)
+					t.Fatalf("n = %d, alpha = %s, delta = %s: rank %d and least n %d, but k = %d",
+						n, a, d, got, least, k)
 				}
 			}
 			atLeast = append(atLeast, new(big.Rat))

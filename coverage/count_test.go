@@ -76,7 +76,9 @@ func TestCountLawOnManyRows(t *testing.T) {
 		law := coverage.Law{Rows: c.n, Rank: c.k}.Among(c.m)
 		near(t, c, law.CDF(c.j), c.cdf, 1e-9)
 		near(t, c, law.Survival(c.j), c.survival, 1e-9)
-		if low, high := law.Interval(0.95); law.CDF(low-1) >= 0.025 || law.CDF(low) < 0.025 || law.Survival(high) > 0.025 || law.Survival(high-1) <= 0.025 {
+		low, high := law.Interval(0.95)
+		if law.CDF(low-1) >= 0.025 || law.CDF(low) < 0.025 ||
+			law.Survival(high) > 0.025 || law.Survival(high-1) <= 0.025 {
 			t.Errorf("%v: interval %d to %d", law, low, high)
 		}
 	}

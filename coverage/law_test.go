@@ -54,11 +54,13 @@ func TestLawAgainstSciPyOnManyRows(t *testing.T) {
 func TestPointMasses(t *testing.T) {
 	for law, at := range map[coverage.Law]float64{{Rows: 8, Rank: 9}: 1, {Rows: 0, Rank: 1}: 1, {Rows: 8, Rank: 0}: 0} {
 		low, high := law.Interval(0.95)
-		if law.Mean() != at || law.StdDev() != 0 || low != at || high != at || law.CDF(at) != 1 || law.CDF(at-0.01) != 0 {
+		if law.Mean() != at || law.StdDev() != 0 || low != at || high != at ||
+			law.CDF(at) != 1 || law.CDF(at-0.01) != 0 {
 			t.Errorf("%v is not a point mass at %v", law, at)
 		}
 		count, j := law.Among(5), int64(5*at)
-		if low, high := count.Interval(1); low != j || high != j || count.Prob(j) != 1 || count.CDF(j-1) != 0 || count.Survival(j) != 0 {
+		if low, high := count.Interval(1); low != j || high != j ||
+			count.Prob(j) != 1 || count.CDF(j-1) != 0 || count.Survival(j) != 0 {
 			t.Errorf("%v is not a point mass at %v", count, j)
 		}
 	}

@@ -64,7 +64,10 @@ func NewPlan(opts PlanOptions) (Plan, error) {
 	if err := opts.check(); err != nil {
 		return Plan{}, err
 	}
-	p := Plan{Rows: opts.Rows, Alpha: opts.Alpha, Delta: opts.Delta, Epsilon: opts.Epsilon, Confidence: cmp.Or(opts.Confidence, 0.95)}
+	p := Plan{
+		Rows: opts.Rows, Alpha: opts.Alpha, Delta: opts.Delta, Epsilon: opts.Epsilon,
+		Confidence: cmp.Or(opts.Confidence, 0.95),
+	}
 	b := newBand(p.Alpha, p.Epsilon)
 	if p.Rows == 0 {
 		var err error
@@ -90,7 +93,9 @@ func NewPlan(opts PlanOptions) (Plan, error) {
 	if opts.Horizon > 0 {
 		count := law.Among(opts.Horizon)
 		low, high := count.Interval(p.Confidence)
-		p.Horizon = &Horizon{Rows: opts.Horizon, Mean: count.Mean(), StdDev: count.StdDev(), CoveredRange: [2]int64{low, high}}
+		p.Horizon = &Horizon{
+			Rows: opts.Horizon, Mean: count.Mean(), StdDev: count.StdDev(), CoveredRange: [2]int64{low, high},
+		}
 	}
 	return p, nil
 }
@@ -104,9 +109,11 @@ func (o PlanOptions) check() error {
 	case o.Horizon < 0 || o.Horizon > maxRows:
 		return fmt.Errorf("horizon %d is not between 1 and 10^12", o.Horizon)
 	case (o.Rows == 0) == (o.Epsilon == 0):
-		return errors.New("give either epsilon and confidence, to find the rows needed, or rows, to find their coverage")
+		return errors.New("give either epsilon and confidence, to find the rows needed, " +
+			"or rows, to find their coverage")
 	case o.Rows == 0 && o.Delta != Alpha{}:
-		return errors.New("delta needs rows: it moves the coverage above 1-alpha, while epsilon asks for coverage around it")
+		return errors.New("delta needs rows: it moves the coverage above 1-alpha, " +
+			"while epsilon asks for coverage around it")
 	case o.Rows == 0 && o.Confidence == 0:
 		return errors.New("epsilon needs a confidence, such as 0.95")
 	case o.Confidence != 0:

@@ -59,7 +59,8 @@ func TestParseAlpha(t *testing.T) {
 			t.Errorf("%q gave %v", text, got)
 		}
 	}
-	for _, text := range []string{"", "0", "1", "1.0", "-0.1", "90", "NaN", "1/10", "0x.1p0", "10%", "1e-999999999", "1e-999"} {
+	invalid := []string{"", "0", "1", "1.0", "-0.1", "90", "NaN", "1/10", "0x.1p0", "10%", "1e-999999999", "1e-999"}
+	for _, text := range invalid {
 		if got, err := coverage.ParseAlpha(text); err == nil {
 			t.Errorf("%q gave %v", text, got)
 		}

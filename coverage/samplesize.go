@@ -23,7 +23,8 @@ func SampleSize(alpha Alpha, epsilon, confidence float64) (int64, error) {
 		return 0, errNoAlpha
 	}
 	if !isLevel(epsilon) {
-		return 0, fmt.Errorf("epsilon %v is not strictly between 0 and 1; for coverage within one percentage point, use 0.01", epsilon)
+		return 0, fmt.Errorf("epsilon %v is not strictly between 0 and 1; "+
+			"for coverage within one percentage point, use 0.01", epsilon)
 	}
 	if err := checkConfidence(confidence); err != nil {
 		return 0, err
@@ -50,7 +51,8 @@ func SampleSize(alpha Alpha, epsilon, confidence float64) (int64, error) {
 		}
 	}
 	if n > maxRows {
-		return 0, fmt.Errorf("alpha %v, epsilon %v and confidence %v need more than 10^12 rows; raise epsilon or alpha", alpha, epsilon, confidence)
+		return 0, fmt.Errorf("alpha %v, epsilon %v and confidence %v need more than 10^12 rows; "+
+			"raise epsilon or alpha", alpha, epsilon, confidence)
 	}
 	return n, nil
 }

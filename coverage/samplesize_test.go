@@ -55,7 +55,10 @@ func TestSampleSizeOfManyRows(t *testing.T) {
 }
 
 func TestSampleSizeErrors(t *testing.T) {
-	for _, c := range [][2]float64{{0, 0.9}, {1, 0.9}, {math.NaN(), 0.9}, {0.1, 0}, {0.1, 1}, {0.1, math.NaN()}, {1e-300, 0.9}} {
+	invalid := [][2]float64{
+		{0, 0.9}, {1, 0.9}, {math.NaN(), 0.9}, {0.1, 0}, {0.1, 1}, {0.1, math.NaN()}, {1e-300, 0.9},
+	}
+	for _, c := range invalid {
 		if n, err := coverage.SampleSize(alpha(t, "0.1"), c[0], c[1]); err == nil {
 			t.Errorf("%v gave %d", c, n)
 		}

@@ -41,8 +41,8 @@ func TestBadArgumentsAreErrors(t *testing.T) {
 	calibrate := func(d Data, opts Options) error { return second(Calibrate(ctx, d, opts)) }
 	predict := func(c *Calibrator, d Data) error { return second(c.Predict(ctx, d, PredictOptions{})) }
 
-	wantError(t, calibrate(Data{}, Options{}), "--prediction")
-	wantError(t, calibrate(Data{Prediction: mu}, Options{}), "--target")
+	wantError(t, calibrate(Data{}, Options{}), "Prediction")
+	wantError(t, calibrate(Data{Prediction: mu}, Options{}), "Target")
 	wantError(t, calibrate(Data{Prediction: repeated(0, 0), Target: repeated(0, 0)}, Options{}), "no rows")
 	wantError(t, calibrate(Data{Prediction: mu, Target: repeated(0, 29)}, Options{}), "29")
 	wantError(t, calibrate(Data{Prediction: mu, Target: gpucal.Matrix(nil)}, Options{}), "nil")
@@ -50,18 +50,19 @@ func TestBadArgumentsAreErrors(t *testing.T) {
 	wantError(t, calibrate(with(func(d *Data) { d.Weights = gpucal.PerFold(mu) }), Options{}), "PerFold")
 	wantError(t, calibrate(with(func(d *Data) { d.Folds = repeated(1, 30) }), Options{}), "one fold")
 	wantError(t, calibrate(data, Options{ExactAlphas: []coverage.Alpha{{}}}), "zero Alpha")
-	wantError(t, calibrate(data, Options{Score: Signed, LowerShare: math.NaN()}), "--lower-share")
-	wantError(t, calibrate(data, Options{Bins: 2}), "--bin-by")
+	wantError(t, calibrate(data, Options{Score: Signed, LowerShare: math.NaN()}), "LowerShare")
+	wantError(t, calibrate(data, Options{Bins: 2}), "BinBy")
 	byBins := with(func(d *Data) { d.BinBy = mu })
-	wantError(t, calibrate(byBins, Options{BinEdges: []float64{}}), "--bin-by")
+	wantError(t, calibrate(byBins, Options{BinEdges: []float64{}}), "BinBy")
 	wantError(t, calibrate(byBins, Options{BinEdges: []float64{1, 1}}), "rising")
 	wantError(t, calibrate(byBins, Options{BinEdges: []float64{math.NaN()}}), "finite")
 	wantError(t, calibrate(with(func(d *Data) { d.BinBy = repeated(0, 0) }), Options{Bins: 2}), "no rows")
 
-	wantError(t, predict(c, Data{}), "--prediction")
+	wantError(t, predict(c, Data{}), "Prediction")
 	wantError(t, predict(c, Data{Prediction: gpucal.PerFold(mu, mu)}), "PerFold")
 	wantError(t, predict(c, Data{Prediction: gpucal.Matrix(table.X)}), "takes 1 number")
-	folded := mustCalibrate(t, with(func(d *Data) { d.Folds = gpucal.Vector(slices.Repeat([]int64{0, 1}, 15)) }), Options{})
+	folds := gpucal.Vector(slices.Repeat([]int64{0, 1}, 15))
+	folded := mustCalibrate(t, with(func(d *Data) { d.Folds = folds }), Options{})
 	wantError(t, predict(folded, Data{Prediction: gpucal.PerFold(mu)}), "has 2 folds")
 	wantError(t, predict(folded, Data{Prediction: gpucal.PerFold(mu, gpucal.Input{})}), "is empty")
 	wantError(t, predict(folded, Data{Prediction: gpucal.PerFold(mu, repeated(0, 29))}), "29")
@@ -80,13 +81,13 @@ func TestBadArgumentsAreErrors(t *testing.T) {
 
 	ab, ba := &Table{X: table.X, Y: table.Y, Names: []string{"a", "b"}}, &Table{X: table.X, Names: []string{"b", "a"}}
 	wantError(t, second(Fit(ctx, ab, ba, FitOptions{})), "same order")
-	wantError(t, second(Fit(ctx, table, nil, FitOptions{})), "--test")
+	wantError(t, second(Fit(ctx, table, nil, FitOptions{})), "give them with test")
 	wantError(t, second(Fit(ctx, table, &Table{}, FitOptions{})), "no rows")
 	wantError(t, second(Fit(ctx, table, &Table{X: table.X, Y: table.Y[1:]}, FitOptions{})), "29 targets")
 	wantError(t, second(Fit(ctx, &Table{X: table.X, Y: table.Y[1:]}, table, FitOptions{})), "29 targets")
 	wantError(t, second(LOCO(ctx, nil, LOCOOptions{})), "no rows")
 	wantError(t, second(LOCO(ctx, ba, LOCOOptions{})), "0 targets")
-	wantError(t, second(ReadTable(ctx, nil, TableOptions{})), "--target")
+	wantError(t, second(ReadTable(ctx, nil, TableOptions{})), "Target")
 	wantError(t, second(ReadTable(ctx, nil, TableOptions{Like: &Table{}})), "no features")
 
 	var none context.Context
@@ -208,7 +209,8 @@ func TestAFaultyLearnerIsAnError(t *testing.T) {
 		learning := Learning{Learner: anyQuantile{learner}}
 		for method := range methods {
 			if method != Parametric {
-				wantError(t, second(Fit(t.Context(), table, table, FitOptions{Method: method, Learning: learning})), want)
+				opts := FitOptions{Method: method, Learning: learning}
+				wantError(t, second(Fit(t.Context(), table, table, opts)), want)
 			}
 		}
 		wantError(t, second(Fit(t.Context(), table, table, FitOptions{Score: CQR, Learning: learning})), want)

@@ -38,7 +38,8 @@ func binNames(edges []float64) (names []string) {
 // about equally many rows. It is empty, but not nil, for a constant feature.
 func quantileEdges(ctx context.Context, d Data, bins int, running gpucal.Running) ([]float64, error) {
 	if slices.ContainsFunc(slices.Concat(d.Tables, input.Of(d.BinBy).Specs()), input.IsPipe) {
-		return nil, option.Errorf("%v reads the feature twice, which a pipe does not allow; give %v", option.Bins, option.BinEdges)
+		return nil, option.Errorf("%v reads the feature twice, which a pipe does not allow; give %v",
+			option.Bins, option.BinEdges)
 	}
 	feature := d.reading()
 	feature.BinBy = d.BinBy
@@ -62,7 +63,8 @@ func quantileEdges(ctx context.Context, d Data, bins int, running gpucal.Running
 		return store.Select(ctx, ranks, p.Threads)
 	})
 	if made := len(edges) + 1; err == nil && made < bins {
-		p.Warn(fmt.Sprintf("%s has only %d distinct value(s), so %v gives %d bin(s), one for each", p.Feed.Outputs.Info().Name, made, option.Bins.Is(bins), made))
+		p.Warn(fmt.Sprintf("%s has only %d distinct value(s), so %v gives %d bin(s), one for each",
+			p.Feed.Outputs.Info().Name, made, option.Bins.Is(bins), made))
 	}
 	return edges, err
 }

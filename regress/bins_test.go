@@ -43,9 +43,11 @@ func TestBinsOfTiedFeatures(t *testing.T) {
 		x    []float64
 		want []int64
 	}{
-		"mostly zeros":       {slices.Concat(same(0, 850), same(1, 150)), []int64{850, 150}},
-		"mostly ones":        {slices.Concat(same(0, 150), same(1, 850)), []int64{150, 850}},
-		"zeros of two signs": {slices.Concat(same(math.Copysign(0, -1), 450), same(0, 400), same(1, 150)), []int64{850, 150}},
+		"mostly zeros": {slices.Concat(same(0, 850), same(1, 150)), []int64{850, 150}},
+		"mostly ones":  {slices.Concat(same(0, 150), same(1, 850)), []int64{150, 850}},
+		"zeros of two signs": {
+			slices.Concat(same(math.Copysign(0, -1), 450), same(0, 400), same(1, 150)), []int64{850, 150},
+		},
 		"three values":       {slices.Concat(same(0, 50), same(1, 900), same(2, 50)), []int64{50, 900, 50}},
 		"constant":           {same(7, 1000), []int64{1000}},
 		"tied at the bottom": {slices.Concat(same(0, 850), rising(1, 150)), []int64{850, 50, 50, 50}},
@@ -55,12 +57,13 @@ func TestBinsOfTiedFeatures(t *testing.T) {
 		"close values":       {rising(1e12, 1000), []int64{250, 250, 250, 250}},
 	} {
 		calibrator, rows, warnings := binned(t, c.x, 4)
-		if !slices.Equal(rows, c.want) || strings.Contains(warnings, "--bins 4 gives") != (len(rows) < 4) {
+		if !slices.Equal(rows, c.want) || strings.Contains(warnings, "Bins: 4 gives") != (len(rows) < 4) {
 			t.Errorf("%s: bins of %v, want %v; it warned %q", name, rows, c.want, warnings)
 		}
 		data := Data{Prediction: repeated(0, len(c.x)), BinBy: gpucal.Vector(c.x)}
 		groups := calibrator.Levels()[0].Groups
-		if last := mustPredict(t, calibrator, data)[len(c.x)-1]; last.Upper != float64(groups[len(groups)-1].Threshold) {
+		last := mustPredict(t, calibrator, data)[len(c.x)-1]
+		if last.Upper != float64(groups[len(groups)-1].Threshold) {
 			t.Errorf("%s: the last row has %v, which is not the interval of the last of %v", name, last, groups)
 		}
 		if len(slices.CompactFunc(groups, func(a, b coverage.Group) bool { return a.Name == b.Name })) != len(rows) {
@@ -87,7 +90,8 @@ func TestBinsAreAllSpentAndNeverEmpty(t *testing.T) {
 		if len(rows) != min(bins, distinct) || slices.Contains(rows, 0) {
 			t.Fatalf("trial %d: %d bins of %d values have the rows %v", trial, bins, distinct, rows)
 		}
-		if quantiles = slices.Compact(quantiles); len(quantiles) == bins && !slices.Equal(c.saved.BinEdges, quantiles[1:]) {
+		quantiles = slices.Compact(quantiles)
+		if len(quantiles) == bins && !slices.Equal(c.saved.BinEdges, quantiles[1:]) {
 			t.Fatalf("trial %d: the edges %v are not the quantiles %v", trial, c.saved.BinEdges, quantiles[1:])
 		}
 	}

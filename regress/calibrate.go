@@ -49,7 +49,8 @@ type Options struct {
 // not trained on, and their targets. An interval then holds the target with
 // probability at least 1−α, for rows exchangeable with these.
 func Calibrate(ctx context.Context, data Data, opts Options) (*Calibrator, error) {
-	c := &Calibrator{saved: saved{Header: calfile.Header{Format: calfile.Format, Task: calfile.Regression}, Score: opts.score(&data)}}
+	header := calfile.Header{Format: calfile.Format, Task: calfile.Regression}
+	c := &Calibrator{saved: saved{Header: header, Score: opts.score(&data)}}
 	if len(opts.BinEdges) > 0 {
 		c.saved.BinEdges = slices.Clone(opts.BinEdges)
 	}
@@ -89,7 +90,8 @@ func Calibrate(ctx context.Context, data Data, opts Options) (*Calibrator, error
 		return nil, err
 	}
 	if given(data.Folds) && len(names.Names()) < 2 {
-		return nil, fmt.Errorf("every row is in one fold, and CV+ needs two or more; check the column given to %v", option.Folds)
+		return nil, fmt.Errorf("every row is in one fold, and CV+ needs two or more; "+
+			"check the column given to %v", option.Folds)
 	}
 	rules := make([]*threshold.Rule, 2)
 	for i, collector := range collectors {
@@ -110,8 +112,10 @@ func (c *Calibrator) score(ctx context.Context, p *pass, collectors []*threshold
 	return p.do(ctx, func(b *engine.Block) error {
 		b.Scores = dtype.Resize(b.Scores, b.Rows)
 		for i := range b.Scores {
-			if b.Scores[i] = c.saved.Score.value(p.estimate(b, i), b.Columns[targetColumn][i]); math.IsInf(b.Scores[i], 0) {
-				return &backend.RowError{Row: i, Err: errors.New("has a score too large for float64; rescale the target, or check the row")}
+			b.Scores[i] = c.saved.Score.value(p.estimate(b, i), b.Columns[targetColumn][i])
+			if math.IsInf(b.Scores[i], 0) {
+				err := errors.New("has a score too large for float64; rescale the target, or check the row")
+				return &backend.RowError{Row: i, Err: err}
 			}
 		}
 		return nil
@@ -155,7 +159,8 @@ func (o *Options) specs(d *Data, s *saved) (_ []threshold.Spec, err error) {
 	if spec.Delta, err = threshold.Delta(o.Delta); err != nil {
 		return nil, err
 	}
-	if err := cmp.Or(s.Score.check(), d.checkPerFold(false), d.checkScore(s.Score), checkEdges(o.BinEdges)); err != nil {
+	if err := cmp.Or(s.Score.check(), d.checkPerFold(false), d.checkScore(s.Score),
+		checkEdges(o.BinEdges)); err != nil {
 		return nil, err
 	}
 	if given(d.Groups) || given(d.BinBy) {
@@ -164,12 +169,16 @@ func (o *Options) specs(d *Data, s *saved) (_ []threshold.Spec, err error) {
 	switch {
 	case !given(d.Target):
 		return nil, option.Errorf("calibration needs the true values; name their column with %v", option.Target)
-	case given(d.BinBy) != (o.Bins != 0 || len(o.BinEdges) > 0) || o.Bins != 0 && (len(o.BinEdges) > 0 || o.Bins < 2 || o.Bins > maxBins):
-		return nil, option.Errorf("%v goes with either %v or %v, which is from 2 to %d", option.BinBy, option.BinEdges, option.Bins, maxBins)
+	case given(d.BinBy) != (o.Bins != 0 || len(o.BinEdges) > 0) ||
+		o.Bins != 0 && (len(o.BinEdges) > 0 || o.Bins < 2 || o.Bins > maxBins):
+		return nil, option.Errorf("%v goes with either %v or %v, which is from 2 to %d",
+			option.BinBy, option.BinEdges, option.Bins, maxBins)
 	case o.LowerShare != 0 && (s.Score != Signed || !(o.LowerShare > 0 && o.LowerShare < 1)):
-		return nil, option.Errorf("%v is for %v, and must be between 0 and 1", option.LowerShare, option.Score.Is("signed"))
+		return nil, option.Errorf("%v is for %v, and must be between 0 and 1",
+			option.LowerShare, option.Score.Is("signed"))
 	case given(d.Folds) && (s.Score != Abs || spec.By != threshold.All):
-		return nil, option.Errorf("CV+ (%v) is defined for the score abs, over all the rows together; leave out other scores and groups", option.Folds)
+		return nil, option.Errorf("CV+ (%v) is defined for the score abs, over all the rows together; "+
+			"leave out other scores and groups", option.Folds)
 	case given(d.Folds):
 		spec.By = threshold.ByFold
 	}
@@ -204,7 +213,8 @@ func splitAlpha(alpha coverage.Alpha, lowerShare float64) (lower, upper coverage
 	lower, lowerErr := coverage.ParseAlpha(part.FloatString(digits))
 	upper, upperErr := coverage.ParseAlpha(whole.Sub(whole, part).FloatString(digits))
 	if lowerErr != nil || upperErr != nil {
-		err = option.Errorf("alpha %v cannot be split by %v; give fewer digits", alpha, option.LowerShare.Is(lowerShare))
+		err = option.Errorf("alpha %v cannot be split by %v; give fewer digits",
+			alpha, option.LowerShare.Is(lowerShare))
 	}
 	return lower, upper, err
 }

@@ -44,7 +44,8 @@ func TestEachScoreCoversAtItsRank(t *testing.T) {
 			if err != nil {
 				t.Fatal(err)
 			}
-			if coverages = append(coverages, e.Coverage); e.Verdict.Result != gpucal.Plausible || math.Abs(e.Verdict.Expected-0.8) > 1e-9 {
+			coverages = append(coverages, e.Coverage)
+			if e.Verdict.Result != gpucal.Plausible || math.Abs(e.Verdict.Expected-0.8) > 1e-9 {
 				alarms++
 			}
 		}
@@ -67,7 +68,9 @@ func TestFormat1OpensWhole(t *testing.T) {
 	}
 	// In bin 1 the residuals were 1 to 9, and in bin 2 ten times that.
 	got, err := c.Predict(t.Context(), Data{
-		Prediction: gpucal.Vector([]float64{100, 100}), BinBy: gpucal.Vector([]float64{0, 0.5}), Weights: gpucal.Vector([]float64{1, 1}),
+		Prediction: gpucal.Vector([]float64{100, 100}),
+		BinBy:      gpucal.Vector([]float64{0, 0.5}),
+		Weights:    gpucal.Vector([]float64{1, 1}),
 	}, PredictOptions{})
 	if want := []Interval{{100, 102, 108}, {100, 120, 180}}; err != nil || !slices.Equal(got, want) {
 		t.Errorf("got %v (%v), want %v", got, err, want)

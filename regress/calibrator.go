@@ -161,21 +161,25 @@ func (s *saved) check() error {
 	if err := errors.Join(s.Score.check(), checkEdges(s.BinEdges)); err != nil {
 		return err
 	}
-	if s.Rows < 1 || (s.Lower != nil) != (s.Score == Signed) || s.By == threshold.ByFold && (s.Score != Abs || len(s.Kept) < 2) {
+	if s.Rows < 1 || (s.Lower != nil) != (s.Score == Signed) ||
+		s.By == threshold.ByFold && (s.Score != Abs || len(s.Kept) < 2) {
 		return errors.New("its rows or rules do not suit its score")
 	}
 	if s.BinEdges != nil && s.By != threshold.ByGroup {
 		return errors.New("it has bins but no groups")
 	}
 	for _, rule := range s.rules() {
-		if slices.ContainsFunc(rule.Kept, func(k threshold.Kept) bool { return slices.ContainsFunc(k.Scores, notFinite) }) {
+		hasNotFinite := func(k threshold.Kept) bool { return slices.ContainsFunc(k.Scores, notFinite) }
+		if slices.ContainsFunc(rule.Kept, hasNotFinite) {
 			return errors.New("it has a score that is not finite")
 		}
 		if err := rule.Check(s.Rows, 0); err != nil {
 			return err
 		}
 		strata := len(rule.Strata(0, s.Rows))
-		if len(rule.Levels) != len(s.Alphas) || rule.By != s.By || rule.Weighted != s.Weighted || rule.Smooth != nil || strata != len(s.Strata(0, s.Rows)) || s.BinEdges != nil && strata != len(s.BinEdges)+1 {
+		if len(rule.Levels) != len(s.Alphas) || rule.By != s.By || rule.Weighted != s.Weighted ||
+			rule.Smooth != nil || strata != len(s.Strata(0, s.Rows)) ||
+			s.BinEdges != nil && strata != len(s.BinEdges)+1 {
 			return errors.New("its rules do not match its levels or bins")
 		}
 	}

@@ -85,7 +85,8 @@ func numbers(in gpucal.Input, noun string, o *option.Option, index, width int) e
 	}
 	return engine.Column{Request: r, Side: func(_ *engine.Pass, s source.Source, _ dtype.Type) (engine.Side, error) {
 		if info := s.Info(); info.Width() != width || info.Type == dtype.Text {
-			return engine.Side{}, fmt.Errorf("%s: it holds %v values in shape %s, but %v takes %d number(s) for each row; "+
+			return engine.Side{}, fmt.Errorf("%s: it holds %v values in shape %s, "+
+				"but %v takes %d number(s) for each row; "+
 				"under CV+ that is a prediction from each fold's model, as in 'mu_*'",
 				info.Name, info.Type, source.ShapeText(info.Shape), o, width)
 		}

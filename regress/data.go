@@ -55,11 +55,14 @@ func perFold(in gpucal.Input) bool { return input.Of(in).Folds() != nil }
 func (d *Data) checkScore(score Score) error {
 	switch {
 	case given(d.Lower) != given(d.Upper) || given(d.Lower) != (score == CQR):
-		return option.Errorf("the score cqr goes with both %v and %v, and no other score does; the score here is %s", option.Lower, option.Upper, score)
+		return option.Errorf("the score cqr goes with both %v and %v, and no other score does; "+
+			"the score here is %s", option.Lower, option.Upper, score)
 	case given(d.Scale) != (score == Scaled):
-		return option.Errorf("the score scaled goes with %v, and no other score does; the score here is %s", option.Scale, score)
+		return option.Errorf("the score scaled goes with %v, and no other score does; "+
+			"the score here is %s", option.Scale, score)
 	case !given(d.Prediction) && !perFold(d.Prediction) && score != CQR:
-		return option.Errorf("the score %s needs the model's predictions; name their column with %v", score, option.Prediction)
+		return option.Errorf("the score %s needs the model's predictions; name their column with %v",
+			score, option.Prediction)
 	case given(d.Groups) && given(d.BinBy):
 		return option.Errorf("%v and %v both make groups; choose one", option.Groups, option.BinBy)
 	}

@@ -73,8 +73,10 @@ func TestEndsAreTheLastFloatsWithinTheThreshold(t *testing.T) {
 		more := []float64{mu, hi, 0, mu - q, mu + q, -math.MaxFloat64, math.MaxFloat64}
 		checkEnds(t, about, Abs.interval(e, q, q), func(y float64) bool { return math.Abs(y-mu) <= q }, more...)
 		checkEnds(t, about, Scaled.interval(e, q, q), func(y float64) bool { return math.Abs(y-mu)/rho <= q }, more...)
-		checkEnds(t, about, Signed.interval(e, low, high), func(y float64) bool { return mu-y <= low && y-mu <= high }, more...)
-		checkEnds(t, about, CQR.interval(e, high, high), func(y float64) bool { return max(mu-y, y-hi) <= high }, more...)
+		checkEnds(t, about, Signed.interval(e, low, high),
+			func(y float64) bool { return mu-y <= low && y-mu <= high }, more...)
+		checkEnds(t, about, CQR.interval(e, high, high),
+			func(y float64) bool { return max(mu-y, y-hi) <= high }, more...)
 	}
 }
 
@@ -197,7 +199,8 @@ func TestEveryMethodCoversRowsThatAllTie(t *testing.T) {
 				t.Errorf("%s: %v for the target %v", about, fitted.Intervals[0], y)
 			}
 			if opts.Method != SLCP && opts.Method != Full && opts.Score == "" {
-				checkEnds(t, about, fitted.Intervals[0], func(v float64) bool { return math.Abs(v-mu) <= math.Abs(y-mu) })
+				inside := func(v float64) bool { return math.Abs(v-mu) <= math.Abs(y-mu) }
+				checkEnds(t, about, fitted.Intervals[0], inside)
 			}
 		}
 	}

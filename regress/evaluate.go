@@ -103,7 +103,8 @@ func (v *evaluator) take(b *engine.Block, intervals []Interval) error {
 			width = 0
 		} else {
 			widths = append(widths, width)
-			v.scores += interval.Upper - interval.Lower + float64(v.penalty*(max(0, interval.Lower-y)+max(0, y-interval.Upper)))
+			outside := max(0, interval.Lower-y) + max(0, y-interval.Upper)
+			v.scores += interval.Upper - interval.Lower + float64(v.penalty*outside)
 		}
 		stratum, share := v.stratum(b, i), 0.0
 		if v.saved.Weighted {

@@ -88,15 +88,31 @@ type method struct {
 var (
 	marginal = new(threshold.Rule).Describe().Sentence()
 	methods  = map[Method]method{
-		Split:         {(*fitting).split, marginal, false},
-		MultiSplit:    {(*fitting).split, marginal, false},
-		SLCP:          {(*fitting).localised, marginal, false},
-		ROO:           {(*fitting).rankOneOut, "coverage at least 1-alpha for each training row, on average over training sets", false},
-		Full:          {(*fitting).full, "coverage at least 1-alpha, on average over training sets", true},
-		Jackknife:     {(*fitting).jackknife, "none for a finite sample; coverage is near 1-alpha if the learner is stable", true},
+		Split:      {(*fitting).split, marginal, false},
+		MultiSplit: {(*fitting).split, marginal, false},
+		SLCP:       {(*fitting).localised, marginal, false},
+		ROO: {
+			(*fitting).rankOneOut,
+			"coverage at least 1-alpha for each training row, on average over training sets",
+			false,
+		},
+		Full: {(*fitting).full, "coverage at least 1-alpha, on average over training sets", true},
+		Jackknife: {
+			(*fitting).jackknife,
+			"none for a finite sample; coverage is near 1-alpha if the learner is stable",
+			true,
+		},
 		JackknifePlus: {(*fitting).jackknifePlus, "coverage at least 1-2*alpha, and usually near 1-alpha", true},
-		CVPlus:        {(*fitting).crossValidated, "coverage at least about 1-2*alpha, and usually near 1-alpha", false},
-		Parametric:    {(*fitting).parametric, "none, unless the model is linear with Gaussian noise of one variance", false},
+		CVPlus: {
+			(*fitting).crossValidated,
+			"coverage at least about 1-2*alpha, and usually near 1-alpha",
+			false,
+		},
+		Parametric: {
+			(*fitting).parametric,
+			"none, unless the model is linear with Gaussian noise of one variance",
+			false,
+		},
 	}
 )
 
@@ -126,7 +142,8 @@ func Fit(ctx context.Context, train, test *Table, opts FitOptions) (*Fitted, err
 			return nil, err
 		}
 		if changed && f.Method != Jackknife {
-			m.guarantee += fmt.Sprintf(" (approximately, since the penalty was chosen on the same rows; %v makes it exact)", option.Penalty)
+			m.guarantee += fmt.Sprintf(" (approximately, since the penalty was chosen on the same rows; "+
+				"%v makes it exact)", option.Penalty)
 		}
 	}
 	intervals, err := m.run(f, ctx)
@@ -178,7 +195,9 @@ func newFitting(ctx context.Context, train, test *Table, opts FitOptions) (f *fi
 		return nil, err
 	}
 	if f.test.features() != train.features() {
-		return nil, fmt.Errorf("%s has %d features, but %s has %d; give the same ones in the same order", f.test.label("the test table"), f.test.features(), train.label("the training table"), train.features())
+		return nil, fmt.Errorf("%s has %d features, but %s has %d; give the same ones in the same order",
+			f.test.label("the test table"), f.test.features(),
+			train.label("the training table"), train.features())
 	}
 	if f.test.reorders(train) {
 		return nil, fmt.Errorf("%s has the features %q, but %s has %q; give them in the same order",
@@ -203,7 +222,8 @@ func (o *FitOptions) check() error {
 	case o.Method == Parametric && o.Learner != nil && o.Learner != Learner(OLS{}):
 		return option.Errorf("the parametric interval is that of least squares; use %v", option.Learner.Is("ols"))
 	case o.LowerShare != 0 && (o.Score != Signed && o.Method != SLCP || !(o.LowerShare > 0 && o.LowerShare < 1)):
-		return option.Errorf("%v is for %v and %v, and must be between 0 and 1", option.LowerShare, option.Score.Is("signed"), option.Method.Is("slcp"))
+		return option.Errorf("%v is for %v and %v, and must be between 0 and 1",
+			option.LowerShare, option.Score.Is("signed"), option.Method.Is("slcp"))
 	case o.Folds != 0 && (o.Method != CVPlus || o.Folds < 2):
 		return option.Errorf("%v is for %v, and must be at least 2", option.Folds, option.Method.Is("cv+"))
 	case o.Splits != 0 && (o.Method != MultiSplit || o.Splits < 1 || o.Splits > 1000):
@@ -232,7 +252,9 @@ func (f *fitting) describe(intervals []Interval, guarantee string) *Fitted {
 		result.Coverage = new(covered / float64(len(intervals)))
 	}
 	if result.Infinite > 0 {
-		f.settings.Warn(fmt.Sprintf("%d of %d intervals are infinite: %d training rows say too little about them for %s at alpha %v; give more rows, or a larger %v", result.Infinite, len(intervals), f.train.rows(), f.Method, f.alpha, option.Alphas))
+		f.settings.Warn(fmt.Sprintf("%d of %d intervals are infinite: "+
+			"%d training rows say too little about them for %s at alpha %v; give more rows, or a larger %v",
+			result.Infinite, len(intervals), f.train.rows(), f.Method, f.alpha, option.Alphas))
 	}
 	return result
 }

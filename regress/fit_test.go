@@ -76,12 +76,15 @@ func normalEquations(penalty float64) learnerFunc {
 		if err := beta.SolveVec(&gram, &pull); err != nil {
 			panic(err)
 		}
-		return modelFunc(func(row []float64) float64 { return floats.Dot(row, beta.RawVector().Data[:d]) + beta.AtVec(d) })
+		return modelFunc(func(row []float64) float64 {
+			return floats.Dot(row, beta.RawVector().Data[:d]) + beta.AtVec(d)
+		})
 	}
 }
 
 func near(a, b Interval, tolerance float64) bool {
-	return floats.EqualFunc(triples([]Interval{a}), triples([]Interval{b}), func(x, y float64) bool { return x == y || math.Abs(x-y) <= tolerance })
+	within := func(x, y float64) bool { return x == y || math.Abs(x-y) <= tolerance }
+	return floats.EqualFunc(triples([]Interval{a}), triples([]Interval{b}), within)
 }
 
 func TestClosedFormsEqualRefitting(t *testing.T) {
@@ -92,10 +95,13 @@ func TestClosedFormsEqualRefitting(t *testing.T) {
 		features int
 	}{{OLS{}, 0, 4}, {Ridge{2}, 2, 4}, {Ridge{5}, 5, 40}} {
 		train, test := linear(rng, 30, c.features, 1, -2), linear(rng, 6, c.features, 1, -2)
-		for method, tolerance := range map[Method]float64{Jackknife: 1e-9, JackknifePlus: 1e-9, CVPlus: 1e-9, Full: 2e-3} {
+		tolerances := map[Method]float64{Jackknife: 1e-9, JackknifePlus: 1e-9, CVPlus: 1e-9, Full: 2e-3}
+		for method, tolerance := range tolerances {
 			got := mustFit(t, train, test, FitOptions{Method: method, Learning: Learning{Learner: c.learner}})
-			want := mustFit(t, train, test, FitOptions{Method: method, Learning: Learning{Learner: normalEquations(c.penalty)}})
-			if !slices.EqualFunc(got.Intervals, want.Intervals, func(a, b Interval) bool { return near(a, b, tolerance) }) {
+			refitted := Learning{Learner: normalEquations(c.penalty)}
+			want := mustFit(t, train, test, FitOptions{Method: method, Learning: refitted})
+			same := func(a, b Interval) bool { return near(a, b, tolerance) }
+			if !slices.EqualFunc(got.Intervals, want.Intervals, same) {
 				t.Errorf("%s, %+v:\n%v\n%v", method, c.learner, got.Intervals, want.Intervals)
 			}
 		}
@@ -153,8 +159,9 @@ func TestJackknivesAndROOEqualSorting(t *testing.T) {
 	if want := (Interval{plus.Prediction, sorted(lowers)[1], sorted(uppers)[22]}); !near(plus, want, 1e-9) {
 		t.Errorf("jackknife+ gave %v, want %v", plus, want)
 	}
-	if got, want := mustFit(t, train, test, FitOptions{Method: Jackknife}).MeanWidth, 2*sorted(sizes)[21]; math.Abs(got-want) > 1e-9 {
-		t.Errorf("the jackknife's width is %v, want %v", got, want)
+	width := mustFit(t, train, test, FitOptions{Method: Jackknife}).MeanWidth
+	if want := 2 * sorted(sizes)[21]; math.Abs(width-want) > 1e-9 {
+		t.Errorf("the jackknife's width is %v, want %v", width, want)
 	}
 
 	zero := learnerFunc(func(*mat.Dense, []float64) Model { return modelFunc(func([]float64) float64 { return 0 }) })
@@ -204,7 +211,8 @@ func TestEachMethodCovers(t *testing.T) {
 		rng, coverages := rand.New(rand.NewPCG(4, 4)), []float64{}
 		for trial := range uint64(trials) {
 			c.opts.Alpha, c.opts.Seed, c.opts.Threads = 0.2, trial, 1
-			coverages = append(coverages, *mustFit(t, linear(rng, 38, 3, 1, 2), linear(rng, 60, 3, 1, 2), c.opts).Coverage)
+			fitted := mustFit(t, linear(rng, 38, 3, 1, 2), linear(rng, 60, 3, 1, 2), c.opts)
+			coverages = append(coverages, *fitted.Coverage)
 		}
 		mean, sd := stat.MeanStdDev(coverages, nil)
 		if slack := 1e-9 + 3.5*sd/math.Sqrt(trials); mean < c.least-slack || mean > c.most+slack {
@@ -223,8 +231,11 @@ func TestWidthsFollowTheNoise(t *testing.T) {
 		for i, v := range fitted.Intervals {
 			widths, ideal = append(widths, v.Width()), append(ideal, 2*1.645*math.Pi*test.X.At(i, 0)/20)
 		}
-		if r := stat.Correlation(widths, ideal, nil); !(r > 0.95) || fitted.MeanWidth > 1.15*stat.Mean(ideal, nil) || math.Abs(*fitted.Coverage-0.9) > 0.04 {
-			t.Errorf("%s %s: correlation %.3f, width %.3f, coverage %.3f", opts.Method, opts.Score, r, fitted.MeanWidth, *fitted.Coverage)
+		r := stat.Correlation(widths, ideal, nil)
+		if !(r > 0.95) || fitted.MeanWidth > 1.15*stat.Mean(ideal, nil) ||
+			math.Abs(*fitted.Coverage-0.9) > 0.04 {
+			t.Errorf("%s %s: correlation %.3f, width %.3f, coverage %.3f",
+				opts.Method, opts.Score, r, fitted.MeanWidth, *fitted.Coverage)
 		}
 	}
 }
@@ -272,7 +283,11 @@ func TestLassoMeetsItsOptimalityConditions(t *testing.T) {
 func TestCrossValidatedPenaltiesAreNearTheBest(t *testing.T) {
 	rng := rand.New(rand.NewPCG(8, 8))
 	train, test := linear(rng, 120, 80, 1, -1, 1), linear(rng, 2000, 80, 1, -1, 1)
-	for _, with := range []func(float64) Learner{func(p float64) Learner { return Ridge{p} }, func(p float64) Learner { return Lasso{p} }} {
+	penalized := []func(float64) Learner{
+		func(p float64) Learner { return Ridge{p} },
+		func(p float64) Learner { return Lasso{p} },
+	}
+	for _, with := range penalized {
 		var losses []float64
 		for _, penalty := range append([]float64{0}, floats.LogSpan(make([]float64, 25), 1e-3, 1e3)...) {
 			model, err := with(penalty).Fit(t.Context(), train.X, train.Y)
@@ -295,7 +310,9 @@ func TestFitRefuses(t *testing.T) {
 	rare.X.SetCol(1, append(make([]float64, 29), 1))
 	gap.X.Set(7, 1, math.NaN())
 	twin.Names = []string{"a", "b", "c"}
-	nan := learnerFunc(func(*mat.Dense, []float64) Model { return modelFunc(func([]float64) float64 { return math.NaN() }) })
+	nan := learnerFunc(func(*mat.Dense, []float64) Model {
+		return modelFunc(func([]float64) float64 { return math.NaN() })
+	})
 	for want, c := range map[string]struct {
 		train *Table
 		opts  FitOptions
@@ -307,9 +324,9 @@ func TestFitRefuses(t *testing.T) {
 		"has 3 features, but":                 {linear(rng, 30, 2), FitOptions{}},
 		"has no rows":                         {nil, FitOptions{}},
 		"predicted NaN":                       {good, FitOptions{Learning: Learning{Learner: nan}}},
-		"use --learner ols":                   {good, FitOptions{Method: Parametric, Learning: Learning{Learner: nan}}},
-		"use --learner mlp":                   {good, FitOptions{Score: CQR}},
-		"--folds is for":                      {good, FitOptions{Folds: 3}},
+		"use Learner: OLS{}":                  {good, FitOptions{Method: Parametric, Learning: Learning{Learner: nan}}},
+		"use Learner: MLP{}":                  {good, FitOptions{Score: CQR}},
+		"Folds is for":                        {good, FitOptions{Folds: 3}},
 	} {
 		if _, err := Fit(t.Context(), c.train, good, c.opts); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("got %v, want %q", err, want)
@@ -328,7 +345,8 @@ func TestTooFewRowsGiveInfiniteIntervalsAndAWarning(t *testing.T) {
 		for _, learner := range []Learner{OLS{}, Lasso{}} {
 			var said string
 			running := gpucal.Running{Warn: func(message string) { said = message }}
-			fitted := mustFit(t, linear(rng, 8, 1), linear(rng, 8, 1), FitOptions{Method: method, Learning: Learning{Learner: learner, Running: running}})
+			opts := FitOptions{Method: method, Learning: Learning{Learner: learner, Running: running}}
+			fitted := mustFit(t, linear(rng, 8, 1), linear(rng, 8, 1), opts)
 			if fitted.Infinite != 8 || !strings.Contains(said, "8 of 8 intervals are infinite") {
 				t.Errorf("%s: %d infinite, and %q", method, fitted.Infinite, said)
 			}

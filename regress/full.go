@@ -87,7 +87,8 @@ func (f *fitting) fullByRefitting(ctx context.Context, needed int) ([]Interval, 
 		if err != nil {
 			return err
 		}
-		t := trial{learning: f.learning, needed: needed, rows: &Table{X: new(mat.Dense), Y: append(slices.Clone(f.train.Y), 0), Names: f.train.Names}}
+		rows := &Table{X: new(mat.Dense), Y: append(slices.Clone(f.train.Y), 0), Names: f.train.Names}
+		t := trial{learning: f.learning, needed: needed, rows: rows}
 		t.rows.X.Stack(f.train.X, x)
 		mu := predictions[0]
 		if out[0] = (Interval{mu, -inf, inf}); needed == 0 {
@@ -128,7 +129,8 @@ func (t *trial) keeps(ctx context.Context, y float64) bool {
 	if t.err = err; err != nil {
 		return false
 	}
-	return floats.Count(func(e float64) bool { return math.Abs(e) >= math.Abs(misses[last]) }, misses[:last]) >= t.needed
+	atLeastAsLarge := func(e float64) bool { return math.Abs(e) >= math.Abs(misses[last]) }
+	return floats.Count(atLeastAsLarge, misses[:last]) >= t.needed
 }
 
 // end goes outward from a kept value in growing steps, then bisects. It returns a value

@@ -98,7 +98,8 @@ func (l Lasso) tuned(ctx context.Context, x *mat.Dense, y []float64) (_ Learner,
 
 func checkPenalty(penalty float64) error {
 	if !(penalty > 0 && penalty <= math.MaxFloat64) {
-		return option.Errorf("%v is %v; it must be a positive number, or left out to cross-validate it", option.Penalty, penalty)
+		return option.Errorf("%v is %v; it must be a positive number, or left out to cross-validate it",
+			option.Penalty, penalty)
 	}
 	return nil
 }

@@ -88,7 +88,8 @@ func predict(model Model, x *mat.Dense) (_ []float64, err error) {
 	defer panicToError("the model", &err)
 	predictions := model.Predict(x)
 	if rows := x.RawMatrix().Rows; len(predictions) != rows {
-		return nil, fmt.Errorf("the model returned %d predictions for %d rows; return one for each", len(predictions), rows)
+		return nil, fmt.Errorf("the model returned %d predictions for %d rows; return one for each",
+			len(predictions), rows)
 	}
 	if i := slices.IndexFunc(predictions, func(v float64) bool { return !(math.Abs(v) <= math.MaxFloat64/4) }); i >= 0 {
 		return nil, fmt.Errorf("a model predicted %v; rescale the features, or try another learner", predictions[i])
@@ -148,7 +149,9 @@ func (l *learning) each(ctx context.Context, n int, job func(i int) error) error
 }
 
 // byBlock makes the intervals of the rows of x, a few at a time and in parallel.
-func (l *learning) byBlock(ctx context.Context, x *mat.Dense, rows int, fill func(x *mat.Dense, out []Interval) error) ([]Interval, error) {
+func (l *learning) byBlock(
+	ctx context.Context, x *mat.Dense, rows int, fill func(x *mat.Dense, out []Interval) error,
+) ([]Interval, error) {
 	n, d := x.Dims()
 	all := make([]Interval, n)
 	return all, l.each(ctx, (n+rows-1)/rows, func(block int) error {

@@ -103,7 +103,9 @@ func LOCO(ctx context.Context, table *Table, opts LOCOOptions) (*Importances, er
 
 // leaveOut fits on some rows and measures Δ on the held ones. With global, it first
 // chooses the features.
-func (l *learning) leaveOut(ctx context.Context, result *Importances, fitRows, heldRows []int, global, local bool) error {
+func (l *learning) leaveOut(
+	ctx context.Context, result *Importances, fitRows, heldRows []int, global, local bool,
+) error {
 	fitted, held := l.train.take(fitRows), l.train.take(heldRows)
 	l = new(*l) // so that the penalty is fixed for this half alone
 	if _, err := l.tune(ctx, fitted); err != nil {

@@ -26,7 +26,8 @@ func (o *LOCOOptions) create(inputs []string) (*locoFiles, error) {
 	extension := func(path string) string { return strings.ToLower(strings.TrimPrefix(filepath.Ext(path), ".")) }
 	out := &locoFiles{plotFormat: extension(o.Plot)}
 	if o.Plot != "" && !slices.Contains([]string{"svg", "png", "pdf"}, out.plotFormat) {
-		return nil, option.Errorf("%s: the plot cannot be written in this format; end the name in .svg, .png or .pdf", o.Plot)
+		return nil, option.Errorf("%s: the plot cannot be written in this format; "+
+			"end the name in .svg, .png or .pdf", o.Plot)
 	}
 	for _, path := range []string{o.Output, o.LocalOutput} {
 		if cmp.Or(extension(path), "csv") != "csv" {
@@ -63,9 +64,11 @@ func (out *locoFiles) write(result *Importances, table *Table) error {
 }
 
 func (r *Importances) writeGlobal(w io.Writer) error {
-	text := []byte("feature,mean,median,z_lower,z_upper,sign_lower,sign_upper,wilcoxon_lower,wilcoxon_upper,important\n")
+	text := []byte("feature,mean,median,z_lower,z_upper," +
+		"sign_lower,sign_upper,wilcoxon_lower,wilcoxon_upper,important\n")
 	for _, f := range r.Features {
-		text = sink.AppendNumbers(sink.AppendCell(text, f.Feature), f.Mean, f.Median, f.Z[0], f.Z[1], f.Sign[0], f.Sign[1], f.Wilcoxon[0], f.Wilcoxon[1])
+		text = sink.AppendNumbers(sink.AppendCell(text, f.Feature), f.Mean, f.Median,
+			f.Z[0], f.Z[1], f.Sign[0], f.Sign[1], f.Wilcoxon[0], f.Wilcoxon[1])
 		text = fmt.Appendf(text, ",%t\n", f.Important)
 	}
 	_, err := w.Write(text)
@@ -78,7 +81,8 @@ func (r *Importances) writeLocal(w io.Writer, table *Table) error {
 	for i := range r.Rows {
 		for _, f := range r.Features {
 			line := sink.AppendCell(fmt.Appendf(out.AvailableBuffer(), "%d,", i), f.Feature)
-			_, _ = out.Write(append(sink.AppendNumbers(line, table.X.At(i, f.Column), f.Local[i][0], f.Local[i][1]), '\n')) // Flush reports it.
+			line = sink.AppendNumbers(line, table.X.At(i, f.Column), f.Local[i][0], f.Local[i][1])
+			_, _ = out.Write(append(line, '\n')) // Flush reports any error.
 		}
 	}
 	return out.Flush()
@@ -87,7 +91,8 @@ func (r *Importances) writeLocal(w io.Writer, table *Table) error {
 // figures draws the global intervals of the leading features, and the local ones of the first few.
 func (r *Importances) figures(table *Table) []*report.Figure {
 	const globalFeatures, localFeatures, localRows = 20, 5, 400
-	leading := slices.SortedStableFunc(slices.Values(r.Features), func(a, b Importance) int { return cmp.Compare(b.Median, a.Median) })
+	byMedian := func(a, b Importance) int { return cmp.Compare(b.Median, a.Median) }
+	leading := slices.SortedStableFunc(slices.Values(r.Features), byMedian)
 	var global []report.Span
 	for _, f := range leading[:min(globalFeatures, len(leading))] {
 		global = append(global, report.Span{Name: f.Feature, At: f.Median, Low: f.Wilcoxon[0], High: f.Wilcoxon[1]})

@@ -55,13 +55,15 @@ func (d *Data) modelsApart(running gpucal.Running, folds int) (apart []gpucal.In
 	ref := input.Of(d.Prediction)
 	for _, fold := range ref.Folds() {
 		if !fold.Given() {
-			return nil, option.Errorf("input %d of PerFold is empty; give the predictions of each fold's model", len(apart)+1)
+			return nil, option.Errorf("input %d of PerFold is empty; "+
+				"give the predictions of each fold's model", len(apart)+1)
 		}
 		apart = append(apart, input.As[gpucal.Input](fold))
 	}
 	if apart != nil {
 		if len(apart) != folds {
-			return nil, option.Errorf("the calibrator has %d folds, but PerFold has %d inputs; give one for each fold", folds, len(apart))
+			return nil, option.Errorf("the calibrator has %d folds, but PerFold has %d inputs; "+
+				"give one for each fold", folds, len(apart))
 		}
 		return apart, nil
 	}

@@ -113,14 +113,20 @@ func (c *Calibrator) open(data Data, opts *PredictOptions, evaluating bool) (p *
 		return nil, fmt.Errorf("%s %w", name, err)
 	}
 	rules := s.rules()
-	p = &prediction{saved: s, alpha: s.Alphas[level], upper: rules[0].At(level, s.Rows), lower: rules[len(rules)-1].At(level, s.Rows)}
+	p = &prediction{
+		saved: s, alpha: s.Alphas[level],
+		upper: rules[0].At(level, s.Rows),
+		lower: rules[len(rules)-1].At(level, s.Rows),
+	}
 	switch {
 	case evaluating && !given(data.Target):
 		err = option.Errorf("evaluation needs the true values; name their column with %v", option.Target)
 	case given(data.BinBy) != (s.BinEdges != nil):
 		err = option.Errorf("%v is needed if and only if %s was calibrated with it", option.BinBy, name)
 	default:
-		err = cmp.Or(data.checkScore(s.Score), s.CheckColumns(name, given(data.Groups) || given(data.BinBy), given(data.Weights), evaluating))
+		grouped := given(data.Groups) || given(data.BinBy)
+		err = cmp.Or(data.checkScore(s.Score),
+			s.CheckColumns(name, grouped, given(data.Weights), evaluating))
 	}
 	if err != nil {
 		return nil, err
@@ -184,7 +190,9 @@ func (p *prediction) makeIntervals(b *engine.Block) {
 
 // each makes the intervals of each block. It calls prepare, unless that is nil,
 // on many blocks at once, and then take on each in order.
-func (p *prediction) each(ctx context.Context, prepare func(*engine.Block), take func(*engine.Block, []Interval) error) error {
+func (p *prediction) each(
+	ctx context.Context, prepare func(*engine.Block), take func(*engine.Block, []Interval) error,
+) error {
 	unseen := threshold.Unseen{}
 	err := p.do(ctx, func(b *engine.Block) error {
 		if p.makeIntervals(b); prepare != nil {

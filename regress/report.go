@@ -15,7 +15,8 @@ func (v *evaluator) page(ctx context.Context, e *Evaluation, byGroup []diagnosti
 	target, verdict := 1-e.Alpha.Float64(), diagnostics.Verdict(e.Verdict)
 	widths := report.Section{Title: "Interval widths", Text: fmt.Sprintf(
 		"The median width is %s. Of %s intervals, %s are empty and %s are infinite, and %s rows had crossed quantiles.",
-		report.Number(e.MedianWidth), report.Count(e.Rows), report.Count(e.Empty), report.Count(e.Infinite), report.Count(e.Crossed))}
+		report.Number(e.MedianWidth), report.Count(e.Rows),
+		report.Count(e.Empty), report.Count(e.Infinite), report.Count(e.Crossed))}
 	var err error
 	if widths.Figure, err = v.widthFigure(ctx); err != nil {
 		return nil, err
@@ -26,14 +27,17 @@ func (v *evaluator) page(ctx context.Context, e *Evaluation, byGroup []diagnosti
 			report.Count(e.Rows), e.Alpha, report.Count(v.saved.Rows), v.saved.Score),
 		Verdict: verdict,
 		Facts: []report.Fact{
-			{Name: "Coverage", Value: e.Verdict.Percent(e.Coverage)}, {Name: "Target", Value: fmt.Sprintf("%.8g%%", 100*target)},
-			{Name: "Mean width", Value: report.Number(e.MeanWidth)}, {Name: "Interval score", Value: report.Number(e.IntervalScore)},
+			{Name: "Coverage", Value: e.Verdict.Percent(e.Coverage)},
+			{Name: "Target", Value: fmt.Sprintf("%.8g%%", 100*target)},
+			{Name: "Mean width", Value: report.Number(e.MeanWidth)},
+			{Name: "Interval score", Value: report.Number(e.IntervalScore)},
 		},
 		Sections: []report.Section{report.Law(verdict, law), widths},
 	}
 	if e.ByGroup != nil {
 		groups := report.Breakdown{Noun: "group", Plural: "groups", Size: "mean width", Parts: byGroup, Target: target}
-		page.Sections = append(page.Sections, report.Section{Title: "Coverage by group", Figure: groups.Figure()}, groups.Worst())
+		section := report.Section{Title: "Coverage by group", Figure: groups.Figure()}
+		page.Sections = append(page.Sections, section, groups.Worst())
 	}
 	return page, nil
 }
@@ -59,5 +63,6 @@ func (v *evaluator) widthFigure(ctx context.Context) (*report.Figure, error) {
 		}
 		return nil
 	})
-	return report.Histogram("The share of finite intervals at each width. The last bar also holds the widest 1%.", "width", "share of rows", bars), err
+	const caption = "The share of finite intervals at each width. The last bar also holds the widest 1%."
+	return report.Histogram(caption, "width", "share of rows", bars), err
 }

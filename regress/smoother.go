@@ -66,7 +66,10 @@ func (s *smoother) leftOut(name string) ([]float64, error) {
 	for i, e := range s.residuals {
 		free := 1 - floats.Dot(s.whitened.RawRowView(i), s.whitened.RawRowView(i))
 		if free < 1e-13*float64(len(s.Slopes)+100) {
-			return nil, fmt.Errorf("%s: the design is singular without row %d, which alone decides a slope; drop the row or its rare feature, or use %v with a larger %v", name, i, option.Learner.Is("ridge"), option.Penalty)
+			return nil, fmt.Errorf("%s: the design is singular without row %d, "+
+				"which alone decides a slope; drop the row or its rare feature, "+
+				"or use %v with a larger %v",
+				name, i, option.Learner.Is("ridge"), option.Penalty)
 		}
 		out[i] = e / free
 	}
@@ -80,7 +83,8 @@ func (f *fitting) parametric(ctx context.Context) ([]Interval, error) {
 	}
 	q := inf
 	if freedom := float64(f.train.rows() - f.train.features() - 1); freedom > 0 {
-		q = -distuv.StudentsT{Sigma: 1, Nu: freedom}.Quantile(f.alpha.Float64()/2) * floats.Norm(s.residuals, 2) / math.Sqrt(freedom)
+		quantile := distuv.StudentsT{Sigma: 1, Nu: freedom}.Quantile(f.alpha.Float64() / 2)
+		q = -quantile * floats.Norm(s.residuals, 2) / math.Sqrt(freedom)
 	}
 	return f.byBlock(ctx, f.test.X, blockRows, func(x *mat.Dense, out []Interval) error {
 		predictions, err := predict(s, x)

@@ -58,7 +58,11 @@ func (f *fitting) split(ctx context.Context) ([]Interval, error) {
 					out[i] = Interval{0, -inf, inf}
 				}
 				v := f.Score.interval(e, lower[s], upper[s])
-				out[i] = Interval{out[i].Prediction + v.Prediction/float64(f.Splits), max(out[i].Lower, v.Lower), min(out[i].Upper, v.Upper)}
+				out[i] = Interval{
+					Prediction: out[i].Prediction + v.Prediction/float64(f.Splits),
+					Lower:      max(out[i].Lower, v.Lower),
+					Upper:      min(out[i].Upper, v.Upper),
+				}
 				if e.lower > e.upper && !crossed[i] {
 					crossed[i] = true
 					f.crossed.Add(1)

@@ -52,15 +52,19 @@ func ReadTable(ctx context.Context, files []string, opts TableOptions) (*Table, 
 	}
 	settings.Progress = nil
 	t := new(Table)
-	columns := []engine.Column{{Request: input.Request{Ref: input.Files(files...), Role: input.Features, Noun: "features"}, Side: t.openFeatures}}
+	featureRequest := input.Request{Ref: input.Files(files...), Role: input.Features, Noun: "features"}
+	columns := []engine.Column{{Request: featureRequest, Side: t.openFeatures}}
 	features := &columns[0].Request
 	switch {
 	case given(opts.Target) == (opts.Like != nil):
-		return nil, option.Errorf("a table to train on needs %v, and one to test on takes its columns from that table", option.Target)
+		return nil, option.Errorf("a table to train on needs %v, "+
+			"and one to test on takes its columns from that table", option.Target)
 	case opts.Like != nil:
 		features.Names, features.Optional = opts.Like.Names, opts.Like.Target
 	default:
-		request := input.Request{Ref: input.Of(opts.Target), Role: input.Numbers, Noun: "targets", Option: option.Target}
+		request := input.Request{
+			Ref: input.Of(opts.Target), Role: input.Numbers, Noun: "targets", Option: option.Target,
+		}
 		columns = append(columns, engine.Column{Request: request, Side: t.openTargets})
 	}
 	text := engine.Text{Header: opts.Header, Delimiter: opts.Delimiter, Decimal: opts.Decimal, Encoding: opts.Encoding}
@@ -73,7 +77,9 @@ func ReadTable(ctx context.Context, files []string, opts TableOptions) (*Table, 
 		return nil, err
 	}
 	if d := len(features.Names); d > 0 && len(t.Names) == d+1 && t.Names[d] == features.Optional {
-		t.X, t.Y, t.Names, t.Target = t.X.Slice(0, t.rows(), 0, d).(*mat.Dense), mat.Col(nil, d, t.X), t.Names[:d], t.Names[d]
+		t.Y = mat.Col(nil, d, t.X)
+		t.X = t.X.Slice(0, t.rows(), 0, d).(*mat.Dense)
+		t.Names, t.Target = t.Names[:d], t.Names[d]
 	}
 	return t, nil
 }
@@ -157,15 +163,21 @@ func (t *Table) check(role string, needsTargets bool) error {
 	}
 	role = t.label(role)
 	if len(t.Y) != t.rows() && (needsTargets || t.Y != nil) || t.Names != nil && len(t.Names) != t.features() {
-		return fmt.Errorf("%s has %d rows of %d features, but %d targets and %d names; give a target for each row, and a name for each feature or for none", role, t.rows(), t.features(), len(t.Y), len(t.Names))
+		return fmt.Errorf("%s has %d rows of %d features, but %d targets and %d names; "+
+			"give a target for each row, and a name for each feature or for none",
+			role, t.rows(), t.features(), len(t.Y), len(t.Names))
 	}
 	for i := range t.rows() {
 		if j := slices.IndexFunc(t.X.RawRowView(i), outOfRange); j >= 0 {
-			return fmt.Errorf("%s: row %d has %v for the feature %q, which is missing or beyond ±%g; fill it in, rescale it, or drop the row", role, i, t.X.At(i, j), t.name(j), maxValue)
+			return fmt.Errorf("%s: row %d has %v for the feature %q, "+
+				"which is missing or beyond ±%g; fill it in, rescale it, or drop the row",
+				role, i, t.X.At(i, j), t.name(j), maxValue)
 		}
 	}
 	if i := slices.IndexFunc(t.Y, outOfRange); i >= 0 {
-		return fmt.Errorf("%s: row %d has %v for its target, which is missing or beyond ±%g; fill it in, rescale it, or drop the row", role, i, t.Y[i], maxValue)
+		return fmt.Errorf("%s: row %d has %v for its target, "+
+			"which is missing or beyond ±%g; fill it in, rescale it, or drop the row",
+			role, i, t.Y[i], maxValue)
 	}
 	return nil
 }

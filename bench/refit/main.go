@@ -44,7 +44,8 @@ func main() {
 	figures := map[string]float64{"test_rows": testRows}
 	for name, learner := range map[string]regress.Learner{"closed": ridge, "refit": plain{ridge, fits}} {
 		start := time.Now()
-		fitted, err := regress.Fit(context.Background(), train, test, regress.FitOptions{Method: regress.Full, Learning: regress.Learning{Learner: learner}})
+		opts := regress.FitOptions{Method: regress.Full, Learning: regress.Learning{Learner: learner}}
+		fitted, err := regress.Fit(context.Background(), train, test, opts)
 		if err != nil {
 			log.Fatal(err)
 		}

@@ -34,9 +34,10 @@ type benchRun struct {
 func benchCommand() *cobra.Command {
 	var b benchRun
 	cmd := &cobra.Command{
-		Use:     "bench [OUTPUTS... --labels LABELS]",
-		Short:   "Compare the CPU and the GPU, on your file or on a grid of sizes",
-		Example: "  gpucal bench --rows 100000,1000000 --classes 10,1000\n  gpucal bench logits.npy --labels labels.npy --json",
+		Use:   "bench [OUTPUTS... --labels LABELS]",
+		Short: "Compare the CPU and the GPU, on your file or on a grid of sizes",
+		Example: "  gpucal bench --rows 100000,1000000 --classes 10,1000\n" +
+			"  gpucal bench logits.npy --labels labels.npy --json",
 	}
 	f := cmd.Flags()
 	f.Int64SliceVar(&b.rows, "rows", []int64{10_000, 200_000}, "rows of the grid")
@@ -75,7 +76,8 @@ func benchCommand() *cobra.Command {
 		if err == nil {
 			err = b.result(&b, b.print)
 		}
-		if err == nil && slices.ContainsFunc(b.Cases, func(c *benchmark.Case) bool { return c.Equal != nil && !*c.Equal }) {
+		differs := func(c *benchmark.Case) bool { return c.Equal != nil && !*c.Equal }
+		if err == nil && slices.ContainsFunc(b.Cases, differs) {
 			return errors.New("the devices gave different results; use --device cpu, and please report this as a bug")
 		}
 		return err
@@ -142,13 +144,16 @@ func (b *benchRun) print(w io.Writer) {
 			for i, run := range []*benchmark.Run{r.Calibrate, r.Predict} {
 				figures := "-\t-\t-\t-\t-\t-"
 				if run != nil {
-					figures = fmt.Sprintf("%.4f\t%.2f\t%.4f\t%.4f\t%.4f\t%.4f", run.Seconds, run.GBPerS, run.Read, run.Copy, run.Kernel, run.Selection)
+					figures = fmt.Sprintf("%.4f\t%.2f\t%.4f\t%.4f\t%.4f\t%.4f",
+						run.Seconds, run.GBPerS, run.Read, run.Copy, run.Kernel, run.Selection)
 				}
-				fmt.Fprintf(w, "%d\t%d\t%s\t%s\t%s\t%s\n", c.Rows, c.Classes, r.Device, []string{"calibrate", "predict"}[i], figures, equal)
+				stage := []string{"calibrate", "predict"}[i]
+				fmt.Fprintf(w, "%d\t%d\t%s\t%s\t%s\t%s\n", c.Rows, c.Classes, r.Device, stage, figures, equal)
 			}
 		}
 	}
-	fmt.Fprintln(w, "\nSeconds are end to end. The phases are summed over lanes that overlap, so they can add up to more.")
+	fmt.Fprintln(w, "\nSeconds are end to end. "+
+		"The phases are summed over lanes that overlap, so they can add up to more.")
 	if b.WhyWithoutGPU != "" {
 		fmt.Fprintf(w, "No GPU took part: %s.\n", printable(b.WhyWithoutGPU))
 	} else if b.GPU != nil && b.GPU.Emulated() {

@@ -50,7 +50,8 @@ func (c *console) progress(activity string) func(done, total int64) {
 			c.bar = progressbar.NewOptions64(total,
 				progressbar.OptionSetWriter(os.Stderr), progressbar.OptionSetDescription(activity),
 				progressbar.OptionSetWidth(20), progressbar.OptionShowIts(), progressbar.OptionSetItsString("rows"),
-				progressbar.OptionSetPredictTime(true), progressbar.OptionClearOnFinish(), progressbar.OptionSetSpinnerChangeInterval(0))
+				progressbar.OptionSetPredictTime(true), progressbar.OptionClearOnFinish(),
+				progressbar.OptionSetSpinnerChangeInterval(0))
 		}
 		_ = c.bar.Set64(done) // A bar that cannot be drawn is no reason to stop.
 	}

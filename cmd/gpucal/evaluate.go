@@ -32,7 +32,8 @@ func evaluateCommand() *cobra.Command {
 		if err != nil {
 			return err
 		}
-		e, err := c.Evaluate(cmd.Context(), gpucal.Files(args[1:]...), gpucal.Files(labels...), flags.start("evaluating"))
+		outputs := gpucal.Files(args[1:]...)
+		e, err := c.Evaluate(cmd.Context(), outputs, gpucal.Files(labels...), flags.start("evaluating"))
 		if err != nil {
 			return err
 		}
@@ -42,8 +43,10 @@ func evaluateCommand() *cobra.Command {
 }
 
 func printEvaluation(w io.Writer, e *gpucal.Evaluation, report string) {
-	fmt.Fprintf(w, "rows\t%s\nalpha\t%v\naccuracy\t%.4f (top-1)\ncoverage\t%.4f\nmean size\t%.4f\nempty sets\t%.4f\nsingletons\t%.4f\nclass gap\t%.4f\nsscv\t%.4f\n",
-		rowsText(e.Rows, e.Ignored), e.Alpha, e.Accuracy, e.Coverage, e.MeanSize, e.EmptyRate, e.SingletonRate, e.ClassGap, e.SSCV)
+	fmt.Fprintf(w, "rows\t%s\nalpha\t%v\naccuracy\t%.4f (top-1)\ncoverage\t%.4f\n"+
+		"mean size\t%.4f\nempty sets\t%.4f\nsingletons\t%.4f\nclass gap\t%.4f\nsscv\t%.4f\n",
+		rowsText(e.Rows, e.Ignored), e.Alpha, e.Accuracy, e.Coverage,
+		e.MeanSize, e.EmptyRate, e.SingletonRate, e.ClassGap, e.SSCV)
 	var groups []diagnostics.Part
 	for _, group := range e.ByGroup {
 		groups = append(groups, diagnostics.Part(group))
@@ -57,5 +60,6 @@ func printEvaluation(w io.Writer, e *gpucal.Evaluation, report string) {
 	if report != "" {
 		fmt.Fprintf(w, "report\t%s\n", printable(report))
 	}
-	fmt.Fprintf(w, "verdict\t%s (%s)\n\n%s\n", e.Verdict.Result, e.Verdict.PText(), strings.ReplaceAll(e.Verdict.Text, ". ", ".\n"))
+	sentences := strings.ReplaceAll(e.Verdict.Text, ". ", ".\n")
+	fmt.Fprintf(w, "verdict\t%s (%s)\n\n%s\n", e.Verdict.Result, e.Verdict.PText(), sentences)
 }

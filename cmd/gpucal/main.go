@@ -49,7 +49,8 @@ func run(ctx context.Context, args []string) int {
 		SilenceUsage:  true,
 	}
 	root.AddCommand(calibrateCommand(), predictCommand(), evaluateCommand(), pValuesCommand(),
-		scoreCommand(), mergeCommand(), planCommand(), regressCommand(), devicesCommand(), benchCommand(), versionCommand())
+		scoreCommand(), mergeCommand(), planCommand(), regressCommand(),
+		devicesCommand(), benchCommand(), versionCommand())
 	root.SetArgs(args)
 
 	// Whatever cobra refuses before this hook is bad usage.

@@ -71,6 +71,7 @@ func printPlan(w io.Writer, p coverage.Plan) {
 		fmt.Fprintf(w, "within %v of 1-alpha\twith probability %.6g\n", p.Epsilon, p.ProbWithin)
 	}
 	if h := p.Horizon; h != nil {
-		fmt.Fprintf(w, "covered of %d future rows\t%d to %d %s, mean %.1f\n", h.Rows, h.CoveredRange[0], h.CoveredRange[1], likely, h.Mean)
+		fmt.Fprintf(w, "covered of %d future rows\t%d to %d %s, mean %.1f\n",
+			h.Rows, h.CoveredRange[0], h.CoveredRange[1], likely, h.Mean)
 	}
 }

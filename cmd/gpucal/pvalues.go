@@ -15,10 +15,11 @@ func pValuesCommand() *cobra.Command {
 		path  string
 	)
 	cmd := &cobra.Command{
-		Use:     "p-values CALIBRATOR OUTPUTS... [-o p.jsonl|.csv|.npy]",
-		Short:   "Give each class of each row a conformal p-value, with confidence and credibility",
-		Example: "  gpucal calibrate logits.npy --labels labels.npy --keep-scores -o calibrator.json\n  gpucal p-values calibrator.json new_logits.npy -o p.npy",
-		Args:    needs("CALIBRATOR", "OUTPUTS"),
+		Use:   "p-values CALIBRATOR OUTPUTS... [-o p.jsonl|.csv|.npy]",
+		Short: "Give each class of each row a conformal p-value, with confidence and credibility",
+		Example: "  gpucal calibrate logits.npy --labels labels.npy --keep-scores -o calibrator.json\n" +
+			"  gpucal p-values calibrator.json new_logits.npy -o p.npy",
+		Args: needs("CALIBRATOR", "OUTPUTS"),
 	}
 	addOutput(cmd, &path, "`file` for the p-values (default JSON Lines on standard output)")
 	flags.add(cmd, option.Identifying)

@@ -15,10 +15,16 @@ import (
 )
 
 func regressCommand() *cobra.Command {
-	cmd := &cobra.Command{Use: "regress", Short: "Prediction intervals for regression", Args: cobra.NoArgs, RunE: func(*cobra.Command, []string) error {
-		return usageError("regress needs a subcommand: calibrate, predict, evaluate, fit or loco")
-	}}
-	cmd.AddCommand(regressCalibrateCommand(), regressPredictCommand(), regressEvaluateCommand(), regressFitCommand(), regressLOCOCommand())
+	cmd := &cobra.Command{
+		Use:   "regress",
+		Short: "Prediction intervals for regression",
+		Args:  cobra.NoArgs,
+		RunE: func(*cobra.Command, []string) error {
+			return usageError("regress needs a subcommand: calibrate, predict, evaluate, fit or loco")
+		},
+	}
+	cmd.AddCommand(regressCalibrateCommand(), regressPredictCommand(), regressEvaluateCommand(),
+		regressFitCommand(), regressLOCOCommand())
 	return cmd
 }
 
@@ -49,7 +55,8 @@ func regressCalibrateCommand() *cobra.Command {
 		by    string
 	)
 	cmd := &cobra.Command{
-		Use:     "calibrate TABLE... --target Y --prediction MU [--scale RHO | --lower LO --upper HI] [-o calibrator.json]",
+		Use: "calibrate TABLE... --target Y --prediction MU [--scale RHO | --lower LO --upper HI] " +
+			"[-o calibrator.json]",
 		Short:   "Find the threshold from held-out predictions and their targets",
 		Example: "  gpucal regress calibrate held_out.csv --target y --prediction mu -o calibrator.json",
 	}
@@ -102,8 +109,11 @@ func printIntervals(w io.Writer, s *regress.Summary) {
 }
 
 // applyCommand returns a subcommand that loads a calibrator and gives it to run.
-func applyCommand(use, short string, flags *tableFlags, opts *regress.PredictOptions, run func(*cobra.Command, *regress.Calibrator, regress.Data) error) *cobra.Command {
-	cmd := &cobra.Command{Use: use, Short: short, Args: needs("CALIBRATOR"), RunE: func(cmd *cobra.Command, args []string) error {
+func applyCommand(
+	use, short string, flags *tableFlags, opts *regress.PredictOptions,
+	run func(*cobra.Command, *regress.Calibrator, regress.Data) error,
+) *cobra.Command {
+	runE := func(cmd *cobra.Command, args []string) error {
 		defer flags.clear()
 		c, err := regress.Load(args[0])
 		if err != nil {
@@ -111,7 +121,8 @@ func applyCommand(use, short string, flags *tableFlags, opts *regress.PredictOpt
 		}
 		flags.start(&opts.Running, strings.TrimSuffix(cmd.Name(), "e")+"ing")
 		return run(cmd, c, flags.in(args[1:]))
-	}}
+	}
+	cmd := &cobra.Command{Use: use, Short: short, Args: needs("CALIBRATOR"), RunE: runE}
 	addFlags(cmd, opts, option.Alpha)
 	return cmd
 }
@@ -122,7 +133,8 @@ func regressPredictCommand() *cobra.Command {
 		opts  regress.PredictOptions
 		path  string
 	)
-	cmd := applyCommand("predict CALIBRATOR TABLE... --prediction MU [-o intervals.csv|.jsonl]", "Make the interval of each row", &flags, &opts,
+	cmd := applyCommand("predict CALIBRATOR TABLE... --prediction MU [-o intervals.csv|.jsonl]",
+		"Make the interval of each row", &flags, &opts,
 		func(cmd *cobra.Command, c *regress.Calibrator, data regress.Data) error {
 			if path == "" || path == "-" {
 				_, err := c.PredictTo(cmd.Context(), data, os.Stdout, opts)
@@ -134,7 +146,8 @@ func regressPredictCommand() *cobra.Command {
 			}
 			return flags.result(s, func(w io.Writer) {
 				printIntervals(w, s)
-				fmt.Fprintf(w, "guarantee\t%s\nintervals\t%s\n", summary.OfRegressor(c, false).Guarantee, printable(path))
+				guarantee := summary.OfRegressor(c, false).Guarantee
+				fmt.Fprintf(w, "guarantee\t%s\nintervals\t%s\n", guarantee, printable(path))
 			})
 		})
 	addOutput(cmd, &path, "`file` for the intervals (default CSV on standard output)")
@@ -147,7 +160,8 @@ func regressEvaluateCommand() *cobra.Command {
 		flags tableFlags
 		opts  regress.PredictOptions
 	)
-	cmd := applyCommand("evaluate CALIBRATOR TABLE... --target Y --prediction MU [--report report.html]", "Measure coverage and width on test rows", &flags, &opts,
+	cmd := applyCommand("evaluate CALIBRATOR TABLE... --target Y --prediction MU [--report report.html]",
+		"Measure coverage and width on test rows", &flags, &opts,
 		func(cmd *cobra.Command, c *regress.Calibrator, data regress.Data) error {
 			e, err := c.Evaluate(cmd.Context(), data, opts)
 			if err != nil {
@@ -155,7 +169,8 @@ func regressEvaluateCommand() *cobra.Command {
 			}
 			return flags.result(e, func(w io.Writer) {
 				printIntervals(w, &e.Summary)
-				fmt.Fprintf(w, "alpha\t%v\ncoverage\t%.4f\ninterval score\t%.6g\n\n%s\n", e.Alpha, e.Coverage, e.IntervalScore, e.Verdict.Text)
+				fmt.Fprintf(w, "alpha\t%v\ncoverage\t%.4f\ninterval score\t%.6g\n\n%s\n",
+					e.Alpha, e.Coverage, e.IntervalScore, e.Verdict.Text)
 				for i, g := range e.ByGroup[:min(shownGroups, len(e.ByGroup))] {
 					if i == 0 {
 						fmt.Fprintln(w, "\ngroup\trows\tcoverage\tmean width")

@@ -57,7 +57,9 @@ func (l *learnerFlags) begin(cmd *cobra.Command, files []string) (*regress.Table
 		regress.MLP{Hidden: g.Hidden, Steps: g.Steps, Seed: g.Seed},
 	}
 	l.table.Progress, l.table.Warn = l.progress("fitting"), l.warn
-	l.learning = regress.Learning{Learner: learners[which], ExactAlpha: g.ExactAlpha, Seed: g.Seed, Running: l.table.Running}
+	l.learning = regress.Learning{
+		Learner: learners[which], ExactAlpha: g.ExactAlpha, Seed: g.Seed, Running: l.table.Running,
+	}
 	return regress.ReadTable(cmd.Context(), files, l.table)
 }
 
@@ -75,10 +77,11 @@ func regressFitCommand() *cobra.Command {
 		tests []string
 	)
 	cmd := &cobra.Command{
-		Use:     "fit TRAIN... --target Y --test TEST [--method M] [--learner L] [-o intervals.csv]",
-		Short:   "Fit a model to a table, and make intervals for another",
-		Example: "  gpucal regress fit train.csv --target y --test test.csv --method cv+ --learner ridge -o intervals.csv",
-		Args:    needs("TRAIN"),
+		Use:   "fit TRAIN... --target Y --test TEST [--method M] [--learner L] [-o intervals.csv]",
+		Short: "Fit a model to a table, and make intervals for another",
+		Example: "  gpucal regress fit train.csv --target y --test test.csv --method cv+ " +
+			"--learner ridge -o intervals.csv",
+		Args: needs("TRAIN"),
 	}
 	cmd.Flags().StringArrayVar(&tests, option.Test.Name, nil, option.Test.Help)
 	addOutput(cmd, &opts.Output, "`file` for the intervals (default CSV on standard output)")
@@ -113,7 +116,8 @@ func regressFitCommand() *cobra.Command {
 			if printIntervals(w, &fitted.Summary); fitted.Coverage != nil {
 				fmt.Fprintf(w, "coverage\t%.4f\n", *fitted.Coverage)
 			}
-			fmt.Fprintf(w, "alpha\t%v\nmethod\t%s\nguarantee\t%s\nintervals\t%s\n", fitted.Alpha, fitted.Method, fitted.Guarantee, printable(opts.Output))
+			fmt.Fprintf(w, "alpha\t%v\nmethod\t%s\nguarantee\t%s\nintervals\t%s\n",
+				fitted.Alpha, fitted.Method, fitted.Guarantee, printable(opts.Output))
 		})
 	}
 	return cmd

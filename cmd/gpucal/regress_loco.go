@@ -36,10 +36,13 @@ func regressLOCOCommand() *cobra.Command {
 			return err
 		}
 		return flags.result(result, func(w io.Writer) {
-			fmt.Fprintf(w, "The extra absolute error without each of %d features tested. Each kind of interval\nholds for all of them together with probability about 1 - %v, given the fitted models.\n\n", len(result.Features), result.Alpha)
+			fmt.Fprintf(w, "The extra absolute error without each of %d features tested. Each kind of interval\n"+
+				"holds for all of them together with probability about 1 - %v, given the fitted models.\n\n",
+				len(result.Features), result.Alpha)
 			fmt.Fprintln(w, "feature\tmean\tz\tmedian\tsign\tWilcoxon\timportant")
 			for _, f := range result.Features {
-				fmt.Fprintf(w, "%s\t%.3g\t%.3g\t%.3g\t%.3g\t%.3g\t%t\n", printable(f.Feature), f.Mean, f.Z, f.Median, f.Sign, f.Wilcoxon, f.Important)
+				fmt.Fprintf(w, "%s\t%.3g\t%.3g\t%.3g\t%.3g\t%.3g\t%t\n",
+					printable(f.Feature), f.Mean, f.Z, f.Median, f.Sign, f.Wilcoxon, f.Important)
 			}
 		})
 	}

@@ -35,7 +35,8 @@ func TestWorstSpanAgainstBruteForce(t *testing.T) {
 			}
 		}
 		got := worstSpan(points, least)
-		if in := count(got.low, got.high); in.Rows != got.rows || in.Covered != got.covered || in.Rows < int64(least) || in.Part("").Coverage != want {
+		in := count(got.low, got.high)
+		if in.Rows != got.rows || in.Covered != got.covered || in.Rows < int64(least) || in.Part("").Coverage != want {
 			t.Fatalf("%v, at least %d: got %+v, want the coverage %v", points, least, got, want)
 		}
 	}
@@ -91,7 +92,8 @@ func TestFalseAlarmsAndPower(t *testing.T) {
 						lower, w := p*math.Pow(rng.Float64(), 1/float64(k-1)), 0.9*float64(c.n+1)-float64(k-1)
 						p = w*p + (1-w)*lower
 					}
-					seen := Tally{Rows: c.m, Covered: int64(distuv.Binomial{N: float64(c.m), P: p - shift, Src: rng}.Rand())}
+					binomial := distuv.Binomial{N: float64(c.m), P: p - shift, Src: rng}
+					seen := Tally{Rows: c.m, Covered: int64(binomial.Rand())}
 					if c.smooth {
 						e.Strata = append(e.Strata, Stratum{seen, threshold.SmoothedLaw(c.n, k, 0.9)})
 					} else {
@@ -99,7 +101,8 @@ func TestFalseAlarmsAndPower(t *testing.T) {
 					}
 				}
 				v, _ := Judge(e)
-				if alarm := v.Result != Plausible; alarm != (v.PValue < FalseAlarms) || alarm != (v.Coverage < v.Low || v.Coverage > v.High) {
+				alarm := v.Result != Plausible
+				if alarm != (v.PValue < FalseAlarms) || alarm != (v.Coverage < v.Low || v.Coverage > v.High) {
 					t.Fatalf("%s: the parts of %+v disagree", c.name, v)
 				} else if alarm {
 					rate += 1 / float64(trials)
@@ -108,7 +111,8 @@ func TestFalseAlarmsAndPower(t *testing.T) {
 			return rate
 		}
 		quiet, shifted := alarms(8000, 0), alarms(200, 0.1)
-		if t.Logf("%s: %.4f false alarms, power %.3f", c.name, quiet, shifted); quiet < 0.005 || quiet > 0.014 || shifted < 0.9 {
+		t.Logf("%s: %.4f false alarms, power %.3f", c.name, quiet, shifted)
+		if quiet < 0.005 || quiet > 0.014 || shifted < 0.9 {
 			t.Fail()
 		}
 	}
@@ -125,8 +129,17 @@ func TestExpectedExcessIsNoShift(t *testing.T) {
 		{Evidence{Strata: high, Tied: 200}, Plausible},
 		{Evidence{Strata: high, Excess: "of a margin"}, Plausible},
 		{Evidence{Strata: []Stratum{{Tally{Rows: 9, Covered: 9}, threshold.RankedLaw(3, 4)}}}, Plausible},
-		{Evidence{Strata: []Stratum{{Tally{Rows: 9}, threshold.BoundedLaw(50, -0.2)}}, Excess: "of a bound"}, Plausible},
-		{Evidence{Strata: []Stratum{{Tally{Rows: 1e9, Covered: 7e8}, threshold.BoundedLaw(1e8, 0.8)}}, Excess: "of a bound"}, UnderCovers},
+		{
+			Evidence{Strata: []Stratum{{Tally{Rows: 9}, threshold.BoundedLaw(50, -0.2)}}, Excess: "of a bound"},
+			Plausible,
+		},
+		{
+			Evidence{
+				Strata: []Stratum{{Tally{Rows: 1e9, Covered: 7e8}, threshold.BoundedLaw(1e8, 0.8)}},
+				Excess: "of a bound",
+			},
+			UnderCovers,
+		},
 	} {
 		if v, _ := Judge(c.Evidence); v.Result != c.want || (v.PValue >= FalseAlarms) != (c.want == Plausible) {
 			t.Errorf("%+v: got %+v, want %s", c.Evidence, v, c.want)

@@ -28,7 +28,8 @@ func Under(rule *threshold.Applied, outcomes Outcomes) (e Evidence) {
 		if e.Strata[len(e.Strata)-1].fallsShort() {
 			rare := e.Strata[len(e.Strata)-1].Part("")
 			e.Cause = fmt.Sprintf("This calibrator gives its rare classes the threshold of all rows, which "+
-				"covers %.1f%% of theirs; calibrate again, which gives them a threshold of their own.", 100*rare.Coverage)
+				"covers %.1f%% of theirs; calibrate again, which gives them a threshold of their own.",
+				100*rare.Coverage)
 		}
 	}
 	return e

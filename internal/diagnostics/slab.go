@@ -120,8 +120,9 @@ func (s *Sample) WorstSlab(ctx context.Context, threads int) (*Slab, error) {
 		return nil, nil
 	}
 	return &Slab{
-		Rows: t.Rows, Covered: t.Covered, Coverage: t.Part("").Coverage, SearchCoverage: float64(worst.covered) / float64(worst.rows),
-		SampleRows: len(s.rows), Low: worst.low, High: worst.high, Direction: direction,
+		Rows: t.Rows, Covered: t.Covered, Coverage: t.Part("").Coverage,
+		SearchCoverage: float64(worst.covered) / float64(worst.rows),
+		SampleRows:     len(s.rows), Low: worst.low, High: worst.high, Direction: direction,
 	}, nil
 }
 

@@ -76,10 +76,12 @@ func Judge(e Evidence) (Verdict, Law) {
 	case covered < low:
 		v.Result = UnderCovers
 		v.Text = fmt.Sprintf("Coverage of %s is below the %s that chance allows. %s", seen, likely,
-			cmp.Or(e.Cause, "The data seem to have shifted, which voids the guarantee; calibrate again on rows like these."))
+			cmp.Or(e.Cause, "The data seem to have shifted, which voids the guarantee; "+
+				"calibrate again on rows like these."))
 	case covered > high:
 		v.Result = OverCovers
-		v.Text = fmt.Sprintf("Coverage of %s is above the %s that chance allows. These rows seem easier than the calibration rows, or were used in training.", seen, likely)
+		v.Text = fmt.Sprintf("Coverage of %s is above the %s that chance allows. "+
+			"These rows seem easier than the calibration rows, or were used in training.", seen, likely)
 	case law.Sure == law.Rows:
 		v.Text = "Every row met a threshold of +inf, which always covers, so this says nothing about a shift. " +
 			"Calibrate on more rows, or on fewer whose labels are masked."
@@ -87,9 +89,11 @@ func Judge(e Evidence) (Verdict, Law) {
 		if !v.OneSided {
 			e.Excess = "scores tie at the threshold"
 		}
-		v.Text = fmt.Sprintf("Coverage of %s is above %s, which is expected because %s. It is no sign of a shift.", seen, v.Percent(v.Expected), e.Excess)
+		v.Text = fmt.Sprintf("Coverage of %s is above %s, which is expected because %s. It is no sign of a shift.",
+			seen, v.Percent(v.Expected), e.Excess)
 	default:
-		v.Text = fmt.Sprintf("Coverage of %s is within the %s that chance allows. It gives no sign that the data shifted.", seen, likely)
+		v.Text = fmt.Sprintf("Coverage of %s is within the %s that chance allows. "+
+			"It gives no sign that the data shifted.", seen, likely)
 	}
 	return v, law
 }

@@ -65,7 +65,9 @@ func (e *DependentError) Error() string { return e.Naming(fmt.Sprint(e.Feature +
 
 // Naming words the error with the feature's name.
 func (e *DependentError) Naming(name string) string {
-	return fmt.Sprintf("the design is singular: on the rows of one fit, feature %s is constant or a linear function of the features before it; leave it out, or use %v", name, option.Learner.Is("ridge"))
+	return fmt.Sprintf("the design is singular: on the rows of one fit, feature %s "+
+		"is constant or a linear function of the features before it; leave it out, or use %v",
+		name, option.Learner.Is("ridge"))
 }
 
 // Smoother is a fit by least squares or ridge, whose predictions are linear in the targets.
@@ -84,7 +86,8 @@ func Ridge(x *mat.Dense, y []float64, penalty float64) (*Smoother, error) {
 	if penalty > 0 {
 		pad = d
 	} else if n <= d {
-		return nil, fmt.Errorf("the design is singular: a fit has %d rows for %d features and an intercept; use fewer features, or %v or lasso", n, d, option.Learner.Is("ridge"))
+		return nil, fmt.Errorf("the design is singular: a fit has %d rows for %d features and an intercept; "+
+			"use fewer features, or %v or lasso", n, d, option.Learner.Is("ridge"))
 	}
 	model, columns := centre(x, y, pad)
 	norms := make([]float64, d)
@@ -101,7 +104,8 @@ func Ridge(x *mat.Dense, y []float64, penalty float64) (*Smoother, error) {
 			return nil, &DependentError{j}
 		}
 	}
-	factor := blas64.Triangular{Uplo: blas.Lower, Diag: blas.NonUnit, N: d, Stride: d, Data: mat.DenseCopyOf(columns.Slice(0, d, 0, d)).RawMatrix().Data}
+	leading := mat.DenseCopyOf(columns.Slice(0, d, 0, d))
+	factor := blas64.Triangular{Uplo: blas.Lower, Diag: blas.NonUnit, N: d, Stride: d, Data: leading.RawMatrix().Data}
 	copy(model.Slopes, columns.RawRowView(d))
 	blas64.Trsv(blas.Trans, factor, blas64.Vector{N: d, Inc: 1, Data: model.Slopes})
 	return &Smoother{model, n, factor}, nil

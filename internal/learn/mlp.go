@@ -101,7 +101,9 @@ func (t Training) Fit(ctx context.Context, x *mat.Dense, y []float64) (*Network,
 	in := g.node(batch)
 	a := must(gorgonia.Rectify(must(gorgonia.Mul(in, g.weights(&m.first, inputs, t.Hidden, 1)))))
 	layer := func(from *gorgonia.Node, through, direct **mat.Dense, width int, gain float64) *gorgonia.Node {
-		return must(gorgonia.Add(must(gorgonia.Mul(from, g.weights(through, t.Hidden, width, gain))), must(gorgonia.Mul(in, g.weights(direct, inputs, width, gain/4)))))
+		viaHidden := must(gorgonia.Mul(from, g.weights(through, t.Hidden, width, gain)))
+		viaInput := must(gorgonia.Mul(in, g.weights(direct, inputs, width, gain/4)))
+		return must(gorgonia.Add(viaHidden, viaInput))
 	}
 	b := must(gorgonia.Rectify(layer(a, &m.second, &m.toSecond, t.Hidden, 1)))
 	miss := must(gorgonia.Sub(g.node(targets), layer(b, &m.output, &m.toOutput, 1, 0.1)))
@@ -109,7 +111,9 @@ func (t Training) Fit(ctx context.Context, x *mat.Dense, y []float64) (*Network,
 	if t.Quantile == 0 {
 		loss = must(gorgonia.Square(miss))
 	} else { // twice the pinball loss
-		loss = must(gorgonia.Add(must(gorgonia.Abs(miss)), must(gorgonia.Mul(miss, gorgonia.NewConstant(2*t.Quantile-1)))))
+		size := must(gorgonia.Abs(miss))
+		tilt := must(gorgonia.Mul(miss, gorgonia.NewConstant(2*t.Quantile-1)))
+		loss = must(gorgonia.Add(size, tilt))
 	}
 	if _, err := gorgonia.Grad(must(gorgonia.Mean(loss)), g.learned...); err != nil {
 		return nil, fmt.Errorf("training the mlp: %w", err)
@@ -157,13 +161,16 @@ func (g *graph) node(m *mat.Dense) *gorgonia.Node {
 	}
 	g.nodes++
 	value := tensor.New(tensor.WithShape(shape...), tensor.WithBacking(m.RawMatrix().Data))
-	return gorgonia.NewTensor(g.ExprGraph, tensor.Float64, len(shape), gorgonia.WithName(fmt.Sprint("m", g.nodes)), gorgonia.WithShape(shape...), gorgonia.WithValue(value))
+	return gorgonia.NewTensor(g.ExprGraph, tensor.Float64, len(shape),
+		gorgonia.WithName(fmt.Sprint("m", g.nodes)), gorgonia.WithShape(shape...), gorgonia.WithValue(value))
 }
 
 // weights starts a matrix at random, scaled to its fan-in.
 func (g *graph) weights(home **mat.Dense, from, to int, gain float64) *gorgonia.Node {
 	*home = mat.NewDense(from, to, nil)
-	(*home).Apply(func(int, int, float64) float64 { return gain * g.rng.NormFloat64() / math.Sqrt(float64(from)) }, *home)
+	(*home).Apply(func(int, int, float64) float64 {
+		return gain * g.rng.NormFloat64() / math.Sqrt(float64(from))
+	}, *home)
 	g.learned, g.homes = append(g.learned, g.node(*home)), append(g.homes, *home)
 	return g.learned[len(g.learned)-1]
 }

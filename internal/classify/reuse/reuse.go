@@ -61,7 +61,10 @@ func FromZero(key Key) string {
 	if h.fromZero%interval != 0 {
 		return ""
 	}
-	return fmt.Sprintf("this process keeps numbering its rows from 0, and so reuses the same random draws, which can lose the guarantee; calibrate with %v, or number the rows on from call to call, with %v or one stream", option.Draws.Is("content"), option.FirstRow)
+	return fmt.Sprintf("this process keeps numbering its rows from 0, "+
+		"and so reuses the same random draws, which can lose the guarantee; "+
+		"calibrate with %v, or number the rows on from call to call, with %v or one stream",
+		option.Draws.Is("content"), option.FirstRow)
 }
 
 // Single records a prediction of one row whose draw follows its fingerprint, although the
@@ -78,5 +81,7 @@ func Single(key Key, fingerprint uint32) string {
 	if different := len(h.fingerprints); h.singles != singleCalls || different < 2 || different > fewRows {
 		return ""
 	}
-	return fmt.Sprintf("the same few rows keep being predicted one at a time, each always with the same random draw, which can lose the guarantee; calibrate with %v, which allows for that", option.Draws.Is("content"))
+	return fmt.Sprintf("the same few rows keep being predicted one at a time, "+
+		"each always with the same random draw, which can lose the guarantee; "+
+		"calibrate with %v, which allows for that", option.Draws.Is("content"))
 }

@@ -25,7 +25,8 @@ func newLayer(rows, classes int) (*layer, error) {
 	graph := gorgonia.NewGraph()
 	matrix := func(name string, values []float32) *gorgonia.Node {
 		value := tensor.New(tensor.WithShape(len(values)/classes, classes), tensor.WithBacking(values))
-		return gorgonia.NewMatrix(graph, tensor.Float32, gorgonia.WithName(name), gorgonia.WithShape(value.Shape()...), gorgonia.WithValue(value))
+		return gorgonia.NewMatrix(graph, tensor.Float32,
+			gorgonia.WithName(name), gorgonia.WithShape(value.Shape()...), gorgonia.WithValue(value))
 	}
 	// The layer is linear in its parameters, so their values do not enter the gradient.
 	scale, bias := matrix("scale", make([]float32, classes)), matrix("bias", make([]float32, classes))
@@ -37,7 +38,9 @@ func newLayer(rows, classes int) (*layer, error) {
 	if output, err = gorgonia.BroadcastAdd(output, bias, nil, overRows); err != nil {
 		return nil, graphError(err)
 	}
-	gradients, err := gorgonia.Backpropagate(gorgonia.Nodes{output}, gorgonia.Nodes{matrix("upstream", l.upstream)}, gorgonia.Nodes{scale, bias})
+	upstream := matrix("upstream", l.upstream)
+	gradients, err := gorgonia.Backpropagate(
+		gorgonia.Nodes{output}, gorgonia.Nodes{upstream}, gorgonia.Nodes{scale, bias})
 	if err != nil {
 		return nil, graphError(err)
 	}

@@ -119,13 +119,18 @@ func TestDegenerateSamples(t *testing.T) {
 		Sample
 		want float64
 	}{
-		"empty":        {Sample{Classes: 2}, 1},
-		"one class":    {Sample{Classes: 1, Values: []float32{1, 2}, Labels: []int32{0, 0}}, 1},
-		"flat":         {Sample{Classes: 2, Values: []float32{1, 1, 3, 3}, Labels: []int32{0, 1}}, 1},
-		"one-hot":      {Sample{Classes: 2, Values: []float32{1, 0, 1, 0, 0, 1}, Labels: []int32{0, 1, 1}, Probs: true}, 1},
+		"empty":     {Sample{Classes: 2}, 1},
+		"one class": {Sample{Classes: 1, Values: []float32{1, 2}, Labels: []int32{0, 0}}, 1},
+		"flat":      {Sample{Classes: 2, Values: []float32{1, 1, 3, 3}, Labels: []int32{0, 1}}, 1},
+		"one-hot": {
+			Sample{Classes: 2, Values: []float32{1, 0, 1, 0, 0, 1}, Labels: []int32{0, 1, 1}, Probs: true}, 1,
+		},
 		"always right": {Sample{Classes: 2, Values: []float32{1, 0, 0, 90}, Labels: []int32{0, 1}}, MinTemperature},
 		"always wrong": {Sample{Classes: 2, Values: []float32{1, 0, 0, 1}, Labels: []int32{1, 0}}, MaxTemperature},
-		"enormous":     {Sample{Classes: 2, Values: []float32{3e38, -3e38, 3e38, 3e38, 1, 0, 0, 1}, Labels: []int32{1, 0, 0, 1}}, MaxTemperature},
+		"enormous": {
+			Sample{Classes: 2, Values: []float32{3e38, -3e38, 3e38, 3e38, 1, 0, 0, 1}, Labels: []int32{1, 0, 0, 1}},
+			MaxTemperature,
+		},
 	} {
 		if got, _ := fitBoth(t, &c.Sample); got != c.want {
 			t.Errorf("%s: got %v, want %v", name, got, c.want)
@@ -153,7 +158,9 @@ func TestDistortionsAreRecovered(t *testing.T) {
 	for _, classes := range []int{2, 6} {
 		_, got := fitBoth(t, draw(3, 20_000, classes, skew))
 		for j := range classes {
-			if scale, bias := planted(j); math.Abs(float64(got.Scale[j])/scale-1) > 0.06 || math.Abs(float64(got.Bias[j]-got.Bias[0])-bias) > 0.15 {
+			scale, bias := planted(j)
+			if math.Abs(float64(got.Scale[j])/scale-1) > 0.06 ||
+				math.Abs(float64(got.Bias[j]-got.Bias[0])-bias) > 0.15 {
 				t.Errorf("class %d of %v: want scale %v and relative bias %v", j, got, scale, bias)
 			}
 		}

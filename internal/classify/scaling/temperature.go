@@ -84,7 +84,12 @@ func differentiate(ctx context.Context, s *Sample, rows []int, beta float64) (su
 		each[at] = derivatives{mean - truth, second/total - float64(mean*mean), varied, truth < 0}
 	})
 	for _, d := range each {
-		sum = derivatives{sum.slope + d.slope, sum.curvature + d.curvature, sum.varied || d.varied, sum.wrong || d.wrong}
+		sum = derivatives{
+			slope:     sum.slope + d.slope,
+			curvature: sum.curvature + d.curvature,
+			varied:    sum.varied || d.varied,
+			wrong:     sum.wrong || d.wrong,
+		}
 	}
 	return sum, err
 }

@@ -47,7 +47,8 @@ func FitVector(ctx context.Context, s *Sample) (*Vector, error) {
 		return nil, err
 	}
 	passes := min(max(budgetValues/(len(v.rows)*s.Classes), leastPasses), mostPasses)
-	x, err := minimize(func(x, gradient []float64) (float64, error) { return v.evaluate(ctx, x, gradient) }, curvature, passes)
+	objective := func(x, gradient []float64) (float64, error) { return v.evaluate(ctx, x, gradient) }
+	x, err := minimize(objective, curvature, passes)
 	if err != nil {
 		return nil, err
 	}

@@ -70,7 +70,8 @@ func TestShuffledLabelsAreFoundAndWeakModelsAreNot(t *testing.T) {
 
 func TestRowsThatCannotTellGiveNoWarning(t *testing.T) {
 	one, mixed := make([]int32, 1000), slices.Repeat([]int32{0, 0, 0, 1}, 250)
-	if warns(one, mixed, 2) || warns(mixed, one, 2) || warns([]int32{0, 1, 2}, []int32{1, 2, 0}, 3) || warns(nil, nil, 2) {
+	if warns(one, mixed, 2) || warns(mixed, one, 2) ||
+		warns([]int32{0, 1, 2}, []int32{1, 2, 0}, 3) || warns(nil, nil, 2) {
 		t.Error("one class, or three rows, were taken for shuffled labels")
 	}
 }

@@ -15,7 +15,8 @@ func (c *Counts) Warning() string {
 	}
 	atChance := chance.explains(c.Matches[None])
 	shift := c.bestShift(chance, atChance)
-	if shift == None && !(atChance && chance.isTelling()) {
+	seemsShuffled := atChance && chance.isTelling()
+	if shift == None && !seemsShuffled {
 		return ""
 	}
 	seen := fmt.Sprintf("the top-1 accuracy is %s", percent(c.Accuracy()))

@@ -44,7 +44,10 @@ func TestWalshEqualsSorting(t *testing.T) {
 }
 
 func TestIntervalsHoldTheCentre(t *testing.T) {
-	for name, interval := range map[string]func([]float64, float64) (float64, float64){"z": Z, "sign": Sign, "Wilcoxon": Wilcoxon} {
+	intervals := map[string]func([]float64, float64) (float64, float64){
+		"z": Z, "sign": Sign, "Wilcoxon": Wilcoxon,
+	}
+	for name, interval := range intervals {
 		rng, held, values := rand.New(rand.NewPCG(2, 2)), 0, make([]float64, 250)
 		for range 1500 {
 			for i := range values {

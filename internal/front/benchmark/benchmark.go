@@ -51,7 +51,9 @@ type Run struct {
 
 // Compare calibrates and evaluates on each device in turn, repeats times after
 // a first round that warms the caches and checks the results.
-func Compare(ctx context.Context, outputs, labels gpucal.Input, opts gpucal.Options, devices []Device, repeats int) (*Case, error) {
+func Compare(
+	ctx context.Context, outputs, labels gpucal.Input, opts gpucal.Options, devices []Device, repeats int,
+) (*Case, error) {
 	c := new(Case)
 	calibrations, predictions := make([][]Run, len(devices)), make([][]Run, len(devices))
 	var digests []string
@@ -105,12 +107,15 @@ func (c *Case) time(ctx context.Context, pass func(context.Context) error) (Run,
 	c.Bytes = t.Bytes.Load()
 	return Run{
 		seconds, float64(c.Bytes) / 1e9 / seconds,
-		t.Spent(backend.Read).Seconds(), t.Spent(backend.Copy).Seconds(), t.Spent(backend.Kernel).Seconds(), t.Spent(backend.Selection).Seconds(),
+		t.Spent(backend.Read).Seconds(), t.Spent(backend.Copy).Seconds(),
+		t.Spent(backend.Kernel).Seconds(), t.Spent(backend.Selection).Seconds(),
 	}, err
 }
 
 // fingerprint hashes the calibrator and all the sets that it gives.
-func fingerprint(ctx context.Context, cal *gpucal.Calibrator, outputs gpucal.Input, opts gpucal.PredictOptions) (string, error) {
+func fingerprint(
+	ctx context.Context, cal *gpucal.Calibrator, outputs gpucal.Input, opts gpucal.PredictOptions,
+) (string, error) {
 	hash := sha256.New()
 	if _, err := cal.WriteTo(hash); err != nil {
 		return "", err

@@ -35,7 +35,8 @@ func Synthesize(ctx context.Context, logitsPath, labelsPath string, rows int64, 
 			}
 		}
 	}
-	if err := repeat(ctx, logitsPath, npy.AppendHeader(nil, "<f4", rows, int64(classes)), dtype.Bytes(logits), 4*rows*int64(classes)); err != nil {
+	header := npy.AppendHeader(nil, "<f4", rows, int64(classes))
+	if err := repeat(ctx, logitsPath, header, dtype.Bytes(logits), 4*rows*int64(classes)); err != nil {
 		return err
 	}
 	return repeat(ctx, labelsPath, npy.AppendHeader(nil, "<i4", rows), dtype.Bytes(labels), 4*rows)
@@ -51,7 +52,8 @@ func repeat(ctx context.Context, path string, header, data []byte, size int64) e
 		_, err = file.Write(data[:min(size, int64(len(data)))])
 	}
 	if err != nil {
-		return fmt.Errorf("writing the benchmark's input: %w; lower %v, or point TMPDIR at a disk with room", err, option.JobRows)
+		return fmt.Errorf("writing the benchmark's input: %w; "+
+			"lower %v, or point TMPDIR at a disk with room", err, option.JobRows)
 	}
 	return ctx.Err()
 }
