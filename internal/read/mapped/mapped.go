@@ -14,12 +14,12 @@ import (
 )
 
 const (
-	// minSize is the smallest file that repays the trial.
+	// minSize is the smallest file for which it is worth timing both ways of reading.
 	minSize = 64 << 20
 	// minView leaves small reads, such as those of labels, to pread.
 	minView = 32 << 10
-	// window is the step in which pages behind the readers are let go, so that
-	// they do not count as the process's memory.
+	// window is the step, in bytes, in which pages that have been read are released, so that they
+	// do not count as the process's memory.
 	window = 8 << 20
 )
 
@@ -55,9 +55,11 @@ type File struct {
 // Open wraps a file of a given size.
 func (s *Set) Open(file *os.File, size int64) *File { return &File{File: file, set: s, size: size} }
 
-// View returns n bytes at an offset, or nil if they are better read.
+// View returns the n bytes at an offset without copying them, or nil if the caller should read them
+// instead.
 func (f *File) View(offset int64, n int) []byte {
-	// The last page is read: if the file shrinks within it, a view would show zeros and no fault.
+	// The last page is never viewed: if the file shrank within it, a view would show zeros instead
+	// of faulting.
 	if n < minView || f.size < minSize || offset+int64(n) > f.size-int64(os.Getpagesize()) || !f.set.Enabled.Load() {
 		return nil
 	}
@@ -65,7 +67,8 @@ func (f *File) View(offset int64, n int) []byte {
 		if f.data = mapIfFaster(f.File, f.size); f.data != nil {
 			f.set.mu.Lock()
 			defer f.set.mu.Unlock()
-			// Earlier shards are done with. Those of other columns merely fault in again.
+			// Release earlier mappings. Those of earlier shards are no longer needed, and those of
+			// other columns just fault their pages in again.
 			for _, earlier := range f.set.mappings[max(0, len(f.set.mappings)-16):] {
 				release(earlier)
 			}

@@ -28,7 +28,8 @@ func mapIfFaster(file *os.File, size int64) []byte {
 	return data
 }
 
-// cached samples whether the file is in the page cache. From a disk, pread and its read-ahead do better.
+// cached samples pages to tell whether the file is in the page cache. If it has to come from the
+// disk, pread with its read-ahead is faster.
 func cached(data []byte) bool {
 	page := os.Getpagesize()
 	for i := 1; i < 16; i += 2 {
@@ -69,6 +70,6 @@ func mapsFaster(file *os.File, data []byte) bool {
 	return 2*wins > trials
 }
 
-// Neither can fail on a valid range, and neither loses data.
+// release and unmap ignore errors: neither can fail on a valid range, and neither loses data.
 func release(data []byte) { _ = unix.Madvise(data, unix.MADV_DONTNEED) }
 func unmap(data []byte)   { _ = unix.Munmap(data) }

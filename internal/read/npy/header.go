@@ -50,7 +50,7 @@ var (
 	number     = regexp.MustCompile(`\d+`)
 )
 
-// cutShort describes an early end of the header, unless err is a failure to read.
+// cutShort returns the error for a header that ends early. A failure to read is returned as it is.
 func cutShort(err error) error {
 	if err != nil && !errors.Is(err, io.EOF) && !errors.Is(err, io.ErrUnexpectedEOF) {
 		return err

@@ -70,7 +70,7 @@ var operandSize = [256]uint8{
 	opBinFloat: 8, opFrame: 8, opBinBytes8: 8, opByteArray8: 8, opBinUnicode8: 8,
 }
 
-// ErrLimit is within the error for a pickle that is too large.
+// ErrLimit is wrapped by the error for a pickle that is too large.
 var ErrLimit = errors.New("its pickle is over the limit")
 
 // Parse returns the value that data describes. It stops with a *RefusedError at
@@ -261,7 +261,7 @@ func (m *machine) top() any {
 	return m.stack[len(m.stack)-1]
 }
 
-// popN returns values that the next push overwrites.
+// popN pops n values. The next push overwrites the returned slice.
 func (m *machine) popN(n int) (values []any) {
 	if m.require(m.height() >= n) {
 		m.stack, values = m.stack[:len(m.stack)-n], m.stack[len(m.stack)-n:]

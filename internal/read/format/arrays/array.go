@@ -85,8 +85,8 @@ func (a *array) contiguous() bool {
 	return true
 }
 
-// checkShape sets the Problem of an array that has no rows of values. reshape
-// returns the Python that gives an axis to a single value.
+// checkShape sets Problem if the array is a single value or its rows are empty. For a single value,
+// reshape supplies the Python code that would give it an axis.
 func (a *array) checkShape(reshape func() string) {
 	switch {
 	case a.Problem != nil:
@@ -98,7 +98,7 @@ func (a *array) checkShape(reshape func() string) {
 	}
 }
 
-// truncated describes a packed array of which only the first have bytes exist.
+// truncated returns the error for a packed array that is cut off after have bytes.
 func (a *array) truncated(have int64) error {
 	const remedy = "save or copy it again"
 	// Leading axes of length 1 are dropped when the array is read.

@@ -35,7 +35,8 @@ func (a *array) decode(data []byte) []byte {
 	return data
 }
 
-// decoded returns s, whose spans hold stored elements in memory from alloc, with decode applied.
+// decoded wraps s so that decode is applied to each span. The spans of s must hold stored elements
+// in memory from alloc.
 func (a *array) decoded(s source.Source) source.Source {
 	if a.Type != dtype.Text && !a.bigEndian && !a.negated {
 		return s

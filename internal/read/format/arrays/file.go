@@ -36,7 +36,7 @@ func (f *file) Fields() []format.Field { return f.fields }
 func (f *file) Table() bool { return false }
 
 func (f *file) Read(picks []format.Pick) ([]source.Source, error) {
-	// Picks of the same rows of a stream share one pass, since a pipe has no other.
+	// Picks of the same rows of a stream share one pass, because a pipe can be read only once.
 	type pass struct{ field, skip int }
 	passes, infos, sources := map[pass][]int{}, make([]source.Info, len(picks)), make([]source.Source, len(picks))
 	for i, pick := range picks {

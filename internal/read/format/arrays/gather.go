@@ -13,7 +13,7 @@ func count(axes []axis) int64 {
 	return n
 }
 
-// gather fills dst, row-major, with the elements that axes reach in src.
+// gather copies the elements of src that axes describe into dst, in row-major order.
 func gather(dst, src []byte, size int64, axes []axis) {
 	switch size {
 	case 2:

@@ -24,7 +24,7 @@ var errTrailing = errors.New("more bytes follow its array, as when numpy.save wr
 func NPY(s format.Stream, _ format.Options) (format.File, error) {
 	b := &blob{at: s.At, size: s.Size}
 	if s.At == nil {
-		// The header is behind the reader by then, so the offset is reached.
+		// When open is called the header has been read, so the reader is already at the offset.
 		var opened atomic.Bool
 		b.size, b.open = source.Unknown, func(int64) (io.Reader, error) {
 			if opened.Swap(true) {
@@ -98,7 +98,7 @@ func (a *array) setString(code string) bool {
 	return true
 }
 
-// numpyOrigin is how Python loads an array.
+// numpyOrigin says how to load an array in Python, for the advice in error messages.
 type numpyOrigin struct{ path, subscript string }
 
 func (o numpyOrigin) convert(options, expression string) string {

@@ -66,8 +66,8 @@ func (z *archive) describeMember(member *zip.File, name string) (*array, error) 
 	return a, a.checkFills()
 }
 
-// findCut follows the stored members of an .npz that has lost its directory, and
-// describes the array in which it ends. It returns nil if it cannot tell.
+// findCut walks the uncompressed members of an .npz that has lost its directory, and returns an
+// error that describes the array in which the file is cut off. It returns nil if it cannot tell.
 func findCut(s format.Stream) error {
 	// The layout of a member's local header.
 	const method, nameLength, extraLength, length = 8, 26, 28, 30

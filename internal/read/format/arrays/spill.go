@@ -21,7 +21,7 @@ type spill struct {
 	err     error
 }
 
-// spillError already has its remedy.
+// spillError marks an error whose message already says what to do.
 type spillError struct{ error }
 
 func (s *spill) ReadAt(p []byte, offset int64) (int, error) {

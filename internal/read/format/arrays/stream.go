@@ -41,7 +41,7 @@ type stream struct {
 	err      error // to follow the rows already returned
 }
 
-// next returns some whole rows or, if there are no more, why not.
+// next returns some whole rows. When there are no more, it returns the error that ended them.
 func (s *stream) next() ([]byte, error) {
 	if s.err != nil {
 		return nil, s.err
@@ -69,7 +69,8 @@ func (s *stream) read() (data []byte, err error) {
 	case err != nil || s.row < s.info.Rows():
 		return data, err
 	}
-	// The last rows wait for the checksum: a caller that has them all may not ask again.
+	// The checksum is verified before the last rows are returned, because a caller that has all the
+	// rows may not call again.
 	if err := s.finish(); err != nil {
 		return nil, err
 	}

@@ -44,7 +44,7 @@ var storageTypes = map[pickle.Global]string{
 	"torch.ComplexDoubleStorage":   "complex128",
 }
 
-// allowed reports whether a global has a part in saving plain tensors.
+// allowed reports whether a global is one that torch.save uses for plain tensors.
 func allowed(g pickle.Global) bool {
 	switch g {
 	case orderedDict, tensorV2, tensorV3, parameter, parameterWithState, tensorWithState, "torch.Tensor":
@@ -73,7 +73,7 @@ type view struct {
 	flags          *pickle.Dict
 }
 
-// arg returns an argument if it exists and has the type, and otherwise clears ok.
+// arg returns args[i] if it exists and has type T. Otherwise it sets *ok to false.
 func arg[T any](args []any, i int, ok *bool) (value T) {
 	found := false
 	if i < len(args) {

@@ -14,7 +14,8 @@ import (
 )
 
 const (
-	// A tile has columnBytes of each column, within these bounds.
+	// A tile holds columnBytes of each column, but its total size is kept between minTileBytes and
+	// maxTileBytes.
 	columnBytes  = 16 << 10
 	minTileBytes = 1 << 20
 	maxTileBytes = 16 << 20
@@ -22,7 +23,8 @@ const (
 	tileParts = 64
 	// windowBytes is the longest read that includes unwanted bytes.
 	windowBytes = 256 << 10
-	// gapBytes take about as long to copy as a read takes to start.
+	// gapBytes is the longest gap that is read through rather than skipped. Copying that many bytes
+	// takes about as long as starting another read.
 	gapBytes = 8 << 10
 )
 
@@ -140,7 +142,7 @@ func (t *tile) read(first, rows int64, alloc func(int) []byte) ([]byte, error) {
 	return out, nil
 }
 
-// fill returns once the tile is read. Every goroutine that waits for it helps.
+// fill returns once the tile has been read. All the goroutines that call it share the reading.
 func (t *tile) fill() error {
 	t.allocated.Do(func() {
 		select {
@@ -169,13 +171,14 @@ func (t *tile) fill() error {
 
 var windows = sync.Pool{New: func() any { return new([windowBytes / 8]uint64) }}
 
-// pack fills dst with the elements that axes, by falling stride, reach from
-// offset. It halves them until one read will do.
+// pack fills dst with the elements that axes describe, starting at offset in the file. The axes are
+// in order of decreasing stride. It halves the range until each part takes a single read.
 func (s *tiled) pack(dst []byte, offset int64, axes []axis) error {
 	for len(axes) > 0 && axes[0].n == 1 {
 		axes = axes[1:]
 	}
-	// extent ends as the bytes from the first element to the last.
+	// After the loop, extent is the number of bytes from the first element to the last. The
+	// elements are solid if there are no gaps between them, and dense if no gap exceeds gapBytes.
 	extent, solid, dense := s.size, true, true
 	for _, a := range slices.Backward(axes) {
 		solid, dense = solid && a.stride == extent, dense && a.stride <= extent+gapBytes

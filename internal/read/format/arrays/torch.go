@@ -10,7 +10,7 @@ import (
 	"github.com/gpucal/gpucal/internal/read/pickle"
 )
 
-// The limits of a walk over a pickle, whose shared parts count each time they are met.
+// The limits of a walk over a pickle. A shared value counts each time the walk reaches it.
 const (
 	maxNesting = 64
 	maxName    = 1 << 10
@@ -140,7 +140,7 @@ func (c *checkpoint) name() (string, error) {
 	return strings.Join(parts, "."), nil
 }
 
-// add lists the array that describe makes of the value being visited.
+// add calls describe on the value being visited, and adds the resulting array to the list.
 func (c *checkpoint) add(describe func() (*array, error)) error {
 	if len(c.arrays) == maxFields {
 		return errTooManyFields

@@ -107,8 +107,8 @@ func (m *meteredReader) ReadAt(p []byte, offset int64) (int, error) {
 	return m.ReaderAt.ReadAt(p, offset)
 }
 
-// blob locates a member. The checksum of a stored one is left unchecked, so
-// that it is read as fast as a file of its own.
+// blob locates a member. The checksum of an uncompressed member is not verified, so that it is read
+// as fast as a file of its own.
 func (z *archive) blob(member *zip.File) (*blob, error) {
 	start, err := member.DataOffset()
 	stored, size := int64(member.CompressedSize64), member.UncompressedSize64

@@ -19,8 +19,8 @@ type arrowFile struct {
 	peeked       *recordBatch
 }
 
-// Arrow is the format.Opener of Arrow IPC files, which are also Feather 2, and
-// of Arrow IPC streams. Only a file that is not piped tells its number of rows.
+// Arrow is the format.Opener of Arrow IPC files (the same format as Feather 2) and of Arrow IPC
+// streams. The number of rows is known in advance only for a file that is not piped.
 func Arrow(s format.Stream, o format.Options) (format.File, error) {
 	f := &arrowFile{dictionaries: map[int64]*dictionary{}}
 	t := &table{rows: source.Unknown, threads: o.Threads, next: f.nextGroup}

@@ -25,9 +25,10 @@ type recordBatch struct {
 	length int64
 	codec  int64
 	body   body
-	// Pairs of words: the length and nulls of each array, and the offset and size of each buffer.
+	// Both hold pairs of 64-bit integers: nodes has the length and null count of each array, and
+	// buffers has the offset and size of each buffer.
 	nodes, buffers []byte
-	// extra has how many buffers of text the first so many view arrays have in all.
+	// extra[i] is the total number of text buffers in the first i view arrays.
 	extra []int
 }
 

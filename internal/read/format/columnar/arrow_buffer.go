@@ -53,7 +53,8 @@ func (b *arrowBuffer) has(n int64) error {
 	return b.err
 }
 
-// storedBytes marks the errors of the file, which a decompressor passes on.
+// storedBytes marks errors from reading the file, so that they can be told from damaged data after
+// a decompressor has passed them on.
 type storedBytes struct{ *io.SectionReader }
 
 func (s storedBytes) Read(p []byte) (int, error) {
@@ -132,7 +133,7 @@ type bitmap struct {
 	at     int64  // in bits
 }
 
-// next returns bytes that hold the next n bits, after so many others.
+// next returns bytes that hold the next n bits. Those bits start at bit number skip.
 func (m *bitmap) next(n int64) (data []byte, skip int, err error) {
 	skip = int(m.at % 8)
 	if m.data = m.data[max(0, len(m.data)-1):]; skip == 0 {
@@ -180,7 +181,7 @@ type offsets struct {
 	last   []int64
 }
 
-// next returns the starts of n more, and the end of the last.
+// next returns the start offsets of the next n lists or strings, followed by the end of the last.
 func (o *offsets) next(n int64) ([]int64, error) {
 	kept := min(1, len(o.last))
 	v, err := o.buffer.next((n + 1 - int64(kept)) * int64(o.kind.Size()))

@@ -6,8 +6,8 @@ import (
 	"github.com/gpucal/gpucal/internal/read/dtype"
 )
 
-// dictionary is the entries that a column's indices refer to. They are decoded
-// only if the column is read.
+// dictionary holds the entries that the indices of a dictionary-encoded column refer to. They are
+// decoded only if the column is read.
 type dictionary struct {
 	mu      sync.Mutex  // for columns that share it, and are spilled at once
 	column  arrowColumn // as the entries are laid out
@@ -33,7 +33,7 @@ func (d *dictionary) add(m message) error {
 	return nil
 }
 
-// load returns the entries so far, which later batches leave as they are.
+// load returns the entries that have arrived so far. Later batches do not change the result.
 func (d *dictionary) load() (values, error) {
 	d.mu.Lock()
 	defer d.mu.Unlock()

@@ -34,11 +34,12 @@ type message struct {
 // body is the buffers of a message.
 type body struct {
 	*io.SectionReader
-	// inFile says that it can be read at any time, and takes no memory.
+	// inFile is set if the body lies in the input file, so it can be read at any time and takes no
+	// memory.
 	inFile bool
 }
 
-// messageStream reads messages in order, from a pipe or else in place.
+// messageStream reads messages in order, either from a pipe or directly from a file.
 type messageStream struct {
 	pipe    io.Reader
 	scratch *scratchFiles
@@ -46,7 +47,8 @@ type messageStream struct {
 	at           io.ReaderAt
 	offset, size int64
 
-	// needsEnd is for a piped file. A stream may leave out the mark at its end.
+	// needsEnd is set for a piped Arrow file, which must have the end-of-stream mark. An Arrow
+	// stream may leave the mark out.
 	needsEnd bool
 }
 
@@ -78,7 +80,7 @@ func (s *messageStream) read(n int64) ([]byte, error) {
 	return data, nil
 }
 
-// need is read for bytes that must be there.
+// need is like read, but the bytes must be there: the end of the input is an error.
 func (s *messageStream) need(n int64) ([]byte, error) {
 	data, err := s.read(n)
 	if errors.Is(err, io.EOF) {
@@ -143,7 +145,8 @@ func (s *messageStream) body(kind, size int64) (body, error) {
 		s.offset += size
 		return body{io.NewSectionReader(s.at, s.offset-size, size), true}, nil
 	case kind == batchMessage && size > spoolAbove:
-		// Its columns come one after another, but are needed side by side.
+		// The batch's columns arrive one after another but are needed side by side, so it is copied
+		// to a temporary file.
 		file, err := s.scratch.take()
 		if err != nil {
 			return body{}, err
@@ -162,8 +165,8 @@ func (s *messageStream) body(kind, size int64) (body, error) {
 	return body{SectionReader: io.NewSectionReader(bytes.NewReader(data), 0, size)}, err
 }
 
-// openIndexed reads the footer of an Arrow file. It returns the schema, what
-// yields the dictionaries and then the record batches, and the rows in those.
+// openIndexed reads the footer of an Arrow file. It returns the schema, a function that yields the
+// dictionaries and then the record batches, and the total number of rows in the batches.
 func openIndexed(at io.ReaderAt, size int64) (schema flat, next func() (message, error), rows int64, err error) {
 	footer, err := readArrowFooter(at, size)
 	if err != nil {

@@ -45,7 +45,8 @@ const (
 	arrowLargeListView
 )
 
-// arrowTypes has how many buffers each type takes, and a name for those that are not read.
+// arrowTypes gives the number of buffers of each type and, where a column of the type may be
+// unreadable, the words that describe it in the error.
 var arrowTypes = [...]struct {
 	buffers int
 	name    string
@@ -93,7 +94,8 @@ type arrowColumn struct {
 	list    *array
 	width   int64
 	leaf    array
-	// If it is encoded, leaf holds indices of this type into this dictionary.
+	// If the column is dictionary-encoded, leaf holds indices. These fields give the type of the
+	// indices and the id of the dictionary.
 	encoded    bool
 	index      dtype.Type
 	dictionary int64
@@ -122,7 +124,7 @@ func parseArrowSchema(schema flat) (*arrowSchema, error) {
 	return s, nil
 }
 
-// place gives a field, but not its children, its node and buffers.
+// place assigns the next node and buffers to a field. It does not place the field's children.
 func (s *arrowSchema) place(field flat, prefix string, depth int) (array, string, error) {
 	a := s.next
 	if a.id = field.int(fieldTypeID, 1); a.id == 0 || a.id >= int64(len(arrowTypes)) {
@@ -240,9 +242,9 @@ func scalarType(id int64, details flat) (dtype.Type, bool) {
 	return 0, false
 }
 
-// hasSeveralAxes reports whether a field is a fixed-shape tensor that is no vector.
+// hasSeveralAxes reports whether a field is a fixed-shape tensor that is not just a vector.
 func hasSeveralAxes(field flat) bool {
-	// The bounds keep fields that share their metadata from taking long.
+	// Many fields can share the same metadata, so these bounds limit the time spent on each.
 	const maxPairs, maxJSON = 64, 1024
 	var isTensor bool
 	var tensor struct{ Shape []int64 }

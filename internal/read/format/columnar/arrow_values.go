@@ -64,7 +64,7 @@ func (r *arrayReader) cut(rows int64) *piece {
 	n := good * c.width
 	size := n * int64(c.kind.Size())
 	if stop == nil && !c.encoded && c.leaf.id <= arrowFloat && r.batch.body.inFile && r.data.inPlace() {
-		// The reading can wait for a worker.
+		// The values need no decoding, so reading them is left to a worker.
 		stored, offset := r.data.stored, r.data.at
 		if err := r.data.skip(size); err != nil {
 			return brokenPiece(first, err)
@@ -90,7 +90,8 @@ func (r *arrayReader) cut(rows int64) *piece {
 	return p
 }
 
-// check counts the next rows up to the first null or list of the wrong length, which is stop.
+// check examines the next rows and counts those before the first null or list of the wrong length.
+// If there is such a row, stop says what is wrong with it.
 func (r *arrayReader) check(rows int64) (good int64, stop, err error) {
 	good, width := rows, r.column.width
 	for _, valid := range r.rowValidity {
@@ -204,7 +205,8 @@ func (r *arrayReader) readTexts(n int64) (v values, err error) {
 	return v, err
 }
 
-// readViews reads strings that are either within their 16 bytes, or anywhere in further buffers.
+// readViews reads n string views. A view is 16 bytes, and either holds its string or points to
+// anywhere in the array's further buffers.
 func (r *arrayReader) readViews(n int64) (v values, err error) {
 	const size, inline = 16, 12
 	stored, err := r.data.next(size * n)

@@ -7,8 +7,8 @@ import (
 	"github.com/gpucal/gpucal/internal/read/dtype"
 )
 
-// slack is the capacity that a buffer has past its length, so that the last of
-// its bit-packed values can be loaded as a whole word.
+// slack is the spare capacity in bytes past the end of every buffer. It lets the last bit-packed
+// value be loaded as a whole 64-bit word.
 const slack = 8
 
 // buffer is aligned memory that is reused, and so not zeroed.

@@ -26,7 +26,8 @@ func (c *chunk) eachPart(f func(part)) {
 }
 
 func (c *chunk) decode(func() int64) source.Chunk {
-	// Chunks that share pieces share the work: each first passes over those that are taken.
+	// Chunks that share pieces share the work of decoding them. The first pass skips pieces that
+	// another goroutine is decoding, and the second waits for those.
 	c.eachPart(func(p part) { p.load(false) })
 	c.eachPart(func(p part) { p.load(true) })
 	defer c.eachPart(part.release)
@@ -48,7 +49,8 @@ func (c *chunk) decode(func() int64) source.Chunk {
 	return out
 }
 
-// goodRows counts the rows before the first fault, which it words.
+// goodRows counts the rows before the first fault. If there is a fault, err describes it with its
+// file, row and column.
 func (c *chunk) goodRows() (rows int64, err error) {
 	end := c.row + c.rows
 	for i, columns := range c.parts {
@@ -70,7 +72,7 @@ func (c *chunk) goodRows() (rows int64, err error) {
 	return max(0, end-c.row), err
 }
 
-// runs appends the memory of the first n values in parts.
+// runs appends to dst the byte slices that hold the first n values of parts.
 func runs(dst [][]byte, parts []part, t dtype.Type, n int64) [][]byte {
 	for _, p := range parts {
 		if count := min(n, p.to-p.from); count > 0 {

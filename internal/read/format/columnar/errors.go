@@ -49,7 +49,7 @@ func unsupported(what string) error {
 	return fmt.Errorf("it holds %s; save it as numbers, booleans, strings or lists of numbers", what)
 }
 
-// readError is an error from the file, as opposed to one in what it holds.
+// readError is a failure to read the file, as opposed to an error in its contents.
 type readError struct{ error }
 
 func (e readError) Unwrap() error { return e.error }
@@ -68,7 +68,8 @@ func readAt(r io.ReaderAt, p []byte, offset int64) error {
 	return nil
 }
 
-// fault is why a column stops short of a row, counted within its group.
+// fault says at which row a column cannot be read further, and why. The row is counted from the
+// start of its group.
 type fault struct {
 	row int64
 	err error
@@ -76,7 +77,8 @@ type fault struct {
 
 var errNull = errors.New("it has a null; drop such rows or fill them in, as with df.dropna()")
 
-// wrongLength is the error of a list whose length is spelt by has.
+// wrongLength returns the error for a list whose length is not width. The length, has, is printed
+// with %v.
 func wrongLength(has any, width int64) error {
 	return fmt.Errorf("its list has length %v, but the first row's has %d; "+
 		"save one value for each class in every row", has, width)

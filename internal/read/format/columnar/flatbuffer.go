@@ -2,8 +2,8 @@ package columnar
 
 import "encoding/binary"
 
-// flat is a FlatBuffers table. What is absent reads as zero, and so does what
-// is out of bounds, which also marks the whole buffer bad.
+// flat is a FlatBuffers table. An absent field reads as zero. A field that is out of bounds also
+// reads as zero, and marks the whole buffer as bad.
 type flat struct {
 	*flatBuffer
 	at int // 0 if the table is absent
@@ -48,7 +48,7 @@ func (f flat) field(slot int) int {
 	return 0
 }
 
-// int returns an integer of size bytes. Only one of 8 can be negative.
+// int returns the integer of size bytes in a slot. Only an 8-byte integer can be negative.
 func (f flat) int(slot, size int) int64 {
 	if at := f.field(slot); at != 0 {
 		return int64(f.unsigned(at, size))
@@ -73,7 +73,8 @@ func (f flat) vector(slot, size int) []byte {
 	return nil
 }
 
-// tables returns the length of a vector of tables, and what indexes it.
+// tables returns the length of a vector of tables, and a function that returns the table at an
+// index.
 func (f flat) tables(slot int) (int, func(int) flat) {
 	first := f.table(slot).at + 4
 	return len(f.vector(slot, 4)) / 4, func(i int) flat { return f.follow(first + 4*i) }

@@ -17,8 +17,8 @@ import (
 
 const codecNone = 0
 
-// codecs has, by Parquet's number, the most that a codec can expand its input,
-// and what fills dst from src.
+// codecs is keyed by Parquet's codec number. Each entry gives the most that the codec can expand
+// its input, and the function that decompresses src into dst.
 var codecs = map[int64]struct {
 	ratio  int
 	decode func(dst, src []byte) error
@@ -33,7 +33,7 @@ var codecs = map[int64]struct {
 
 var errSize = errors.New("it is not of the stated size")
 
-// decompressPage returns size bytes, of which the first keep are stored as they are.
+// decompressPage returns the size bytes of a page. The first keep bytes are stored uncompressed.
 func decompressPage(codec int64, stored []byte, keep, size int) (b *buffer, err error) {
 	defer guard(&err)
 	c, ok := codecs[codec]
@@ -60,7 +60,7 @@ func decodeSnappy(dst, src []byte) error {
 	return err
 }
 
-// readExactly reads on to the end, where a checksum is verified.
+// readExactly fills dst and then reads on to the end of r, which is where a checksum is verified.
 func readExactly(dst []byte, r io.Reader) error {
 	if _, err := io.ReadFull(r, dst); err != nil {
 		return err
@@ -111,8 +111,8 @@ func decodeLZ4(dst, src []byte) error {
 	return err
 }
 
-// decodeHadoopLZ4 reads blocks that each follow their two sizes. Old writers
-// gave the same number to one bare block.
+// decodeHadoopLZ4 decodes LZ4 blocks, each preceded by its decompressed and compressed sizes. Old
+// writers used the same codec number for a single block with no sizes, so that is the fallback.
 func decodeHadoopLZ4(dst, src []byte) error {
 	out, in := cursor{data: dst}, cursor{data: src}
 	for len(in.data) >= 8 {

@@ -61,7 +61,7 @@ func (d *deltas) next() uint64 {
 	return value
 }
 
-// after returns the bytes that follow all the integers, none of which has been read.
+// after returns the bytes that follow all the integers. It must be called before any is read.
 func (d deltas) after() []byte {
 	for left := max(d.left, 1) - 1; left > 0 && !d.bad; left -= min(left, d.perMiniblock) {
 		d.nextMiniblock()
@@ -76,7 +76,8 @@ func decodeDeltas(data []byte, n, size int) (values, error) {
 	}
 	v := pooled(n * size)
 	for i := 0; i < n && !d.bad; i++ {
-		// The high bytes fall on the next value, or on the slack.
+		// This always writes 8 bytes. The extra ones land on the next value or in the buffer's
+		// slack.
 		binary.LittleEndian.PutUint64(v.data[i*size:i*size+8], d.next())
 	}
 	if d.bad {
@@ -85,8 +86,9 @@ func decodeDeltas(data []byte, n, size int) (values, error) {
 	return v, nil
 }
 
-// eachDeltaText yields n strings whose lengths come first, and before those, if
-// prefixed, how much each shares with the last.
+// eachDeltaText yields n strings. The data holds all their lengths and then all their bytes. If
+// prefixed is set, it starts with the number of leading bytes that each string shares with the one
+// before, and only the rest of each string is stored.
 func eachDeltaText(data []byte, n int, prefixed bool, yield func([]byte) error) error {
 	var prefixes deltas
 	if prefixed {

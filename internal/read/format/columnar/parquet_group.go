@@ -78,7 +78,7 @@ func (g *rowGroup) pages(field int) *pages {
 
 func (g *rowGroup) cut(field int) cutter { return g.pages(field).cut }
 
-// footprint goes by the pages' own headers, which are what memory is sized by.
+// footprint uses the sizes in the page headers, because allocations are sized by those.
 func (g *rowGroup) footprint(field int) int64 {
 	var dictionary, largest int64
 	for p := g.pages(field); p.position < p.chunk.values; {

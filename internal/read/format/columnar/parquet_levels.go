@@ -11,13 +11,14 @@ var (
 	errValueCount = damaged("a column's values do not add up to its rows")
 )
 
-// hybrid reads Parquet's mix of repeated and bit-packed runs from memory that has slack.
+// hybrid reads Parquet's mix of repeated and bit-packed runs. Its data must have slack bytes of
+// spare capacity.
 type hybrid struct {
 	cursor
 	bits uint
 }
 
-// run is n values: packed if that is not nil, and otherwise each equal to value.
+// run is n values. They are bit-packed in packed or, if packed is nil, all equal to value.
 type run struct {
 	n      int
 	value  uint64
@@ -44,14 +45,15 @@ func (h *hybrid) next(limit int) run {
 	return run{}
 }
 
-// unpack returns value i of some of up to 56 bits each, in memory that has slack.
+// unpack returns value i of a bit-packed sequence. The width is at most 56 bits, and packed must
+// have slack bytes of spare capacity.
 func unpack(packed []byte, i int, width uint) uint64 {
 	bit := uint(i) * width
 	return binary.LittleEndian.Uint64(packed[bit/8:bit/8+8]) >> (bit % 8) & (1<<width - 1)
 }
 
-// firstOther returns the index and value of the first of n levels that is not
-// want, or n. The index is -1 if the data is bad. It ignores the first skip.
+// firstOther returns the index and value of the first of n levels that differs from want, ignoring
+// the first skip levels. The index is n if none differs, and -1 if the data is bad.
 func firstOther(data []byte, width uint, skip, n int, want uint64) (int, uint64) {
 	h := hybrid{cursor{data: data}, width}
 	for at := 0; at < n; {
@@ -73,9 +75,9 @@ func firstOther(data []byte, width uint, skip, n int, want uint64) (int, uint64)
 	return n, want
 }
 
-// firstRagged returns the index of the first of n repetition levels that is not
-// 0 at the start of a list of this width and 1 elsewhere, or n, or -1 if the
-// data is bad. The next list should start at index start.
+// firstRagged checks that n repetition levels describe lists of the given width: the level must be
+// 0 at the start of each list and 1 elsewhere. The next list should start at index start. It
+// returns the index of the first wrong level, n if none is wrong, or -1 if the data is bad.
 func firstRagged(data []byte, n, start, width int) int {
 	h := hybrid{cursor{data: data}, 1}
 	for at := 0; at < n; {

@@ -20,7 +20,8 @@ type pageHeader struct {
 	count          int64 // values, with one for each null or empty list
 	crc            uint32
 	hasCRC         bool
-	// The encodings of the levels in version 1, and their bytes in version 2.
+	// In a version 1 page these are the encodings of the levels. In version 2 they are their sizes
+	// in bytes.
 	definitions, repetitions int64
 	uncompressed             bool
 
@@ -98,7 +99,7 @@ func (p *pages) next() (pageHeader, error) {
 	return pageHeader{}, p.chunk.problem
 }
 
-// readHeader reads more and more, since nothing says how long a header is.
+// readHeader tries longer and longer reads, because the length of a header is not stored.
 func (p *pages) readHeader() (pageHeader, error) {
 	left := p.chunk.start + p.chunk.size - p.offset
 	for n := int64(256); ; n *= 16 {

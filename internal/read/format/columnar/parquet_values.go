@@ -27,7 +27,8 @@ func (c *parquetColumn) decode(body page, encoding int64, n int, dictionary *pie
 	if number && (encoding == plain || encoding == byteStreamSplit) && len(body.data) < n*c.stored {
 		return v, errValues
 	}
-	// Many pages can be held at once, so one that is mostly not values is copied.
+	// Many pages can be held at once, so a page's memory is kept only if it is mostly values.
+	// Otherwise the values are copied out.
 	if number && encoding == plain && len(body.memory.bytes) <= 2*n*c.stored {
 		return c.narrow(values{data: body.data[:n*c.stored], memory: body.memory}), nil
 	}
@@ -64,7 +65,7 @@ func (c *parquetColumn) decode(body page, encoding int64, n int, dictionary *pie
 		"save it again with pyarrow's defaults", encoding)
 }
 
-// narrow cuts small integers, which are stored in 32 bits, to size in place.
+// narrow converts small integers, which Parquet stores in 32 bits, to their own size in place.
 func (c *parquetColumn) narrow(v values) values {
 	if size := c.kind.Size(); size < c.stored {
 		n := len(v.data) / c.stored
@@ -145,7 +146,8 @@ func (c *parquetColumn) decodeIndices(data []byte, n int, dictionary *piece) (v 
 	return v, nil
 }
 
-// gatherers has, by the size of a value, what looks indices up in a dictionary.
+// gatherers holds the functions that look up indices in a dictionary, indexed by the size of a
+// value.
 var gatherers = [...]func(out []byte, indices hybrid, dictionary []byte) error{
 	1: gather[uint8], 2: gather[uint16], 4: gather[uint32], 8: gather[uint64],
 }

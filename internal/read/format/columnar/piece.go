@@ -13,7 +13,7 @@ type values struct {
 	data   []byte  // not always aligned
 	starts []int32 // for text, where each value starts, and then the end
 	memory *buffer // behind data, or nil
-	// fault, if set, is the first in these values. All before its row are there.
+	// fault, if set, is the first fault in these values. All the rows before it are present.
 	fault *fault
 }
 
@@ -65,8 +65,8 @@ func (v *values) appendEntry(dictionary *values, i uint64) error {
 	return nil
 }
 
-// piece is values that are decoded once, by whoever first needs them. Their
-// memory is reused when the last holder lets go.
+// piece is a run of a column's values. It is decoded once, by the first goroutine that needs it.
+// Its holders are counted, and its memory is reused when the last one releases it.
 type piece struct {
 	length  int64 // how many, if there is no fault
 	decode  func() values
@@ -79,7 +79,7 @@ func newPiece(length int64, decode func() values) *piece {
 	return (&piece{length: length, decode: decode}).hold()
 }
 
-// brokenPiece stands for all that is left of a column.
+// brokenPiece returns a piece that covers the rest of a column and holds only a fault.
 func brokenPiece(row int64, err error) *piece {
 	return (&piece{length: math.MaxInt64 / 2, values: failed(row, err)}).hold()
 }
@@ -95,7 +95,8 @@ func (p *piece) release() {
 	}
 }
 
-// load decodes the piece. If another goroutine is at it, wait says whether to wait.
+// load decodes the piece. If another goroutine is already decoding it, load waits for that if wait
+// is set, and otherwise returns at once.
 func (p *piece) load(wait bool) {
 	if wait {
 		p.mu.Lock()
@@ -108,9 +109,9 @@ func (p *piece) load(wait bool) {
 	}
 }
 
-// cutter returns the next piece of a column, of which the caller is a holder.
-// If it has the choice, the piece has so many rows. It is not called once the
-// pieces cover the group.
+// cutter returns the next piece of a column, which the caller must release. Where the format allows
+// a choice, the piece has the given number of rows. A cutter is not called again once its pieces
+// cover the group.
 type cutter func(rows int64) *piece
 
 // group is a Parquet row group or an Arrow record batch.

@@ -10,10 +10,10 @@ import (
 )
 
 const (
-	// chunkBytes is the least that a chunk should hold, to repay handing it out.
+	// chunkBytes is the least that a chunk should hold to be worth handing to a worker.
 	chunkBytes = 512 << 10
-	// A chunk of many columns has tallRows, so that each gives a fair run of
-	// values, as long as that takes no more than tallBytes.
+	// A chunk of several columns has at least tallRows rows, so that each column gives a long run
+	// of values, unless that would take more than tallBytes.
 	tallRows  = 1024
 	tallBytes = 4 << 20
 )
@@ -39,7 +39,7 @@ type column struct {
 	have  int64  // values in those
 }
 
-// part is a range of a piece's values, and one of its holders.
+// part is a range of a piece's values. It counts as one holder of the piece.
 type part struct {
 	*piece
 	from, to int64
@@ -118,8 +118,8 @@ func (s *scan) nextGroup() error {
 	return nil
 }
 
-// chunkRows ends a chunk, if it can, where a piece of the widest pick ends, so
-// that no chunk waits for another to decode a page.
+// chunkRows returns the number of rows in the next chunk. If it can, it ends the chunk where a
+// piece of the widest pick ends, so that no chunk waits for another to decode a page.
 func (s *scan) chunkRows() int64 {
 	var lead *column
 	var rowBytes, widest, columns int64

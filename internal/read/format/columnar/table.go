@@ -18,7 +18,8 @@ type table struct {
 	fields  []format.Field
 	rows    int64
 	threads int
-	// next returns the next group or io.EOF. The cutters of the last are then spent.
+	// next returns the next group or io.EOF. The previous group's cutters must not be used
+	// afterwards.
 	next    func() (group, error)
 	scratch scratchFiles
 }
@@ -62,7 +63,7 @@ func newField(name string, t dtype.Type, rows int64, problem error) format.Field
 	return format.Field{Name: name, Type: t, Shape: []int64{rows}, Index: isIndex, Problem: problem}
 }
 
-// schemaSize holds a schema to the limits while it is walked.
+// schemaSize checks a schema against the limits while the schema is walked.
 type schemaSize struct{ fields, names int }
 
 // add counts a field, and returns its dotted name.

@@ -22,7 +22,7 @@ const (
 	thriftUUID
 )
 
-// cursor reads from bytes. Past their end, or after bad is set, it gives zeros.
+// cursor reads from a byte slice. Reads past the end, or after bad is set, return zeros.
 type cursor struct {
 	data []byte
 	bad  bool
@@ -72,7 +72,7 @@ type thrift struct {
 
 func newThrift(data []byte) *thrift { return &thrift{cursor: cursor{data: data}, kind: thriftStruct} }
 
-// expect starts on a value, whose type must be in a range.
+// expect begins reading the next value and returns its type, which must be from low to high.
 func (t *thrift) expect(low, high uint64) uint64 {
 	kind := t.kind
 	if t.kind = 0; kind < low || kind > high || t.depth > maxNesting {
@@ -113,7 +113,7 @@ func (t *thrift) fields() iter.Seq[int64] {
 	}
 }
 
-// items is fields for a list.
+// items yields the indices of a list, and skips each item that the loop leaves unread.
 func (t *thrift) items() iter.Seq[int] {
 	return func(yield func(int) bool) {
 		t.expect(thriftList, thriftSet)

@@ -2,13 +2,15 @@ package columnar
 
 import "github.com/gpucal/gpucal/internal/read/dtype"
 
-// transposers has, by the size of a value, what puts columns side by side.
+// transposers holds the functions that interleave columns into rows, indexed by the size of a
+// value.
 var transposers = [...]func(out []byte, columns [][]byte){
 	1: transpose[uint8], 2: transpose[uint16], 4: transpose[uint32], 8: transpose[uint64],
 }
 
 func transpose[T dtype.Number](out []byte, columns [][]byte) {
-	// So few rows at a time that their cache lines last from one set of columns to the next.
+	// Rows are written in bands small enough to stay in the cache from one set of columns to the
+	// next.
 	const band = 128
 	dst, width := dtype.View[T](out), len(columns)
 	rows := len(dst) / width
