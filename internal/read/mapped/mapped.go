@@ -64,7 +64,8 @@ func (f *File) View(offset int64, n int) []byte {
 		return nil
 	}
 	f.once.Do(func() {
-		if f.data = mapIfFaster(f.File, f.size); f.data != nil {
+		f.data = mapIfFaster(f.File, f.size)
+		if f.data != nil {
 			f.set.mu.Lock()
 			defer f.set.mu.Unlock()
 			// Release earlier mappings. Those of earlier shards are no longer needed, and those of

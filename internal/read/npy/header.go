@@ -99,13 +99,15 @@ func (h *Header) parse(text string) error {
 		return fmt.Errorf("its .npy header %.80q lacks a valid descr, fortran_order or shape; "+
 			"the file is damaged, so save it again", strings.TrimSpace(text))
 	}
-	if h.Descr, h.Fortran = descr[1], fortran[1] == "True"; descr[2] != "" {
+	h.Descr, h.Fortran = descr[1], fortran[1] == "True"
+	if descr[2] != "" {
 		h.Descr = "structured"
 	}
 	elements := 1.0
 	for _, digits := range number.FindAllString(shape[1], -1) {
 		n, err := strconv.ParseInt(digits, 10, 64)
-		if elements *= float64(max(n, 1)); err != nil || elements > math.MaxInt64>>12 {
+		elements *= float64(max(n, 1))
+		if err != nil || elements > math.MaxInt64>>12 {
 			return fmt.Errorf("its .npy header claims the impossible shape (%.80s); "+
 				"the file is damaged, so save it again", shape[1])
 		}

@@ -229,14 +229,16 @@ func long(data []byte) any {
 }
 
 func (m *machine) push(value any) {
-	if m.values++; m.values > MaxValues {
+	m.values++
+	if m.values > MaxValues {
 		m.fail(fmt.Errorf("%w of %d values", ErrLimit, MaxValues))
 	}
 	m.stack = append(m.stack, value)
 }
 
 func (m *machine) countObject() {
-	if m.objects++; m.objects > MaxObjects {
+	m.objects++
+	if m.objects > MaxObjects {
 		m.fail(fmt.Errorf("%w of %d objects", ErrLimit, MaxObjects))
 	}
 }

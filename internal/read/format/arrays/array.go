@@ -142,7 +142,8 @@ func ended(err error) bool { return errors.Is(err, io.EOF) || errors.Is(err, io.
 func possibleShape(shape []int64) bool {
 	elements := int64(1)
 	for _, n := range shape {
-		if elements = product(elements, max(1, n)); n < 0 {
+		elements = product(elements, max(1, n))
+		if n < 0 {
 			return false
 		}
 	}

@@ -107,7 +107,8 @@ func (e *element) texts(data []byte) (packed []byte) {
 	}
 	var text []byte
 	for stored := range slices.Chunk(data, int(e.size)) {
-		switch text = text[:0]; {
+		text = text[:0]
+		switch {
 		case e.charSize == 4:
 			for _, r := range dtype.View[rune](stored) {
 				text = utf8.AppendRune(text, r)

@@ -38,7 +38,9 @@ func (f *file) Table() bool { return false }
 func (f *file) Read(picks []format.Pick) ([]source.Source, error) {
 	// Picks of the same rows of a stream share one pass, because a pipe can be read only once.
 	type pass struct{ field, skip int }
-	passes, infos, sources := map[pass][]int{}, make([]source.Info, len(picks)), make([]source.Source, len(picks))
+	passes := map[pass][]int{}
+	infos := make([]source.Info, len(picks))
+	sources := make([]source.Source, len(picks))
 	for i, pick := range picks {
 		a := f.arrays[pick.Fields[0]]
 		infos[i] = source.Info{Name: pick.Name, Shape: a.Shape[pick.Skip:], Type: a.Type}
@@ -70,7 +72,8 @@ func (f *file) seeking(a *array, info source.Info) source.Source {
 	at := a.blob.at
 	if at == nil {
 		s := &spill{blob: a.blob}
-		at, f.spills = s, append(f.spills, s)
+		at = s
+		f.spills = append(f.spills, s)
 	}
 	if !a.contiguous() {
 		return a.decoded(newTiled(a, info, at))

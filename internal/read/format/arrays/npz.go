@@ -42,7 +42,8 @@ func (z *archive) describeNPZ() (arrays []*array, err error) {
 		if err != nil {
 			return nil, within(name, err)
 		}
-		if headers += a.offset; headers > maxHeaders {
+		headers += a.offset
+		if headers > maxHeaders {
 			return nil, damaged("its .npy headers add up to more than the limit of %d bytes", maxHeaders)
 		}
 		a.Name, arrays = name, append(arrays, a)
@@ -78,7 +79,8 @@ func findCut(s format.Stream) error {
 			field(method) != int64(zip.Store) {
 			break
 		}
-		name, start := make([]byte, field(nameLength)), at+length+field(nameLength)+field(extraLength)
+		name := make([]byte, field(nameLength))
+		start := at + length + field(nameLength) + field(extraLength)
 		a, err := describeNPY(io.NewSectionReader(s.At, start, s.Size-start), nil, numpyOrigin{})
 		if err != nil || a.Problem != nil || readAt(s.At, name, at+length) != nil {
 			break

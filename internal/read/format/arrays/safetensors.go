@@ -44,14 +44,18 @@ func Safetensors(s format.Stream, _ format.Options) (format.File, error) {
 	}
 	// The format requires the tensors to cover the data exactly.
 	slices.SortStableFunc(entries, func(a, b entry) int { return slices.Compare(a.Offsets[:], b.Offsets[:]) })
-	b, start, covered := &blob{at: s.At, size: s.Size}, 8+int64(len(header)), int64(0)
+	b := &blob{at: s.At, size: s.Size}
+	start := 8 + int64(len(header))
+	covered := int64(0)
 	var arrays []*array
 	for _, e := range entries {
 		a, err := e.describe(s.Name, covered, s.Size-start)
 		if err != nil {
 			return nil, within(e.name, err)
 		}
-		a.blob, a.offset, covered = b, start+covered, e.Offsets[1]
+		a.blob = b
+		a.offset = start + covered
+		covered = e.Offsets[1]
 		arrays = append(arrays, a)
 	}
 	if extra := s.Size - start - covered; extra > 0 {
@@ -96,7 +100,8 @@ func parseEntries(header []byte) (entries []entry, err error) {
 	for keys := 0; d.More(); keys++ {
 		key, _ := d.Token()
 		var e entry
-		if e.name, _ = key.(string); e.name == "__metadata__" {
+		e.name, _ = key.(string)
+		if e.name == "__metadata__" {
 			err = d.Decode(new(json.RawMessage))
 		} else {
 			err = d.Decode(&e)

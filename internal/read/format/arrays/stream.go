@@ -47,7 +47,8 @@ func (s *stream) next() ([]byte, error) {
 		return nil, s.err
 	}
 	data, err := s.read()
-	if s.err = err; err != nil && err != io.EOF { //nolint:errorlint // A wrapped one is a fault.
+	s.err = err
+	if err != nil && err != io.EOF { //nolint:errorlint // A wrapped one is a fault.
 		s.err = fmt.Errorf("%s: %w", s.info.Name, err)
 	}
 	return data, s.err

@@ -102,7 +102,8 @@ func lengths(args []any, i int, ok *bool) (numbers []int64) {
 func parseView(call *pickle.Call) (v view, ok bool) {
 	f, args, ok := call.Func, call.Args, true
 	if f == parameter || f == parameterWithState {
-		if call = arg[*pickle.Call](args, 0, &ok); ok {
+		call = arg[*pickle.Call](args, 0, &ok)
+		if ok {
 			f, args = call.Func, call.Args
 		}
 	}
@@ -116,12 +117,15 @@ func parseView(call *pickle.Call) (v view, ok bool) {
 	// ("storage", class, key, device, length); the device makes no difference to the bytes.
 	id := items([]any{storage.ID}, 0, &ok)
 	v.dtype, v.storage = storageTypes[arg[pickle.Global](id, 1, &ok)], arg[string](id, 2, &ok)
-	v.offset, v.shape, v.strides = arg[int64](args, 1, &ok), lengths(args, 2, &ok), lengths(args, 3, &ok)
+	v.offset = arg[int64](args, 1, &ok)
+	v.shape = lengths(args, 2, &ok)
+	v.strides = lengths(args, 3, &ok)
 	flags := 6
 	if f == tensorV3 {
 		v.dtype, flags = dtypeName(arg[pickle.Global](args, 6, &ok)), 7
 	}
-	if v.flags = new(pickle.Dict); flags < len(args) && args[flags] != nil {
+	v.flags = new(pickle.Dict)
+	if flags < len(args) && args[flags] != nil {
 		v.flags = arg[*pickle.Dict](args, flags, &ok)
 	}
 	return v, ok && v.dtype != "" && v.offset >= 0 && len(v.shape) == len(v.strides) && possibleShape(v.shape) &&
@@ -153,7 +157,8 @@ func (c *checkpoint) tensor(call *pickle.Call) (*array, error) {
 			a.Problem = unreadable(reason, c.convert(".clone()"))
 		}
 	}
-	if a.checkShape(func() string { return c.convert(".reshape(1)") }); !a.readable() {
+	a.checkShape(func() string { return c.convert(".reshape(1)") })
+	if !a.readable() {
 		return a, nil
 	}
 	record := c.records["data/"+v.storage]
@@ -181,7 +186,8 @@ func (a *array) place(v view) error {
 			return damaged("shape %s with strides %v and offset %d reaches past the %d values of its storage",
 				source.ShapeText(v.shape), v.strides, v.offset, stored)
 		}
-		room, a.strides = room-reach, append(a.strides, min(reach, v.strides[i])*a.size)
+		room -= reach
+		a.strides = append(a.strides, min(reach, v.strides[i])*a.size)
 	}
 	a.offset = v.offset * a.size
 	if values := a.bytes() / a.size; values > max(stored, maxExpanded) {

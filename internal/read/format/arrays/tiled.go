@@ -181,7 +181,8 @@ func (s *tiled) pack(dst []byte, offset int64, axes []axis) error {
 	// elements are solid if there are no gaps between them, and dense if no gap exceeds gapBytes.
 	extent, solid, dense := s.size, true, true
 	for _, a := range slices.Backward(axes) {
-		solid, dense = solid && a.stride == extent, dense && a.stride <= extent+gapBytes
+		solid = solid && a.stride == extent
+		dense = dense && a.stride <= extent+gapBytes
 		extent += (a.n - 1) * a.stride
 	}
 	if solid {

@@ -35,7 +35,8 @@ func each(s source.Source, limit, threads int, visit func(first int64, data []by
 					return
 				}
 				var data []byte
-				if errs[i] = err; err == nil {
+				errs[i] = err
+				if err == nil {
 					data, errs[i] = span.Read(func(n int) []byte {
 						buffer = dtype.Grow(buffer, n)
 						return buffer

@@ -63,7 +63,8 @@ func (c *checkpoint) readByteOrder() error {
 		return nil
 	}
 	order, err := c.contents(record, 16)
-	if c.bigEndian = string(order) == "big"; err != nil || !c.bigEndian && string(order) != "little" {
+	c.bigEndian = string(order) == "big"
+	if err != nil || !c.bigEndian && string(order) != "little" {
 		return damaged("its byteorder record is neither little nor big")
 	}
 	return nil
@@ -133,7 +134,8 @@ func (c *checkpoint) name() (string, error) {
 	parts, length := make([]string, len(c.keys)), 0
 	for i, key := range c.keys {
 		parts[i] = keyText(key)
-		if length += len(parts[i]) + 1; length > maxName+1 {
+		length += len(parts[i]) + 1
+		if length > maxName+1 {
 			return "", fmt.Errorf("a name in it is over the limit of %d bytes; save it with shorter keys", maxName)
 		}
 	}

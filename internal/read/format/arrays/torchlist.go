@@ -40,7 +40,8 @@ func (c *checkpoint) list(items []any, t dtype.Type) (*array, error) {
 		}
 	}
 	a.pack(false)
-	if c.values += len(items); c.values > pickle.MaxValues {
+	c.values += len(items)
+	if c.values > pickle.MaxValues {
 		return nil, fmt.Errorf("the lists unfold to more than the limit of %d values; "+
 			"save them as tensors", pickle.MaxValues)
 	}

@@ -38,7 +38,8 @@ func parseBatch(header flat, body body) (*recordBatch, error) {
 		nodes: header.vector(batchNodes, 16), buffers: header.vector(batchBuffers, 16), extra: []int{0},
 	}
 	if compression := header.table(batchCompression); compression.at != 0 {
-		if b.codec = compression.int(0, 1); b.codec > arrowZstd {
+		b.codec = compression.int(0, 1)
+		if b.codec > arrowZstd {
 			return nil, errors.New(`it is compressed with an unknown codec; save it again with compression="zstd"`)
 		}
 	}

@@ -69,7 +69,8 @@ func (b *arrowBuffer) read(p []byte) (err error) {
 	if err := b.has(int64(len(p))); err != nil || len(p) == 0 {
 		return err
 	}
-	if b.at += int64(len(p)); b.inPlace() {
+	b.at += int64(len(p))
+	if b.inPlace() {
 		return readAt(b.stored, p, b.at-int64(len(p)))
 	}
 	defer guard(&err)
@@ -136,14 +137,17 @@ type bitmap struct {
 // next returns bytes that hold the next n bits. Those bits start at bit number skip.
 func (m *bitmap) next(n int64) (data []byte, skip int, err error) {
 	skip = int(m.at % 8)
-	if m.data = m.data[max(0, len(m.data)-1):]; skip == 0 {
+	m.data = m.data[max(0, len(m.data)-1):]
+	if skip == 0 {
 		m.data = nil
 	}
-	kept, more := len(m.data), (m.at+n+7)/8-(m.at+7)/8
+	kept := len(m.data)
+	more := (m.at+n+7)/8 - (m.at+7)/8
 	if err := m.buffer.has(more); err != nil {
 		return nil, 0, err
 	}
-	m.data, m.at = slices.Grow(m.data, int(more))[:kept+int(more)], m.at+n
+	m.data = slices.Grow(m.data, int(more))[:kept+int(more)]
+	m.at += n
 	return m.data, skip, m.buffer.read(m.data[kept:])
 }
 

@@ -24,10 +24,12 @@ func (d *dictionary) add(m message) error {
 	if m.header.int(dictionaryIsDelta, 1) == 0 {
 		d.entries, d.pending, d.held = values{}, nil, 0
 	}
-	if d.held += int64(len(m.header.data)); !m.body.inFile {
+	d.held += int64(len(m.header.data))
+	if !m.body.inFile {
 		d.held += m.body.Size()
 	}
-	if d.pending = append(d.pending, b); d.held > maxBlock {
+	d.pending = append(d.pending, b)
+	if d.held > maxBlock {
 		return errText
 	}
 	return nil

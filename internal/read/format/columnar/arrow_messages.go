@@ -181,7 +181,8 @@ func openIndexed(at io.ReaderAt, size int64) (schema flat, next func() (message,
 			return message{}, io.EOF
 		}
 		s := messageStream{at: at, offset: word(blocks, 3*block), size: size}
-		if block++; s.offset < 0 || s.offset >= size {
+		block++
+		if s.offset < 0 || s.offset >= size {
 			return message{}, errMetadata
 		}
 		m, err := s.next()
@@ -198,7 +199,8 @@ func openIndexed(at io.ReaderAt, size int64) (schema flat, next func() (message,
 		} else if err != nil {
 			return schema, nil, 0, err
 		}
-		if headers += int64(len(m.header.data)); headers > size {
+		headers += int64(len(m.header.data))
+		if headers > size {
 			return schema, nil, 0, damaged("its record batches overlap")
 		}
 		if m.kind == batchMessage {

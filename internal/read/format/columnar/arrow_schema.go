@@ -127,7 +127,8 @@ func parseArrowSchema(schema flat) (*arrowSchema, error) {
 // place assigns the next node and buffers to a field. It does not place the field's children.
 func (s *arrowSchema) place(field flat, prefix string, depth int) (array, string, error) {
 	a := s.next
-	if a.id = field.int(fieldTypeID, 1); a.id == 0 || a.id >= int64(len(arrowTypes)) {
+	a.id = field.int(fieldTypeID, 1)
+	if a.id == 0 || a.id >= int64(len(arrowTypes)) {
 		return a, "", errors.New("it is damaged, or has a column of an unknown type; " +
 			"save it again with just the columns that are needed")
 	}
@@ -187,7 +188,8 @@ func (s *arrowSchema) members(parent flat, slot int, prefix string, parents []ar
 func (s *arrowSchema) describe(c *arrowColumn, field flat) error {
 	if a := c.leaf; !isEncoded(field) && (a.id == arrowList || a.id == arrowLargeList || a.id == arrowFixedList) {
 		n, child := field.tables(fieldChildren)
-		if c.list, c.width = &a, 0; n != 1 {
+		c.list, c.width = &a, 0
+		if n != 1 {
 			return errMetadata
 		}
 		if a.id == arrowFixedList {
@@ -214,7 +216,8 @@ func (s *arrowSchema) describe(c *arrowColumn, field flat) error {
 	case c.list != nil && c.kind == dtype.Text:
 		return unsupported("lists of strings")
 	}
-	if c.encoded = isEncoded(field); c.encoded {
+	c.encoded = isEncoded(field)
+	if c.encoded {
 		encoding := field.table(fieldDictionary)
 		c.dictionary, c.index = encoding.int(0, 8), dtype.Int32
 		if index := encoding.table(1); index.at != 0 {

@@ -93,7 +93,8 @@ func (r *arrayReader) cut(rows int64) *piece {
 // check examines the next rows and counts those before the first null or list of the wrong length.
 // If there is such a row, stop says what is wrong with it.
 func (r *arrayReader) check(rows int64) (good int64, stop, err error) {
-	good, width := rows, r.column.width
+	good = rows
+	width := r.column.width
 	for _, valid := range r.rowValidity {
 		if n, err := valid.leadingOnes(rows); err != nil {
 			return 0, nil, err
@@ -237,7 +238,8 @@ func (r *arrayReader) loadViewed() error {
 	var total int64
 	for i := range extra[a.views+1] - extra[a.views] {
 		b := r.batch.buffer(a, 2+i)
-		if total += b.size + 64; total > maxBlock {
+		total += b.size + 64
+		if total > maxBlock {
 			return errText
 		}
 		v, err := b.next(b.size)

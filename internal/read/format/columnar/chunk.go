@@ -76,7 +76,8 @@ func (c *chunk) goodRows() (rows int64, err error) {
 func runs(dst [][]byte, parts []part, t dtype.Type, n int64) [][]byte {
 	for _, p := range parts {
 		if count := min(n, p.to-p.from); count > 0 {
-			dst, n = append(dst, p.slice(t, p.from, p.from+count)), n-count
+			dst = append(dst, p.slice(t, p.from, p.from+count))
+			n -= count
 		}
 	}
 	return dst
@@ -89,12 +90,14 @@ func (c *chunk) sideBySide(pick int, rows int64) []byte {
 	var copies []*buffer
 	for i, parts := range c.parts[pick] {
 		kind := c.scan.picks[pick][i].kind
-		if found = runs(found[:0], parts, kind, rows); len(found) == 1 && kind == t {
+		found = runs(found[:0], parts, kind, rows)
+		if len(found) == 1 && kind == t {
 			columns[i] = found[0]
 			continue
 		}
 		b := newBuffer(int(rows) * t.Size())
-		columns[i], copies = b.bytes, append(copies, b)
+		columns[i] = b.bytes
+		copies = append(copies, b)
 		rest := b.bytes
 		for _, run := range found {
 			n := len(run) / kind.Size()

@@ -69,7 +69,8 @@ func (f *parquetFile) readFooter(size int64) ([]byte, error) {
 		return nil, err
 	}
 	length := int64(binary.LittleEndian.Uint32(tail[:]))
-	switch f.end = size - 8 - length; {
+	f.end = size - 8 - length
+	switch {
 	case string(tail[4:]) == "PARE":
 		return nil, errEncrypted
 	case string(tail[4:]) != "PAR1":

@@ -17,7 +17,9 @@ type deltas struct {
 func newDeltas(data []byte) deltas {
 	d := deltas{cursor: cursor{data: data}}
 	perBlock := d.uvarint()
-	d.miniblocks, d.left, d.value = d.uvarint(), d.uvarint(), uint64(d.varint())
+	d.miniblocks = d.uvarint()
+	d.left = d.uvarint()
+	d.value = uint64(d.varint())
 	if perBlock == 0 || perBlock > 1<<24 ||
 		d.miniblocks == 0 || d.miniblocks > perBlock || perBlock%(8*d.miniblocks) != 0 {
 		d.fail()
@@ -36,7 +38,9 @@ func (d *deltas) nextMiniblock() {
 		d.fail()
 		return
 	}
-	d.width, d.widths, d.index = uint(d.widths[0]), d.widths[1:], 0
+	d.width = uint(d.widths[0])
+	d.widths = d.widths[1:]
+	d.index = 0
 	d.packed = d.take(d.perMiniblock / 8 * uint64(d.width))
 }
 
@@ -45,7 +49,8 @@ func (d *deltas) next() uint64 {
 		d.fail()
 	}
 	value := d.value
-	if d.left--; d.left > 0 && d.index == d.perMiniblock {
+	d.left--
+	if d.left > 0 && d.index == d.perMiniblock {
 		d.nextMiniblock()
 	}
 	if d.bad || d.left == 0 {

@@ -38,7 +38,8 @@ func (h *hybrid) next(limit int) run {
 			n = min(n, uint64(limit))
 			r.packed = h.take((n*uint64(h.bits) + 7) / 8)
 		}
-		if r.n = int(min(n, uint64(limit))); r.n > 0 && !h.bad {
+		r.n = int(min(n, uint64(limit)))
+		if r.n > 0 && !h.bad {
 			return r
 		}
 	}
@@ -180,7 +181,8 @@ func (p *pages) firstLength() (int64, error) {
 		if body.memory.free(); at < 0 {
 			return 0, errLevels
 		}
-		if p.position = h.position + int64(at); int64(at) < h.count {
+		p.position = h.position + int64(at)
+		if int64(at) < h.count {
 			break
 		}
 	}

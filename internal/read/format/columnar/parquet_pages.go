@@ -197,7 +197,8 @@ func (p *pages) read(h pageHeader) (page, error) {
 			out.definitions = c.take(c.fixed(4))
 		}
 	}
-	if out.data = c.data; c.bad {
+	out.data = c.data
+	if c.bad {
 		return page{}, errLevels
 	}
 	return out, nil
@@ -226,7 +227,8 @@ func (p *pages) decodePage(h pageHeader, dictionary *piece) values {
 	}
 	good, stop := h.count, p.checkLevels(h, body)
 	if stop != nil {
-		if good = stop.row*p.column.width - h.position; good <= 0 {
+		good = stop.row*p.column.width - h.position
+		if good <= 0 {
 			return values{fault: stop}
 		}
 	}

@@ -93,7 +93,8 @@ func parseElement(t *thrift) element {
 
 func (e *element) parseLogical(t *thrift) {
 	for id := range t.fields() {
-		if e.annotation = annotationOf(logicalTypes, id); e.annotation != asInteger {
+		e.annotation = annotationOf(logicalTypes, id)
+		if e.annotation != asInteger {
 			continue
 		}
 		for id := range t.fields() {

@@ -131,7 +131,8 @@ func (c *parquetColumn) decodeIndices(data []byte, n int, dictionary *piece) (v 
 	}
 	for n > 0 {
 		r := h.next(n)
-		if n -= r.n; r.n == 0 {
+		n -= r.n
+		if r.n == 0 {
 			return v, errValues
 		}
 		for i := range r.n {
@@ -177,7 +178,9 @@ func gather[T dtype.Number](out []byte, indices hybrid, dictionary []byte) error
 
 //go:noinline
 func gatherPacked[T dtype.Number](dst []T, packed []byte, width uint, entries []T) bool {
-	mask, bit, i := uint64(1)<<width-1, uint(0), 0
+	mask := uint64(1)<<width - 1
+	bit := uint(0)
+	i := 0
 	if width <= 28 { // One load holds two indices.
 		for ; i+1 < len(dst); i, bit = i+2, bit+2*width {
 			word := binary.LittleEndian.Uint64(packed[bit/8:bit/8+8]) >> (bit % 8)

@@ -48,7 +48,8 @@ type part struct {
 func (c *column) fill(rows int64) {
 	for c.have < rows*c.width {
 		p := c.cut(rows - c.have/c.width)
-		c.ahead, c.have = append(c.ahead, part{p, 0, p.length}), c.have+p.length
+		c.ahead = append(c.ahead, part{p, 0, p.length})
+		c.have += p.length
 	}
 }
 
@@ -64,11 +65,13 @@ func (c *column) take(parts []part, rows int64) []part {
 		} else {
 			used++
 		}
-		parts, n = append(parts, p), n-(p.to-p.from)
+		parts = append(parts, p)
+		n -= p.to - p.from
 	}
 	kept := copy(c.ahead, c.ahead[used:])
 	clear(c.ahead[kept:])
-	c.ahead, c.have = c.ahead[:kept], c.have-rows*c.width
+	c.ahead = c.ahead[:kept]
+	c.have -= rows * c.width
 	return parts
 }
 
@@ -82,7 +85,8 @@ func (s *scan) split() (source.Decode, error) {
 	}
 	c := &chunk{scan: s, first: s.first, row: s.row, rows: s.chunkRows()}
 	for _, columns := range s.picks {
-		parts, all := make([][]part, len(columns)), make([]part, 0, len(columns))
+		parts := make([][]part, len(columns))
+		all := make([]part, 0, len(columns))
 		for i := range columns {
 			before := len(all)
 			all = columns[i].take(all, c.rows)
@@ -95,7 +99,9 @@ func (s *scan) split() (source.Decode, error) {
 }
 
 func (s *scan) nextGroup() error {
-	s.first, s.row, s.rows = s.first+s.rows, 0, 0
+	s.first += s.rows
+	s.row = 0
+	s.rows = 0
 	if s.first > 0 { // The first group may be in a temporary file already.
 		s.table.scratch.endGroup()
 	}
@@ -107,7 +113,9 @@ func (s *scan) nextGroup() error {
 	for _, columns := range s.picks {
 		for i := range columns {
 			c := &columns[i]
-			c.cut, c.ahead, c.have = g.cut(c.field), nil, 0
+			c.cut = g.cut(c.field)
+			c.ahead = nil
+			c.have = 0
 		}
 		if crowded(g, columns) {
 			if err := s.spill(columns); err != nil {
@@ -133,7 +141,8 @@ func (s *scan) chunkRows() int64 {
 		}
 		rowBytes += n
 	}
-	rows, left := max(1, chunkBytes/rowBytes), s.rows-s.row
+	rows := max(1, chunkBytes/rowBytes)
+	left := s.rows - s.row
 	if columns > 1 {
 		rows = max(rows, min(tallRows, tallBytes/rowBytes))
 	}

@@ -30,7 +30,8 @@ func (f *scratchFile) ReadAt(p []byte, offset int64) (int, error) { return f.fil
 
 func (f *scratchFile) Write(p []byte) (int, error) {
 	n, err := f.file.WriteAt(p, f.size)
-	if f.size += int64(n); err != nil {
+	f.size += int64(n)
+	if err != nil {
 		return n, scratchError(err)
 	}
 	return n, nil

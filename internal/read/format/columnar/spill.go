@@ -19,7 +19,8 @@ func crowded(g group, columns []column) bool {
 	}
 	var total int64
 	for i := range columns {
-		if total += g.footprint(columns[i].field); total > spillAbove {
+		total += g.footprint(columns[i].field)
+		if total > spillAbove {
 			return true
 		}
 	}
@@ -59,7 +60,8 @@ func (c *column) spill(file *scratchFile, rows int64) error {
 		p := c.cut(min(rows-row, chunkBytes/size))
 		p.load(true)
 		n := p.length
-		if stop = p.fault; stop != nil {
+		stop = p.fault
+		if stop != nil {
 			n = stop.row - row
 		}
 		if _, err := file.Write(p.data[:n*size]); err != nil {

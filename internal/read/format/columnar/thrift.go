@@ -75,7 +75,8 @@ func newThrift(data []byte) *thrift { return &thrift{cursor: cursor{data: data},
 // expect begins reading the next value and returns its type, which must be from low to high.
 func (t *thrift) expect(low, high uint64) uint64 {
 	kind := t.kind
-	if t.kind = 0; kind < low || kind > high || t.depth > maxNesting {
+	t.kind = 0
+	if kind < low || kind > high || t.depth > maxNesting {
 		t.fail()
 	}
 	return kind
@@ -101,10 +102,12 @@ func (t *thrift) fields() iter.Seq[int64] {
 		t.expect(thriftStruct, thriftStruct)
 		t.depth++
 		for id, head := int64(0), t.fixed(1); head != 0; head = t.fixed(1) {
-			if id += int64(head >> 4); head>>4 == 0 {
+			id += int64(head >> 4)
+			if head>>4 == 0 {
 				id = t.varint()
 			}
-			if t.kind = head & 15; !yield(id) {
+			t.kind = head & 15
+			if !yield(id) {
 				return
 			}
 			t.skip()
@@ -125,7 +128,8 @@ func (t *thrift) items() iter.Seq[int] {
 		}
 		for i := 0; uint64(i) < n && !t.bad; i++ {
 			// In a list, a boolean takes a byte.
-			if t.kind = max(head&15, thriftByte); !yield(i) {
+			t.kind = max(head&15, thriftByte)
+			if !yield(i) {
 				return
 			}
 			t.skip()
