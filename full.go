@@ -35,7 +35,9 @@ type FullOptions struct {
 // test row and class. A class is kept when, with the row added under that label, its [LAC]
 // score ranks at most ⌈(n+1)(1−α)⌉ among the n+1. Each set is in ascending order, and holds
 // the true label with probability at least 1−α.
-func FullSets(ctx context.Context, learner Learner, x *mat.Dense, labels []int, test *mat.Dense, opts FullOptions) ([][]int, error) {
+func FullSets(ctx context.Context, learner Learner, x *mat.Dense, labels []int, test *mat.Dense, opts FullOptions) (
+	[][]int, error,
+) {
 	settings := engine.Settings{Threads: opts.Threads}
 	alpha, err := threshold.Pick(opts.Alpha, cmp.Or(opts.ExactAlpha, threshold.DefaultAlpha))
 	if err := cmp.Or(err, settings.Check(), checkFull(learner, x, labels, test, opts.Classes)); err != nil {
@@ -48,7 +50,8 @@ func FullSets(ctx context.Context, learner Learner, x *mat.Dense, labels []int, 
 		var all mat.Dense
 		all.Stack(x, test.Slice(row, row+1, 0, features))
 		own, err := trialRank(ctx, learner, &all, append(slices.Clone(labels), class), opts.Classes)
-		if kept[trial] = own <= rank; err != nil {
+		kept[trial] = own <= rank
+		if err != nil {
 			return fmt.Errorf("fitting with test row %d as class %d: %w", row, class, err)
 		}
 		return nil
@@ -72,7 +75,8 @@ func trialRank(ctx context.Context, learner Learner, x *mat.Dense, labels []int,
 		return 0, cmp.Or(err, errors.New("the learner returned neither probabilities nor an error"))
 	}
 	if rows, columns := p.Dims(); rows != len(labels) || columns != classes {
-		return 0, fmt.Errorf("the learner returned %d x %d probabilities; return %d x %d, also where a class has no rows", rows, columns, len(labels), classes)
+		return 0, fmt.Errorf("the learner returned %d x %d probabilities; "+
+			"return %d x %d, also where a class has no rows", rows, columns, len(labels), classes)
 	}
 	last := len(labels) - 1
 	for i, label := range labels {
@@ -90,11 +94,13 @@ func checkFull(learner Learner, x *mat.Dense, labels []int, test *mat.Dense, cla
 	case learner == nil || x == nil || test == nil || x.IsEmpty() || test.IsEmpty() || classes < 2:
 		return errors.New("full conformal needs a learner, training rows, test rows, and Classes of at least 2")
 	case x.RawMatrix().Rows != len(labels) || x.RawMatrix().Cols != test.RawMatrix().Cols:
-		return fmt.Errorf("the training rows are %d x %d, with %d labels, and the test rows have %d features; give a label for each row, and the same features",
+		return fmt.Errorf("the training rows are %d x %d, with %d labels, and the test rows have %d features; "+
+			"give a label for each row, and the same features",
 			x.RawMatrix().Rows, x.RawMatrix().Cols, len(labels), test.RawMatrix().Cols)
 	}
 	if i := slices.IndexFunc(labels, func(label int) bool { return label < 0 || label >= classes }); i >= 0 {
-		return fmt.Errorf("labels: row %d has label %d, but the classes are 0 to %d; count from 0, or raise Classes", i, labels[i], classes-1)
+		return fmt.Errorf("labels: row %d has label %d, but the classes are 0 to %d; count from 0, or raise Classes",
+			i, labels[i], classes-1)
 	}
 	return nil
 }

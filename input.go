@@ -73,7 +73,8 @@ func Rows[T Number](rows [][]T) Input {
 		width := 0
 		for i, row := range rows {
 			if width = len(rows[0]); len(row) != width {
-				return nil, fmt.Errorf("%s: row %d has %d values, but row 0 has %d; give every row a value for each class", name, i, len(row), width)
+				return nil, fmt.Errorf("%s: row %d has %d values, but row 0 has %d; "+
+					"give every row a value for each class", name, i, len(row), width)
 			}
 		}
 		return byRow(name, len(rows), width, func(dst []T, i int) { copy(dst, rows[i]) }), nil
@@ -97,7 +98,8 @@ func Matrix(m mat.Matrix) Input {
 func Tensor(t *tensor.Dense) Input {
 	return inMemory(func(name string) (source.Source, error) {
 		if t == nil || t.Dims() == 0 || !t.IsNativelyAccessible() || t.IsMasked() {
-			return nil, errors.New(name + ": the tensor is nil, a scalar, masked or not in host memory; give a plain matrix or vector")
+			return nil, errors.New(name + ": the tensor is nil, a scalar, masked or not in host memory; " +
+				"give a plain matrix or vector")
 		}
 		element, ok := typeOf(t.Dtype().Type)
 		if !ok {

@@ -15,7 +15,9 @@ import (
 )
 
 // Evaluate is gpucal.Calibrator.Evaluate.
-func (c *Calibrator) Evaluate(ctx context.Context, outputs, labels input.Ref, opts PredictOptions) (*Evaluation, error) {
+func (c *Calibrator) Evaluate(ctx context.Context, outputs, labels input.Ref, opts PredictOptions) (
+	*Evaluation, error,
+) {
 	v, err := c.openEvaluation(outputs, labels, &opts)
 	if err != nil {
 		return nil, err
@@ -39,7 +41,8 @@ func (c *Calibrator) Evaluate(ctx context.Context, outputs, labels input.Ref, op
 			return nil, err
 		}
 		if e.WorstSlab == nil {
-			v.Warn(fmt.Sprintf("%d rows are too few to find a worst slab and test it; evaluate on more rows, and at least %d", v.Rows, diagnostics.MinSlabRows))
+			v.Warn(fmt.Sprintf("%d rows are too few to find a worst slab and test it; "+
+				"evaluate on more rows, and at least %d", v.Rows, diagnostics.MinSlabRows))
 		}
 	}
 	if file != nil {

@@ -19,7 +19,8 @@ func (c *Calibrator) splitFolds(outputs input.Ref) (folds []input.Ref, paired pa
 	folds = outputs.Folds()
 	names := c.Folds()
 	if names == nil && folds != nil {
-		return nil, paired, option.Errorf("%s was not calibrated with folds, so it takes the outputs of one model", c.name())
+		return nil, paired, option.Errorf("%s was not calibrated with folds, so it takes the outputs of one model",
+			c.name())
 	}
 	if names == nil {
 		return []input.Ref{outputs}, paired, nil

@@ -30,7 +30,8 @@ func (o *Options) settleKind(name string, look scores.Look) (string, error) {
 // the user gave, and look is that of so many values.
 func (f *File) checkKind(name, told string, look scores.Look, values int) error {
 	if told != auto && told != f.Kind {
-		return fmt.Errorf("%s: %v says %s, but the calibrator was made from %s; give it %[4]s, or calibrate again on %[3]s",
+		return fmt.Errorf("%s: %v says %s, but the calibrator was made from %s; "+
+			"give it %[4]s, or calibrate again on %[3]s",
 			name, option.Input, told, f.Kind)
 	}
 	if told != auto || values == 0 || look == f.Detected || f.couldBe(look, values) {

@@ -13,7 +13,8 @@ import (
 // checkNames returns an error unless there are no names, or a distinct one for each class.
 func checkNames(names []string, classes int, owner string) error {
 	if len(names) != 0 && len(names) != classes {
-		return fmt.Errorf("there are %d class names, but %s has %d classes; give one name for each class, in column order",
+		return fmt.Errorf("there are %d class names, but %s has %d classes; "+
+			"give one name for each class, in column order",
 			len(names), owner, classes)
 	}
 	seen := make(map[string]int, len(names))

@@ -18,11 +18,14 @@ func checkOutputs(info source.Info) error {
 	case info.Type == dtype.Text:
 		return fmt.Errorf("%s, but outputs are numbers; check that the outputs come first", about)
 	case len(long) > 1:
-		return fmt.Errorf("%s, but outputs have a row for each example and a column for each class; save x.reshape(-1, x.shape[-1]), or one slice of x", about)
+		return fmt.Errorf("%s, but outputs have a row for each example and a column for each class; "+
+			"save x.reshape(-1, x.shape[-1]), or one slice of x", about)
 	case width == 1 && !info.Type.IsFloat():
-		return fmt.Errorf("%s, which looks like labels; check that the outputs come first and the labels after %v, with any glob in quotes", about, option.Labels)
+		return fmt.Errorf("%s, which looks like labels; "+
+			"check that the outputs come first and the labels after %v, with any glob in quotes", about, option.Labels)
 	case width < 1 || width > scores.MaxClasses:
-		return fmt.Errorf("%s, but there must be 2 to %d classes; check that each example is a row", about, scores.MaxClasses)
+		return fmt.Errorf("%s, but there must be 2 to %d classes; check that each example is a row",
+			about, scores.MaxClasses)
 	}
 	return nil
 }
@@ -72,8 +75,10 @@ func sameKind() func(source.Source) (source.Source, error) {
 		if width == 1 || len(head) < scores.FewValues || look == scores.LooksUnit || look == scores.LooksPercent {
 			return s, nil
 		}
-		if seen[look == scores.LooksProbs] = s.Info().Name; len(seen) == 2 {
-			return nil, fmt.Errorf("%s: row 0 onward looks like probabilities, but %s looks like logits; save all shards as one kind, or pass %v if they are", seen[true], seen[false], option.Input)
+		seen[look == scores.LooksProbs] = s.Info().Name
+		if len(seen) == 2 {
+			return nil, fmt.Errorf("%s: row 0 onward looks like probabilities, but %s looks like logits; "+
+				"save all shards as one kind, or pass %v if they are", seen[true], seen[false], option.Input)
 		}
 		return s, nil
 	}
@@ -87,7 +92,8 @@ type classCountError struct {
 
 func (e *classCountError) Error() string {
 	if e.binary {
-		return e.info.Name + ": it is one column, which stands for 2 classes (a single example has the shape (1, classes))"
+		return e.info.Name + ": it is one column, which stands for 2 classes (a single example has the shape (1, " +
+			"classes))"
 	}
 	return fmt.Sprintf("%s: its rows have %d classes", e.info.Name, e.info.Width())
 }

@@ -72,7 +72,9 @@ func (p *pass) open(outputs input.Ref, sides []engine.Column, known *File, setti
 	return nil
 }
 
-func (p *pass) openColumns(outputs input.Ref, sides []engine.Column, known *File, settings engine.Settings) (err error) {
+func (p *pass) openColumns(outputs input.Ref, sides []engine.Column, known *File, settings engine.Settings) (
+	err error,
+) {
 	if p.names, err = p.classNames(known.ClassNames); err != nil {
 		return err
 	}

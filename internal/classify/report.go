@@ -22,18 +22,23 @@ func (c *Calibrator) page(e *Evaluation, law diagnostics.Law) *report.Page {
 			report.Count(e.Rows), report.Count(c.Classes), e.Alpha, report.Count(c.Rows), c.Score),
 		Verdict: e.Verdict,
 		Facts: []report.Fact{
-			{Name: "Coverage", Value: e.Verdict.Percent(e.Coverage)}, {Name: "Target", Value: fmt.Sprintf("%.8g%%", 100*e.target())},
-			{Name: "Mean size", Value: report.Number(e.MeanSize)}, {Name: "Singletons", Value: report.Percent(e.SingletonRate)},
-			{Name: "Class gap", Value: report.Percent(e.ClassGap)}, {Name: "SSCV", Value: report.Percent(e.SSCV)},
+			{Name: "Coverage", Value: e.Verdict.Percent(e.Coverage)},
+			{Name: "Target", Value: fmt.Sprintf("%.8g%%", 100*e.target())},
+			{Name: "Mean size", Value: report.Number(e.MeanSize)},
+			{Name: "Singletons", Value: report.Percent(e.SingletonRate)},
+			{Name: "Class gap", Value: report.Percent(e.ClassGap)},
+			{Name: "SSCV", Value: report.Percent(e.SSCV)},
 			{Name: "Top-1 accuracy", Value: report.Percent(e.Accuracy)},
 		},
 		Sections: []report.Section{report.Law(e.Verdict, law), e.sizeSection(), {
 			Title: "Coverage by class", Figure: classes.Figure(),
-			Text: fmt.Sprintf("The test rows have %s of the %s classes. On average, a class's coverage is %.1f points from the target (the class gap).",
+			Text: fmt.Sprintf("The test rows have %s of the %s classes. "+
+				"On average, a class's coverage is %.1f points from the target (the class gap).",
 				report.Count(len(e.ByClass)), report.Count(c.Classes), 100*e.ClassGap),
 		}, {
 			Title: "Coverage by set size", Figure: sizes.Figure(), Table: sizes.Table(),
-			Text: fmt.Sprintf("Sets that adapt to each row cover about equally at every size. The furthest bin is %.1f points from the target (SSCV).", 100*e.SSCV),
+			Text: fmt.Sprintf("Sets that adapt to each row cover about equally at every size. "+
+				"The furthest bin is %.1f points from the target (SSCV).", 100*e.SSCV),
 		}},
 	}
 	if c.By != threshold.All {
@@ -41,11 +46,14 @@ func (c *Calibrator) page(e *Evaluation, law diagnostics.Law) *report.Page {
 	}
 	page.Subtitle += "."
 	if e.ByGroup != nil {
-		groups, text := breakdown("group", "groups", e.ByGroup), fmt.Sprintf("The guarantee is an average over groups; %v makes it hold for each.", option.By.Is("group"))
+		groups := breakdown("group", "groups", e.ByGroup)
+		text := fmt.Sprintf("The guarantee is an average over groups; %v makes it hold for each.",
+			option.By.Is("group"))
 		if c.By == threshold.ByGroup {
 			text = "Each group has its own threshold, so each should be near the target or above it."
 		}
-		page.Sections = append(page.Sections, report.Section{Title: "Coverage by group", Text: text, Figure: groups.Figure()}, groups.Worst())
+		section := report.Section{Title: "Coverage by group", Text: text, Figure: groups.Figure()}
+		page.Sections = append(page.Sections, section, groups.Worst())
 	}
 	if e.WorstSlab != nil {
 		page.Sections = append(page.Sections, report.Slab(e.WorstSlab, e.target()))
@@ -73,7 +81,8 @@ func (e *Evaluation) sizeSection() report.Section {
 				to = (from - 1) * 2
 			}
 			to = min(to, largest)
-			name, caption = fmt.Sprint("≤", to), "The share of rows in each range of sizes. A range starts where the one before it ends."
+			name = fmt.Sprint("≤", to)
+			caption = "The share of rows in each range of sizes. A range starts where the one before it ends."
 		}
 		var rows int64
 		for _, n := range e.SizeHistogram[from : to+1] {
@@ -84,7 +93,8 @@ func (e *Evaluation) sizeSection() report.Section {
 	}
 	return report.Section{
 		Title: "Set sizes", Figure: report.Columns(caption, "classes in the set", "share of rows", names, shares),
-		Text: fmt.Sprintf("The median size is %v and the largest is %s. Of all sets, %s are empty and %s hold one class.",
+		Text: fmt.Sprintf("The median size is %v and the largest is %s. "+
+			"Of all sets, %s are empty and %s hold one class.",
 			e.MedianSize, report.Count(largest), report.Percent(e.EmptyRate), report.Percent(e.SingletonRate)),
 	}
 }

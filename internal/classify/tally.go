@@ -149,11 +149,13 @@ func (c *Calibrator) checkTally(n *Tally, rule *threshold.Applied, nonEmpty bool
 		return err
 	}
 	if difference := n.Origin.difference(own); difference != "" {
-		return option.Errorf("the tally was made and judged with %s; judge it with the calibrator and options that made it",
+		return option.Errorf("the tally was made and judged with %s; "+
+			"judge it with the calibrator and options that made it",
 			difference)
 	}
 	if len(n.BySize) > c.Classes+1 || len(n.ByClass) > c.Classes || len(n.ByStratum) > len(rule.Strata)+1 {
-		return fmt.Errorf("the tally is damaged (it has more classes or groups than %s); tally its rows again", c.name())
+		return fmt.Errorf("the tally is damaged (it has more classes or groups than %s); tally its rows again",
+			c.name())
 	}
 	return nil
 }

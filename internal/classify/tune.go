@@ -75,7 +75,8 @@ func (j *calibration) drawSample(ctx context.Context, p *pass) (*scaling.Sample,
 		least = max(least, coverage.MinRows(j.spec.Alphas[0]))
 	}
 	if rows < least || rows >= p.Rows {
-		return nil, fmt.Errorf("%s: tuning would take %d of its %d rows, but it needs at least %d and must leave some; "+
+		return nil, fmt.Errorf("%s: tuning would take %d of its %d rows, but it needs at least %d and must leave "+
+			"some; "+
 			"set %v, add rows, or give the values yourself", p.info.Name, rows, p.Rows, least, option.TuneRows)
 	}
 	sample := &scaling.Sample{Classes: classes, Probs: j.c.Kind == probs, Threads: j.Threads}

@@ -60,9 +60,12 @@ type Block struct {
 func (f *Feed) Check() error {
 	out := f.Outputs.Info()
 	for _, side := range f.Sides {
-		if in := side.Source.Info(); in.Rows() != out.Rows() && in.Rows() != source.Unknown && out.Rows() != source.Unknown {
-			return fmt.Errorf("%s has %d rows (shape %s), but %s has %d %s (shape %s); give one for each row, in the same order",
-				out.Name, out.Rows(), source.ShapeText(out.Shape), in.Name, in.Rows(), side.Noun, source.ShapeText(in.Shape))
+		in := side.Source.Info()
+		if in.Rows() != out.Rows() && in.Rows() != source.Unknown && out.Rows() != source.Unknown {
+			return fmt.Errorf("%s has %d rows (shape %s), but %s has %d %s (shape %s); "+
+				"give one for each row, in the same order",
+				out.Name, out.Rows(), source.ShapeText(out.Shape), in.Name, in.Rows(), side.Noun,
+				source.ShapeText(in.Shape))
 		}
 	}
 	return nil

@@ -58,7 +58,8 @@ func (d *Dictionary) number(word []byte) (int32, error) {
 	case !utf8.Valid(word):
 		return 0, fmt.Errorf("has the group %.40q, which is not UTF-8; save the names as UTF-8", word)
 	case len(d.names) == maxGroups:
-		return 0, fmt.Errorf("is past the limit of %d different groups; check that the column is not an id or a measurement", maxGroups)
+		return 0, fmt.Errorf("is past the limit of %d different groups; "+
+			"check that the column is not an id or a measurement", maxGroups)
 	}
 	d.numbers[string(word)], d.names = int32(len(d.names)), append(d.names, string(word))
 	return int32(len(d.names) - 1), nil
@@ -77,12 +78,13 @@ func canonical(word []byte) []byte {
 
 // groups reads groups or folds into Block.Groups, as numbers in d.
 func groups(s source.Source, noun string, d *Dictionary) (Side, error) {
-	return Side{Source: s, Noun: noun, Decode: func(b *Block, at int, span *source.Span, data []byte) (row int, err error) {
+	decode := func(b *Block, at int, span *source.Span, data []byte) (row int, err error) {
 		b.Groups, b.words = dtype.Resize(b.Groups, b.Rows), appendWords(b.words[:0], span, data)
 		d.mu.Lock()
 		defer d.mu.Unlock()
 		for i, word := range dtype.Texts(b.words) {
-			if b.Groups[at+i] = 0; b.Skips(at + i) {
+			if b.Skips(at + i) {
+				b.Groups[at+i] = 0
 				continue
 			}
 			if b.Groups[at+i], err = d.number(word); err != nil {
@@ -90,7 +92,8 @@ func groups(s source.Source, noun string, d *Dictionary) (Side, error) {
 			}
 		}
 		return 0, nil
-	}}, oneColumn(s, noun)
+	}
+	return Side{Source: s, Noun: noun, Decode: decode}, oneColumn(s, noun)
 }
 
 // weights reads the rows' weights into Block.Weights.
@@ -99,17 +102,20 @@ func weights(s source.Source) (Side, error) {
 	if s.Info().Type == dtype.Text {
 		err = fmt.Errorf("%s: it holds text, but weights are numbers", s.Info().Name)
 	}
-	return Side{Source: s, Noun: "weights", Decode: func(b *Block, at int, span *source.Span, data []byte) (int, error) {
+	decode := func(b *Block, at int, span *source.Span, data []byte) (int, error) {
 		b.Weights = dtype.Resize(b.Weights, b.Rows)
 		weights := b.Weights[at:][:span.Rows]
 		dtype.Convert(weights, data, span.Type)
 		for i, w := range weights {
-			if weights[i] = max(w, 0); b.Skips(at + i) { // also turns −0 into 0
+			weights[i] = max(w, 0) // This turns −0 into 0.
+			if b.Skips(at + i) {
 				weights[i] = 0
 			} else if !threshold.IsWeight(w) {
-				return i, fmt.Errorf("has the weight %v; a weight is a likelihood ratio, finite and not negative, so clip it", w)
+				return i, fmt.Errorf("has the weight %v; "+
+					"a weight is a likelihood ratio, finite and not negative, so clip it", w)
 			}
 		}
 		return 0, nil
-	}}, err
+	}
+	return Side{Source: s, Noun: "weights", Decode: decode}, err
 }

@@ -42,7 +42,9 @@ func Labels(labels source.Source, how Labeling) (Side, error) {
 	if width := info.Width(); width == how.Classes && info.Type != dtype.Text {
 		side.Decode = l.decodeOneHot
 	} else if width != 1 {
-		return side, fmt.Errorf("%s: its shape is %s, but labels are one class for each row, or one-hot rows of %d as in %s; check that the outputs come first and the labels after %v", info.Name, source.ShapeText(info.Shape), how.Classes, how.Outputs, option.Labels)
+		return side, fmt.Errorf("%s: its shape is %s, but labels are one class for each row, "+
+			"or one-hot rows of %d as in %s; check that the outputs come first and the labels after %v",
+			info.Name, source.ShapeText(info.Shape), how.Classes, how.Outputs, option.Labels)
 	}
 	return side, nil
 }
@@ -65,16 +67,16 @@ func newLabeler(how Labeling) *labeler {
 	}
 	for _, words := range [][]string{how.Headers, how.Names} {
 		for class, word := range words {
-			if _, isNumber := parseLabel(word); how.StoredAsText || !isNumber || !numeric && len(how.Names) > 0 && how.Names[class] == word {
+			_, isNumber := parseLabel(word)
+			if how.StoredAsText || !isNumber || !numeric && len(how.Names) > 0 && how.Names[class] == word {
 				l.byWord[word] = int32(class)
 			}
 		}
 	}
 	for _, word := range how.Ignore {
-		if l.byWord[word] = backend.Skip; word != "" {
-			if v, ok := parseLabel(word); ok {
-				l.ignored = append(l.ignored, v)
-			}
+		l.byWord[word] = backend.Skip
+		if v, ok := parseLabel(word); ok {
+			l.ignored = append(l.ignored, v)
 		}
 	}
 	return l
@@ -133,13 +135,16 @@ func (l *labeler) ofWord(word []byte) (int32, error) {
 	case len(word) == 0:
 		return 0, fmt.Errorf("has no label; fill it in, or pass %v to drop such rows", option.IgnoreLabel.Is(""))
 	case l.Names == nil:
-		return 0, fmt.Errorf("has the label %.60q, but the classes of %s have no names; pass %v with a file of the names in column order", word, l.Outputs, option.Classes)
+		return 0, fmt.Errorf("has the label %.60q, but the classes of %s have no names; "+
+			"pass %v with a file of the names in column order", word, l.Outputs, option.Classes)
 	}
-	return 0, fmt.Errorf("has the label %.60q, which is none of the %d class names, such as %q; fix it, or pass %v to drop such rows", word, l.Classes, l.Names[0], option.IgnoreLabel)
+	return 0, fmt.Errorf("has the label %.60q, which is none of the %d class names, such as %q; "+
+		"fix it, or pass %v to drop such rows", word, l.Classes, l.Names[0], option.IgnoreLabel)
 }
 
 func (l *labeler) ofNumber(v float64) (int32, error) {
-	if slices.ContainsFunc(l.ignored, func(ignored float64) bool { return v == ignored || v != v && ignored != ignored }) {
+	same := func(ignored float64) bool { return v == ignored || math.IsNaN(v) && math.IsNaN(ignored) }
+	if slices.ContainsFunc(l.ignored, same) {
 		return backend.Skip, nil
 	}
 	if class, ok := l.byNumber[v]; ok {
@@ -149,9 +154,11 @@ func (l *labeler) ofNumber(v float64) (int32, error) {
 	var remedy string
 	switch class := v - float64(l.Base); {
 	case v != math.Trunc(v):
-		return 0, fmt.Errorf("has label %v, which is not a whole number; check that it is the column of labels, or pass %v to drop such rows", v, option.IgnoreLabel.Is(v))
+		return 0, fmt.Errorf("has label %v, which is not a whole number; "+
+			"check that it is the column of labels, or pass %v to drop such rows", v, option.IgnoreLabel.Is(v))
 	case l.noIndices:
-		return 0, fmt.Errorf("has label %.30s, which is none of the class names, such as %q; classes named by numbers are matched by name, so fix the label or the names", label, l.Names[0])
+		return 0, fmt.Errorf("has label %.30s, which is none of the class names, such as %q; "+
+			"classes named by numbers are matched by name, so fix the label or the names", label, l.Names[0])
 	case class >= 0 && class < float64(l.Classes):
 		return int32(class), nil
 	case l.Base == 0 && v == float64(l.Classes):
@@ -161,7 +168,8 @@ func (l *labeler) ofNumber(v float64) (int32, error) {
 	default:
 		remedy = fmt.Sprintf("if it marks rows to drop, pass %v", option.IgnoreLabel.Is(label))
 	}
-	return 0, fmt.Errorf("has label %.30s, but %s has classes %d to %d; %s", label, l.Outputs, l.Base, l.Classes-1+l.Base, remedy)
+	return 0, fmt.Errorf("has label %.30s, but %s has classes %d to %d; %s",
+		label, l.Outputs, l.Base, l.Classes-1+l.Base, remedy)
 }
 
 func (l *labeler) decodeOneHot(b *Block, at int, span *source.Span, data []byte) (int, error) {
@@ -171,9 +179,12 @@ func (l *labeler) decodeOneHot(b *Block, at int, span *source.Span, data []byte)
 		row := values[i*l.Classes:][:l.Classes]
 		class, nonzero := slices.Index(row, 1), func(v float64) bool { return v != 0 }
 		if class < 0 || slices.ContainsFunc(row[:class], nonzero) || slices.ContainsFunc(row[class+1:], nonzero) {
-			return i, fmt.Errorf("is not one-hot, a single 1 among zeros; for soft labels, save their argmax, and check that the outputs come first and the labels after %v", option.Labels)
+			return i, fmt.Errorf("is not one-hot, a single 1 among zeros; "+
+				"for soft labels, save their argmax, and check that the outputs come first and the labels after %v",
+				option.Labels)
 		}
-		if b.Labels[at+i] = int32(class); slices.Contains(l.ignored, float64(class+l.Base)) {
+		b.Labels[at+i] = int32(class)
+		if slices.Contains(l.ignored, float64(class+l.Base)) {
 			b.Labels[at+i] = backend.Skip
 		}
 	}

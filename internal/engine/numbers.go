@@ -13,7 +13,7 @@ import (
 // optional, for the columns.
 func Numbers(s source.Source, noun string, index int, positive bool, names ...string) Side {
 	width := s.Info().Width()
-	return Side{Source: s, Noun: noun + "s", Decode: func(b *Block, at int, span *source.Span, data []byte) (int, error) {
+	decode := func(b *Block, at int, span *source.Span, data []byte) (int, error) {
 		for len(b.Columns) <= index {
 			b.Columns = append(b.Columns, nil)
 		}
@@ -28,12 +28,15 @@ func Numbers(s source.Source, noun string, index int, positive bool, names ...st
 				} else if width > 1 {
 					what += fmt.Sprint(" in column ", i%width+1)
 				}
-				return i / width, fmt.Errorf("has %v for its %s, which is a missing or infinite value; fill it in, or drop the row", v, what)
+				return i / width, fmt.Errorf("has %v for its %s, which is a missing or infinite value; "+
+					"fill it in, or drop the row", v, what)
 			}
 			if positive && v <= 0 {
-				return i / width, fmt.Errorf("has the %s %v, which must be positive; add a small constant to every %[1]s, in calibration and prediction alike", noun, v)
+				return i / width, fmt.Errorf("has the %s %v, which must be positive; "+
+					"add a small constant to every %[1]s, in calibration and prediction alike", noun, v)
 			}
 		}
 		return 0, nil
-	}}
+	}
+	return Side{Source: s, Noun: noun + "s", Decode: decode}
 }

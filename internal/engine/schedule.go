@@ -117,7 +117,8 @@ func (s *schedule) process(o *outcome, lane backend.Lane, alloc func(int) []byte
 	}
 	o.Lane = lane
 	o.err = s.feed.load(&o.Block, alloc)
-	if stop(); timing != nil {
+	stop()
+	if timing != nil {
 		timing.Bytes.Add(int64(len(o.Data)))
 	}
 	if o.err == nil && o.Rows > 0 {

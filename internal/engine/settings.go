@@ -29,7 +29,8 @@ const (
 func (s *Settings) Check() error {
 	switch {
 	case s.Threads < 0 || s.Threads > maxThreads:
-		return option.Errorf("%v is %d; it must be from 1 to %d, or 0 for all cores", option.Threads, s.Threads, maxThreads)
+		return option.Errorf("%v is %d; it must be from 1 to %d, or 0 for all cores",
+			option.Threads, s.Threads, maxThreads)
 	case s.BatchRows < 0:
 		return option.Errorf("%v is %d; it must be positive, or 0 for the default", option.BatchRows, s.BatchRows)
 	case s.MaxMemory < 0:

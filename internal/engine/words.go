@@ -13,7 +13,8 @@ import (
 // oneColumn returns an error unless s has one value for each row.
 func oneColumn(s source.Source, noun string) error {
 	if info := s.Info(); info.Width() != 1 {
-		return fmt.Errorf("%s: its shape is %s, but %s are one value for each row; pick one column with FILE:NAME", info.Name, source.ShapeText(info.Shape), noun)
+		return fmt.Errorf("%s: its shape is %s, but %s are one value for each row; pick one column with FILE:NAME",
+			info.Name, source.ShapeText(info.Shape), noun)
 	}
 	return nil
 }
@@ -32,20 +33,23 @@ func ids(s source.Source, stored dtype.Type, asText bool) (Side, sink.IDs, error
 	if integers {
 		kind = sink.IntegerIDs
 	}
-	return Side{Source: s, Noun: "ids", Decode: func(b *Block, at int, span *source.Span, data []byte) (int, error) {
+	decode := func(b *Block, at int, span *source.Span, data []byte) (int, error) {
 		if at == 0 {
 			b.IDs = b.IDs[:0]
 		}
 		start := len(b.IDs)
-		if b.IDs = appendWords(b.IDs, span, data); integers {
+		b.IDs = appendWords(b.IDs, span, data)
+		if integers {
 			for i, id := range dtype.Texts(b.IDs[start:]) {
 				if !isInteger(id) {
-					return i, fmt.Errorf("has the id %.60q, but the ids before it are integers; pass %v to keep them all as text", id, option.TextIDs)
+					return i, fmt.Errorf("has the id %.60q, but the ids before it are integers; "+
+						"pass %v to keep them all as text", id, option.TextIDs)
 				}
 			}
 		}
 		return 0, nil
-	}}, kind, oneColumn(s, "ids")
+	}
+	return Side{Source: s, Noun: "ids", Decode: decode}, kind, oneColumn(s, "ids")
 }
 
 // isInteger reports whether a word is an int64 as Go prints it. An id such as

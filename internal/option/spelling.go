@@ -1,8 +1,8 @@
 package option
 
 import (
-	"cmp"
 	"fmt"
+	"regexp"
 	"strconv"
 	"strings"
 )
@@ -52,12 +52,18 @@ func (o *Option) Is(value any) Setting { return Setting{o, fmt.Sprint(value)} }
 // String returns what the user would type.
 func (s Setting) String() string { return s.spell(front) }
 
+// plainWord matches what a shell takes as it is.
+var plainWord = regexp.MustCompile(`^[\pL\pN_+,./:=-]+$`)
+
 func (s Setting) spell(f Front) string {
 	o, value := s.option, s.value
 	auto := value == "auto" && o.Auto != ""
 	switch f {
 	case CommandLine:
-		return o.spell(f) + " " + cmp.Or(value, "''")
+		if !plainWord.MatchString(value) {
+			value = "'" + strings.ReplaceAll(value, "'", `'\''`) + "'"
+		}
+		return o.spell(f) + " " + value
 	case Python:
 		_, err := strconv.ParseInt(value, 10, 64)
 		if auto || o.Kind == Word || o.Kind == Column || o.Kind == Words && err != nil {

@@ -97,7 +97,8 @@ func (f *finishing) cluster(ctx context.Context) error {
 	}
 	var points []point
 	for class, found := range quantiles {
-		if f.rows -= counts[class]; len(found) > 0 {
+		f.rows -= counts[class]
+		if len(found) > 0 {
 			points = append(points, newPoint(class, counts[class], found))
 		}
 	}

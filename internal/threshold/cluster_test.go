@@ -98,12 +98,14 @@ func TestMaskedClassesClusterTogether(t *testing.T) {
 	rng := rand.New(rand.NewPCG(6, 6))
 	var classes [][]float64
 	for range 4 {
-		classes = append(classes, around(rng, -9, 100), around(rng, 0, 100), append(around(rng, 0, 25), rising(0, 75)...))
+		classes = append(classes, around(rng, -9, 100), around(rng, 0, 100),
+			append(around(rng, 0, 25), rising(0, 75)...))
 	}
 	all, ids := stack(classes...)
 	rule, _ := finish(t, Spec{Alphas: alphas(0.1), By: ByCluster, Clusters: 3, ClusterShare: 0.5}, all, ids, nil, 12)
 	strata := rule.Levels[0].Groups
-	if !slices.Equal(rule.Clusters, slices.Repeat([]int32{0, 1, 2}, 4)) || strata[1].Threshold > 1 || !strata[2].Threshold.IsInf() {
+	if !slices.Equal(rule.Clusters, slices.Repeat([]int32{0, 1, 2}, 4)) || strata[1].Threshold > 1 ||
+		!strata[2].Threshold.IsInf() {
 		t.Errorf("got the clusters %v with %+v", rule.Clusters, strata)
 	}
 }
@@ -129,7 +131,8 @@ func TestClusteringMustLeaveRows(t *testing.T) {
 	if err := c.Add(rising(5, 0), make([]int32, 5), nil, false); err != nil {
 		t.Fatal(err)
 	}
-	if _, _, err := c.Finish(t.Context(), []string{"a"}, nil); err == nil || !strings.Contains(err.Error(), "took all 5 rows") {
+	if _, _, err := c.Finish(t.Context(), []string{"a"}, nil); err == nil ||
+		!strings.Contains(err.Error(), "took all 5 rows") {
 		t.Errorf("got %v", err)
 	}
 }

@@ -53,7 +53,8 @@ func (c *Collector) Add(scores []float64, ids []int32, weights []float64, anyNaN
 		if math.IsNaN(score) {
 			continue
 		}
-		if kept = append(kept, score); c.ids != nil {
+		kept = append(kept, score)
+		if c.ids != nil {
 			keptIDs = append(keptIDs, float64(ids[i]))
 			for int(ids[i]) >= len(c.perID) {
 				c.perID = append(c.perID, 0)
@@ -138,7 +139,8 @@ func (c *Collector) gather(ctx context.Context, first int, counts []int64, of as
 	}
 	err := c.scan(ctx, of, func(stratum int, score, weight float64) {
 		if i := uint(stratum - first); i < uint(len(ends)) {
-			if scores[ends[i]] = score; weights != nil {
+			scores[ends[i]] = score
+			if weights != nil {
 				weights[ends[i]] = weight
 			}
 			ends[i]++
@@ -149,7 +151,8 @@ func (c *Collector) gather(ctx context.Context, first int, counts []int64, of as
 	}
 	gathered := make([]Kept, len(counts))
 	for i, end := range ends {
-		if gathered[i].Scores = scores[end-counts[i] : end : end]; weights != nil {
+		gathered[i].Scores = scores[end-counts[i] : end : end]
+		if weights != nil {
 			gathered[i].Weights = weights[end-counts[i] : end : end]
 		}
 	}

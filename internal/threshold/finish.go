@@ -94,7 +94,8 @@ func (f *finishing) keep(ctx context.Context) (err error) {
 		return nil
 	}
 	if f.scores.Spilled() {
-		return fmt.Errorf("the calibrator must keep all %d scores, and they do not fit in %v; raise it to %d MiB, or calibrate on fewer rows", f.scores.Len(), option.MaxMemory, f.scores.Len()>>14+8)
+		return fmt.Errorf("the calibrator must keep all %d scores, and they do not fit in %v; "+
+			"raise it to %d MiB, or calibrate on fewer rows", f.scores.Len(), option.MaxMemory, f.scores.Len()>>14+8)
 	}
 	if f.rule.Kept, err = f.gather(ctx, 0, f.counts, f.of); err != nil {
 		return err
@@ -122,7 +123,9 @@ func (k *Kept) sort() {
 	for i := range pairs {
 		pairs[i] = [2]float64{k.Scores[i], k.Weights[i]}
 	}
-	slices.SortFunc(pairs, func(a, b [2]float64) int { return cmp.Or(cmp.Compare(a[0], b[0]), cmp.Compare(a[1], b[1])) })
+	slices.SortFunc(pairs, func(a, b [2]float64) int {
+		return cmp.Or(cmp.Compare(a[0], b[0]), cmp.Compare(a[1], b[1]))
+	})
 	for i, pair := range pairs {
 		k.Scores[i], k.Weights[i] = pair[0], pair[1]
 	}
@@ -133,7 +136,8 @@ func (k *Kept) sort() {
 func (f *finishing) wanted(n int64) (ranks []int64) {
 	for _, k := range f.levelRanks(n) {
 		if n > 0 {
-			if ranks = append(ranks, min(k, n)); f.Smooth {
+			ranks = append(ranks, min(k, n))
+			if f.Smooth {
 				ranks = append(ranks, max(k-1, 1))
 			}
 		}

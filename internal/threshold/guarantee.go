@@ -39,31 +39,6 @@ type guarantee interface {
 	describe(d *Description)
 }
 
-// guarantee returns what a rule promises.
-func (r *Rule) guarantee() guarantee {
-	var g guarantee = marginal{}
-	switch r.By {
-	case ByClass:
-		g = byClass{g}
-	case ByGroup:
-		g = byGroup{g}
-	case ByCluster:
-		g = byCluster{g}
-	case ByFold:
-		g = cvPlus{g, len(r.Kept)}
-	}
-	if r.Delta != (coverage.Alpha{}) {
-		g = confident{g, r.Delta}
-	}
-	if r.Smooth != nil {
-		g = smoothed{g}
-	}
-	if r.Weighted {
-		g = weighted{g}
-	}
-	return g
-}
-
 // IDs says what the id of a calibration row is.
 type IDs uint8
 
@@ -97,12 +72,6 @@ type Description struct {
 	claim, scope, odds string
 	// noBetaLaw says that no single Beta law gives the true coverage.
 	noBetaLaw bool
-}
-
-// Describe returns the description of the rule's guarantee.
-func (r *Rule) Describe() (d Description) {
-	r.guarantee().describe(&d)
-	return d
 }
 
 // Sentence puts the guarantee in words.

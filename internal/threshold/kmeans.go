@@ -98,7 +98,8 @@ func seedCentres(points []point, k int, key scores.Key) (centres []position) {
 		for i, p := range points {
 			if len(centres) == 0 {
 				chances[i] = p.weight
-			} else if chance := float64(p.weight * p.at.distance(&centres[len(centres)-1])); len(centres) == 1 || chance < chances[i] {
+			} else if chance := float64(p.weight * p.at.distance(&centres[len(centres)-1])); len(centres) == 1 ||
+				chance < chances[i] {
 				chances[i] = chance
 			}
 			total += chances[i]

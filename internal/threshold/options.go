@@ -67,7 +67,8 @@ func Find(stored []coverage.Alpha, alpha coverage.Alpha) (int, error) {
 	if i := slices.Index(stored, alpha); i >= 0 || alpha == (coverage.Alpha{}) {
 		return max(i, 0), nil
 	}
-	return 0, fmt.Errorf("has no level at alpha %v, only at %s; pick one of those, or calibrate again with %v", alpha, strings.ReplaceAll(strings.Trim(fmt.Sprint(stored), "[]"), " ", ", "), option.Alphas.Is(alpha))
+	return 0, fmt.Errorf("has no level at alpha %v, only at %s; pick one of those, or calibrate again with %v",
+		alpha, strings.ReplaceAll(strings.Trim(fmt.Sprint(stored), "[]"), " ", ", "), option.Alphas.Is(alpha))
 }
 
 // CheckColumns returns an error unless prediction has the groups and weights that
@@ -75,13 +76,17 @@ func Find(stored []coverage.Alpha, alpha coverage.Alpha) (int, error) {
 func (r *Rule) CheckColumns(name string, groups, weights, evaluating bool) error {
 	switch {
 	case r.By == ByGroup && !groups:
-		return option.Errorf("%s has a threshold for each group; give the group of each row with %v", name, option.Groups)
+		return option.Errorf("%s has a threshold for each group; give the group of each row with %v",
+			name, option.Groups)
 	case r.By != ByGroup && groups && !evaluating:
-		return option.Errorf("%s was not calibrated by group; leave out %v, or calibrate again with %v", name, option.Groups, option.By.Is("group"))
+		return option.Errorf("%s was not calibrated by group; leave out %v, or calibrate again with %v",
+			name, option.Groups, option.By.Is("group"))
 	case r.Weighted && !weights:
-		return option.Errorf("%s is weighted, so a row's threshold depends on its own weight; give those with %v", name, option.Weights)
+		return option.Errorf("%s is weighted, so a row's threshold depends on its own weight; give those with %v",
+			name, option.Weights)
 	case !r.Weighted && weights:
-		return option.Errorf("%s was calibrated without weights; leave out %v, or calibrate again with them", name, option.Weights)
+		return option.Errorf("%s was calibrated without weights; leave out %v, or calibrate again with them",
+			name, option.Weights)
 	}
 	return nil
 }

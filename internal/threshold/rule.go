@@ -60,6 +60,37 @@ type Rule struct {
 	Kept []Kept `json:"kept,omitempty"`
 }
 
+// guarantee returns what a rule promises.
+func (r *Rule) guarantee() guarantee {
+	var g guarantee = marginal{}
+	switch r.By {
+	case ByClass:
+		g = byClass{g}
+	case ByGroup:
+		g = byGroup{g}
+	case ByCluster:
+		g = byCluster{g}
+	case ByFold:
+		g = cvPlus{g, len(r.Kept)}
+	}
+	if r.Delta != (coverage.Alpha{}) {
+		g = confident{g, r.Delta}
+	}
+	if r.Smooth != nil {
+		g = smoothed{g}
+	}
+	if r.Weighted {
+		g = weighted{g}
+	}
+	return g
+}
+
+// Describe returns the description of the rule's guarantee.
+func (r *Rule) Describe() (d Description) {
+	r.guarantee().describe(&d)
+	return d
+}
+
 // Kept is a stratum's scores, ascending, and their weights.
 type Kept struct {
 	Name    string `json:"name"`

@@ -174,7 +174,8 @@ func TestOnlySomeGuaranteesCombine(t *testing.T) {
 	}
 	for _, spec := range []Spec{
 		{Clusters: 2}, {ClusterShare: 0.5}, {By: ByCluster, Clusters: -1},
-		{By: ByCluster, ClusterShare: 1}, {By: ByCluster, ClusterShare: -0.1}, {By: ByCluster, ClusterShare: math.NaN()},
+		{By: ByCluster, ClusterShare: 1}, {By: ByCluster, ClusterShare: -0.1},
+		{By: ByCluster, ClusterShare: math.NaN()},
 	} {
 		if spec.Check() == nil {
 			t.Errorf("%+v was accepted", spec)

@@ -90,7 +90,8 @@ func steps(n int64, alpha coverage.Alpha, upper, lower *selectk.Order) []Step {
 	between, last := coverage.Threshold(math.Inf(1)), coverage.Threshold(-math.MaxFloat64)
 	if upper != nil {
 		all = append(all, Step{least(n-upper.Below-upper.Ties, upper.Ties), coverage.Threshold(upper.Value)})
-		if between = below(upper.Value); lower != nil && lower.Value == upper.Value {
+		between = below(upper.Value)
+		if lower != nil && lower.Value == upper.Value {
 			return append(all, Step{-1, between})
 		}
 	}

@@ -178,7 +178,8 @@ func TestStrataEqualSortingInAnyMemory(t *testing.T) {
 		for id, own := range byID {
 			slices.Sort(own)
 			k := (9*(len(own)+1) + 9) / 10
-			want := coverage.Group{Name: fmt.Sprint(id), Rows: int64(len(own)), Rank: int64(k), Threshold: coverage.Threshold(kth(own, k))}
+			want := coverage.Group{Name: fmt.Sprint(id), Rows: int64(len(own)), Rank: int64(k),
+				Threshold: coverage.Threshold(kth(own, k))}
 			if got := rule.Levels[0].Groups[id]; got != want {
 				t.Fatalf("in %d bytes: got %+v, want %+v", memory, got, want)
 			}
@@ -197,12 +198,14 @@ func TestClustersFindPlantedKindsOfClass(t *testing.T) {
 	}
 	spec := Spec{Alphas: alphas(0.1), By: ByCluster, Clusters: 3, ClusterShare: 0.3, Keep: true}
 	rule, rows := finish(t, spec, scores, ids, nil, 31)
-	if want := append(slices.Repeat([]int32{0, 1, 2}, 10), 3); !reflect.DeepEqual(rule.Clusters, want) || math.Abs(float64(rows)/6003-0.7) > 0.03 {
+	if want := append(slices.Repeat([]int32{0, 1, 2}, 10), 3); !reflect.DeepEqual(rule.Clusters, want) ||
+		math.Abs(float64(rows)/6003-0.7) > 0.03 {
 		t.Fatalf("got the clusters %v on %d rows", rule.Clusters, rows)
 	}
 	for i, g := range rule.Levels[0].Groups {
 		kept := rule.Kept[i].Scores
-		if float64(g.Threshold) != kth(kept, (9*(len(kept)+1)+9)/10) || i < 3 && int(g.Threshold) != 10*i || i == 3 && g.Rows > 3 {
+		if float64(g.Threshold) != kth(kept, (9*(len(kept)+1)+9)/10) || i < 3 && int(g.Threshold) != 10*i ||
+			i == 3 && g.Rows > 3 {
 			t.Errorf("got %+v", g)
 		}
 	}

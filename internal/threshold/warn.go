@@ -69,13 +69,16 @@ func (f *finishing) warnOfFewRows(level int) {
 	if f.rows < least {
 		effect := "the threshold is +inf and excludes nothing"
 		if f.Smooth {
-			effect = fmt.Sprintf("under %v the threshold is +inf for a random %.4g%% of new rows, and at most the largest score for the others", option.Smooth, 100*(1-alpha.Float64()*float64(f.rows+1)))
+			effect = fmt.Sprintf("under %v the threshold is +inf for a random %.4g%% of new rows, "+
+				"and at most the largest score for the others",
+				option.Smooth, 100*(1-alpha.Float64()*float64(f.rows+1)))
 		}
 		remedy := fmt.Sprintf("calibrate on at least %d rows", least)
 		if f.By == ByCluster {
 			remedy += " besides those that clustering takes"
 		}
-		f.Warn(fmt.Sprintf("%d rows are too few for alpha %v, so %s; %s, or raise %v", f.rows, alpha, effect, remedy, option.Alphas))
+		f.Warn(fmt.Sprintf("%d rows are too few for alpha %v, so %s; %s, or raise %v",
+			f.rows, alpha, effect, remedy, option.Alphas))
 		return
 	}
 	strata := f.inUse(level)
@@ -85,7 +88,9 @@ func (f *finishing) warnOfFewRows(level int) {
 	}
 	effect := "their thresholds are +inf and exclude nothing"
 	if f.Smooth {
-		effect = fmt.Sprintf("under %v the threshold of one with n rows is +inf for a random share 1-alpha*(n+1) of new rows, and for the others is at most its largest score, or with no rows admits nothing", option.Smooth)
+		effect = fmt.Sprintf("under %v the threshold of one with n rows is +inf for a random share 1-alpha*(n+1) "+
+			"of new rows, and for the others is at most its largest score, or with no rows admits nothing",
+			option.Smooth)
 	}
 	f.Warn(fmt.Sprintf("by %s, %d of %d have too few rows for alpha %v, so %s: %s; each needs at least %d rows; %s",
 		f.By, len(thin), len(strata), alpha, effect, listing(thin), least, f.remedyForFewRows(thin)))
@@ -134,7 +139,11 @@ func (f *finishing) warnOfTies(alpha coverage.Alpha, t ties) {
 		f.Warn(fmt.Sprintf("%s, so the result will over-cover (about %.4f)%s",
 			tied, float64(t.admitted)/float64(t.rows), f.TieRemedy))
 	case f.ContentDraws:
-		f.Warn(fmt.Sprintf("%s, and under %v equal rows share a draw; if the tied rows are equal, %v cannot break their ties, and coverage may miss 1-alpha by up to their share, %.4f; leave out %v, or use %v", tied, option.Draws.Is("content"), option.Smooth, float64(t.equal)/float64(t.rows), option.Smooth, option.Draws.Is("index")))
+		f.Warn(fmt.Sprintf("%s, and under %v equal rows share a draw; "+
+			"if the tied rows are equal, %v cannot break their ties, and coverage may miss 1-alpha by up to their "+
+			"share, %.4f; leave out %v, or use %v",
+			tied, option.Draws.Is("content"), option.Smooth, float64(t.equal)/float64(t.rows), option.Smooth,
+			option.Draws.Is("index")))
 	}
 }
 
@@ -169,6 +178,7 @@ func (u Unseen) Warning(a *Applied, names []string) string {
 		groups = append(groups, coverage.Group{Name: names[id], Rows: rows})
 	}
 	slices.SortFunc(groups, func(a, b coverage.Group) int { return natural.Compare(a.Name, b.Name) })
-	return fmt.Sprintf("%d of the groups were not seen in calibration, so their thresholds are +inf and exclude nothing: %s; calibrate on at least %d rows of each, or check their spelling",
+	return fmt.Sprintf("%d of the groups were not seen in calibration, so their thresholds are +inf and exclude "+
+		"nothing: %s; calibrate on at least %d rows of each, or check their spelling",
 		len(groups), listing(groups), a.promise.minRows(a.Level.Alpha))
 }

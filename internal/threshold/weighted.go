@@ -29,7 +29,8 @@ func (g weighted) check(s *Spec) error {
 		return option.Errorf("%v is defined for equally weighted rows, so it does not go with %v; choose one",
 			option.Smooth, option.Weights)
 	case g.guarantee.needs().IDs == ClassIDs:
-		return option.Errorf("%v correct a shift in the features, which %v and %v do not allow for; use %v, or choose one",
+		return option.Errorf("%v correct a shift in the features, which %v and %v do not allow for; "+
+			"use %v, or choose one",
 			option.Weights, option.By.Is(ByClass), option.By.Is(ByCluster), option.By.Is(ByGroup))
 	}
 	return g.guarantee.check(s)
@@ -60,7 +61,8 @@ func (g weighted) warn(f *finishing) {
 		}
 	}
 	if len(weightless) > 0 {
-		f.Warn(fmt.Sprintf("every weight is 0 in %d of the groups, so their thresholds are +inf and exclude nothing: %s; "+
+		f.Warn(fmt.Sprintf("every weight is 0 in %d of the groups, so their thresholds are +inf and exclude "+
+			"nothing: %s; "+
 			"check the weights, or add rows like the test rows", len(weightless), listing(weightless)))
 	}
 }
@@ -136,7 +138,8 @@ func (m *masses) rank(alpha *big.Rat, own float64) int {
 		whole, _ := big.NewFloat(own).Int(nil)
 		whole.Add(whole, new(big.Int).SetUint64(m.total()))
 		missed := new(big.Int).Mul(whole, alpha.Num())
-		if needed = math.MaxUint64; whole.Sub(whole, missed.Quo(missed, alpha.Denom())).IsUint64() {
+		needed = math.MaxUint64
+		if whole.Sub(whole, missed.Quo(missed, alpha.Denom())).IsUint64() {
 			needed = whole.Uint64()
 		}
 	}

@@ -129,7 +129,8 @@ func (c *call) run(ctx context.Context, text []byte) (value any, err error) {
 	defer func() {
 		r := recover()
 		if _, fault := r.(interface{ Addr() uintptr }); fault {
-			err = errors.New("an array's memory is gone, as when the file behind a memory map shrinks; open it again once it is fully written")
+			err = errors.New("an array's memory is gone, as when the file behind a memory map shrinks; " +
+				"open it again once it is fully written")
 		} else if r != nil {
 			err = fmt.Errorf("the engine failed (%v); please report this as a bug", r)
 		}

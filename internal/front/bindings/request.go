@@ -65,7 +65,9 @@ func (c *call) open(a *array) gpucal.Input {
 		info := source.Info{Name: name, Shape: a.Shape, Type: element}
 		// A broadcast array may be wider than any memory.
 		if !ok || len(a.Shape) == 0 || info.Width() > scores.MaxClasses {
-			return nil, fmt.Errorf("%s: it holds %s values in shape %s; give a row for each example, of at most %d real numbers", name, a.Type, source.ShapeText(a.Shape), scores.MaxClasses)
+			return nil, fmt.Errorf("%s: it holds %s values in shape %s; "+
+				"give a row for each example, of at most %d real numbers",
+				name, a.Type, source.ShapeText(a.Shape), scores.MaxClasses)
 		}
 		return source.Strided(info, c.buffers[a.Buffer], a.Offset, a.Strides)
 	}).Headed(a.Headers))

@@ -97,5 +97,6 @@ func PlanWarning(plan coverage.Plan) string {
 	if plan.Rank <= plan.Rows {
 		return ""
 	}
-	return fmt.Sprintf("too few rows: the threshold is infinite and every set holds every class; at least %d rows are needed", plan.MinRows)
+	return fmt.Sprintf("too few rows: the threshold is infinite and every set holds every class; "+
+		"at least %d rows are needed", plan.MinRows)
 }
