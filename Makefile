@@ -18,11 +18,15 @@ export CGO_ENABLED = 0
 	test test-go test-python test-spark test-install test-compat test-race test-avx512 test-neon test-arm64 \
 	record-release
 
+# Stripping takes a quarter off the size, and stack traces keep their names and lines.
+# For a debugger, keep the symbols with BUILD_FLAGS=-ldflags=
+GO_BUILD = $(GO) build -ldflags=-s $(BUILD_FLAGS)
+
 build:
-	$(GO) build $(BUILD_FLAGS) -o "$(BIN)/" ./cmd/gpucal
+	$(GO_BUILD) -o "$(BIN)/" ./cmd/gpucal
 
 # The engine of the Python package. It has this name on every system.
-SHARED = $(GO) build $(BUILD_FLAGS) -buildmode=c-shared -ldflags=-s
+SHARED = $(GO_BUILD) -buildmode=c-shared
 library:
 	CGO_ENABLED=1 $(SHARED) -o "$(LIB)/libgpucal.so" ./cmd/libgpucal
 
@@ -48,7 +52,7 @@ dist:
 PLATFORMS ?= linux-amd64 linux-arm64 darwin-amd64 darwin-arm64 windows-amd64
 cross: $(PLATFORMS:%=cross-%)
 cross-%:
-	GOOS=$(word 1,$(subst -, ,$*)) GOARCH=$(word 2,$(subst -, ,$*)) $(GO) build $(BUILD_FLAGS) -o build/cross/$*/ ./cmd/gpucal
+	GOOS=$(word 1,$(subst -, ,$*)) GOARCH=$(word 2,$(subst -, ,$*)) $(GO_BUILD) -o build/cross/$*/ ./cmd/gpucal
 
 demo: build
 	@mkdir -p build/demo

@@ -25,7 +25,7 @@ PTX_FLAGS := -x cuda -std=c++17 --cuda-device-only -nocudainc -nocudalib --cuda-
 .PHONY: cuda cuda-library emulator ptx test-gpu test-emulator test-emulator-asan check-cuda
 
 cuda: build $(CUDA_LINK)/libcuda.so
-	$(CUDA_ENV) $(GO) build $(BUILD_FLAGS) -tags nvgpu -o "$(CUDA_BINARY)" ./cmd/gpucal
+	$(CUDA_ENV) $(GO_BUILD) -tags nvgpu -o "$(CUDA_BINARY)" ./cmd/gpucal
 
 cuda-library: library $(CUDA_LINK)/libcuda.so
 	$(CUDA_ENV) $(SHARED) -tags nvgpu -o "$(LIB)/libgpucal-cuda.so" ./cmd/libgpucal
