@@ -21,7 +21,8 @@ func NewOptions(threads int, header, delimiter, decimal, encoding string) (Optio
 	case len(o.Delimiter) > 1 && delimiter != "space":
 		return o, option.Errorf("%v is %q; it must be one ASCII character, tab or space", option.Delimiter, delimiter)
 	case err != nil && encoding != "":
-		return o, option.Errorf("%v %q is not known; give a name such as utf-8, utf-16le, windows-1252 or shift_jis", option.Encoding, encoding)
+		return o, option.Errorf("%v %q is not known; "+
+			"give a name such as utf-8, utf-16le, windows-1252 or shift_jis", option.Encoding, encoding)
 	}
 	_, err := option.Choose(option.Header, cmp.Or(o.Header, HeaderAuto))
 	return o, err

@@ -69,7 +69,8 @@ func (c *chooser) only(noun string, pick spelling, tests ...func(*format.Field) 
 		case len(found) == 1:
 			return found, nil
 		case len(found) > 1:
-			return nil, fmt.Errorf("several could be the %s: %s; pick with %s", noun, describe(fields, found), pick(label(fields, found[0])))
+			return nil, fmt.Errorf("several could be the %s: %s; pick with %s",
+				noun, describe(fields, found), pick(label(fields, found[0])))
 		}
 	}
 	if len(fields) == 1 && !c.taken[0] {
@@ -80,7 +81,8 @@ func (c *chooser) only(noun string, pick spelling, tests ...func(*format.Field) 
 			return nil, fmt.Errorf("no %s were found, and %q cannot be read: %w", noun, label(fields, i), f.Problem)
 		}
 	}
-	return nil, fmt.Errorf("no %s were found in it; it holds %s; give them with %s, or name another file", noun, describe(fields, all(len(fields))), pick("NAME"))
+	return nil, fmt.Errorf("no %s were found in it; it holds %s; give them with %s, or name another file",
+		noun, describe(fields, all(len(fields))), pick("NAME"))
 }
 
 // side picks the labels, or another column that goes with the outputs.
@@ -94,13 +96,16 @@ func (c *chooser) side(r *Request, pick spelling) ([]int, error) {
 		return c.only(r.Noun, pick, func(f *format.Field) bool { return isFloat(f) && isMatrix(f) == r.Wide }, isNumber)
 	}
 	column := func(f *format.Field) bool { return longAxes(f) <= 1 && (!c.Table() || len(f.Shape) == 1) }
-	if found := c.free(column); r.Role == Labels && c.Table() && len(c.taken) == 0 && len(found) == c.Classes && len(found) > 2 {
-		return found, nil // one-hot
+	columns := c.free(column)
+	onePerClass := len(columns) == c.Classes && len(columns) > 2
+	if r.Role == Labels && c.Table() && len(c.taken) == 0 && onePerClass {
+		return columns, nil // one-hot
 	}
 	found, err := c.only(r.Noun, pick, func(f *format.Field) bool { return column(f) && !isFloat(f) }, column, isMatrix)
 	if err == nil && r.Role == Labels && len(c.taken) > 0 && notTruth.MatchString(c.Fields()[found[0]].Name) {
 		name := c.Fields()[found[0]].Name
-		return nil, fmt.Errorf("only %q could be the labels, but by its name it is not; give the true labels with %v, or confirm with %v", name, option.Labels, pick(name))
+		return nil, fmt.Errorf("only %q could be the labels, but by its name it is not; "+
+			"give the true labels with %v, or confirm with %v", name, option.Labels, pick(name))
 	}
 	return found, err
 }
@@ -132,11 +137,14 @@ func (c *chooser) outputs() ([]int, error) {
 		for _, candidate := range candidates {
 			firsts = append(firsts, candidate[0])
 		}
-		return nil, fmt.Errorf("the outputs could start at %s; pick with %s:NAME, a glob such as 'logit_*', or column numbers", describe(fields, firsts), c.name)
+		return nil, fmt.Errorf("the outputs could start at %s; "+
+			"pick with %s:NAME, a glob such as 'logit_*', or column numbers",
+			describe(fields, firsts), c.name)
 	case len(candidates) == 1:
 		found := candidates[0]
 		if extra := without(floats, found); len(found) > 1 && len(found) != c.Classes && len(extra) > 0 {
-			return nil, fmt.Errorf("%s may or may not be among the outputs; pick with a glob or column numbers, such as %s:%d-%d",
+			return nil, fmt.Errorf("%s may or may not be among the outputs; "+
+				"pick with a glob or column numbers, such as %s:%d-%d",
 				describe(fields, extra), c.name, found[0]+1, found[len(found)-1]+1)
 		}
 		return found, nil
@@ -171,7 +179,8 @@ func (c *chooser) families(columns []int) (found [][]int) {
 	}
 	for _, prefix := range slices.Sorted(maps.Keys(byPrefix)) {
 		family := byPrefix[prefix]
-		if len(family) > 1 && positions(headers(fields, family)) != nil && slices.ContainsFunc(family, func(i int) bool { return isFloat(&fields[i]) }) {
+		hasFloat := slices.ContainsFunc(family, func(i int) bool { return isFloat(&fields[i]) })
+		if len(family) > 1 && hasFloat && positions(headers(fields, family)) != nil {
 			found = append(found, family)
 		}
 	}
@@ -182,16 +191,21 @@ func (c *chooser) families(columns []int) (found [][]int) {
 // columns of whole numbers, which no known class count will check.
 func (c *chooser) doubts(chosen []int) string {
 	fields := c.Fields()
-	if !c.Table() || c.Classes > 0 || len(c.Names) > 0 || len(fields[chosen[0]].Shape) > 1 || positions(headers(fields, chosen)) != nil {
+	if !c.Table() || c.Classes > 0 || len(c.Names) > 0 {
+		return ""
+	}
+	if len(fields[chosen[0]].Shape) > 1 || positions(headers(fields, chosen)) != nil {
 		return ""
 	}
 	left := c.free(func(f *format.Field) bool { return isNumber(f) && len(f.Shape) == 1 })
 	whole := slices.DeleteFunc(slices.Clone(chosen), func(i int) bool { return isFloat(&fields[i]) })
 	switch {
 	case len(left) > 0:
-		return fmt.Sprintf("%s: %s is left out of the outputs; if it is a class, pick the columns with %[1]s:FROM-TO", c.name, describe(fields, left))
+		return fmt.Sprintf("%s: %s is left out of the outputs; "+
+			"if it is a class, pick the columns with %[1]s:FROM-TO", c.name, describe(fields, left))
 	case len(whole) > 0:
-		return fmt.Sprintf("%s: %s is taken for a class, though it starts with whole numbers; if it is not, pick the columns with %[1]s:NAME,NAME", c.name, describe(fields, whole))
+		return fmt.Sprintf("%s: %s is taken for a class, though it starts with whole numbers; "+
+			"if it is not, pick the columns with %[1]s:NAME,NAME", c.name, describe(fields, whole))
 	}
 	return ""
 }

@@ -39,7 +39,8 @@ func (s *selection) byName(f format.File, names []string, optional string) error
 		case i < 0 && fields[s.fields[0]].Name == "" && len(s.fields) == len(names):
 			return nil
 		case i < 0:
-			return fmt.Errorf("it has no column %q, which is one of the features; it holds %s", name, describe(fields, all(len(fields))))
+			return fmt.Errorf("it has no column %q, which is one of the features; it holds %s",
+				name, describe(fields, all(len(fields))))
 		case slices.Contains(labels[i+1:], name):
 			return fmt.Errorf("two of its columns are named %q; rename one", name)
 		}
@@ -64,7 +65,8 @@ func (s *selection) overlaps(other selection) bool {
 	share := func(a, b []int) bool {
 		return slices.ContainsFunc(a, func(i int) bool { return slices.Contains(b, i) })
 	}
-	return share(s.fields, other.fields) && (s.columns == nil || other.columns == nil || share(s.columns, other.columns))
+	eitherIsWhole := s.columns == nil || other.columns == nil
+	return share(s.fields, other.fields) && (eitherIsWhole || share(s.columns, other.columns))
 }
 
 // alignFeatures makes every shard give the first one's columns, and refuses a
@@ -73,7 +75,8 @@ func (p *planner) alignFeatures(u *unit, selections []selection, i int) error {
 	part := u.parts[i]
 	for j, other := range selections {
 		if j != i && selections[i].overlaps(other) {
-			return fmt.Errorf("the features include the %s; pick the others with FILE:SELECTOR", p.requests[u.parts[j].request].Noun)
+			return fmt.Errorf("the features include the %s; pick the others with FILE:SELECTOR",
+				p.requests[u.parts[j].request].Noun)
 		}
 	}
 	if !part.first {

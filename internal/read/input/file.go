@@ -34,9 +34,11 @@ var byMagic = []struct {
 	{"\xff\xff\xff\xff", columnar.Arrow},
 	{"\x89HDF\r\n", refuse("HDF5", `import h5py, numpy; numpy.save("out.npy", h5py.File(%q)["KEY"][...])`)},
 	{"MATLAB 7.3", refuse("a MATLAB file", `import h5py, numpy; numpy.save("out.npy", h5py.File(%q)["KEY"][...].T)`)},
-	{"MATLAB 5.0", refuse("a MATLAB file", `import scipy.io, numpy; numpy.save("out.npy", scipy.io.loadmat(%q)["KEY"])`)},
+	{"MATLAB 5.0", refuse("a MATLAB file",
+		`import scipy.io, numpy; numpy.save("out.npy", scipy.io.loadmat(%q)["KEY"])`)},
 	{"FEA1", refuse("Feather version 1", `import pandas; pandas.read_feather(%q).to_parquet("out.parquet")`)},
-	{"\x80\x02\x8a\x0a\x6c\xfc\x9c\x46", refuse("in the legacy format of torch.save", `import torch; torch.save(torch.load(%q, "cpu", weights_only=False), "out.pt")  # if you trust the file`)},
+	{"\x80\x02\x8a\x0a\x6c\xfc\x9c\x46", refuse("in the legacy format of torch.save",
+		`import torch; torch.save(torch.load(%q, "cpu", weights_only=False), "out.pt")  # if you trust the file`)},
 	{"\x80\x02", pickle}, {"\x80\x03", pickle}, {"\x80\x04", pickle}, {"\x80\x05", pickle},
 	{"\x28\xb5\x2f\xfd", compressed("zstd")}, {"\xfd7zXZ", compressed("xz")}, {"BZh91AY", compressed("bzip2")},
 }
@@ -50,19 +52,22 @@ var byExtension = map[string]format.Opener{
 }
 
 var (
-	pickle      = refuse("a pickle, which can run code when it is loaded", `import pandas, numpy; numpy.save("out.npy", numpy.asarray(pandas.read_pickle(%q)))`)
+	pickle = refuse("a pickle, which can run code when it is loaded",
+		`import pandas, numpy; numpy.save("out.npy", numpy.asarray(pandas.read_pickle(%q)))`)
 	spreadsheet = refuse("a spreadsheet", `import pandas; pandas.read_excel(%q).to_csv("out.csv", index=False)`)
 )
 
 func refuse(what, python string) format.Opener {
 	return func(s format.Stream, _ format.Options) (format.File, error) {
-		return nil, fmt.Errorf("it is %s, which gpucal does not read; convert it in Python: %s", what, fmt.Sprintf(python, s.Name))
+		return nil, fmt.Errorf("it is %s, which gpucal does not read; convert it in Python: %s",
+			what, fmt.Sprintf(python, s.Name))
 	}
 }
 
 func compressed(tool string) format.Opener {
 	return func(format.Stream, format.Options) (format.File, error) {
-		return nil, fmt.Errorf("it is compressed with %s, and only gzip is read; pipe it from %[1]s -dc, and give - as the file", tool)
+		return nil, fmt.Errorf("it is compressed with %s, and only gzip is read; "+
+			"pipe it from %[1]s -dc, and give - as the file", tool)
 	}
 }
 
@@ -128,7 +133,8 @@ func openFile(path string, o format.Options, mappings *mapped.Set) (_ *file, err
 	if err != nil {
 		f.File = nil
 		f.close()
-		if failed, ok := errors.AsType[*fs.PathError](err); ok && failed == err { //nolint:errorlint // Only a bare one repeats the name.
+		//nolint:errorlint // Only an unwrapped PathError would repeat the file's name.
+		if failed, ok := errors.AsType[*fs.PathError](err); ok && failed == err {
 			err = failed.Err
 		}
 		return nil, fmt.Errorf("%s: %w", f.name, err)

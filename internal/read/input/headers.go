@@ -60,7 +60,8 @@ func isPermutation(classes []int) bool {
 }
 
 // quantity matches what people put before a class's name in a header.
-var quantity = regexp.MustCompile(`(?i)^(.*[_. ])?(p|probs?|proba|probability|probabilities|logits?|logp|logprobs?|scores?|preds?)[_.: -]`)
+var quantity = regexp.MustCompile(
+	`(?i)^(.*[_. ])?(p|probs?|proba|probability|probabilities|logits?|logp|logprobs?|scores?|preds?)[_.: -]`)
 
 // bare returns the headers without a prefix that they all have: that of the glob
 // that picked them, or a word such as prob_.
@@ -117,9 +118,11 @@ func (s *selection) order(fields []format.Field, known []string) (naming, error)
 	}
 	if overlap && len(known) == len(s.fields) {
 		if stranger == "" {
-			return n, fmt.Errorf("two of its columns name the same class; give each of the %d classes one column", len(known))
+			return n, fmt.Errorf("two of its columns name the same class; "+
+				"give each of the %d classes one column", len(known))
 		}
-		return n, fmt.Errorf("its column %q is not a known class, though others are; rename it to the class that it stands for", stranger)
+		return n, fmt.Errorf("its column %q is not a known class, though others are; "+
+			"rename it to the class that it stands for", stranger)
 	}
 	n.unrelated = len(known) == len(s.fields)
 	return n, nil

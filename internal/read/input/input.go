@@ -73,7 +73,11 @@ const keepOpen = 4
 // Open plans the reading of every shard, so that a wrong shape shows at once.
 // Roles that share a file share one pass over it.
 func Open(requests []Request, o Options) (_ *Opened, err error) {
-	opened := &Opened{Sources: make([]source.Source, len(requests)), Stored: make([]dtype.Type, len(requests)), Columns: make([][]string, len(requests))}
+	opened := &Opened{
+		Sources: make([]source.Source, len(requests)),
+		Stored:  make([]dtype.Type, len(requests)),
+		Columns: make([][]string, len(requests)),
+	}
 	defer func() {
 		if err != nil {
 			opened.Close()
@@ -81,7 +85,9 @@ func Open(requests []Request, o Options) (_ *Opened, err error) {
 	}()
 	for _, r := range requests {
 		if r.Ref.folds != nil {
-			return nil, fmt.Errorf("the %s are a PerFold, which is only for the outputs that a CV+ calibrator predicts from; give one input", r.Noun)
+			return nil, fmt.Errorf("the %s are a PerFold, "+
+				"which is only for the outputs that a CV+ calibrator predicts from; give one input",
+				r.Noun)
 		}
 	}
 	parts, err := opened.group(requests, &o)
@@ -168,10 +174,13 @@ func (opened *Opened) group(requests []Request, o *Options) ([][]*part, error) {
 			u := units[key{s.path, place}]
 			if u == nil {
 				if s.path == Stdin && slices.Contains(opened.Paths, Stdin) {
-					return nil, fmt.Errorf("standard input can be read only once; give - once, and :NAME for the %s in it", request.Noun)
+					return nil, fmt.Errorf("standard input can be read only once; "+
+						"give - once, and :NAME for the %s in it", request.Noun)
 				}
 				u = &unit{path: s.path, options: o.Options, mappings: &opened.mappings}
-				units[key{s.path, place}], opened.units, opened.Paths = u, append(opened.units, u), append(opened.Paths, s.path)
+				units[key{s.path, place}] = u
+				opened.units = append(opened.units, u)
+				opened.Paths = append(opened.Paths, s.path)
 			}
 			part := &part{unit: u, request: r, selector: s.selector}
 			u.parts, parts[r] = append(u.parts, part), append(parts[r], part)

@@ -37,7 +37,8 @@ func (p *planner) plan(u *unit) (err error) {
 		return err
 	}
 	fields, key := u.file.Fields(), ""
-	if len(p.opened.units) > len(p.requests) && u.file.Table() && slices.ContainsFunc(fields, func(f format.Field) bool { return len(f.Shape) > 0 && f.Shape[0] == 0 }) {
+	noRows := func(f format.Field) bool { return len(f.Shape) > 0 && f.Shape[0] == 0 }
+	if len(p.opened.units) > len(p.requests) && u.file.Table() && slices.ContainsFunc(fields, noRows) {
 		for _, part := range u.parts { // Spark writes empty part files, whose columns say little.
 			part.info = source.Info{Name: u.file.name, Shape: []int64{0}}
 		}
@@ -48,7 +49,8 @@ func (p *planner) plan(u *unit) (err error) {
 		key += fmt.Sprint(part.request, ":", part.selector, "\x00")
 	}
 	made := p.previous[key]
-	if names := headers(fields, all(len(fields))); made == nil || !u.file.Table() || !slices.Equal(made.headers, names) {
+	names := headers(fields, all(len(fields)))
+	if made == nil || !u.file.Table() || !slices.Equal(made.headers, names) {
 		made = &plan{headers: names}
 		made.selections, err = p.selections(u)
 		p.previous[key] = made
@@ -119,7 +121,8 @@ func (p *planner) nameClasses(name string, fields []format.Field, s *selection, 
 		return err
 	}
 	if n.unrelated {
-		p.Warn(fmt.Sprintf("%s: its headers, such as %q, are not the class names, such as %q, so its columns are taken in their order", name, n.headers[0], p.Names[0]))
+		p.Warn(fmt.Sprintf("%s: its headers, such as %q, are not the class names, such as %q, "+
+			"so its columns are taken in their order", name, n.headers[0], p.Names[0]))
 	}
 	if first {
 		if len(p.Names) == 0 {
@@ -149,10 +152,11 @@ func (opened *Opened) inClassOrder(s source.Source, headers []string, o *Options
 func (p *planner) pick(part *part, s selection) error {
 	f, request := part.file, &p.requests[part.request]
 	fields := f.Fields()
+	oneColumn := len(s.fields) == 1 && len(fields[s.fields[0]].Shape) <= 1
 	use := format.Numbers
 	if request.Role == Outputs {
 		use = format.Outputs
-	} else if (request.Role == Labels || request.Role == Words) && (len(s.fields) == 1 && len(fields[s.fields[0]].Shape) <= 1 || !f.Table()) {
+	} else if (request.Role == Labels || request.Role == Words) && (oneColumn || !f.Table()) {
 		use = format.Words
 	}
 	for _, i := range s.fields {
@@ -162,7 +166,9 @@ func (p *planner) pick(part *part, s selection) error {
 		case field.Problem != nil:
 			return fmt.Errorf("%q cannot be read: %w", label(fields, i), field.Problem)
 		case field.Type == dtype.Text && (use != format.Words || s.columns != nil):
-			return fmt.Errorf("%s holds text, but the %s must be numbers; pick other columns with FILE:SELECTOR, or pass %v, %v or %v if the table was misread", describe(fields, []int{i}), request.Noun, option.Header, option.Delimiter, option.Decimal)
+			return fmt.Errorf("%s holds text, but the %s must be numbers; "+
+				"pick other columns with FILE:SELECTOR, or pass %v, %v or %v if the table was misread",
+				describe(fields, []int{i}), request.Noun, option.Header, option.Delimiter, option.Decimal)
 		}
 	}
 

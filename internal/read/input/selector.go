@@ -33,7 +33,8 @@ func resolve(f format.File, selector string) (selection, error) {
 		item = strings.TrimSpace(item)
 		found := matching(fields, func(name string) bool { return name == item && name != "" })
 		if len(found) > 1 {
-			return s, fmt.Errorf("%d columns are named %q; pick one by its number, such as :%d", len(found), item, found[0]+1)
+			return s, fmt.Errorf("%d columns are named %q; pick one by its number, such as :%d",
+				len(found), item, found[0]+1)
 		}
 		lone := !f.Table() && len(fields) == 1 && len(fields[0].Shape) == 2
 		if m := numberRange.FindStringSubmatch(item); found == nil && m != nil && (f.Table() || lone) {
@@ -55,7 +56,7 @@ func resolve(f format.File, selector string) (selection, error) {
 			if !strings.ContainsAny(item, "*?") {
 				pattern += ".*" // the members of a struct
 			}
-			glob := regexp.MustCompile("(?s)^" + strings.NewReplacer(`\*`, ".*", `\?`, ".").Replace(regexp.QuoteMeta(strings.ToValidUTF8(pattern, "?"))) + "$")
+			glob := compileGlob(pattern)
 			found = matching(fields, func(name string) bool { return name != "" && glob.MatchString(name) })
 			s.prefix = pattern[:strings.IndexAny(pattern, "*?")]
 		}
@@ -67,11 +68,18 @@ func resolve(f format.File, selector string) (selection, error) {
 	return s, s.check(f, selector)
 }
 
+// compileGlob returns an expression that matches whole names. Only * and ? are special.
+func compileGlob(pattern string) *regexp.Regexp {
+	quoted := regexp.QuoteMeta(strings.ToValidUTF8(pattern, "?"))
+	return regexp.MustCompile("(?s)^" + strings.NewReplacer(`\*`, ".*", `\?`, ".").Replace(quoted) + "$")
+}
+
 func (s *selection) check(f format.File, selector string) error {
 	seen := map[int]bool{}
 	for _, i := range s.fields {
 		if len(s.fields) > 1 && (!f.Table() || len(f.Fields()[i].Shape) > 1) {
-			return fmt.Errorf("%q picks %s, but only plain columns can be put side by side; pick one", selector, describe(f.Fields(), s.fields))
+			return fmt.Errorf("%q picks %s, but only plain columns can be put side by side; pick one",
+				selector, describe(f.Fields(), s.fields))
 		}
 		if seen[i] {
 			return fmt.Errorf("%q picks %s twice; pick each column once", selector, describe(f.Fields(), []int{i}))

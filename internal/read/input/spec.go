@@ -140,7 +140,8 @@ func partFiles(path string) ([]string, error) {
 		return nil, err
 	}
 	if len(files) == 0 {
-		return nil, fmt.Errorf("%s: the folder holds no part files such as .parquet or .npy; name the files with a glob", path)
+		return nil, fmt.Errorf("%s: the folder holds no part files such as .parquet or .npy; "+
+			"name the files with a glob", path)
 	}
 	slices.SortFunc(files, natural.Compare)
 	if i := slices.IndexFunc(files, func(file string) bool { return extension(file) != extension(files[0]) }); i >= 0 {

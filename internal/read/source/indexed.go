@@ -92,7 +92,8 @@ func RowMajor(info Info, r io.ReaderAt, offset int64) ReadRows {
 // ReadError describes a failure to read a row that was there when the file was opened.
 func ReadError(name string, row int64, err error) error {
 	if errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF) {
-		return fmt.Errorf("%s: row %d is gone, so the file shrank while it was read; wait until it is fully written, and run again", name, row)
+		return fmt.Errorf("%s: row %d is gone, so the file shrank while it was read; "+
+			"wait until it is fully written, and run again", name, row)
 	}
 	return fmt.Errorf("%s: cannot read row %d: %w; check the disk, and run again", name, row, err)
 }

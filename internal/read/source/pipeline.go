@@ -31,7 +31,13 @@ type Decode func(first func() int64) Chunk
 // goroutine at a time. Closing any of them stops the pass, but does not wait
 // for it: split and Decode must bear their file being closed under them.
 func Pipeline(infos []Info, threads int, split func() (Decode, error)) []Source {
-	p := &pipeline{name: infos[0].Name, split: split, queue: make(chan *link, threads), stop: make(chan struct{}), workers: make(chan struct{}, threads)}
+	p := &pipeline{
+		name:    infos[0].Name,
+		split:   split,
+		queue:   make(chan *link, threads),
+		workers: make(chan struct{}, threads),
+		stop:    make(chan struct{}),
+	}
 	start := &link{done: make(chan struct{})}
 	close(start.done)
 	sources := make([]Source, len(infos))

@@ -16,7 +16,8 @@ func Join(infos []Info, open func(shard int) (Source, error)) (Source, error) {
 	for _, info := range infos[1:] {
 		switch {
 		case info.Width() != j.info.Width():
-			return nil, fmt.Errorf("%s: its rows have %d values, but those of %s have %d; all shards must come from one model, and a glob after a flag needs quotes",
+			return nil, fmt.Errorf("%s: its rows have %d values, but those of %s have %d; "+
+				"all shards must come from one model, and a glob after a flag needs quotes",
 				info.Name, info.Width(), j.info.Name, j.info.Width())
 		case info.Rows() == Unknown || j.info.Rows() == Unknown:
 			j.info.Shape[0] = Unknown

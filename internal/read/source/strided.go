@@ -16,7 +16,8 @@ func Strided(info Info, data []byte, offset int64, strides []int64) (Source, err
 		contiguous, next = contiguous && (n == 1 || strides[axis] == next), next*n
 	}
 	if low < 0 || high > int64(len(data)) {
-		return nil, fmt.Errorf("%s: shape %s with strides %v reaches outside its %d bytes; pass a contiguous copy", info.Name, ShapeText(info.Shape), strides, len(data))
+		return nil, fmt.Errorf("%s: shape %s with strides %v reaches outside its %d bytes; "+
+			"pass a contiguous copy", info.Name, ShapeText(info.Shape), strides, len(data))
 	}
 	if contiguous {
 		return Memory(info, data[offset:]), nil

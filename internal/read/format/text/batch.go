@@ -145,7 +145,9 @@ func notNumber(text []byte, point byte) *badCell {
 	}
 	other := '.' + ',' - point
 	if _, ok := parseNumber(text, other); ok {
-		return &badCell{quote(text), fmt.Errorf("is not a number with %q as the decimal mark; correct it, or pass %v %q", point, option.Decimal, other)}
+		why := fmt.Errorf("is not a number with %q as the decimal mark; correct it, or pass %v %q",
+			point, option.Decimal, other)
+		return &badCell{quote(text), why}
 	}
 	return &badCell{quote(text), errNotNumber}
 }
@@ -155,7 +157,8 @@ func (b *batch) putList(t *target, text []byte) *badCell {
 		return notNumber(text, '.')
 	}
 	if !isList(text) {
-		return &badCell{quote(text), fmt.Errorf("is not a list of %d numbers, as in the first rows; correct it or remove the row", t.items)}
+		why := fmt.Errorf("is not a list of %d numbers, as in the first rows; correct it or remove the row", t.items)
+		return &badCell{quote(text), why}
 	}
 	m, n := &b.matrices[t.pick], 0
 	for i := skipSpace(text, 1); i < len(text)-1; i = nextItem(text, i) {
@@ -175,7 +178,8 @@ func (b *batch) putList(t *target, text []byte) *badCell {
 		n++
 	}
 	if n != t.items {
-		return &badCell{fmt.Sprintf("a list of %d", n), fmt.Errorf("holds lists of %d in the first row; give every row the same length", t.items)}
+		why := fmt.Errorf("holds lists of %d in the first row; give every row the same length", t.items)
+		return &badCell{fmt.Sprintf("a list of %d", n), why}
 	}
 	return nil
 }

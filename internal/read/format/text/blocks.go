@@ -18,8 +18,10 @@ const (
 )
 
 var (
-	errLongRow = fmt.Errorf("is longer than the limit of %d MiB; look for a quote that is not closed or for missing line breaks, or save the data as .npy", maxRowBytes>>20)
-	errNoRows  = errors.New("it is empty, so it has no rows; save or copy it again")
+	errLongRow = fmt.Errorf("is longer than the limit of %d MiB; "+
+		"look for a quote that is not closed or for missing line breaks, or save the data as .npy",
+		maxRowBytes>>20)
+	errNoRows = errors.New("it is empty, so it has no rows; save or copy it again")
 )
 
 // blocks cuts a stream into runs of whole rows.
@@ -69,7 +71,9 @@ func (b *blocks) sample() ([]byte, error) {
 	for b.err == nil && len(b.rest) <= maxRowBytes && (len(b.rest) < sampleBytes || countBreaks(b.rest) < sampleLines) {
 		b.rest = b.fill(grow(b.rest))
 		if bytes.IndexByte(b.rest[:min(len(b.rest), 4<<10)], 0) >= 0 {
-			return nil, fmt.Errorf("it has zero bytes, so it is not text, or not in the encoding that was assumed; check its format, or pass %v", option.Encoding)
+			return nil, fmt.Errorf("it has zero bytes, so it is not text, "+
+				"or not in the encoding that was assumed; check its format, or pass %v",
+				option.Encoding)
 		}
 	}
 	switch end := afterLastBreak(b.rest); {

@@ -52,7 +52,8 @@ func (t *table) describe(s *survey, o format.Options) error {
 		return err
 	}
 	if last := s.records[len(s.records)-1]; last.start < start && t.atEOF() {
-		return fmt.Errorf("it has a header but no rows; save it again or, if that line is data, pass %v", option.Header.Is("no"))
+		return fmt.Errorf("it has a header but no rows; save it again or, if that line is data, pass %v",
+			option.Header.Is("no"))
 	}
 	names := make([]string, max(1, s.width))
 	rowNames := false
@@ -75,9 +76,14 @@ func (t *table) describe(s *survey, o format.Options) error {
 		f.Index = unnamed && (rowNames || f.Type != dtype.Float64)
 		t.fields[i], fractions = f, fractions || tallies[i].count[fraction] > 0
 	}
-	// A header such as "0" or "0,1" may well come again as data.
-	if header != nil && !header.comment && (header.count[word] > 0 && (s.values > 0 || o.Header != format.HeaderYes) || fractions && header.values() > 2) {
-		rows.header = bytes.Clone(s.data[header.start:header.end])
+	if header != nil && !header.comment {
+		// A row that repeats the header is an error only if it could not be data, which a
+		// header such as "0" or "0,1" could well be.
+		byWords := header.count[word] > 0 && (s.values > 0 || o.Header != format.HeaderYes)
+		byNumbers := fractions && header.values() > 2
+		if byWords || byNumbers {
+			rows.header = bytes.Clone(s.data[header.start:header.end])
+		}
 	}
 	rows.fields, t.syntax = t.fields, rows
 	t.skip(start)
@@ -87,7 +93,8 @@ func (t *table) describe(s *survey, o format.Options) error {
 // names returns a name for each column.
 func (t *table) names(s *survey, header *record, rowNames bool) ([]string, error) {
 	if header.filled > maxColumns {
-		return nil, fmt.Errorf("its header has %d columns, and the limit is %d; save one row on each line", header.filled, maxColumns)
+		return nil, fmt.Errorf("its header has %d columns, and the limit is %d; save one row on each line",
+			header.filled, maxColumns)
 	}
 	var names []string
 	if rowNames {

@@ -51,7 +51,9 @@ func (c *csvRows) steps(targets []target) (steps []step) {
 var (
 	errCellCount      = errors.New("has the wrong number of cells")
 	errTotal          = errors.New("is a row of totals; remove it or, if it is data, change its first cell")
-	errRepeatedHeader = option.Advise("repeats the header; remove it, give joined files as separate inputs or, if the first line is data, pass %v", option.Header.Is("no"))
+	errRepeatedHeader = option.Advise("repeats the header; "+
+		"remove it, give joined files as separate inputs or, if the first line is data, pass %v",
+		option.Header.Is("no"))
 )
 
 func (c *csvRows) parser(targets []target) parser {
@@ -116,7 +118,8 @@ func (c *csvRows) parseRow(steps []step, data []byte, start int, to *batch) (int
 				return 0, errCellCount
 			}
 			if scan {
-				if count, at := scanFloats(to.outputs(&s.target, s.count)[n:], data, end+1, byte(c.dialect), to.point, '\n'); count > 0 {
+				dst := to.outputs(&s.target, s.count)[n:]
+				if count, at := scanFloats(dst, data, end+1, byte(c.dialect), to.point, '\n'); count > 0 {
 					n, end = n+count, at
 					continue
 				}
@@ -163,7 +166,9 @@ func (c *csvRows) diagnose(data []byte, start int, fault error) error {
 	case err != nil:
 		return err
 	case cells < len(c.fields) || filled > len(c.fields):
-		return fmt.Errorf("has %s where the table has %d: %s; correct or remove the row, quote cells that hold the delimiter, or check %v", plural(cells, "cell"), len(c.fields), quote(data[start:end]), option.Delimiter)
+		return fmt.Errorf("has %s where the table has %d: %s; "+
+			"correct or remove the row, quote cells that hold the delimiter, or check %v",
+			plural(cells, "cell"), len(c.fields), quote(data[start:end]), option.Delimiter)
 	case names == len(c.fields):
 		return errRepeatedHeader
 	}

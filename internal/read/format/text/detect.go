@@ -4,10 +4,15 @@ import (
 	"bytes"
 	"fmt"
 	"regexp"
+	"strings"
 
 	"github.com/gpucal/gpucal/internal/option"
 	"github.com/gpucal/gpucal/internal/read/format"
 )
+
+// delimiters are the characters that may be given as the delimiter. No number holds them,
+// except as a decimal comma.
+const delimiters = "\t !#$%&'*,/:;<=>?@\\^`|~\x01\x1f"
 
 // parseDelimiter returns the dialect that a --delimiter names.
 func parseDelimiter(name string) (dialect, error) {
@@ -16,10 +21,11 @@ func parseDelimiter(name string) (dialect, error) {
 		return blanks, nil
 	case name == "tab" || name == `\t`:
 		return '\t', nil
-	case len(name) == 1 && (name[0] == '\t' || name[0] == ' ' || bytes.ContainsAny([]byte(name), "!#$%&'*,/:;<=>?@\\^`|~\x01\x1f")):
+	case len(name) == 1 && strings.Contains(delimiters, name):
 		return dialect(name[0]), nil
 	}
-	return 0, fmt.Errorf("%q cannot be the delimiter; pass %v with tab, space or an ASCII sign that no number has", name, option.Delimiter)
+	return 0, fmt.Errorf("%q cannot be the delimiter; "+
+		"pass %v with tab, space or an ASCII sign that no number has", name, option.Delimiter)
 }
 
 // sepLine matches the first line by which Excel is told the delimiter.
@@ -112,7 +118,9 @@ func (s *survey) commaOrColumn(o format.Options) (dialect, error) {
 	case o.Decimal == ",":
 		return oneColumn, nil
 	case o.Decimal == "" && example != nil && (named || padded || long && !nonzero):
-		return 0, fmt.Errorf("a row such as %s may be one number with a decimal comma, or two columns; pass %v for one or %v for two", quote(example), option.Decimal.Is(","), option.Delimiter.Is(","))
+		return 0, fmt.Errorf("a row such as %s may be one number with a decimal comma, or two columns; "+
+			"pass %v for one or %v for two",
+			quote(example), option.Decimal.Is(","), option.Delimiter.Is(","))
 	}
 	return ',', nil
 }
@@ -147,7 +155,9 @@ func (s *survey) detectPoint(i, width int, given string) (byte, error) {
 	case commas == 0 || points >= commas:
 		return '.', nil
 	case !certain:
-		return 0, fmt.Errorf("the comma in %s may mark decimals or thousands; pass %v or save the numbers without thousands separators", quote(example), option.Decimal.Is(","))
+		return 0, fmt.Errorf("the comma in %s may mark decimals or thousands; "+
+			"pass %v or save the numbers without thousands separators",
+			quote(example), option.Decimal.Is(","))
 	}
 	return ',', nil
 }

@@ -19,7 +19,8 @@ const (
 
 var (
 	errOpenQuote  = errors.New("has a quote that is never closed; close it, and double each quote within a quoted cell")
-	errAfterQuote = option.Advise("has text after a closing quote; double each quote within a quoted cell, or check %v", option.Delimiter)
+	errAfterQuote = option.Advise("has text after a closing quote; "+
+		"double each quote within a quoted cell, or check %v", option.Delimiter)
 )
 
 func (d dialect) parts(c byte) bool { return c == byte(d) || c == '\t' && d == blanks }

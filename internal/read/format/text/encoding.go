@@ -52,7 +52,9 @@ func decode(r io.Reader, label string) (io.Reader, charset, error) {
 	if label != "" {
 		var err error
 		if enc, err = htmlindex.Get(label); err != nil || enc == encoding.Replacement {
-			return nil, 0, fmt.Errorf("%v %q is not known; give a label such as utf-8, utf-16le, windows-1252, gbk or shift_jis", option.Encoding, label)
+			return nil, 0, fmt.Errorf("%v %q is not known; "+
+				"give a label such as utf-8, utf-16le, windows-1252, gbk or shift_jis",
+				option.Encoding, label)
 		}
 	}
 	buffered := bufio.NewReader(r)
@@ -100,13 +102,15 @@ func unmarkedUTF16(head []byte) encoding.Encoding {
 func (c charset) word(text []byte) ([]byte, error) {
 	switch {
 	case c == transcoded && bytes.ContainsRune(text, utf8.RuneError):
-		return nil, fmt.Errorf("is not valid in the file's encoding; pass the right one with %v, or save the file as UTF-8", option.Encoding)
+		return nil, fmt.Errorf("is not valid in the file's encoding; "+
+			"pass the right one with %v, or save the file as UTF-8", option.Encoding)
 	case utf8.Valid(text):
 		return trim(text), nil
 	case c == undeclared && looksWestern(text):
 		return trim(fromWindows1252(text)), nil
 	}
-	return nil, fmt.Errorf("is not UTF-8; name the file's code page with %v (such as windows-1252, windows-1251, gbk or shift_jis), or save it as UTF-8", option.Encoding)
+	return nil, fmt.Errorf("is not UTF-8; name the file's code page with %v (such as windows-1252, "+
+		"windows-1251, gbk or shift_jis), or save it as UTF-8", option.Encoding)
 }
 
 func fromWindows1252(text []byte) []byte {

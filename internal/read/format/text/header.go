@@ -19,7 +19,9 @@ func (s *survey) findHeader(o format.Options, line int64) (header *record, start
 	}
 	row := &s.records[first]
 	header = s.bestHeader(s.records[:first])
-	if header != nil && !header.comment && s.fits(header) && (o.Header == format.HeaderNo || o.Header != format.HeaderYes && s.width == 1 && s.namesClass(header, o)) {
+	fits := header != nil && !header.comment && s.fits(header)
+	detect := o.Header != format.HeaderYes && o.Header != format.HeaderNo
+	if fits && (o.Header == format.HeaderNo || detect && s.width == 1 && s.namesClass(header, o)) {
 		return nil, header.start, nil
 	}
 
@@ -27,8 +29,8 @@ func (s *survey) findHeader(o format.Options, line int64) (header *record, start
 	switch {
 	case o.Header == format.HeaderNo:
 		return nil, row.start, nil
-	case header != nil && !header.comment && s.fits(header):
-		if o.Header != format.HeaderYes && header.count[fraction] > 0 {
+	case fits:
+		if detect && header.count[fraction] > 0 {
 			row, sure = header, false
 		}
 	case o.Header == format.HeaderYes:
@@ -40,7 +42,9 @@ func (s *survey) findHeader(o format.Options, line int64) (header *record, start
 	}
 	switch {
 	case !sure:
-		return nil, 0, fmt.Errorf("line %d, %s, may be a header or a row of data; pass %v or %v", s.line(row, line), quote(s.data[row.start:row.end]), option.Header.Is("yes"), option.Header.Is("no"))
+		text := quote(s.data[row.start:row.end])
+		return nil, 0, fmt.Errorf("line %d, %s, may be a header or a row of data; pass %v or %v",
+			s.line(row, line), text, option.Header.Is("yes"), option.Header.Is("no"))
 	case isHeader:
 		return row, nextLine(s.data, row.end), nil
 	case header == nil || header.comment:
@@ -115,7 +119,8 @@ func (s *survey) isTitle(upper, lower *record) bool {
 	// Only in a narrow table does a title fill a row, and words above whole
 	// numbers may be labels like them.
 	last := &s.records[len(s.records)-1]
-	return s.width <= 2 && last.count[fraction] > 0 || s.width == 1 && bytes.Contains(trim(s.data[upper.start:upper.end]), []byte(" "))
+	hasBlank := bytes.Contains(trim(s.data[upper.start:upper.end]), []byte(" "))
+	return s.width <= 2 && last.count[fraction] > 0 || s.width == 1 && hasBlank
 }
 
 func (s *survey) namesClass(r *record, o format.Options) bool {
@@ -169,6 +174,7 @@ func (s *survey) numericHeader(r *record) (isHeader, sure bool) {
 		counts = counts && n == numbers[0]+int64(i)
 	}
 	distinct := len(slices.Compact(slices.Sorted(slices.Values(numbers)))) == len(numbers)
+	allIntegers, allUnlike := len(numbers) == len(texts), unlike == len(numbers)
 	switch {
 	case flags > 1 || countsInFloats(texts):
 		return true, true
@@ -176,10 +182,11 @@ func (s *survey) numericHeader(r *record) (isHeader, sure bool) {
 		return false, !named || len(texts[0]) == 0
 	case counts && (named || len(numbers) > 2 && (unlike > 0 || alike || numbers[0] == 0)), named && unlike > 0:
 		return true, true
-	case counts && numbers[0] == 0 && (len(numbers) == len(texts) || len(numbers) > 1 && unlike == len(numbers) && !s.recurs(r)):
-		return unlike == len(numbers), unlike == len(numbers) || unlike == 0 && !alike
+	case counts && numbers[0] == 0 && (allIntegers || len(numbers) > 1 && allUnlike && !s.recurs(r)):
+		return allUnlike, allUnlike || unlike == 0 && !alike
 	}
-	return false, !named && (unlike < len(numbers) || len(numbers) < 2 || slices.Min(numbers) >= 0 && slices.Max(numbers) < 2)
+	zeroOrOne := slices.Min(numbers) >= 0 && slices.Max(numbers) < 2
+	return false, !named && (!allUnlike || len(numbers) < 2 || zeroOrOne)
 }
 
 func parseInteger(text []byte) (int64, bool) {

@@ -15,7 +15,8 @@ func JSONLines(s format.Stream, o format.Options) (format.File, error) {
 	t, sample, err := openTable(s, o)
 	if t != nil && isDocument(t.rest) {
 		return nil, fmt.Errorf("it is one JSON array, not JSON Lines; convert it in Python: "+
-			`import json; open("out.jsonl", "w").writelines(json.dumps(row) + "\n" for row in json.load(open(%q)))`, s.Name)
+			`import json; open("out.jsonl", "w").writelines(`+
+			`json.dumps(row) + "\n" for row in json.load(open(%q)))`, s.Name)
 	}
 	if err != nil {
 		return nil, err
@@ -68,7 +69,8 @@ func (l *lines) scan() []byte {
 
 var (
 	errManyKeys = fmt.Errorf("has more keys than the limit of %d; put the values in a list", maxColumns)
-	errNotFlat  = errors.New("it holds lists that are empty or not flat lists of numbers; save one list of numbers on each line")
+	errNotFlat  = errors.New("it holds lists that are empty or not flat lists of numbers; " +
+		"save one list of numbers on each line")
 )
 
 // describe finds the columns, in the order in which the sample first has them.
@@ -119,7 +121,9 @@ func (j *jsonRows) describe(sample []byte, c charset) ([]format.Field, error) {
 		if err != nil {
 			return nil, fmt.Errorf("it has the key %s, which %w", quote([]byte(key)), err)
 		}
-		if fields[i] = tallies[i].field(string(name)); odd[i] > tallies[i].count[list]+tallies[i].numbers()+tallies[i].count[word] {
+		t := &tallies[i]
+		fields[i] = t.field(string(name))
+		if odd[i] > t.count[list]+t.numbers()+t.count[word] {
 			fields[i].Problem = errNotFlat
 		}
 	}

@@ -78,7 +78,8 @@ func (r *jsonRow) visit(name, value []byte) error {
 		var ok bool
 		if column, ok = r.columns[string(name)]; !ok {
 			if r.nests[string(name[:bytes.LastIndexByte(name, '.')+1])] {
-				return fmt.Errorf("has the key %s, which the first rows lack; give every row the same keys", quote(name))
+				return fmt.Errorf("has the key %s, which the first rows lack; give every row the same keys",
+					quote(name))
 			}
 			return nil
 		}

@@ -111,12 +111,14 @@ func (t *tally) addItems(text []byte) {
 			t.lists.width++
 		}
 		if string(text) == "..." {
-			t.lists.problem = errors.New("its lists were cut short with ... when they were printed; save them with .tolist(), or as .npy or Parquet")
+			t.lists.problem = errors.New("its lists were cut short with ... when they were printed; " +
+				"save them with .tolist(), or as .npy or Parquet")
 		}
 		t.lists.items.count[classify(text)]++
 	}
 	if t.lists.width > maxColumns {
-		t.lists.problem = fmt.Errorf("its lists are longer than the limit of %d values; save one list for each row", maxColumns)
+		t.lists.problem = fmt.Errorf("its lists are longer than the limit of %d values; "+
+			"save one list for each row", maxColumns)
 	}
 }
 

@@ -36,9 +36,11 @@ func Names(r io.Reader, encoding string) ([]string, error) {
 				return nil, fmt.Errorf("line %d has %s, which %w", line, quote(from.data[i:end]), err)
 			case len(name) == 0:
 			case line != int64(len(names))+1:
-				return nil, fmt.Errorf("line %d is blank, which would shift the classes after it; remove it, or name that class", len(names)+1)
+				return nil, fmt.Errorf("line %d is blank, which would shift the classes after it; "+
+					"remove it, or name that class", len(names)+1)
 			case len(names) == maxColumns:
-				return nil, fmt.Errorf("it has more lines than the limit of %d; give one class name on each line", maxColumns)
+				return nil, fmt.Errorf("it has more lines than the limit of %d; "+
+					"give one class name on each line", maxColumns)
 			default:
 				names = append(names, string(name))
 			}

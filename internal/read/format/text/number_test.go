@@ -20,7 +20,8 @@ func checkNumber(t rapid.TB, text string) bool {
 	want, err := strconv.ParseFloat(strings.TrimSpace(text), 64)
 	valid := (err == nil || errors.Is(err, strconv.ErrRange)) && !strings.ContainsAny(text, "xX_")
 	got, ok := parseNumber([]byte(text), '.')
-	if valid && (!ok || math.Float64bits(got) != math.Float64bits(want)) || !valid && (decimal.MatchString(text) || ok && strings.ContainsAny(text, "xX_")) {
+	misread := valid && (!ok || math.Float64bits(got) != math.Float64bits(want))
+	if misread || !valid && (decimal.MatchString(text) || ok && strings.ContainsAny(text, "xX_")) {
 		t.Fatalf("parseNumber(%q) = %v, %v, want %v", text, got, ok, want)
 	}
 
@@ -59,7 +60,10 @@ func TestNumbersNearMidpoints(t *testing.T) {
 }
 
 func TestUsualNumbersTakeTheFastPath(t *testing.T) {
-	for _, text := range []string{"0", "-0.0", "1.", "12", " 0.5", "-3.1415927", "0.12345678", "1.2345678e-05", "1E+2", "1e-60", "0.00012345678901234567", "2.500000000000000000e-01"} {
+	for _, text := range []string{
+		"0", "-0.0", "1.", "12", " 0.5", "-3.1415927", "0.12345678", "1.2345678e-05", "1E+2",
+		"1e-60", "0.00012345678901234567", "2.500000000000000000e-01",
+	} {
 		if !checkNumber(t, text) {
 			t.Errorf("%q does not", text)
 		}
@@ -67,7 +71,10 @@ func TestUsualNumbersTakeTheFastPath(t *testing.T) {
 }
 
 func FuzzNumber(f *testing.F) {
-	for _, text := range []string{"-0.5", "1e-45", "3.4028235e38", "16777217", "1.00000005960464477539", "0x1p3", "1_0", "-Infinity", "1e999", ".5e+", "0.0000000000000000000000001"} {
+	for _, text := range []string{
+		"-0.5", "1e-45", "3.4028235e38", "16777217", "1.00000005960464477539", "0x1p3", "1_0",
+		"-Infinity", "1e999", ".5e+", "0.0000000000000000000000001",
+	} {
 		f.Add(text)
 	}
 	f.Fuzz(func(t *testing.T, text string) { checkNumber(t, text) })

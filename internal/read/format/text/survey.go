@@ -71,8 +71,11 @@ func (s *survey) record(start int) record {
 // a short table may have more lines of title than of data.
 func (s *survey) measure() {
 	body := slices.DeleteFunc(slices.Clone(s.records), func(r record) bool { return r.comment })
-	if numeric := slices.DeleteFunc(slices.Clone(body), func(r record) bool { return r.values() == 0 }); len(numeric) > 0 {
-		if last := body[len(body)-1]; 2*len(numeric) >= len(body) || last.values() > 0 && last.cells > 1 && len(body) < 20 {
+	numeric := slices.DeleteFunc(slices.Clone(body), func(r record) bool { return r.values() == 0 })
+	if len(numeric) > 0 {
+		last := body[len(body)-1]
+		shortAndEndsInData := len(body) < 20 && last.values() > 0 && last.cells > 1
+		if 2*len(numeric) >= len(body) || shortAndEndsInData {
 			body = numeric
 		}
 	}

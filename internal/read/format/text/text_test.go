@@ -79,7 +79,9 @@ func checkExamples(t *testing.T, open format.Opener, examples []example) {
 	for _, e := range examples {
 		t.Run(e.name, func(t *testing.T) {
 			got, err := dump(open, e.data, e.options)
-			if e.err == "" && (err != nil || got != e.want) || e.err != "" && (err == nil || !strings.Contains(err.Error(), e.err)) {
+			wrongResult := e.err == "" && (err != nil || got != e.want)
+			wrongError := e.err != "" && (err == nil || !strings.Contains(err.Error(), e.err))
+			if wrongResult || wrongError {
 				t.Errorf("%q\n got %s, %v\nwant %s%s", e.data, got, err, e.want, e.err)
 			}
 		})
@@ -123,13 +125,15 @@ func TestManyBlocks(t *testing.T) {
 				format.Pick{Name: "f", Fields: []int{2, 1}},
 				format.Pick{Name: "f", Fields: []int{0}, Use: format.Words},
 				format.Pick{Name: "f", Fields: []int{1}, Use: format.Numbers})
-			wantError(t, err, fmt.Sprintf(`f: row %d (line %d) has "n/a" in column "a", which is not a number; `, rows, 2+rows*c.lines))
+			place := fmt.Sprintf("f: row %d (line %d)", rows, 2+rows*c.lines)
+			wantError(t, err, place+` has "n/a" in column "a", which is not a number; `)
 			if len(values[1].Texts) != rows {
 				t.Fatalf("got %d rows", len(values[1].Texts))
 			}
 			for i, id := range values[1].Texts {
 				a := float64(i) + 0.5
-				if id != fmt.Sprintf(c.id, i) || !slices.Equal(values[0].Numbers[2*i:][:2], []float64{-0.25, a}) || values[2].Numbers[i] != a {
+				pair := values[0].Numbers[2*i:][:2]
+				if id != fmt.Sprintf(c.id, i) || !slices.Equal(pair, []float64{-0.25, a}) || values[2].Numbers[i] != a {
 					t.Fatalf("row %d is %q, %v, %v", i, id, values[0].Numbers[2*i:][:2], values[2].Numbers[i])
 				}
 			}
@@ -191,7 +195,8 @@ func TestLimits(t *testing.T) {
 	_, err := openReader(CSV, endless('1'), format.Options{})
 	wantError(t, err, "line 1 is longer than the limit of 256 MiB")
 
-	file, err := openReader(CSV, io.MultiReader(strings.NewReader(strings.Repeat("0.25\n", 300000)+`"`), endless('1')), format.Options{})
+	start := strings.NewReader(strings.Repeat("0.25\n", 300000) + `"`)
+	file, err := openReader(CSV, io.MultiReader(start, endless('1')), format.Options{})
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -214,7 +219,7 @@ func TestNames(t *testing.T) {
 		{data: "\xea\xee\xf2\n", encoding: "windows-1251", want: "кот"},
 		{data: "", want: ""},
 		{data: "cat\n\xea\xee\xf2\n", err: "line 2 has"},
-		{data: "\x94L\n", err: "--encoding"},
+		{data: "\x94L\n", err: "with Encoding"},
 		{data: "caf\xe9\n", encoding: "utf-8", err: "not UTF-8"},
 		{data: "cat\n\n\ndog\n", err: "line 2 is blank"},
 		{data: "cat\n", encoding: "klingon", err: "is not known"},
