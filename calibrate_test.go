@@ -217,7 +217,7 @@ func TestTheFirstBadRowIsReported(t *testing.T) {
 		want             []string
 	}{
 		{1500, 1501, []string{"logits.npy: row 1500 has NaN for class 2", "drop the row"}},
-		{1502, 1501, []string{"labels.npy: row 1501 has label 3", "classes 0 to 2", "LabelBase: 1"}},
+		{1502, 1501, []string{"labels.npy: row 1501 has label 3", "classes 0 to 2", "LabelBase=1"}},
 		{1501, 1501, []string{"labels.npy: row 1501"}},
 	} {
 		s := draw(seeded(4), 3000, 3)
@@ -247,7 +247,7 @@ func TestWarnings(t *testing.T) {
 		{400, gpucal.Options{}, ""},
 		{8, gpucal.Options{}, "at least 9 rows"},
 		{400, gpucal.Options{Score: gpucal.TopK, Mode: gpucal.Inclusive},
-			`Mode: "randomized" avoids ties, and Smooth`},
+			`Mode="randomized" avoids ties, and Smooth`},
 	} {
 		got, part := warnings(&c.opts.Running), s.part(0, c.rows)
 		cal := calibrate(t, part.x(), part.y(), c.opts)

@@ -57,7 +57,7 @@ func TestBinsOfTiedFeatures(t *testing.T) {
 		"close values":       {rising(1e12, 1000), []int64{250, 250, 250, 250}},
 	} {
 		calibrator, rows, warnings := binned(t, c.x, 4)
-		if !slices.Equal(rows, c.want) || strings.Contains(warnings, "Bins: 4 gives") != (len(rows) < 4) {
+		if !slices.Equal(rows, c.want) || strings.Contains(warnings, "Bins=4 gives") != (len(rows) < 4) {
 			t.Errorf("%s: bins of %v, want %v; it warned %q", name, rows, c.want, warnings)
 		}
 		data := Data{Prediction: repeated(0, len(c.x)), BinBy: gpucal.Vector(c.x)}

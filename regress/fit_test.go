@@ -324,8 +324,8 @@ func TestFitRefuses(t *testing.T) {
 		"has 3 features, but":                 {linear(rng, 30, 2), FitOptions{}},
 		"has no rows":                         {nil, FitOptions{}},
 		"predicted NaN":                       {good, FitOptions{Learning: Learning{Learner: nan}}},
-		"use Learner: OLS{}":                  {good, FitOptions{Method: Parametric, Learning: Learning{Learner: nan}}},
-		"use Learner: MLP{}":                  {good, FitOptions{Score: CQR}},
+		"use Learner=OLS{}":                   {good, FitOptions{Method: Parametric, Learning: Learning{Learner: nan}}},
+		"use Learner=MLP{}":                   {good, FitOptions{Score: CQR}},
 		"Folds is for":                        {good, FitOptions{Folds: 3}},
 	} {
 		if _, err := Fit(t.Context(), c.train, good, c.opts); err == nil || !strings.Contains(err.Error(), want) {
