@@ -52,7 +52,8 @@ var Shapes = []Shape{{1, 2}, {4, 2}, {8, 4}, {32, 8}, {256, 6}, {512, 11}}
 // ShapeFor returns the smallest shape for a width, and how many quads of a row
 // it cannot keep in registers.
 func ShapeFor(classes int) (shape Shape, overflow int) {
-	// A row starts up to three values into a quad, by its index and width.
+	// A row need not start on a quad's boundary. Depending on the width, up to three values of the
+	// previous row share its first quad.
 	quads := (classes + []int{0, 3, 2, 3}[classes%4] + 3) / 4
 	for _, shape = range Shapes {
 		if quads <= shape.Team*shape.Quads {

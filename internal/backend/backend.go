@@ -79,16 +79,18 @@ type Batch struct {
 	Data       []byte     // row-major
 	Labels     []int32    // a class or Skip for each row; Predict allows nil
 	Thresholds []float64  // for Predict, one for each row
-	// Indices, if set, are the rows' global indices in place of First on. Only the CPU takes them.
+	// Indices, if set, has the global index of each row, for rows that are not consecutive. Only
+	// the CPU back end supports it.
 	Indices []int64
-	// Draws, if set, are the numbers that the rows' random draws follow, in place of their indices.
+	// Draws, if set, has for each row the number that seeds its randomization. Otherwise the row's
+	// global index does.
 	Draws []int64
 
 	// Hits counts the rows whose label is their first-ranked class.
 	Hits int
 }
 
-// Draw returns the number that a row's random draws follow.
+// Draw returns the number that seeds a row's randomization.
 func (b *Batch) Draw(row int) int64 {
 	if b.Draws != nil {
 		return b.Draws[row]
@@ -130,7 +132,7 @@ type RowError struct {
 
 func (e *RowError) Error() string { return fmt.Sprintf("row %d %v", e.Row, e.Err) }
 
-// Diagnose explains a row that a back end found bad.
+// Diagnose returns the error for a row that a back end has rejected.
 func (j *Job) Diagnose(b *Batch, row int) error {
 	values := make([]float32, j.Classes)
 	dtype.Convert(values, b.Data[row*j.Classes*b.Type.Size():], b.Type)

@@ -31,7 +31,7 @@ func (t *Timing) Add(p Phase, d time.Duration) { t.spent[p].Add(int64(d)) }
 // Spent returns the total of a phase.
 func (t *Timing) Spent(p Phase) time.Duration { return time.Duration(t.spent[p].Load()) }
 
-// Start begins to time a phase, until the result is called.
+// Start begins to time a phase. Call the returned function to stop.
 func (t *Timing) Start(p Phase) (stop func()) {
 	if t == nil {
 		return func() {}
@@ -42,7 +42,7 @@ func (t *Timing) Start(p Phase) (stop func()) {
 
 type timingKey struct{}
 
-// WithTiming has the passes that run under the result timed into t.
+// WithTiming returns a context under which passes add their times to t.
 func WithTiming(ctx context.Context, t *Timing) context.Context {
 	return context.WithValue(ctx, timingKey{}, t)
 }

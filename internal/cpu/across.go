@@ -10,8 +10,8 @@ import (
 )
 
 const (
-	// maxAcross is the widest row that is faster with a row in each lane than
-	// with a row in all of them.
+	// maxAcross is the widest row for which the across kernels are faster. They give each vector
+	// lane its own row, where the other kernels spread one row over all the lanes.
 	maxAcross = 48
 	tallyRows = 256
 )
@@ -67,7 +67,8 @@ func (l *lane) scoreAcross(b *backend.Batch, out []float64) (done int, err error
 				s.Total = sum
 			}
 			const inverseOf87 = 103 // modulo 256; each term adds 87 to the top byte
-			s.Rank, s.MassAbove = 1+int(uint8(t.aboveHigh[i]>>24)*inverseOf87), joinMass(t.aboveHigh[i], t.aboveLow[i])
+			s.Rank = 1 + int(uint8(t.aboveHigh[i]>>24)*inverseOf87)
+			s.MassAbove = joinMass(t.aboveHigh[i], t.aboveLow[i])
 			s.Weight, s.Second = floor(t.own[i]), floor(t.rival[i])
 			out[done+i] = rule.Value(&s, rule.U(b.Draw(done+i)))
 			if s.Rank == 1 {

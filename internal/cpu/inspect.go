@@ -8,8 +8,8 @@ import (
 	"github.com/gpucal/gpucal/internal/scores"
 )
 
-// Inspector reads facts off rows that lie in host memory, whichever back end scores them.
-// It is safe for concurrent use.
+// Inspector finds the fingerprints and top classes of rows in host memory, whichever back end
+// scores them. It is safe for concurrent use.
 type Inspector struct {
 	classes int
 	lanes   sync.Pool

@@ -14,9 +14,9 @@ type kernels struct {
 	// holds NaN or, for topProb, a negative value.
 	topLogit, topProb func(row []float32) float32
 
-	// sumAbove adds up and counts the weights of the keys, at most segment, that
-	// rank above a label. That means keys[j] ≥ tied for j < split, where a tie counts
-	// as above, and keys[j] ≥ strict from there on. It may read pad more weights.
+	// sumAbove returns the total weight and the number of the keys that rank above a label. It
+	// takes at most segment keys. Before split a tie ranks above, so the test is keys[j] ≥ tied;
+	// from split on it is keys[j] ≥ strict. It may read pad weights past the last key.
 	sumAbove func(keys, weights []float32, split int, tied, strict float32) (above uint64, count int)
 
 	// weighExp and weighDirect store the weights of at most segment values,
@@ -32,8 +32,8 @@ type kernels struct {
 	// The length of weights is a multiple of pad.
 	massFrom func(weights []float32, cut float32) (mass float32, count int)
 
-	// find returns where the first run of pad weights starts that has one ≥ cut, or
-	// else their number, which is a multiple of pad.
+	// find looks at weights in runs of pad, and returns the start of the first run that has a
+	// weight ≥ cut. If none has, it returns len(weights), which must be a multiple of pad.
 	find func(weights []float32, cut float32) int
 
 	// between stores the indices of the weights in [low, high) and returns

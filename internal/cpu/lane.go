@@ -52,7 +52,7 @@ func (l *lane) tile(b *backend.Batch, first int) []float32 {
 	return l.widened
 }
 
-// row is a valid row, whose weights are in the lane's.
+// row is a valid row. Its weights are in lane.weights.
 type row struct {
 	keys      []float32 // the values as given, which set the order
 	top       float32   // the largest of them
@@ -70,7 +70,8 @@ func (l *lane) eachRow(b *backend.Batch, first int, visit func(i int, r *row)) e
 		if len(tile) == 0 {
 			tile = l.tile(b, i)
 		}
-		switch r.keys, tile = tile[:classes], tile[classes:]; {
+		r.keys, tile = tile[:classes], tile[classes:]
+		switch {
 		case b.Skips(i):
 			visit(i, nil)
 		case l.prepare(&r):
@@ -82,7 +83,8 @@ func (l *lane) eachRow(b *backend.Batch, first int, visit func(i int, r *row)) e
 	return nil
 }
 
-// prepare weighs r's keys, and reports whether they are valid.
+// prepare computes the weights of r.keys, fills in the rest of r, and reports whether the row is
+// valid.
 func (l *lane) prepare(r *row) bool {
 	rule := &l.job.Rule
 	r.topWeight = scores.One

@@ -12,7 +12,7 @@ import (
 // predicting is the scratch space of Predict.
 type predicting struct {
 	band []int32
-	// share is the last cut, as a share of the mass below the top class.
+	// share is the previous row's cut, divided by that row's mass below the top class.
 	share float32
 	sorter
 }
@@ -21,7 +21,8 @@ func (l *lane) Predict(b *backend.Batch, out *backend.Sets) error {
 	defer l.job.Timing.Start(backend.Kernel)()
 	rule := &l.job.Rule
 	l.predicting.band = dtype.Resize(l.predicting.band, roundUp(l.job.Classes))
-	out.Ends, out.Classes, out.Scores = dtype.Resize(out.Ends, b.Rows), out.Classes[:0], out.Scores[:0]
+	out.Ends = dtype.Resize(out.Ends, b.Rows)
+	out.Classes, out.Scores = out.Classes[:0], out.Scores[:0]
 	b.Hits = 0
 
 	return l.eachRow(b, 0, func(i int, r *row) {
@@ -93,11 +94,13 @@ func (l *lane) finishSet(out *backend.Sets, band []int32, keys []float32, w *wal
 	}
 }
 
-// stride is how many classes a walk passes with one score, which takes a division.
+// stride is how many classes advance accepts after computing a single score. That saves time,
+// because each score takes a division.
 const stride = 16
 
-// advance takes the classes of a sorted band that are within the threshold, and
-// returns their number. Scores never fall, so the last of a stride speaks for it.
+// advance appends the classes of a sorted band that are within the threshold, and returns their
+// number. Scores never decrease along the band, so if the last class of a stride is within the
+// threshold, all of the stride is.
 func (l *lane) advance(out *backend.Sets, band []int32, w *walk) (within int) {
 	for ; !l.job.WithScores && len(band)-within >= stride; within += stride {
 		last, part := w.Stats, band[within:][:stride]
@@ -108,7 +111,8 @@ func (l *lane) advance(out *backend.Sets, band []int32, w *walk) (within int) {
 		if w.rule.Value(&last, w.u) > w.threshold {
 			break
 		}
-		out.Classes, w.Rank, w.MassAbove = append(out.Classes, part...), last.Rank+1, last.MassAbove+last.Weight
+		out.Classes = append(out.Classes, part...)
+		w.Rank, w.MassAbove = last.Rank+1, last.MassAbove+last.Weight
 	}
 	for ; within < len(band); within++ {
 		w.Weight = floor(l.weights[band[within]])
@@ -116,7 +120,8 @@ func (l *lane) advance(out *backend.Sets, band []int32, w *walk) (within int) {
 		if score > w.threshold && (w.Rank > 1 || !l.job.NonEmpty) {
 			break
 		}
-		if out.Classes = append(out.Classes, band[within]); l.job.WithScores {
+		out.Classes = append(out.Classes, band[within])
+		if l.job.WithScores {
 			out.Scores = append(out.Scores, score)
 		}
 		w.Rank++
@@ -163,11 +168,12 @@ func (l *lane) firstCut(w *walk) float32 {
 		return w.top
 	}
 
-	// Rows of one model are alike, so start from the last row's cut. Gallop until the
-	// end of the set is between two cuts, then bisect the exponent for as long as a
-	// pass costs less than sorting the classes in doubt.
+	// Rows of one model are alike, so start from the previous row's cut. Take growing steps until
+	// the end of the set lies between two cuts. Then bisect the exponent, for as long as a pass
+	// over the weights costs less than sorting the classes between the cuts.
 	rest := max(1, float32(int64(w.Total))-w.top)
-	low, lowCount, high, highCount := float32(0), l.job.Classes, w.top, 1
+	low, lowCount := float32(0), l.job.Classes
+	high, highCount := w.top, 1
 	cut, factor := min(w.top/2, rest*cmp.Or(l.predicting.share, 0.01)), float32(1.5)
 	for step := 0; step < 12 && cut >= 1 && lowCount-highCount > 12+l.job.Classes/128; step++ {
 		mass, count := l.massFrom(l.weights, cut)
@@ -176,7 +182,8 @@ func (l *lane) firstCut(w *walk) float32 {
 		} else {
 			high, highCount = cut, count
 		}
-		if cut = high / factor; low > 0 {
+		cut = high / factor
+		if low > 0 {
 			cut = min(low*factor, math.Float32frombits((math.Float32bits(low)+math.Float32bits(high))/2))
 		}
 		factor = min(factor*factor, 256)
@@ -187,8 +194,8 @@ func (l *lane) firstCut(w *walk) float32 {
 	return low
 }
 
-// endsWithin reports whether no class after the first count, which weigh mass
-// together, can be in the set.
+// endsWithin reports whether the set is sure to end within the first count classes, whose total
+// weight is mass.
 func (w *walk) endsWithin(mass float32, count int) bool {
 	s := w.Stats
 	s.Rank, s.MassAbove = count+1, floor(mass)

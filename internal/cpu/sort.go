@@ -16,8 +16,8 @@ type sorter struct {
 	packed        []uint64
 }
 
-// sort returns classes, which come in ascending order, by descending key and
-// then ascending class. The result is valid until the next call.
+// sort orders classes by descending key, and ties by ascending class. classes must be in ascending
+// order. The result is valid until the next call.
 func (s *sorter) sort(k *kernels, classes []int32, keys []float32) []int32 {
 	n := len(classes)
 	if n < 2 {
@@ -50,9 +50,9 @@ func (s *sorter) sort(k *kernels, classes []int32, keys []float32) []int32 {
 	return sorted
 }
 
-// sortMany packs each key and class into an integer, in rank order. Two radix
-// passes sort those by 16 bits of the key's place in the keys' range, which
-// leaves only short runs for a comparison sort.
+// sortMany packs each key and class into one integer, such that ascending integers are in rank
+// order. Two radix passes sort them by the top 16 bits of the key's offset within the range of the
+// keys. That leaves only short runs for a comparison sort.
 func (s *sorter) sortMany(classes []int32, keys []float32) []int32 {
 	n := len(classes)
 	s.packed = dtype.Resize(s.packed, 2*n)
@@ -64,7 +64,8 @@ func (s *sorter) sortMany(classes []int32, keys []float32) []int32 {
 			key = 0 // −0 ties with 0
 		}
 		key ^= ^uint32(int32(key)>>31) >> 1
-		low, high, packed[i] = min(low, key), max(high, key), uint64(key)<<32|uint64(class)
+		low, high = min(low, key), max(high, key)
+		packed[i] = uint64(key)<<32 | uint64(class)
 	}
 	base, shift := uint64(low)<<32, uint(32+max(0, bits.Len32(high-low)-16))&63
 	var starts [2][256]int32
@@ -90,9 +91,11 @@ func (s *sorter) sortMany(classes []int32, keys []float32) []int32 {
 	for i := 1; i < n; i++ {
 		if packed[i] < packed[i-1] {
 			digits, from, to := (packed[i]-base)>>shift, i-1, i+1
-			for ; from > 0 && (packed[from-1]-base)>>shift == digits; from-- {
+			for from > 0 && (packed[from-1]-base)>>shift == digits {
+				from--
 			}
-			for ; to < n && (packed[to]-base)>>shift == digits; to++ {
+			for to < n && (packed[to]-base)>>shift == digits {
+				to++
 			}
 			slices.Sort(packed[from:to])
 			i = to - 1

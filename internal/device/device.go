@@ -47,7 +47,7 @@ type Size struct {
 	Threads int
 }
 
-// The rates of the estimate in docs/cuda.md, for each second.
+// The constants of the estimate in docs/cuda.md. The rates are per second.
 const (
 	readPerThread  = 6e9   // bytes from the page cache
 	scorePerThread = 1.5e9 // values
@@ -55,7 +55,8 @@ const (
 	startSeconds   = 1.0
 )
 
-// minValuesVariable replaces the estimate by a plain number of values.
+// minValuesVariable names an environment variable that overrides the estimate: a job with at least
+// that many values goes to the GPU.
 const minValuesVariable = "GPUCAL_AUTO_MIN_VALUES"
 
 // repaysGPU estimates whether a GPU would finish first.
@@ -93,7 +94,7 @@ func (c Choice) Open(size Size, fallback *cpu.Backend, warn func(string)) (backe
 	return nil, Unusable(err)
 }
 
-// Unusable words the error of --device cuda.
+// Unusable returns the error to report when the user asked for CUDA and it cannot be used.
 func Unusable(cause error) error {
 	return fmt.Errorf("cannot use the CUDA device: %w; pass %v for the same result, or see gpucal devices",
 		cause, option.Device.Is("cpu"))

@@ -11,8 +11,9 @@ import (
 	"github.com/gpucal/gpucal/internal/selectk"
 )
 
-// guarded is a GPU whose failures are explained or, if there is a CPU to fall
-// back on, survived. Both give the same bytes, so a run can change over at any batch.
+// guarded wraps a GPU back end. When the GPU fails, the run continues on cpu if that is set, and
+// otherwise ends with an error that explains the failure. Both back ends give the same bytes, so a
+// run can change over at any batch.
 type guarded struct {
 	gpu  backend.Backend
 	cpu  *cpu.Backend
@@ -29,12 +30,13 @@ func (g *guarded) Start(job backend.Job) (backend.Run, error) {
 		return g.cpu.Start(job)
 	}
 	lanes, rows := r.Run.Lanes()
+	r.batchRows = rows
 	for _, lane := range lanes {
 		guard := &guardedLane{Lane: lane, run: r}
 		if g.cpu != nil {
 			guard.spare = g.cpu.NewLane(job)
 		}
-		r.lanes, r.batchRows = append(r.lanes, guard), rows
+		r.lanes = append(r.lanes, guard)
 	}
 	return r, nil
 }

@@ -33,8 +33,8 @@ func Exec(ordinal int) error {
 	return fmt.Errorf("starting %s: %w", path, err)
 }
 
-// probe runs gpucal-cuda devices. Without a driver or a device that program
-// stops before main, and what it prints tells which.
+// probe runs the command `gpucal-cuda devices`. Without a driver or a device that program stops
+// before main, and its output tells which of them is missing.
 func probe() (path string, inv Inventory) {
 	problem := func(format string, args ...any) (string, Inventory) {
 		return "", Inventory{Problem: fmt.Sprintf(format, args...), Devices: []GPU{}}

@@ -36,7 +36,8 @@ func List() Inventory {
 	return inv
 }
 
-// find spares a lone device the cost of a probe: starting the job tells as much.
+// find returns the device with an ordinal or, for −1, the first that is usable. It does not probe a
+// sole device, since starting the job reveals the same problems.
 func find(ordinal int) (backend.Backend, error) {
 	if ordinal >= 0 {
 		return cuda.Backend(ordinal), nil

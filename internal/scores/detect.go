@@ -5,7 +5,7 @@ import (
 	"slices"
 )
 
-// Look is what a model's outputs appear to be.
+// Look is the kind of values that a model's outputs appear to be.
 type Look string
 
 // The looks. The last two could be logits or probabilities.
@@ -20,18 +20,19 @@ const (
 // Looks lists every Look.
 var Looks = []Look{LooksLogits, LooksLogProbs, LooksProbs, LooksUnit, LooksPercent}
 
-// FewValues is so few that logits may well look like probabilities by chance.
+// FewValues is a sample size so small that logits may well look like probabilities by chance.
 const FewValues = 32
 
 // SampleRows returns how many leading rows Detect is to be given. It depends
 // on the width alone, so that batches and shards cannot change the verdict.
 func SampleRows(classes int) int { return max(2, min(1024, 1<<18/classes)) }
 
-// Detect judges rows of the given width.
+// Detect returns what rows of the given width appear to be.
 func Detect(values []float32, classes int) Look { return LookAt(values, classes).Verdict() }
 
-// RowLooks has a letter for what each of some rows looks like, so that the leading rows
-// of a job can be judged together after its pieces were scored apart.
+// RowLooks has one letter for each sampled row, which says what kind of values the row appears to
+// hold. It lets the leading rows of a job be judged together even if they were scored in separate
+// shards.
 type RowLooks string
 
 const (
@@ -44,7 +45,7 @@ const (
 	rowOneHot   = 'o' // of percentages
 )
 
-// LookAt describes rows of the given width.
+// LookAt classifies each row of the given width.
 func LookAt(values []float32, classes int) RowLooks {
 	var looks []byte
 	for row := range slices.Chunk(values, classes) {
@@ -58,7 +59,8 @@ func lookAt(row []float32) byte {
 	for _, v := range row {
 		low, top, sum = min(low, float64(v)), max(top, float64(v)), sum+float64(v)
 	}
-	switch percent := low >= 0 && math.Abs(sum-100) <= 0.5; {
+	percent := low >= 0 && math.Abs(sum-100) <= 0.5
+	switch {
 	case math.IsNaN(top) || math.IsInf(top, 0):
 		return rowInvalid
 	case low > -1 && top < 2 && math.Abs(sum-1) <= SumTolerance:
@@ -87,7 +89,8 @@ func (r RowLooks) Verdict() Look {
 	for _, look := range []byte(r) {
 		count[look]++
 	}
-	switch rows := len(r) - count[rowInvalid]; {
+	rows := len(r) - count[rowInvalid]
+	switch {
 	case rows == 0:
 		return LooksLogits
 	case 2*count[rowProbs] >= rows:

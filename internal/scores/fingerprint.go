@@ -8,8 +8,9 @@ const (
 	FingerprintMultiplier = 0x7FEB352D
 )
 
-// Fingerprint returns a hash of a row's values, which stands in for the row's index when draws
-// follow content. It is a sum modulo 2^32, so a back end may add the terms in any order.
+// Fingerprint returns a hash of a row's values. It takes the place of the row's index when
+// randomization is seeded by content. It is a sum modulo 2^32, so a back end may add the terms in
+// any order.
 func Fingerprint(row []float32) (sum uint32) {
 	for class, value := range row {
 		sum += FingerprintTerm(value, class)

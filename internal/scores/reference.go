@@ -5,9 +5,9 @@ import (
 	"slices"
 )
 
-// Reference scores every class of a valid row by sorting it. It returns the
-// classes in rank order, and the scores indexed by class. index is the number
-// of the row's draw. Back ends are tested against it and never call it.
+// Reference scores every class of a valid row by sorting it. It returns the classes in rank order,
+// and the scores indexed by class. index seeds the row's randomization, as in U. Back ends are
+// tested against it and never call it.
 func (r *Rule) Reference(row []float32, index int64) (ranking []int32, scores []float64) {
 	ranking = make([]int32, len(row))
 	for class := range ranking {

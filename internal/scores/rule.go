@@ -2,7 +2,7 @@ package scores
 
 import "math"
 
-// Mode says what u is.
+// Mode says how to choose u, the number in [0, 1] that randomizes a row's scores.
 type Mode uint8
 
 // The modes. The CUDA kernels use the same numbers.
@@ -44,7 +44,8 @@ func IsMask(value float32) bool { return value < -math.MaxFloat32 }
 // Masked returns the score of a masked class, under every rule. Only a threshold of +inf admits it.
 func Masked() float64 { return math.Inf(1) }
 
-// U returns the u of the row whose draw has this number: its global index, or its fingerprint.
+// U returns a row's u. row is the number that seeds its randomization: its global index or its
+// fingerprint.
 func (r *Rule) U(row int64) Uniform {
 	switch r.Mode {
 	case Inclusive:

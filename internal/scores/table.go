@@ -82,7 +82,7 @@ func NamesWith(has func(Definition) bool) (names []string) {
 // HasLambda reports whether the score has a rank term.
 func (d Definition) HasLambda() bool { return d.Lambdas != nil }
 
-// HasKReg reports whether its rank term spares the first ranks.
+// HasKReg reports whether the score's rank term exempts the first ranks.
 func (d Definition) HasKReg() bool { return d.KRegs != nil }
 
 // lambdaDefaults says in words what lambda is for each score that has it.

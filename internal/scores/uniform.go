@@ -14,8 +14,9 @@ const (
 	Clustering
 	Centres
 	Slabs
-	// Content serves calibration and prediction alike when draws follow the rows' values. A row
-	// then has one score in both, which is what keeps the guarantee when rows repeat.
+	// Content is the stream of both calibration and prediction when randomization is seeded by the
+	// rows' values. A row then has the same score in both, which keeps the guarantee when rows
+	// repeat.
 	Content
 )
 

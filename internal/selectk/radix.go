@@ -33,7 +33,7 @@ type Round struct {
 
 // Counter holds the values.
 type Counter interface {
-	// Width returns how many bits to resolve once known bits are.
+	// Width returns how many bits the next round should resolve, given how many are known.
 	Width(known int) int
 	// Count returns the histograms of a round, one after another. The rounds of
 	// one selection only ever narrow, so it may forget the keys that do not match.
@@ -70,7 +70,8 @@ func Select(ctx context.Context, c Counter, ranks []int64) ([]Order, error) {
 			if k < 1 || digit == len(histogram) {
 				return nil, fmt.Errorf("rank %d is not among the %d values counted", k, found[i].Below)
 			}
-			prefixes[i], found[i].Ties = prefixes[i]<<r.Width|uint64(digit), histogram[digit]
+			prefixes[i] = prefixes[i]<<r.Width | uint64(digit)
+			found[i].Ties = histogram[digit]
 		}
 		known += r.Width
 	}

@@ -6,22 +6,25 @@ import (
 	"slices"
 )
 
-// Question is one round of a selection in many strata whose values are elsewhere. It asks
-// for a histogram of the next Width bits under each prefix. Prefixes[Starts[s]:Starts[s+1]]
-// are those of stratum s, and the last stratum is all the values together.
+// Question is one round of a selection over values that are held elsewhere and divided into strata.
+// It asks, for each prefix, for a histogram of the next Width bits of the keys whose top Known bits
+// are that prefix. Stratum s has the prefixes Prefixes[Starts[s]:Starts[s+1]]. The last stratum is
+// all the values together.
 type Question struct {
 	Known, Width int
 	Starts       []int
 	Prefixes     []uint64
 }
 
-// Error makes a Question the outcome of a Replay that needs its answer.
+// Error lets Replay return a Question as its error when it needs the answer.
 func (*Question) Error() string { return "the selection needs another round" }
 
-// Answer is the cells that are not empty, ascending. A cell is a prefix's index, then the digit.
+// Answer lists the histogram cells that are not empty, in ascending order, with their counts. A
+// cell's number is the prefix's index shifted left by Width, plus the next Width bits of the key.
 type Answer struct{ Cells, Counts []int64 }
 
-// Count answers for some of the values. A stratum out of range counts only toward the last.
+// Count answers the question for some of the values. A value whose stratum is out of range counts
+// only toward the last stratum.
 func (q *Question) Count(values []float64, strata []int32) (a Answer) {
 	last := len(q.Starts) - 2
 	var cells []int64
@@ -32,7 +35,8 @@ func (q *Question) Count(values []float64, strata []int32) (a Answer) {
 		}
 	}
 	for i, v := range values {
-		if count(last, Key(v)); uint(strata[i]) < uint(last) {
+		count(last, Key(v))
+		if uint(strata[i]) < uint(last) {
 			count(int(strata[i]), Key(v))
 		}
 	}
@@ -46,11 +50,13 @@ func (q *Question) Count(values []float64, strata []int32) (a Answer) {
 	return a
 }
 
-// roundCells bounds the cells of a round, until its width is down to 8 bits.
+// roundCells is the most cells that a round should have. Replay narrows the width to meet it, but
+// never below 8 bits.
 const roundCells = 1 << 20
 
-// Replay selects ranks in each stratum from the answers so far. If they do not suffice, its
-// error is the next *Question. Keeping no state lets the asking be done in another language.
+// Replay selects ranks in each stratum from the answers so far. If they do not suffice, its error
+// is the next *Question. It keeps no state between calls, so that code in another language can run
+// the rounds.
 func Replay(ctx context.Context, ranks [][]int64, answers []Answer) ([][]Order, error) {
 	r := &replay{answers: answers, width: 16, asked: make([]int64, len(answers))}
 	for wanted := len(slices.Concat(ranks...)); r.width > 8 && wanted<<r.width > roundCells; {
@@ -64,7 +70,8 @@ func Replay(ctx context.Context, ranks [][]int64, answers []Answer) ([][]Order, 
 			return nil, err
 		}
 	}
-	if r.next.Starts = append(r.next.Starts, len(r.next.Prefixes)); r.next.Prefixes != nil {
+	r.next.Starts = append(r.next.Starts, len(r.next.Prefixes))
+	if r.next.Prefixes != nil {
 		return nil, &r.next
 	}
 	return found, nil
@@ -86,11 +93,13 @@ func (r *replay) Count(ctx context.Context, round Round) ([]int64, error) {
 		r.next.Prefixes = append(r.next.Prefixes, round.Prefixes...)
 		return nil, &r.next
 	}
-	a, first, counts := r.answers[n], r.asked[n]<<round.Width, make([]int64, len(round.Prefixes)<<round.Width)
+	a, first := r.answers[n], r.asked[n]<<round.Width
+	counts := make([]int64, len(round.Prefixes)<<round.Width)
 	r.asked[n] += int64(len(round.Prefixes))
 	var total int64
 	for i, _ := slices.BinarySearch(a.Cells, first); i < len(a.Cells) && a.Cells[i]-first < int64(len(counts)); i++ {
-		counts[a.Cells[i]-first], total = a.Counts[i], total+a.Counts[i]
+		counts[a.Cells[i]-first] = a.Counts[i]
+		total += a.Counts[i]
 	}
 	if n > 0 && total != round.Matching {
 		return nil, errors.New("the rows changed between two rounds of selection; " +

@@ -77,7 +77,7 @@ func (s *Store) Close() {
 // Chunks returns the number of chunks. Stores of one length have the same chunks.
 func (s *Store) Chunks() int { return len(s.chunks) + s.spilled + 1 }
 
-// Chunk returns chunk i, by way of buffer if it was spilled.
+// Chunk returns chunk i. A spilled chunk is read into buffer.
 func (s *Store) Chunk(i int, buffer *[]float64) ([]float64, error) {
 	switch {
 	case i < len(s.chunks):

@@ -128,7 +128,8 @@ func compare(t *testing.T, b backend.Backend, job backend.Job, m *Matrix, rng *r
 		}[rng.IntN(8)]
 		for rank, class := range ranking {
 			if all[class] <= thresholds[i] || rank == 0 && job.NonEmpty {
-				if wantSets[i].Classes = append(wantSets[i].Classes, class); job.WithScores {
+				wantSets[i].Classes = append(wantSets[i].Classes, class)
+				if job.WithScores {
 					wantSets[i].Scores = append(wantSets[i].Scores, all[class])
 				}
 			}
@@ -250,7 +251,8 @@ func drive(
 				} else if errs[n] = lane.Predict(batch, &out); errs[n] == nil {
 					start := 0
 					for i, end := range out.Ends {
-						if sets[from+i].Classes = slices.Clone(out.Row(i)); job.WithScores {
+						sets[from+i].Classes = slices.Clone(out.Row(i))
+						if job.WithScores {
 							sets[from+i].Scores, start = slices.Clone(out.Scores[start:end]), end
 						}
 					}

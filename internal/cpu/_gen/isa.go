@@ -234,7 +234,8 @@ func (x isa) addWhere(add func(...Op), mask Register, v, sum VecVirtual) {
 	add(v, sum, sum)
 }
 
-// countWhere returns what adds 1 to the masked lanes of count. Call it before the loop.
+// countWhere returns a function that adds 1 to the masked lanes of count. Call countWhere itself
+// before the loop.
 func (x isa) countWhere() func(mask Register, count VecVirtual) {
 	if !x.wide() {
 		return func(mask Register, count VecVirtual) { VPSUBD(mask, count, count) }

@@ -40,7 +40,7 @@ type Properties struct {
 	multiprocessors, sharedPerBlock int
 }
 
-// Probe describes a device as far as it can, and returns why the kernels cannot run on it.
+// Probe returns what it can learn of a device, and an error if the kernels cannot run on it.
 func Probe(ordinal int) (Properties, error) {
 	g, err := open(ordinal)
 	if err != nil {
@@ -58,7 +58,8 @@ type gpu struct {
 	owned     resources
 }
 
-// open returns what it learnt of the device even with an error.
+// open loads the kernels on a device. Even with an error, its result holds the properties that it
+// could read.
 func open(ordinal int) (*gpu, error) {
 	g := &gpu{functions: map[string]cu.Function{}}
 	if err := g.describe(ordinal); err != nil {
@@ -162,7 +163,8 @@ func (r *resources) add(call string, undo func() error) {
 func (r *resources) device(bytes int) (p cu.DevicePtr) {
 	if r.err == nil {
 		p, r.err = cu.MemAlloc(int64(bytes))
-		if r.err = named("cuMemAlloc", r.err); r.err == nil {
+		r.err = named("cuMemAlloc", r.err)
+		if r.err == nil {
 			r.add("cuMemFree", func() error { return cu.MemFree(p) })
 		}
 	}
@@ -181,18 +183,21 @@ func (r *resources) pinned(bytes int) (p []byte) {
 func (r *resources) event(flags cu.EventFlags) (e cu.Event) {
 	if r.err == nil {
 		e, r.err = cu.MakeEvent(flags)
-		if r.err = named("cuEventCreate", r.err); r.err == nil {
+		r.err = named("cuEventCreate", r.err)
+		if r.err == nil {
 			r.add("cuEventDestroy", func() error { return cu.DestroyEvent(&e) })
 		}
 	}
 	return e
 }
 
-// stream is to be made after the memory that it uses, so that release drains it first.
+// stream creates a stream. Call it after allocating the memory that the stream uses, so that
+// release waits for the stream before it frees that memory.
 func (r *resources) stream() (s cu.Stream) {
 	if r.err == nil {
 		s, r.err = cu.MakeStream(cu.NonBlocking)
-		if r.err = named("cuStreamCreate", r.err); r.err == nil {
+		r.err = named("cuStreamCreate", r.err)
+		if r.err == nil {
 			r.add("cuStreamDestroy", s.Destroy)
 			r.add("cuStreamSynchronize", s.Synchronize)
 		}

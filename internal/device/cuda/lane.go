@@ -19,7 +19,7 @@ const (
 	noBadRow     = math.MaxUint32
 )
 
-// mirror is memory on both sides of the bus.
+// mirror is a pinned host buffer and its counterpart on the device.
 type mirror struct {
 	host   []byte
 	device cu.DevicePtr
@@ -158,7 +158,8 @@ func (l *lane) Score(b *backend.Batch, out []float64) error {
 	if err != nil {
 		return err
 	}
-	if copy(out[:b.Rows], dtype.View[float64](l.floats.host)); stays {
+	copy(out[:b.Rows], dtype.View[float64](l.floats.host))
+	if stays {
 		l.scored.Add(int64(b.Rows))
 	}
 	return nil

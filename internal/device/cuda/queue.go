@@ -86,8 +86,8 @@ func (q *queue) launch(k kernels.Kernel, blocks, sharedBytes int, args kernels.A
 	})
 }
 
-// stride returns the blocks for a kernel that loops over at most n items:
-// enough to fill the device, and to keep a block's share below 2^31.
+// stride returns the number of blocks for a kernel that loops over at most n items. There are
+// enough to fill the device, and to keep each block's share below 2^31.
 func (q *queue) stride(k kernels.Kernel, n int64) int {
 	return int(max(n>>31+1, min(n/int64(k.Block)+1, int64(8*q.gpu.multiprocessors))))
 }

@@ -54,7 +54,7 @@ type run struct {
 	lanes     []backend.Lane
 	batchRows int
 
-	// resident has room for every row's score, or is 0 if they would not fit.
+	// resident is device memory for every row's score. It is 0 if the scores would not fit.
 	resident cu.DevicePtr
 	scored   atomic.Int64
 }
@@ -92,17 +92,20 @@ func (r *run) prepare() error {
 	if err != nil || r.job.Predict || r.job.Rows <= 0 || r.job.Rows > free/4/8 {
 		return err
 	}
-	if r.resident = r.owned.device(int(8 * r.job.Rows)); outOfMemory(r.owned.err) {
+	r.resident = r.owned.device(int(8 * r.job.Rows))
+	if outOfMemory(r.owned.err) {
 		r.resident, r.owned.err = 0, nil
 	}
 	return r.owned.err
 }
 
-// chooseKernel also gives a row too wide for registers what shared memory it can use.
+// chooseKernel picks the kernel for the job's width. If a row does not fit in registers, it lets
+// the kernel keep as much of the rest as it can in shared memory.
 func (r *run) chooseKernel() error {
 	var overflow int
 	r.shape, overflow = kernels.ShapeFor(r.job.Classes)
-	if r.kernel = r.shape.Score(); r.job.Predict {
+	r.kernel = r.shape.Score()
+	if r.job.Predict {
 		r.kernel = r.shape.Predict()
 	}
 	if overflow == 0 {
@@ -117,7 +120,7 @@ func (r *run) chooseKernel() error {
 	return allowSharedMemory(f, r.sharedQuads*quadBytes)
 }
 
-// plan returns the rows of a batch.
+// plan returns the number of rows in a batch.
 func (r *run) plan(lanes int, deviceBytes int64) int {
 	job, classes := &r.job, int64(r.job.Classes)
 	wanted, hostPerRow := int64(scoreBatchBytes), 4*classes+24

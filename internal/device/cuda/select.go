@@ -24,7 +24,8 @@ func (r *run) Select(ctx context.Context, ranks []int64) (found []selectk.Order,
 		bytes := 8 * len(ranks) << kernels.MaxDigitBits
 		c := &counter{run: r, counts: mirror{owned.pinned(bytes), owned.device(bytes)}}
 		c.queue = newQueue(r.gpu, &owned, nil)
-		if err = owned.err; outOfMemory(err) {
+		err = owned.err
+		if outOfMemory(err) {
 			err = backend.ErrNotResident
 		} else if err == nil {
 			found, err = selectk.Select(ctx, c, ranks)

@@ -15,9 +15,10 @@ import (
 	"github.com/gpucal/gpucal/internal/write/atomicfile"
 )
 
-// Format is the first version of the file, and Newest the latest. A file has the oldest version
-// that can hold it, so that an old release refuses by name only what it could not apply. Every
-// released version must stay readable, and has a golden file in testdata.
+// Format is the first version of the file, and Newest the latest. A file is written in the oldest
+// version that can hold it, so an older release refuses only the files that it could not apply, and
+// says which version they need. Every released version must stay readable, and has a golden file in
+// testdata.
 const (
 	Format = 1
 	Newest = 2
@@ -60,7 +61,7 @@ func Save(path string, contents any) error {
 	return atomicfile.WriteFile(path, data.Bytes())
 }
 
-// Load opens a file for read, and adds the path to its error.
+// Load opens a file and passes it to read. It adds the path to any error.
 func Load[C any](path string, read func(io.Reader) (*C, error)) (*C, error) {
 	file, err := os.Open(path)
 	if err != nil {
@@ -94,7 +95,8 @@ func Read(r io.Reader, task Task, contents any, check func() error) error {
 			"gpucal predict and evaluate take classifiers, and gpucal regress takes regression",
 			cmp.Or(h.Task, "classification"))
 	default:
-		if err = strictjson.Unmarshal(data, contents); err == nil && h.Format < 1 {
+		err = strictjson.Unmarshal(data, contents)
+		if err == nil && h.Format < 1 {
 			err = fmt.Errorf("format is %d", h.Format)
 		} else if err == nil {
 			err = check()

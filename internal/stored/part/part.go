@@ -1,8 +1,12 @@
 // Package part is the file that holds the scores of one shard, for merging.
 //
-// It is the magic line, then for each row that was not ignored its score and any class or
-// group and weight, as float64, then About as JSON, the length of that in 8 bytes, and the
-// CRC-32 of all the rest in 4. Everything is little-endian.
+// A file holds, in this order and little-endian:
+//   - the line "gpucal part";
+//   - a record of float64 values for each row that was not ignored: its score, then its class or
+//     group if the part has those, then its weight if the part has weights;
+//   - About, as JSON;
+//   - the length of that JSON, in 8 bytes;
+//   - the CRC-32 of everything before it, in 4 bytes.
 package part
 
 import (
@@ -33,7 +37,9 @@ type About struct {
 	FirstRow int64 `json:"first_row"`
 	Rows     int64 `json:"rows"` // including the ignored
 	Ignored  int64 `json:"ignored"`
-	// Detected and Looks are of its own first rows. Guessed means that they decided the input's kind.
+	// Looks says of each of the part's own first rows whether it looks like logits or
+	// probabilities, and Detected is the verdict on them. Guessed is set if that verdict decided
+	// the kind of input.
 	Detected scores.Look     `json:"detected"`
 	Looks    scores.RowLooks `json:"looks"`
 	Guessed  bool            `json:"guessed"`
@@ -48,15 +54,18 @@ type Writer struct {
 	sum          hash.Hash32
 	ids, weights bool
 	masked       bool // some score is +inf
-	// places renumbers groups in the order of the rows, since lanes race to number them.
+	// places renumbers the groups in order of their first row. The ids given to Add depend on which
+	// lane met a group first, so they differ from run to run.
 	places  map[int32]int
 	records []float64
 }
 
-// NewWriter starts a part whose rows may have ids, which may be those of groups, and weights.
+// NewWriter starts a part. ids and weights say whether each row has an id and a weight, and groups
+// says that the ids are groups and not classes.
 func NewWriter(file io.Writer, ids, groups, weights bool) *Writer {
 	w := &Writer{file: file, sum: crc32.NewIEEE(), ids: ids, weights: weights}
-	if w.out = bufio.NewWriterSize(io.MultiWriter(file, w.sum), 256<<10); groups {
+	w.out = bufio.NewWriterSize(io.MultiWriter(file, w.sum), 256<<10)
+	if groups {
 		w.places = map[int32]int{}
 	}
 	_, _ = w.out.WriteString(magic) // It fits the buffer.
@@ -71,7 +80,8 @@ func (w *Writer) Add(scores []float64, ids []int32, weights []float64, _ bool) e
 			continue
 		}
 		w.masked = w.masked || math.IsInf(score, 1)
-		if w.records = append(w.records, score); w.ids {
+		w.records = append(w.records, score)
+		if w.ids {
 			w.records = append(w.records, float64(w.place(ids[i])))
 		}
 		if w.weights {
@@ -94,13 +104,14 @@ func (w *Writer) place(id int32) int {
 	return place
 }
 
-// Finish ends the part. groups has the name of each id, if they were groups. The format is the
-// oldest that holds the rows, unless about asks for a later one.
+// Finish ends the part. If the ids are groups, groups[id] is the name of each. The part gets the
+// oldest format that can hold its rows, unless about asks for a later one.
 func (w *Writer) Finish(about About, groups []string) error {
-	about.Format, about.Groups = max(1, about.Format), make([]string, len(w.places))
+	about.Format = max(1, about.Format)
 	if w.masked {
 		about.Format = max(2, about.Format)
 	}
+	about.Groups = make([]string, len(w.places))
 	for id, place := range w.places {
 		about.Groups[place] = groups[id]
 	}

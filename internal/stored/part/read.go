@@ -27,7 +27,7 @@ type Part struct {
 	sum         uint32
 }
 
-// Damaged words an error in the file's contents.
+// Damaged returns the error to report for a fault in the file's contents.
 func (p *Part) Damaged(cause error) error {
 	return fmt.Errorf("%s: the part is damaged or cut short (%s); score its shard again", p.Path, cause.Error())
 }
@@ -38,7 +38,8 @@ func describe(path string) (*Part, error) {
 		return nil, err
 	}
 	defer file.Close()
-	p, start, footer := &Part{Path: path}, make([]byte, len(magic)), make([]byte, footerSize)
+	p := &Part{Path: path}
+	start, footer := make([]byte, len(magic)), make([]byte, footerSize)
 	if _, err := file.ReadAt(start, 0); err != nil || string(start) != magic {
 		return nil, fmt.Errorf("%s: it is not a part, which records its rows and settings beside the scores; "+
 			"make one with gpucal score SHARD %v N -o FILE", path, option.FirstRow)
@@ -48,7 +49,8 @@ func describe(path string) (*Part, error) {
 		_, err = io.ReadFull(file, footer)
 	}
 	size := binary.LittleEndian.Uint64(footer)
-	if p.recordBytes = end - int64(size) - int64(len(magic)); err != nil || size > maxAbout || p.recordBytes < 0 {
+	p.recordBytes = end - int64(size) - int64(len(magic))
+	if err != nil || size > maxAbout || p.recordBytes < 0 {
 		return nil, p.Damaged(cmp.Or(err, errors.New("it has no footer")))
 	}
 	p.sum = binary.LittleEndian.Uint32(footer[8:])
@@ -76,8 +78,8 @@ func (p *Part) rowsArePossible() bool {
 		p.FirstRow >= 0 && p.Rows <= math.MaxInt64-p.FirstRow
 }
 
-// Arrange returns the parts in row order, if they hold each row from first on exactly
-// once. rows is how many that should be, or 0.
+// Arrange returns the parts in row order. It fails unless they hold each row from first on exactly
+// once. rows is the expected number of rows, or 0 if that is unknown.
 func Arrange(paths []string, first, rows int64) (parts []*Part, err error) {
 	if len(paths) == 0 || first < 0 || rows < 0 {
 		return nil, option.Errorf("merge needs at least one part, and no negative %v or %v",
@@ -122,17 +124,19 @@ type Taker interface {
 	Add(scores []float64, ids []int32, weights []float64, anyNaN bool) error
 }
 
-// Layout says what the settings imply of a part's rows.
+// Layout says which fields a part's records have. It follows from the part's settings.
 type Layout struct {
 	IDs, Weights bool
-	// Number, if the ids are groups, numbers their names. Otherwise they are below Classes.
+	// Number is set if the ids are groups, and returns the id for a group's name. If it is nil, the
+	// ids are classes and must be below Classes.
 	Number  func(name string) (int32, error)
 	Classes int
 }
 
 const chunkRows = 1 << 14
 
-// Read gives the rows to a Taker. Only its end shows whether they were whole.
+// Read gives the rows to a Taker. The checksum is verified last, so after an error the Taker may
+// hold damaged rows.
 func (p *Part) Read(ctx context.Context, layout Layout, to Taker) error {
 	width, numbers := 1, make([]int32, len(p.Groups))
 	for _, has := range []bool{layout.IDs, layout.Weights} {
@@ -157,7 +161,8 @@ func (p *Part) Read(ctx context.Context, layout Layout, to Taker) error {
 		scores, ids, weights := make([]float64, n), make([]int32, n), make([]float64, n)
 		for i := range n {
 			record := records[i*width:][:width]
-			if scores[i], weights[i] = record[0], record[width-1]; layout.IDs {
+			scores[i], weights[i] = record[0], record[width-1]
+			if layout.IDs {
 				ids[i] = int32(record[1])
 			}
 			badScore := !(scores[i] >= -math.MaxFloat64) // NaN or −inf
@@ -173,7 +178,7 @@ func (p *Part) Read(ctx context.Context, layout Layout, to Taker) error {
 	})
 }
 
-// scan visits whole records, and checks the sum of the file.
+// scan calls visit on chunks of whole records, and then verifies the file's checksum.
 func (p *Part) scan(ctx context.Context, width int, visit func(records []float64) error) error {
 	file, err := os.Open(p.Path)
 	if err != nil {

@@ -54,6 +54,7 @@ func Unmarshal(data []byte, v any) error {
 	return covers(given, needed, "the value")
 }
 
+// covers returns an error if given lacks a value that needed has, at any depth.
 func covers(given, needed any, name string) error {
 	if given == nil {
 		return fmt.Errorf("%s is missing", name)

@@ -17,7 +17,7 @@ import (
 	"syscall"
 )
 
-// File is an output in the making.
+// File is an output that is being written and is not yet at its path.
 type File struct {
 	file   *os.File
 	path   string // as the user gave it
@@ -44,7 +44,8 @@ func Create(path string, inputs ...string) (*File, error) {
 		return f, f.explain(err)
 	}
 	f.target = resolve(path)
-	if f.file = openUnnamed(filepath.Dir(f.target)); f.file == nil {
+	f.file = openUnnamed(filepath.Dir(f.target))
+	if f.file == nil {
 		f.temp = f.tempName()
 		if f.file, err = os.OpenFile(f.temp, os.O_RDWR|os.O_CREATE|os.O_EXCL, 0o666); err != nil {
 			return nil, f.explain(err)
@@ -101,12 +102,14 @@ func (f *File) tempName() string {
 	return filepath.Join(filepath.Dir(f.target), ".gpucal-"+rand.Text()+".tmp")
 }
 
-// flushStep is how much is written before the disk is set to work on it, so that little is left for Commit to wait for.
+// flushStep is how many bytes are written before the system is asked to start flushing them, so
+// that Commit has little left to wait for.
 const flushStep = 8 << 20
 
 func (f *File) Write(p []byte) (int, error) {
 	n, err := f.file.Write(p)
-	if f.written += int64(n); f.target != "" && f.written-f.flushing >= flushStep {
+	f.written += int64(n)
+	if f.target != "" && f.written-f.flushing >= flushStep {
 		startFlush(f.file, f.flushing, f.written-f.flushing)
 		f.flushing = f.written
 	}

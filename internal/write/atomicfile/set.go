@@ -9,7 +9,7 @@ type Set struct {
 	paths []string
 }
 
-// Create returns nil for an empty path.
+// Create adds a file to the set. It returns nil for an empty path.
 func (s *Set) Create(path string, inputs []string) (*File, error) {
 	if path == "" {
 		return nil, nil
@@ -22,7 +22,8 @@ func (s *Set) Create(path string, inputs []string) (*File, error) {
 	return f, nil
 }
 
-// Commit goes last to first, so that the main output appears only with the others.
+// Commit commits the files from last to first, so that the main output, which is created first,
+// appears only once the others have.
 func (s *Set) Commit() error {
 	for _, f := range slices.Backward(s.files) {
 		if err := f.Commit(); err != nil {

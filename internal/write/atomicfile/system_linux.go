@@ -7,8 +7,8 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// openUnnamed returns a file in dir that has no name, or nil where that
-// cannot be done or could not be undone.
+// openUnnamed returns a file in dir that has no name. It returns nil if the system cannot create
+// such a file, or could not give it a name later.
 func openUnnamed(dir string) *os.File {
 	file, err := os.OpenFile(dir, os.O_RDWR|unix.O_TMPFILE, 0o666)
 	if err != nil {
@@ -27,7 +27,8 @@ func nameUnnamed(file *os.File, name string) error {
 
 func procPath(file *os.File) string { return fmt.Sprint("/proc/self/fd/", file.Fd()) }
 
-// startFlush does not wait. Any error shows again when the file is synced.
+// startFlush starts writing a range to the disk, and does not wait. Any error shows again when the
+// file is synced.
 func startFlush(file *os.File, offset, n int64) {
 	_ = unix.SyncFileRange(int(file.Fd()), offset, n, unix.SYNC_FILE_RANGE_WRITE)
 }

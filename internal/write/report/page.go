@@ -53,7 +53,7 @@ func (p *Page) Write(w io.Writer) error {
 // Percent writes a share with one decimal.
 func Percent(share float64) string { return strconv.FormatFloat(100*share, 'f', 1, 64) + "%" }
 
-// Count writes a number with its thousands apart.
+// Count writes a number with commas between its thousands.
 func Count[T int | int64](n T) string { return humanize.Comma(int64(n)) }
 
 // Number writes a size or a width.

@@ -12,7 +12,7 @@ const (
 	lawBars  = 50
 )
 
-// Law shows the coverage seen against its law.
+// Law shows the observed coverage against the probability distribution that it has without a shift.
 func Law(v diagnostics.Verdict, law diagnostics.Law) Section {
 	s := Section{Title: "Coverage against its law", Text: fmt.Sprintf(
 		"Calibration and test rows are both samples, so coverage varies by chance. "+
@@ -56,9 +56,10 @@ func Law(v diagnostics.Verdict, law diagnostics.Law) Section {
 	return s
 }
 
-// Breakdown is the coverage of some parts of the rows, to be shown.
+// Breakdown shows the coverage of subsets of the rows, such as classes or groups.
 type Breakdown struct {
-	// Noun and Plural say what a part is. Size heads the mean sizes; empty leaves them out.
+	// Noun and Plural say what a part is. Size is the heading of the column of mean sizes; if it is
+	// empty, the column is left out.
 	Noun, Plural, Size string
 	Parts              []diagnostics.Part
 	Target             float64

@@ -33,7 +33,8 @@ func (e *Intervals) Header() []byte {
 	return []byte(Layout{IDs: e.IDs}.csvStart() + "prediction,lower,upper\n")
 }
 
-// Encode appends rows, given the prediction, lower and upper end of each in turn.
+// Encode appends rows. triples has three values for each: the prediction, the lower end and the
+// upper end.
 func (e *Intervals) Encode(dst []byte, rows Rows, triples []float64) []byte {
 	for i := range len(triples) / 3 {
 		keys, end := [3]string{",", ",", ","}, "\n"

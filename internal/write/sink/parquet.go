@@ -10,11 +10,11 @@ import (
 	"github.com/gpucal/gpucal/internal/read/dtype"
 )
 
-// Both are counted row by row, so that the bytes do not depend on the batches.
+// Both limits are checked after each row, so that the file's bytes do not depend on the batch size.
 const (
 	// parquetBatch is how many bytes of values wait before they are encoded.
 	parquetBatch = 32 << 10
-	// parquetGroup is how many make a row group.
+	// parquetGroup is how many bytes of values make a row group.
 	parquetGroup = 16 << 20
 )
 
@@ -24,8 +24,8 @@ type parquetSets struct {
 	ids    IDs
 	names  []parquet.Value
 
-	columns          [][]parquet.Value // those that wait
-	batched, grouped int               // bytes
+	columns          [][]parquet.Value // the values that wait to be encoded
+	batched, grouped int               // bytes in columns, and in the current row group
 }
 
 func newParquet(f File, layout Layout) (Sets, error) {
@@ -96,13 +96,15 @@ func (p *parquetSets) add(row int64, id []byte, set []int32) error {
 			return fmt.Errorf("row %d has the id %q, which is not a 64-bit integer as those before it are; "+
 				"save the ids as strings", row, id)
 		}
-		p.columns[1], column = append(p.columns[1], value.Level(0, 0, 1)), 2
+		p.columns[1] = append(p.columns[1], value.Level(0, 0, 1))
+		column = 2
 	}
 	p.addList(column, set, parquet.Int32Value)
 	if p.names != nil {
 		p.addList(column+1, set, func(class int32) parquet.Value { return p.names[class] })
 	}
-	if p.batched += 16 + len(id) + 4*len(set); p.batched < parquetBatch {
+	p.batched += 16 + len(id) + 4*len(set)
+	if p.batched < parquetBatch {
 		return nil
 	}
 	return p.flush()
@@ -130,7 +132,9 @@ func (p *parquetSets) flush() error {
 		}
 		p.columns[i] = p.columns[i][:0]
 	}
-	if p.grouped, p.batched = p.grouped+p.batched, 0; p.grouped < parquetGroup {
+	p.grouped += p.batched
+	p.batched = 0
+	if p.grouped < parquetGroup {
 		return nil
 	}
 	p.grouped = 0

@@ -48,7 +48,7 @@ const (
 	TextIDs
 )
 
-// File is where a format that rewrites its header goes.
+// File is an output that allows a format to rewrite its header.
 type File interface {
 	io.Writer
 	io.WriterAt

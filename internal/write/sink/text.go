@@ -20,8 +20,8 @@ func (l lines) Write(encoded []byte, _ Rows) error {
 func (lines) Finish() error { return nil }
 func (lines) Close()        {}
 
-// startJSON and startCSV append the index and id of row i. They take the id off
-// the rows, so call them in order.
+// startJSON and startCSV append the index and id of row i. Each call consumes the next id of r.IDs,
+// so call them in row order.
 func (r *Rows) startJSON(dst []byte, i int, ids IDs) []byte {
 	dst = strconv.AppendInt(append(dst, `{"row": `...), r.First+int64(i), 10)
 	switch ids {
