@@ -46,7 +46,8 @@ func TestFullSetsCoverAtTheirRank(t *testing.T) {
 		if err != nil {
 			t.Fatal(err)
 		}
-		if members += float64(len(sets[0])); slices.Contains(sets[0], truth[0]) {
+		members += float64(len(sets[0]))
+		if slices.Contains(sets[0], truth[0]) {
 			held++
 		}
 	}

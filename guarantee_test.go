@@ -23,7 +23,8 @@ func covered(sets *gpucal.Sets, s sample, chosen func(row int) bool) float64 {
 	var hits, rows float64
 	for i, label := range s.labels {
 		if chosen == nil || chosen(i) {
-			if rows++; slices.Contains(sets.Row(i), int32(label)) {
+			rows++
+			if slices.Contains(sets.Row(i), int32(label)) {
 				hits++
 			}
 		}
@@ -126,7 +127,8 @@ func TestWeightsRestoreCoverageUnderShift(t *testing.T) {
 		weights := make([]float64, rows)
 		return draw(rng, rows, 6).spoil(func(i int) bool {
 			hard := rng.Float64() < share
-			if weights[i] = 0.2 / 0.8; hard {
+			weights[i] = 0.2 / 0.8
+			if hard {
 				weights[i] = 0.8 / 0.2
 			}
 			return hard

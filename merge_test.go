@@ -10,7 +10,7 @@ import (
 	"github.com/gpucal/gpucal"
 )
 
-// The checksum is made good, so that the damage reaches the checks behind it.
+// The checksum is recomputed, so that the damage reaches the checks that follow it.
 func FuzzMerge(f *testing.F) {
 	for _, name := range []string{"format1.part", "format2.part"} {
 		golden, err := os.ReadFile("testdata/" + name)

@@ -175,7 +175,8 @@ func (of promise) check(t *testing.T, name string, outcomes []outcome, tied bool
 			failures++
 		}
 	}
-	switch n := float64(len(outcomes)); of.with {
+	n := float64(len(outcomes))
+	switch of.with {
 	case "delta":
 		if failures > n*simulatedDelta+4*math.Sqrt(n*simulatedDelta*(1-simulatedDelta)) {
 			t.Errorf("%s: %v of %v calibrations cover less than 1-alpha", name, failures, n)

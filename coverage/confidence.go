@@ -25,7 +25,7 @@ func MinRowsWithConfidence(alpha, delta Alpha) int64 {
 	return bisect(1, math.MaxInt64, func(n int64) bool { return t.metBy(Law{Rows: n, Rank: n}) })
 }
 
-// tolerance is the demand that P(coverage < 1−α) ≤ δ.
+// tolerance is the requirement that P(coverage < 1−α) ≤ δ.
 type tolerance struct {
 	alpha, delta *big.Rat
 	cover, miss  float64 // 1−α and α
@@ -38,7 +38,8 @@ func newTolerance(alpha, delta Alpha) tolerance {
 	t.miss, _ = t.alpha.Float64()
 	t.cover, _ = complement(t.alpha).Float64()
 	bound := t.delta
-	if t.upper = bound.Cmp(big.NewRat(1, 2)) > 0; t.upper {
+	t.upper = bound.Cmp(big.NewRat(1, 2)) > 0
+	if t.upper {
 		bound = complement(bound)
 	}
 	// The bound may be too small for a float64.
@@ -52,7 +53,7 @@ func newTolerance(alpha, delta Alpha) tolerance {
 // maxExactBits bounds the integers with which a near tie is settled.
 const maxExactBits = 1 << 14
 
-// metBy reports whether a law with 1 ≤ Rank ≤ Rows meets the demand.
+// metBy reports whether a law with 1 ≤ Rank ≤ Rows meets the requirement.
 func (t tolerance) metBy(l Law) bool {
 	a, b := l.shape()
 	lower, upper := betaLogTails(a, b, t.cover, t.miss)

@@ -11,7 +11,8 @@ type CountLaw struct {
 	m   int64
 }
 
-// maxCount is the last count that a float64 can step through, as the sum of a tail does.
+// maxCount is the largest count up to which a float64 holds every integer. Summing a tail steps
+// through counts as floats.
 const maxCount = 1 << 53
 
 func (c CountLaw) valid() bool { return c.law.valid() && c.m >= 0 && min(c.law.Rows, c.m) <= maxCount }
@@ -44,15 +45,16 @@ func (c CountLaw) support() (least, most int64) {
 	return 0, c.m
 }
 
-// split counts the calibration rows, then the future rows, on either side of
-// the threshold when j rows are covered.
+// split returns a 2×2 table for the case that j future rows are covered. It counts the calibration
+// rows, and then the future rows, on each side of the threshold.
 func (c CountLaw) split(j int64) table {
 	return table{float64(c.law.Rank), float64(c.law.Rows - c.law.Rank), float64(j), float64(c.m - j)}
 }
 
 // Prob returns P(X = j).
 func (c CountLaw) Prob(j int64) float64 {
-	switch least, most := c.support(); {
+	least, most := c.support()
+	switch {
 	case !c.valid():
 		return math.NaN()
 	case j < least || j > most:
@@ -81,7 +83,8 @@ func (c CountLaw) Survival(j int64) float64 {
 // smallest scores are calibration scores. That is a hypergeometric tail, of
 // O(√min(Rows, m)) terms, where the beta-binomial's own can have O(m).
 func (c CountLaw) tails(j int64) (lower, upper float64) {
-	switch least, most := c.support(); {
+	least, most := c.support()
+	switch {
 	case !c.valid():
 		return math.NaN(), math.NaN()
 	case j < least:
@@ -98,8 +101,8 @@ func (c CountLaw) tails(j int64) (lower, upper float64) {
 	return 1 - upper, upper
 }
 
-// tieSlack is the relative error within which two probabilities are equal. Laws
-// of few rows meet round probabilities exactly, and rounding must not decide.
+// tieSlack is the relative error within which two probabilities count as equal. With few rows, a
+// CDF can equal a round probability exactly, and rounding must not decide the comparison.
 const tieSlack = 1e-13
 
 // Quantile returns the least possible count j with CDF(j) ≥ p, or −1 if p is

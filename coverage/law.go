@@ -97,7 +97,8 @@ func eachTail(confidence float64) float64 {
 	return (1 - confidence) / 2
 }
 
-// reaches reports whether lower ≥ p, judging by the tail that has more digits.
+// reaches reports whether lower ≥ p. upper is 1 − lower, and the comparison uses whichever tail is
+// more precise.
 func reaches(lower, upper, p float64) bool {
 	if p <= 0.5 {
 		return lower >= p

@@ -11,10 +11,10 @@ type Level struct {
 	Alpha Alpha `json:"alpha"`
 	// Rank is k: the threshold is the k-th smallest score, or +inf if k is past the last.
 	Rank int64 `json:"rank"`
-	// Threshold is that of all the rows together. Where there are Groups, theirs
-	// apply instead; with weights, it is that of a test row of mean weight.
+	// Threshold is the threshold of all the rows together. If there are Groups, their thresholds
+	// apply instead. With weights, it is the threshold for a test row of mean weight.
 	Threshold Threshold `json:"threshold"`
-	// Groups has each class, group or cluster that was calibrated apart.
+	// Groups has each class, group or cluster that was calibrated separately.
 	Groups []Group `json:"groups,omitempty"`
 }
 

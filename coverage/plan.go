@@ -41,8 +41,8 @@ type Plan struct {
 	CoverageRange [2]float64 `json:"coverage_range"`
 	// ProbBelow is the probability that the true coverage is below 1−α.
 	ProbBelow float64 `json:"prob_below"`
-	// ProbWithin is the probability that it is within Epsilon of 1−α. Both are
-	// zero if Rows was given.
+	// ProbWithin is the probability that the true coverage is within Epsilon of 1−α. Both fields
+	// are zero if Rows was given.
 	Epsilon    float64 `json:"epsilon,omitzero"`
 	ProbWithin float64 `json:"prob_within,omitzero"`
 	// Horizon is nil unless it was asked for.

@@ -17,7 +17,8 @@ func Rank(n int64, alpha Alpha) int64 {
 	return n + 1 - missed.Quo(missed.Mul(missed, a.Num()), a.Denom()).Int64()
 }
 
-// isCount reports whether n rows have ranks from 1 to n+1.
+// isCount reports whether n is a valid number of rows: it is not negative, and n+1 does not
+// overflow.
 func isCount(n int64) bool { return n >= 0 && n < math.MaxInt64 }
 
 // MinRows returns the least n whose threshold is finite, ⌈1/α⌉ − 1, or
@@ -28,7 +29,8 @@ func MinRows(alpha Alpha) int64 {
 		return math.MaxInt64
 	}
 	n := new(big.Int).Sub(a.Denom(), big.NewInt(1))
-	if n.Quo(n, a.Num()); !n.IsInt64() {
+	n.Quo(n, a.Num())
+	if !n.IsInt64() {
 		return math.MaxInt64
 	}
 	return n.Int64()

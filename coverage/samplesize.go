@@ -39,10 +39,10 @@ func SampleSize(alpha Alpha, epsilon, confidence float64) (int64, error) {
 		n *= 2
 	}
 	if least <= maxRows && n <= 2*maxRows {
-		// Bisection finds some crossing. The probability is a rising trend plus
-		// a sawtooth from the rounded rank, and at z standard deviations a tooth
-		// is worth about 1+z² periods of the trend. Any earlier crossing is thus
-		// within a few times that.
+		// Bisection finds some n at which the probability crosses the confidence, but maybe not the
+		// first. The probability is a rising trend plus a sawtooth from the rounded rank. At z
+		// standard deviations, one tooth is as high as the trend rises in about 1+z² periods. So
+		// any earlier crossing is within a few times that distance.
 		n = bisect(max(least, n/2), n, enough)
 		zSquared, period := -2*math.Log1p(-confidence), 1/min(b.cover, b.miss)
 		reach := min(float64(n-least), 3*(1+zSquared)*period)

@@ -9,8 +9,8 @@ import "math"
 // roundoff is the relative size below which a term changes nothing.
 const roundoff = 0x1p-52
 
-// betaLogTails returns the logs of P(X ≤ x) and P(X > x) for X ~ Beta(a, b),
-// with a, b ≥ 1. It takes y = 1−x too, so that the smaller keeps its digits.
+// betaLogTails returns the logs of P(X ≤ x) and P(X > x) for X ~ Beta(a, b), with a, b ≥ 1. It also
+// takes y = 1−x, so that whichever of x and y is smaller keeps its precision.
 func betaLogTails(a, b, x, y float64) (lower, upper float64) {
 	switch {
 	case x <= 0:
@@ -96,7 +96,7 @@ func (t table) prob() float64 {
 	return math.Exp(logBinomial(t.a, t.b, p, q) + logBinomial(t.c, t.d, p, q) - logBinomial(left, right, p, q))
 }
 
-// tail returns the probability of an a at least as large, for a past the mode.
+// tail returns the probability that the first cell is at least t.a, which must be past the mode.
 func (t table) tail() float64 {
 	first, sum := t.prob(), 0.0
 	for term := 1.0; term > sum*roundoff; t = (table{t.a + 1, t.b - 1, t.c - 1, t.d + 1}) {

@@ -32,7 +32,8 @@ func checkNotNil(noun string, value any) error {
 	return nil
 }
 
-// pickAlpha returns the level that a caller names in either way, or the zero Alpha.
+// pickAlpha returns the level that the caller gave, as a float or as an exact Alpha. It returns the
+// zero Alpha if neither is set.
 func pickAlpha(value float64, exact coverage.Alpha) (coverage.Alpha, error) {
 	alpha, err := threshold.Pick(value, exact)
 	if err == nil && exact != (coverage.Alpha{}) && alpha != exact {

@@ -24,8 +24,8 @@ func checkEdges(edges []float64) error {
 	return nil
 }
 
-// binNames returns a name for each bin, in natural order. Its number keeps a name distinct
-// where edges agree in six digits.
+// binNames returns a name for each bin, in natural order. Each name includes the bin's number, so
+// names differ even where edges agree to six digits.
 func binNames(edges []float64) (names []string) {
 	ends := slices.Concat([]float64{math.Inf(-1)}, edges, []float64{math.Inf(1)})
 	for i := range len(edges) + 1 {
@@ -69,18 +69,21 @@ func quantileEdges(ctx context.Context, d Data, bins int, running gpucal.Running
 	return edges, err
 }
 
-// stretch is a range of the rows, in the order of their feature. It never divides equal values.
+// stretch is a run of consecutive rows, when the rows are sorted by the feature. Rows with equal
+// values are always in the same stretch.
 type stretch struct {
-	below, rows int64 // the rows before it, and in it
+	below, rows int64 // the number of rows before the stretch, and in it
 	tied        bool  // it is known to hold one value, and so takes one bin
 	bins        int
 }
 
-// balancedEdges returns the edges of as many bins as are asked for, or of one for each distinct
-// value if those are fewer. No bin is empty. find returns order statistics of the feature.
+// balancedEdges returns the edges of the requested number of bins. If the feature has fewer
+// distinct values than that, each value gets one bin. No bin is empty. find returns order
+// statistics of the feature.
 //
-// Bins start at the quantiles. A value at which two would start gets a bin of its own, and the
-// other bins are shared out again among the stretches between such values, until all starts differ.
+// Bins start at the quantiles. If two bins would start at the same value, that value gets a bin of
+// its own, and the other bins are shared out again among the stretches between such values. This
+// repeats until all the starts differ.
 func balancedEdges(rows int64, bins int, find func(ranks []int64) ([]selectk.Order, error)) ([]float64, error) {
 	stretches := []stretch{{rows: rows}}
 	for {
@@ -113,7 +116,8 @@ func balancedEdges(rows int64, bins int, find func(ranks []int64) ([]selectk.Ord
 	}
 }
 
-// shareBins gives each stretch a bin, and each further one to the stretch whose bins are fullest.
+// shareBins gives every stretch one bin. Each remaining bin goes to the stretch with the most rows
+// per bin.
 func shareBins(stretches []stretch, bins int) {
 	for i := range stretches {
 		stretches[i].bins = 1

@@ -33,9 +33,9 @@ type Options struct {
 	LowerShare float64
 	// Delta is as in gpucal.Guarantee.
 	Delta float64
-	// BinEdges divide Data.BinBy into groups. Or else Bins of equal counts are
-	// taken from the calibration rows, which makes the guarantee approximate. Equal
-	// values share a bin, so there are never more bins than distinct values.
+	// BinEdges divide Data.BinBy into groups. Alternatively, Bins asks for that many bins with
+	// equal numbers of calibration rows, which makes the guarantee approximate. Equal values share
+	// a bin, so there are never more bins than distinct values.
 	BinEdges []float64
 	Bins     int
 	// Output, if set, is where the calibrator is saved.
@@ -64,7 +64,8 @@ func Calibrate(ctx context.Context, data Data, opts Options) (*Calibrator, error
 		}
 	}
 	names := engine.NewDictionary()
-	if data.IDs = (gpucal.Input{}); c.saved.BinEdges != nil {
+	data.IDs = gpucal.Input{}
+	if c.saved.BinEdges != nil {
 		names = engine.NewDictionary(binNames(c.saved.BinEdges)...)
 	}
 	p, err := data.open(opts.Running, 1, names)
@@ -99,7 +100,8 @@ func Calibrate(ctx context.Context, data Data, opts Options) (*Calibrator, error
 			return nil, err
 		}
 	}
-	if c.saved.Rule, c.saved.Lower = *rules[0], rules[1]; file != nil {
+	c.saved.Rule, c.saved.Lower = *rules[0], rules[1]
+	if file != nil {
 		if _, err := c.WriteTo(file); err != nil {
 			return nil, err
 		}
@@ -107,7 +109,8 @@ func Calibrate(ctx context.Context, data Data, opts Options) (*Calibrator, error
 	return c, out.Commit()
 }
 
-// score gives each row's score to the first collector, and its negation to any second.
+// score passes each row's score to the first collector. If there is a second collector, it gets the
+// negated score.
 func (c *Calibrator) score(ctx context.Context, p *pass, collectors []*threshold.Collector) error {
 	return p.do(ctx, func(b *engine.Block) error {
 		b.Scores = dtype.Resize(b.Scores, b.Rows)
@@ -149,8 +152,8 @@ func (o *Options) score(d *Data) Score {
 	return Abs
 }
 
-// specs checks the options and records the levels in s. It returns the guarantee
-// of the upper end and, for Signed, then that of the lower.
+// specs checks the options and records the levels in s. It returns the specification of the upper
+// end's threshold, followed for Signed by that of the lower end.
 func (o *Options) specs(d *Data, s *saved) (_ []threshold.Spec, err error) {
 	spec := threshold.Spec{Weighted: given(d.Weights)}
 	if spec.Alphas, err = threshold.Alphas(o.Alphas, o.ExactAlphas); err != nil {
@@ -185,7 +188,8 @@ func (o *Options) specs(d *Data, s *saved) (_ []threshold.Spec, err error) {
 	if err := spec.Check(); err != nil {
 		return nil, option.Errorf("%v", err)
 	}
-	if s.Alphas, s.TotalDelta = spec.Alphas, spec.Delta; s.Score != Signed {
+	s.Alphas, s.TotalDelta = spec.Alphas, spec.Delta
+	if s.Score != Signed {
 		return []threshold.Spec{spec}, nil
 	}
 	upper, lower := spec, spec

@@ -15,9 +15,9 @@ import (
 	"github.com/gpucal/gpucal/internal/threshold"
 )
 
-// Calibrator holds all that prediction needs. It comes from [Calibrate] or
-// [Load], never changes, and is safe for concurrent use. In JSON it is its file.
-// A zero or nil Calibrator has no rows, and it is an error to apply or save one.
+// Calibrator holds all that prediction needs. It comes from [Calibrate] or [Load], never changes,
+// and is safe for concurrent use. Its JSON encoding is the calibrator file. A zero or nil
+// Calibrator has no rows, and it is an error to apply or save one.
 type Calibrator struct {
 	saved   saved
 	crossed int64
@@ -29,17 +29,19 @@ type saved struct {
 	calfile.Header
 	Rows  int64 `json:"rows"`
 	Score Score `json:"score"`
-	// Alphas and TotalDelta are as asked for. Under Signed each rule has a part of them.
+	// Alphas and TotalDelta are what the caller asked for. Under Signed they are divided between
+	// the two rules.
 	Alphas     []coverage.Alpha `json:"alphas"`
 	TotalDelta coverage.Alpha   `json:"total_delta,omitzero"`
 	// BinEdges is nil without bins, and empty for the one bin of a constant feature.
 	BinEdges []float64 `json:"bin_edges,omitzero"`
 	threshold.Rule
-	// Lower is the rule of the lower end under Signed, and then Rule is that of the upper.
+	// Lower is set only under Signed. It is the rule of the lower end, and Rule is then the rule of
+	// the upper end.
 	Lower *threshold.Rule `json:"lower,omitempty"`
 }
 
-// contents returns those of the file, which are empty for a nil calibrator.
+// contents returns what the calibrator's file holds. It is empty for a nil calibrator.
 func (c *Calibrator) contents() *saved {
 	if c == nil {
 		return new(saved)
@@ -75,7 +77,8 @@ func (c *Calibrator) LowerLevels() []coverage.Level {
 	return c.saved.Lower.CloneLevels()
 }
 
-// Crossed returns the calibration rows whose quantiles were crossed. It is not saved.
+// Crossed returns the number of calibration rows whose lower quantile was above their upper one.
+// The count is not saved in the file.
 func (c *Calibrator) Crossed() int64 {
 	if c == nil {
 		return 0
@@ -186,7 +189,7 @@ func (s *saved) check() error {
 	return nil
 }
 
-// rules returns that of the upper end, then any other of the lower.
+// rules returns the rule of the upper end, followed by the rule of the lower end if there is one.
 func (s *saved) rules() []*threshold.Rule {
 	if s.Lower == nil {
 		return []*threshold.Rule{&s.Rule}

@@ -24,21 +24,21 @@ const (
 	lowerColumn
 	upperColumn
 	binColumn
-	firstModelColumn // and one after it for each further model, where CV+ has them apart
+	firstModelColumn // under CV+, models given as separate inputs take consecutive columns from here
 )
 
 // pass is the engine's pass over the columns of some Data.
 type pass struct {
 	*engine.Pass
 	data   *Data
-	width  int       // of the predictions
-	edges  []float64 // of the bins
+	width  int       // the number of prediction columns
+	edges  []float64 // the edges of the bins
 	ids    sink.IDs
 	models models // under CV+
 }
 
-// open opens the columns that are given. The predictions must be width wide.
-// The names of groups or folds go to names.
+// open opens the columns that are given. The predictions must have width columns. The names of
+// groups or folds are added to names.
 func (d *Data) open(running gpucal.Running, width int, names *engine.Dictionary) (*pass, error) {
 	p := &pass{data: d, width: width}
 	return p, p.open(running, names)
@@ -76,11 +76,12 @@ func (p *pass) columns(names *engine.Dictionary) (all []engine.Column) {
 	)
 }
 
-// numbers reads width numbers for each row into a block's column of that index.
+// numbers describes an input of width numbers per row, to be read into the block's column at index.
 func numbers(in gpucal.Input, noun string, o *option.Option, index, width int) engine.Column {
 	r := input.Request{Ref: input.Of(in), Role: input.Numbers, Wide: width > 1, Noun: noun + "s", Option: o}
 	if r.Wide && selectsColumns(in) {
-		// A glob picks columns in each shard's own order. As features, they follow the first's.
+		// A glob picks columns in each shard's own order. Reading them as features puts them in the
+		// order of the first shard.
 		r.Role = input.Features
 	}
 	return engine.Column{Request: r, Side: func(_ *engine.Pass, s source.Source, _ dtype.Type) (engine.Side, error) {
@@ -94,7 +95,7 @@ func numbers(in gpucal.Input, noun string, o *option.Option, index, width int) e
 	}}
 }
 
-// do runs work on many blocks at once, and then take on each in order.
+// do calls work on many blocks concurrently, and then take on each block in row order.
 func (p *pass) do(ctx context.Context, work, take func(*engine.Block) error) error {
 	return p.Run(ctx, p.OnHost(p.width), engine.Stage{Emit: take, Work: func(_ backend.Lane, b *engine.Block) error {
 		if p.edges != nil {

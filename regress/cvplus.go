@@ -10,14 +10,15 @@ import (
 // cvPlus makes the intervals of CV+ and jackknife+, one test row at a time, in
 // memory linear in the calibration rows. Each goroutine needs its own.
 type cvPlus struct {
-	residuals [][]float64 // of each fold: absolute, out of fold, ascending
+	residuals [][]float64 // each fold's absolute out-of-fold residuals, in ascending order
 	rank      int64       // ⌈(n+1)(1−α)⌉
 
 	low, high, below, upTo []int
 	values                 []float64
 }
 
-// interval takes the prediction of each fold's model. The point prediction is their mean.
+// interval returns a row's interval, given the prediction of each fold's model. The point
+// prediction is their mean.
 func (c *cvPlus) interval(predictions []float64) Interval {
 	var mean float64
 	for _, mu := range predictions {
@@ -27,8 +28,9 @@ func (c *cvPlus) interval(predictions []float64) Interval {
 	return Interval{mean, unsigned(-c.kth(predictions, -1)), unsigned(c.kth(predictions, 1))}
 }
 
-// kth returns the k-th smallest of the ends upperEnd(sign·μ, R). Each fold's are in order,
-// so it narrows a range in each around pivots until few are left to select from.
+// kth returns the k-th smallest of the ends upperEnd(sign·μ, R). Within a fold the ends are already
+// sorted. So kth keeps a range of candidates in each fold, and narrows the ranges around pivots
+// until few candidates are left to select from.
 func (c *cvPlus) kth(predictions []float64, sign float64) float64 {
 	if c.low == nil {
 		folds := len(c.residuals)

@@ -25,7 +25,8 @@ type Data struct {
 	// Groups, Weights and Folds are as in gpucal.Guarantee. BinBy is a feature
 	// whose bins are the groups.
 	Groups, BinBy, Weights, Folds gpucal.Input
-	// IDs are written beside the intervals; as text with TextIDs, even if they are integers.
+	// IDs are written beside the intervals. With TextIDs they are written as text, even if they are
+	// integers.
 	IDs     gpucal.Input
 	TextIDs bool
 
@@ -35,12 +36,13 @@ type Data struct {
 
 func given(in gpucal.Input) bool { return input.Of(in).Given() }
 
-// reading returns the tables and how to read them, without any columns.
+// reading returns a copy of d that has the tables and the options for reading them, but no columns.
 func (d *Data) reading() Data {
 	return Data{Tables: d.Tables, Header: d.Header, Delimiter: d.Delimiter, Decimal: d.Decimal, Encoding: d.Encoding}
 }
 
-// checkPerFold refuses a gpucal.PerFold where it would pass for a column that is not given.
+// checkPerFold refuses a gpucal.PerFold in any field that cannot take one. Otherwise it would be
+// mistaken for a column that was left out.
 func (d *Data) checkPerFold(cvPlus bool) error {
 	others := []gpucal.Input{d.Target, d.Scale, d.Lower, d.Upper, d.Groups, d.BinBy, d.Weights, d.Folds, d.IDs}
 	if slices.ContainsFunc(others, perFold) || perFold(d.Prediction) && !cvPlus {

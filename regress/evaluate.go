@@ -26,7 +26,8 @@ type Evaluation struct {
 	MedianWidth   float64        `json:"median_width"`
 	IntervalScore float64        `json:"interval_score"`
 	Verdict       gpucal.Verdict `json:"verdict"`
-	// ByGroup has the mean width as its MeanSize, with infinite intervals as 0.
+	// ByGroup has the outcome in each group. MeanSize is the mean width there, with an infinite
+	// interval counted as 0.
 	ByGroup []gpucal.Part `json:"by_group,omitempty"`
 }
 
@@ -131,13 +132,15 @@ func (v *evaluator) ties(b *engine.Block, i int) bool {
 func (v *evaluator) evidence() diagnostics.Evidence {
 	rule := v.upper
 	if v.saved.Score == Signed {
-		// Between two order statistics lies as much mass as below the one whose rank is their distance.
+		// The probability between the order statistics of ranks j and k has the same distribution
+		// as the probability below the one of rank k − j.
 		joint := *v.upper
 		joint.Level.Alpha, joint.Strata = v.alpha, slices.Clone(joint.Strata)
 		for i := range joint.Strata {
 			g := &joint.Strata[i]
-			if g.Rank = max(1, g.Rank+v.lower.Strata[i].Rank-g.Rows-1); g.Rank <= g.Rows {
-				g.Threshold = 0 // finite, whichever end is
+			g.Rank = max(1, g.Rank+v.lower.Strata[i].Rank-g.Rows-1)
+			if g.Rank <= g.Rows {
+				g.Threshold = 0 // any finite value will do, even if one end is infinite
 			}
 		}
 		rule = &joint

@@ -54,8 +54,9 @@ type FitOptions struct {
 	Score Score
 	// LowerShare is the share of α for the lower end, under Signed and SLCP. The default is a half.
 	LowerShare float64
-	// Folds of CVPlus, Splits of MultiSplit, and the Grid of trial values of Full where it
-	// has to refit. The defaults are 10, 5 and 100.
+	// Folds is the number of folds of CVPlus, and Splits the number of splits of MultiSplit. Grid
+	// is the number of trial values that Full uses when it has to refit. The defaults are 10, 5 and
+	// 100.
 	Folds, Splits, Grid int
 	// Bandwidth of SLCP's Gaussian kernel, in standard deviations of the features. The
 	// default follows the distance from each row to its neighbours.
@@ -74,14 +75,15 @@ type Fitted struct {
 	Alpha  coverage.Alpha `json:"alpha"`
 	// Guarantee says in words what the method promises, if anything.
 	Guarantee string `json:"guarantee"`
-	// Coverage is the share of the rows' targets that are held, or nil without targets.
+	// Coverage is the share of rows whose interval holds their target. It is nil if the rows have
+	// no targets.
 	Coverage *float64 `json:"coverage,omitempty"`
 }
 
 type method struct {
 	run       func(*fitting, context.Context) ([]Interval, error)
 	guarantee string
-	// tuneOnce marks those with too many refits to cross-validate a penalty in each.
+	// tuneOnce is set if the method refits too often to cross-validate a penalty in every fit.
 	tuneOnce bool
 }
 
@@ -180,12 +182,14 @@ func newFitting(ctx context.Context, train, test *Table, opts FitOptions) (f *fi
 	if f.learning, err = newLearning(ctx, train, opts.Learning); err != nil {
 		return nil, err
 	}
-	if f.inputs = train.paths; test != nil {
+	f.inputs = train.paths
+	if test != nil {
 		f.inputs = slices.Concat(train.paths, test.paths)
 	}
 	switch {
 	case opts.Method == ROO:
-		if f.test = train; test != nil {
+		f.test = train
+		if test != nil {
 			f.settings.Warn("roo gives intervals for the training rows, so the test rows are not used")
 		}
 	case test == nil:
@@ -206,7 +210,7 @@ func newFitting(ctx context.Context, train, test *Table, opts FitOptions) (f *fi
 	return f, nil
 }
 
-// check also fills in the defaults.
+// check validates the options and fills in their defaults.
 func (o *FitOptions) check() error {
 	o.Method, o.Score = cmp.Or(o.Method, Split), cmp.Or(o.Score, Abs)
 	_, unknown := option.Choose(option.Method, o.Method)
@@ -244,11 +248,13 @@ func (f *fitting) describe(intervals []Interval, guarantee string) *Fitted {
 	result := &Fitted{Intervals: intervals, Method: f.Method, Alpha: f.alpha, Guarantee: guarantee}
 	covered := 0.0
 	for i, v := range intervals {
-		if result.Add(v); f.test.Y != nil && v.Holds(f.test.Y[i]) {
+		result.Add(v)
+		if f.test.Y != nil && v.Holds(f.test.Y[i]) {
 			covered++
 		}
 	}
-	if result.Crossed = f.crossed.Load(); f.test.Y != nil {
+	result.Crossed = f.crossed.Load()
+	if f.test.Y != nil {
 		result.Coverage = new(covered / float64(len(intervals)))
 	}
 	if result.Infinite > 0 {

@@ -124,12 +124,14 @@ func TestFullEndsAreExactlyThoseOfTheDefinition(t *testing.T) {
 		v := mustFit(t, train, test, FitOptions{Method: Full, Learning: Learning{Alpha: 0.2}}).Intervals[0]
 		for sign, end := range map[float64]float64{-1: v.Lower, 1: v.Upper} {
 			if math.IsInf(end, 0) {
-				if infinite++; !keeps(sign * 1e9) {
+				infinite++
+				if !keeps(sign * 1e9) {
 					t.Fatalf("%v is not infinite", v)
 				}
 				continue
 			}
-			if finite++; !keeps(end - sign*1e-6) {
+			finite++
+			if !keeps(end - sign*1e-6) {
 				t.Fatalf("%v is too wide", v)
 			}
 			for beyond := 1e-6; beyond < 1e6; beyond *= 1.3 {
@@ -177,7 +179,7 @@ func TestJackknivesAndROOEqualSorting(t *testing.T) {
 	}
 }
 
-// shifted fits quantiles badly, which the guarantee does not mind.
+// shifted fits quantiles badly. The guarantee must hold anyway.
 type shifted struct{ OLS }
 
 func (shifted) FitQuantile(_ context.Context, x *mat.Dense, y []float64, level float64) (Model, error) {
@@ -250,7 +252,8 @@ func TestThreadsChangeNothing(t *testing.T) {
 	} {
 		opts.Threads = 1
 		want := mustFit(t, train, test, opts)
-		if opts.Threads = 7; !slices.Equal(mustFit(t, train, test, opts).Intervals, want.Intervals) {
+		opts.Threads = 7
+		if !slices.Equal(mustFit(t, train, test, opts).Intervals, want.Intervals) {
 			t.Errorf("%s differs with 7 threads", opts.Method)
 		}
 	}

@@ -13,8 +13,8 @@ import (
 	"github.com/gpucal/gpucal/coverage"
 )
 
-// full returns the least interval around each row's full conformal set. A trial value is
-// in the set when at least needed training residuals are as large as its own.
+// full returns the smallest interval that contains each row's full conformal set. A trial value is
+// in the set when enough training residuals are as large as its own; needed is how many.
 func (f *fitting) full(ctx context.Context) ([]Interval, error) {
 	n := int64(f.train.rows())
 	needed := int(n + 1 - coverage.Rank(n, f.alpha))
@@ -38,9 +38,9 @@ func (f *fitting) full(ctx context.Context) ([]Interval, error) {
 
 // farthest returns the largest s ≥ 0 at which |e − g·s| ≥ s for at least needed rows.
 //
-// With the trial y = μ + (1 + leverage)·s added to the fit, its own residual is s and
-// that of a training row is e − g·s. As s grows, each row stops counting at one value,
-// unless it outruns s from the start, and it counts again from another if |g| > 1.
+// When the trial y = μ + (1 + leverage)·s is added to the fit, its own residual is s and a training
+// row's is e − g·s. As s grows, each row stops counting at some value, unless its residual grows at
+// least as fast as s from the start. If |g| > 1, the row counts again from a later value.
 func farthest(e, g []float64, needed int, leaves []float64) float64 {
 	var returns []float64
 	for i, size := range e {
@@ -73,7 +73,8 @@ func farthest(e, g []float64, needed int, leaves []float64) float64 {
 	return 0
 }
 
-// fullByRefitting tries a grid around each prediction, as wide either way as the targets' range.
+// fullByRefitting refits at a grid of trial values around each prediction. On each side, the grid
+// extends as far as the range of the training targets.
 func (f *fitting) fullByRefitting(ctx context.Context, needed int) ([]Interval, error) {
 	f.onGrid = true
 	model, err := f.fit(ctx, f.train)
@@ -91,7 +92,8 @@ func (f *fitting) fullByRefitting(ctx context.Context, needed int) ([]Interval, 
 		t := trial{learning: f.learning, needed: needed, rows: rows}
 		t.rows.X.Stack(f.train.X, x)
 		mu := predictions[0]
-		if out[0] = (Interval{mu, -inf, inf}); needed == 0 {
+		out[0] = Interval{mu, -inf, inf}
+		if needed == 0 {
 			return nil
 		}
 		low, high := inf, -inf
@@ -100,7 +102,8 @@ func (f *fitting) fullByRefitting(ctx context.Context, needed int) ([]Interval, 
 				low, high = min(low, y), y
 			}
 		}
-		if out[0] = (Interval{mu, low, high}); low <= high {
+		out[0] = Interval{mu, low, high}
+		if low <= high {
 			out[0] = Interval{mu, t.end(ctx, low, -step), t.end(ctx, high, step)}
 		}
 		return t.err
@@ -112,11 +115,12 @@ type trial struct {
 	*learning
 	rows   *Table
 	needed int
-	err    error // the first, after which nothing is kept
+	err    error // the first error; after it, keeps always returns false
 }
 
 func (t *trial) keeps(ctx context.Context, y float64) bool {
-	if t.err = cmp.Or(t.err, ctx.Err()); t.err != nil {
+	t.err = cmp.Or(t.err, ctx.Err())
+	if t.err != nil {
 		return false
 	}
 	last := len(t.rows.Y) - 1
@@ -126,23 +130,28 @@ func (t *trial) keeps(ctx context.Context, y float64) bool {
 	if err == nil {
 		misses, err = residuals(model, t.rows)
 	}
-	if t.err = err; err != nil {
+	t.err = err
+	if err != nil {
 		return false
 	}
 	atLeastAsLarge := func(e float64) bool { return math.Abs(e) >= math.Abs(misses[last]) }
 	return floats.Count(atLeastAsLarge, misses[:last]) >= t.needed
 }
 
-// end goes outward from a kept value in growing steps, then bisects. It returns a value
-// just outside the set, so that rounding errs on the side of covering.
+// end finds one end of the conformal set. It moves outward from a value inside the set in doubling
+// steps, then bisects. It returns a value just outside the set, so that rounding errs on the side
+// of covering.
 func (t *trial) end(ctx context.Context, inside, step float64) float64 {
 	for doublings := 0; t.keeps(ctx, inside+step); doublings++ {
-		if inside, step = inside+step, 2*step; doublings == 30 {
+		inside += step
+		step *= 2
+		if doublings == 30 {
 			return math.Copysign(inf, step)
 		}
 	}
 	for range 10 {
-		if step /= 2; t.keeps(ctx, inside+step) {
+		step /= 2
+		if t.keeps(ctx, inside+step) {
 			inside += step
 		}
 	}

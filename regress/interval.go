@@ -64,12 +64,12 @@ func (s Score) check() error {
 	return err
 }
 
-// estimate is what a model says of one row: μ, ρ, and the quantiles lo and hi.
-// A score reads only those that it needs, but mean is always set.
+// estimate is a model's output for one row: the prediction μ, the scale ρ, and the quantiles lo and
+// hi. A score reads only the fields that it needs, but mean is always set.
 type estimate struct{ mean, scale, lower, upper float64 }
 
-// value returns the score of y. For Signed it is that of the upper end, and
-// its negation is that of the lower. It is never −0, which would sort below 0.
+// value returns the score of y. For Signed it is the upper end's score, and the lower end's is its
+// negation. It is never −0, which would sort below 0.
 func (s Score) value(e estimate, y float64) float64 {
 	switch s {
 	case Scaled:

@@ -10,7 +10,8 @@ import (
 	"github.com/gpucal/gpucal/internal/learn"
 )
 
-// crossFit returns the model without each fold, and that fold's absolute residuals in order.
+// crossFit fits one model per fold, on the rows outside that fold. It returns the models, and each
+// fold's absolute residuals in ascending order.
 func (l *learning) crossFit(ctx context.Context, folds int) (models []Model, sizes [][]float64, err error) {
 	order := l.shuffled(0)
 	models, sizes = make([]Model, folds), make([][]float64, folds)
@@ -53,9 +54,11 @@ func (f *fitting) plus(ctx context.Context, folds int) ([]Interval, error) {
 	})
 }
 
-// closedLeftOut returns a nil smoother for a learner that has to be refitted.
+// closedLeftOut returns the leave-one-out residuals in closed form. The smoother is nil if the
+// learner has no closed form and must be refitted.
 func (f *fitting) closedLeftOut(ctx context.Context) (s *smoother, leftOut []float64, err error) {
-	if s, err = f.smoother(ctx); s != nil && err == nil {
+	s, err = f.smoother(ctx)
+	if s != nil && err == nil {
 		leftOut, err = s.leftOut(f.train.label("the training table"))
 	}
 	return s, leftOut, err
@@ -96,9 +99,10 @@ func (f *fitting) jackknife(ctx context.Context) ([]Interval, error) {
 		if err == nil {
 			model, err = f.fit(ctx, f.train)
 		}
-		if leftOut = slices.Concat(sizes...); err != nil {
+		if err != nil {
 			return nil, err
 		}
+		leftOut = slices.Concat(sizes...)
 	}
 	q := kth(absolute(leftOut), coverage.Rank(int64(len(leftOut)-1), f.alpha))
 	return f.byBlock(ctx, f.test.X, blockRows, func(x *mat.Dense, out []Interval) error {

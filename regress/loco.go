@@ -46,8 +46,8 @@ func (r Range) MarshalJSON() ([]byte, error) {
 	return fmt.Appendf(nil, "[%s,%s]", ends[0], ends[1]), nil
 }
 
-// Importance is about Δ, how much larger the absolute error is once the model is
-// refitted without one feature.
+// Importance describes Δ for one feature: how much the absolute error grows when the model is
+// refitted without that feature.
 type Importance struct {
 	Feature string `json:"feature"`
 	// Column is the feature's index in the table.
@@ -55,8 +55,9 @@ type Importance struct {
 	// Mean and Median are of Δ on the held-out half.
 	Mean   float64 `json:"mean"`
 	Median float64 `json:"median"`
-	// Z is an interval for the mean, and Sign and Wilcoxon for the median, each at α over
-	// the number of features tested. They describe the models fitted on the other half.
+	// Z is a confidence interval for the mean. Sign and Wilcoxon are intervals for the median. Each
+	// has level α divided by the number of features tested. They describe the models fitted on the
+	// other half.
 	Z        Range `json:"z"`
 	Sign     Range `json:"sign"`
 	Wilcoxon Range `json:"wilcoxon"`
@@ -101,8 +102,8 @@ func LOCO(ctx context.Context, table *Table, opts LOCOOptions) (*Importances, er
 	return result, out.write(result, table)
 }
 
-// leaveOut fits on some rows and measures Δ on the held ones. With global, it first
-// chooses the features.
+// leaveOut fits on fitRows and measures Δ on heldRows. If global is set, it first chooses the
+// features to test.
 func (l *learning) leaveOut(
 	ctx context.Context, result *Importances, fitRows, heldRows []int, global, local bool,
 ) error {
@@ -140,7 +141,8 @@ func (l *learning) leaveOut(
 				y = min(max(y, min(v.Prediction, without[i])), max(v.Prediction, without[i]))
 				return unsigned(math.Abs(y-without[i]) - math.Abs(y-v.Prediction))
 			}
-			if excess[i] = delta(held.Y[i]); local {
+			excess[i] = delta(held.Y[i])
+			if local {
 				f.Local[heldRows[i]] = Range{min(delta(v.Lower), delta(v.Upper)), max(delta(v.Lower), delta(v.Upper))}
 			}
 		}
@@ -151,7 +153,8 @@ func (l *learning) leaveOut(
 	})
 }
 
-// predictWithout refits without a feature. With none left, the model is the mean.
+// predictWithout refits without one feature and predicts. If no feature is left, it predicts the
+// mean.
 func (l *learning) predictWithout(ctx context.Context, feature int, fitted, held *Table) ([]float64, error) {
 	if fitted.features() == 1 {
 		return slices.Repeat([]float64{stat.Mean(fitted.Y, nil)}, held.rows()), nil

@@ -131,7 +131,8 @@ func (c *Calibrator) open(data Data, opts *PredictOptions, evaluating bool) (p *
 	if err != nil {
 		return nil, err
 	}
-	if data.Folds = (gpucal.Input{}); !evaluating {
+	data.Folds = gpucal.Input{}
+	if !evaluating {
 		data.Target = gpucal.Input{}
 	}
 	p.groups = engine.NewDictionary(p.upper.GroupNames()...)
@@ -168,7 +169,7 @@ func (p *prediction) thresholds(b *engine.Block, i int) (lower, upper float64) {
 	return p.lower.Threshold(p.stratum(b, i), row), p.upper.Threshold(p.stratum(b, i), row)
 }
 
-// makeIntervals leaves them in b.Scores, as triples.
+// makeIntervals stores each row's prediction, lower end and upper end in b.Scores.
 func (p *prediction) makeIntervals(b *engine.Block) {
 	b.Scores = dtype.Resize(b.Scores, 3*b.Rows)
 	intervals := asIntervals(b.Scores)
@@ -188,21 +189,23 @@ func (p *prediction) makeIntervals(b *engine.Block) {
 	}
 }
 
-// each makes the intervals of each block. It calls prepare, unless that is nil,
-// on many blocks at once, and then take on each in order.
+// each makes the intervals of every block. It calls prepare, if it is not nil, on many blocks
+// concurrently, and then take on each block in row order.
 func (p *prediction) each(
 	ctx context.Context, prepare func(*engine.Block), take func(*engine.Block, []Interval) error,
 ) error {
 	unseen := threshold.Unseen{}
 	err := p.do(ctx, func(b *engine.Block) error {
-		if p.makeIntervals(b); prepare != nil {
+		p.makeIntervals(b)
+		if prepare != nil {
 			prepare(b)
 		}
 		return nil
 	}, func(b *engine.Block) error {
 		intervals := asIntervals(b.Scores)
 		for i, v := range intervals {
-			if p.summary.Add(v); p.saved.Score == CQR && b.Columns[lowerColumn][i] > b.Columns[upperColumn][i] {
+			p.summary.Add(v)
+			if p.saved.Score == CQR && b.Columns[lowerColumn][i] > b.Columns[upperColumn][i] {
 				p.summary.Crossed++
 			}
 		}

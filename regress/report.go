@@ -42,7 +42,7 @@ func (v *evaluator) page(ctx context.Context, e *Evaluation, byGroup []diagnosti
 	return page, nil
 }
 
-// widthFigure returns nil if the widths are all about equal.
+// widthFigure returns a histogram of the finite widths, or nil if they are all about equal.
 func (v *evaluator) widthFigure(ctx context.Context) (*report.Figure, error) {
 	n := v.widths.Len()
 	if n == 0 {

@@ -13,7 +13,8 @@ import (
 	"github.com/gpucal/gpucal/internal/learn"
 )
 
-// localised is split localised conformal prediction: the signed score, less a local quantile of it.
+// localised is split localised conformal prediction. Its score is the signed residual minus a local
+// quantile of the residuals.
 func (f *fitting) localised(ctx context.Context) ([]Interval, error) {
 	below, above, err := splitAlpha(f.alpha, f.LowerShare)
 	if err != nil {
@@ -73,15 +74,17 @@ func newNeighbours(x *mat.Dense, residuals []float64, bandwidth float64) *neighb
 	return n
 }
 
-// quantiles returns the residuals that leave shares below and above of the kernel's
-// weight around z outside them. scratch has two values for each row.
+// quantiles returns a lower and an upper quantile of the residuals, weighted by the kernel around
+// z. The share below of the weight lies under the first, and the share above lies over the second.
+// scratch must hold two values for each row.
 func (n *neighbours) quantiles(z []float64, below, above float64, scratch []float64) (low, high float64) {
 	weights, spare := scratch[:len(n.residuals)], scratch[len(n.residuals):]
 	for i := range weights {
 		distance := floats.Distance(z, n.rows.RawRowView(i), 2)
 		weights[i] = min(distance*distance, math.MaxFloat64)
 	}
-	// From the nearest row, so that far from all of them the weights do not vanish.
+	// Measure distances relative to the nearest row, so that the weights do not all underflow when
+	// z is far from every row.
 	floats.AddConst(-floats.Min(weights), weights)
 	reach := 2 * n.bandwidth * n.bandwidth
 	if n.bandwidth == 0 {

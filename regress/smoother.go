@@ -21,7 +21,8 @@ type smoother struct {
 	largest   float64 // the largest absolute target
 }
 
-// closedFormError is the relative rounding error allowed for in a closed form: 256 last digits.
+// closedFormError is the relative rounding error allowed for in a closed form: 256 units in the
+// last place.
 const closedFormError = 0x1p-44
 
 // padded lengthens a distance from a prediction by the rounding error of a closed form. A test
@@ -31,7 +32,7 @@ func (s *smoother) padded(distance float64) float64 {
 	return distance + closedFormError*(distance+s.largest)
 }
 
-// smoother returns nil for any other learner.
+// smoother fits the closed form of OLS or Ridge. It returns nil for any other learner.
 func (l *learning) smoother(ctx context.Context) (*smoother, error) {
 	switch l.learner.(type) {
 	case OLS, Ridge:
@@ -48,8 +49,8 @@ func (l *learning) smoother(ctx context.Context) (*smoother, error) {
 	return s, err
 }
 
-// each calls visit on each row of x with its prediction, its own leverage, and the
-// weight in it of each training target, which visit may overwrite.
+// each calls visit for every row of x. It passes the row's prediction, its leverage, and the weight
+// of each training target in that prediction. visit may overwrite the weights.
 func (s *smoother) each(x *mat.Dense, visit func(i int, mu, leverage float64, weights []float64)) error {
 	predictions, err := predict(s, x)
 	z, weights := s.Whiten(x), mat.NewVecDense(len(s.residuals), nil)

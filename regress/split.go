@@ -37,7 +37,8 @@ func (f *fitting) split(ctx context.Context) ([]Interval, error) {
 		for i, e := range estimates {
 			scores[i] = f.Score.value(e, held.Y[i])
 		}
-		if upper[s] = kth(scores, sharedRank(len(scores), above, f.Splits)); f.Score == Signed {
+		upper[s] = kth(scores, sharedRank(len(scores), above, f.Splits))
+		if f.Score == Signed {
 			floats.Scale(-1, scores)
 		}
 		lower[s] = kth(scores, sharedRank(len(scores), below, f.Splits))
@@ -73,7 +74,8 @@ func (f *fitting) split(ctx context.Context) ([]Interval, error) {
 	})
 }
 
-// sharedRank is the rank at α/parts, since ⌊x/parts⌋ = ⌊⌊x⌋/parts⌋.
+// sharedRank returns the conformal rank at level α/parts. It is exact because ⌊x/parts⌋ =
+// ⌊⌊x⌋/parts⌋.
 func sharedRank(rows int, alpha coverage.Alpha, parts int) int64 {
 	n := int64(rows)
 	return n + 1 - (n+1-coverage.Rank(n, alpha))/int64(parts)
@@ -82,7 +84,8 @@ func sharedRank(rows int, alpha coverage.Alpha, parts int) int64 {
 // estimator holds the models that a score needs.
 type estimator struct {
 	score Score
-	// first is the mean, or the lower quantile. second is the spread, the upper quantile, or nil.
+	// first predicts the mean or the lower quantile. second predicts the spread or the upper
+	// quantile, and is nil if the score needs neither.
 	first, second Model
 	leastScale    float64
 }
@@ -97,7 +100,8 @@ func (f *fitting) fitEstimator(ctx context.Context, t *Table) (_ *estimator, err
 			return err
 		})
 	}
-	if e.first, err = f.fit(ctx, t); err != nil || f.Score != Scaled {
+	e.first, err = f.fit(ctx, t)
+	if err != nil || f.Score != Scaled {
 		return e, err
 	}
 	misses, err := residuals(e.first, t)
@@ -122,7 +126,8 @@ func (e *estimator) estimate(x *mat.Dense) ([]estimate, error) {
 	}
 	estimates := make([]estimate, len(first))
 	for i, v := range first {
-		switch estimates[i].mean = v; e.score {
+		estimates[i].mean = v
+		switch e.score {
 		case Scaled:
 			estimates[i].scale = max(second[i], e.leastScale)
 		case CQR:
@@ -149,8 +154,8 @@ func (f *fitting) rankOneOut(ctx context.Context) ([]Interval, error) {
 	})
 }
 
-// rankOneOut gives each row, of some that the model has not seen, the interval
-// that the others calibrate.
+// rankOneOut returns an interval for each held-out row, calibrated on the other held-out rows. The
+// model must not have been fitted on any of them.
 func rankOneOut(model Model, held *Table, alpha coverage.Alpha) ([]Interval, error) {
 	predictions, err := predict(model, held.X)
 	if err != nil {

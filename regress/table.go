@@ -19,23 +19,23 @@ import (
 	"github.com/gpucal/gpucal/internal/read/source"
 )
 
-// Table is rows in memory.
+// Table holds features and targets in memory.
 type Table struct {
-	X *mat.Dense // a row of features for each
+	X *mat.Dense // one row of features per example
 	Y []float64  // may be nil for test rows
-	// Names of the features, and that of the target, are optional.
+	// Names and Target name the features and the target. Both are optional.
 	Names  []string
 	Target string
 
-	paths []string // that it was read from, which no output may replace
+	paths []string // the files that the table was read from, which no output may replace
 }
 
 // TableOptions say how to read a [Table].
 type TableOptions struct {
 	// Target is the column of true values: gpucal.Files(":y") for one in the same files.
 	Target gpucal.Input
-	// Like, in place of Target, is the training table. Its features are found by name,
-	// and so is its target if these files have it.
+	// Like is the training table, and is given in place of Target to read test rows. Its features
+	// are looked up by name in the files, and so is its target if the files have it.
 	Like *Table
 	// These are as in gpucal.Reading.
 	Header, Delimiter, Decimal, Encoding string
@@ -143,12 +143,13 @@ func (t *Table) reorders(other *Table) bool {
 	return !slices.Equal(t.Names, other.Names) && slices.Equal(sorted(t.Names), sorted(other.Names))
 }
 
-// label names the table in a message.
-func (t *Table) label(otherwise string) string {
+// label names the table in a message: by its first file, or by the fallback if it was not read from
+// one.
+func (t *Table) label(fallback string) string {
 	if len(t.paths) > 0 {
 		return t.paths[0]
 	}
-	return otherwise
+	return fallback
 }
 
 // maxValue keeps sums of squares far from overflowing.
@@ -156,7 +157,7 @@ const maxValue = 1e100
 
 func outOfRange(v float64) bool { return !(math.Abs(v) <= maxValue) }
 
-// check is for tables that a caller may have made.
+// check validates a table, which a caller may have built without ReadTable.
 func (t *Table) check(role string, needsTargets bool) error {
 	if t == nil || t.X == nil || t.X.IsEmpty() {
 		return errors.New(role + " has no rows; give a Table whose X is set")

@@ -100,7 +100,10 @@ func (b *benchRun) chooseDevices() error {
 	}
 	if err == nil {
 		b.devices = append(b.devices, benchmark.Device{Name: b.GPU.Device, Untimed: b.GPU.Emulated()})
-	} else if b.WhyWithoutGPU = err.Error(); choice.CUDA {
+		return nil
+	}
+	b.WhyWithoutGPU = err.Error()
+	if choice.CUDA {
 		return device.Unusable(err)
 	}
 	return nil

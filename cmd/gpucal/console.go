@@ -46,7 +46,8 @@ func (c *console) progress(activity string) func(done, total int64) {
 		if time.Since(drawn) < interval {
 			return
 		}
-		if drawn = time.Now(); c.bar == nil {
+		drawn = time.Now()
+		if c.bar == nil {
 			c.bar = progressbar.NewOptions64(total,
 				progressbar.OptionSetWriter(os.Stderr), progressbar.OptionSetDescription(activity),
 				progressbar.OptionSetWidth(20), progressbar.OptionShowIts(), progressbar.OptionSetItsString("rows"),
@@ -59,7 +60,7 @@ func (c *console) progress(activity string) func(done, total int64) {
 
 // start sends a run's progress, warnings and notes to the console.
 func (c *console) start(r *gpucal.Running, activity string) {
-	// Without a limit, garbage could grow to as much again as the scores.
+	// Without a limit, uncollected garbage could take as much memory as the scores themselves.
 	debug.SetMemoryLimit(max(256<<20, cmp.Or(r.MaxMemory, 1<<30)/8*7))
 	r.Progress, r.Warn, r.Note = c.progress(activity), c.warn, c.note
 }

@@ -47,8 +47,8 @@ func devicesCommand() *cobra.Command {
 	return cmd
 }
 
-// arrangeHandOver passes a command with --device cuda to gpucal-cuda. Under
-// auto it lets the library do so once the job's size is known.
+// arrangeHandOver passes a command with --device cuda to the gpucal-cuda program. With --device
+// auto, it lets the library hand over later, once the job's size is known.
 func arrangeHandOver(cmd *cobra.Command) error {
 	flag := cmd.Flags().Lookup("device")
 	if flag == nil || device.Linked {

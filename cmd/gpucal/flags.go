@@ -103,8 +103,8 @@ func (v *flagValue) Set(text string) error {
 	return nil
 }
 
-// beside reads the value of a flag for a column: a file, or else a selector in
-// the files of the outputs.
+// beside turns the value of a column flag into an input. The value names a file, or else selects a
+// column in the files of the model's outputs.
 func beside(values ...string) gpucal.Input {
 	var specs []string
 	for _, value := range values {

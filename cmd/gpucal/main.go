@@ -57,7 +57,8 @@ func run(ctx context.Context, args []string) int {
 	parsed := false
 	root.PersistentPreRunE = func(cmd *cobra.Command, _ []string) error {
 		err := errors.Join(cmd.ValidateRequiredFlags(), cmd.ValidateFlagGroups())
-		if parsed = err == nil; !parsed {
+		parsed = err == nil
+		if !parsed {
 			return err
 		}
 		return arrangeHandOver(cmd)

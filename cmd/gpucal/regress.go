@@ -42,7 +42,7 @@ func (t *tableFlags) add(cmd *cobra.Command, running *gpucal.Running, more ...*o
 	t.console.add(cmd)
 }
 
-// in returns the columns, which are in these tables.
+// in returns the columns that the flags name, to be read from the given tables.
 func (t *tableFlags) in(tables []string) regress.Data {
 	t.data.Tables = tables
 	return t.data

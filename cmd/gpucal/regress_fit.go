@@ -39,7 +39,7 @@ func (l *learnerFlags) add(cmd *cobra.Command) {
 	l.console.add(cmd)
 }
 
-// begin settles the learner, and reads the training table.
+// begin chooses the learner from the flags, and reads the training table.
 func (l *learnerFlags) begin(cmd *cobra.Command, files []string) (*regress.Table, error) {
 	g := &l.given
 	name := cmp.Or(g.Learner, option.Learner.Default)
@@ -99,21 +99,24 @@ func regressFitCommand() *cobra.Command {
 		if err != nil {
 			return err
 		}
-		if opts.Learning = flags.learning; opts.Output == "-" {
+		opts.Learning = flags.learning
+		if opts.Output == "-" {
 			opts.Output = ""
 		}
 		fitted, err := regress.Fit(cmd.Context(), train, test, opts)
 		if err != nil {
 			return err
 		}
-		if flags.clear(); opts.Output == "" && !flags.json {
+		flags.clear()
+		if opts.Output == "" && !flags.json {
 			if !flags.quiet {
 				fmt.Fprintln(os.Stderr, "gpucal: guarantee:", fitted.Guarantee)
 			}
 			return regress.WriteIntervals(os.Stdout, fitted.Intervals)
 		}
 		return flags.result(fitted, func(w io.Writer) {
-			if printIntervals(w, &fitted.Summary); fitted.Coverage != nil {
+			printIntervals(w, &fitted.Summary)
+			if fitted.Coverage != nil {
 				fmt.Fprintf(w, "coverage\t%.4f\n", *fitted.Coverage)
 			}
 			fmt.Fprintf(w, "alpha\t%v\nmethod\t%s\nguarantee\t%s\nintervals\t%s\n",

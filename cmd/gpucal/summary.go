@@ -75,7 +75,8 @@ func printLevels(w io.Writer, levels []summary.Level, by string) {
 }
 
 func scoreText(score gpucal.Score, lambda float64, kreg int) string {
-	switch definition := scores.Named(string(score)); {
+	definition := scores.Named(string(score))
+	switch {
 	case definition.HasKReg():
 		return fmt.Sprintf("%s (lambda %v, kreg %d)", score, lambda, kreg)
 	case definition.HasLambda():

@@ -9,15 +9,18 @@ import (
 	"github.com/gpucal/gpucal/internal/threshold"
 )
 
-// Stratum is the test rows that one threshold judged, and the law of that threshold.
+// Stratum is the test rows that share one threshold, with the distribution of that threshold's
+// coverage.
 type Stratum struct {
 	Tally
 	threshold.Law
 }
 
-// Law is that of the number of rows covered, when nothing has shifted.
+// Law is the probability distribution of the number of rows covered, when the data have not
+// shifted.
 type Law struct {
-	// Rows is the number of test rows, and Sure those of them under a threshold of +inf.
+	// Rows is the number of test rows. Sure counts those whose threshold is +inf, which are always
+	// covered.
 	Rows, Sure int64
 	// mean, variance and count leave out the sure rows.
 	mean, variance float64
@@ -28,11 +31,13 @@ type Law struct {
 	}
 }
 
-// newLaw sums independent strata: exactly if only one is left to chance, and else by moments.
+// newLaw returns the distribution of the total over independent strata. It is exact if only one
+// stratum's count is random. Otherwise it matches the mean and the variance.
 func newLaw(strata []Stratum) (l Law) {
 	var open []Stratum
 	for _, s := range strata {
-		if l.Rows += s.Rows; s.Mean == 1 {
+		l.Rows += s.Rows
+		if s.Mean == 1 {
 			l.Sure += s.Rows
 		} else if s.Rows > 0 {
 			m := float64(s.Rows)
@@ -41,7 +46,8 @@ func newLaw(strata []Stratum) (l Law) {
 			open = append(open, s)
 		}
 	}
-	if l.count = (matched{l.Rows - l.Sure, l.mean, l.variance}); len(open) == 1 && open[0].Exact != nil {
+	l.count = matched{l.Rows - l.Sure, l.mean, l.variance}
+	if len(open) == 1 && open[0].Exact != nil {
 		l.count = open[0].Exact.Among(open[0].Rows)
 	}
 	return l
@@ -59,8 +65,9 @@ func (l Law) AtLeast(j int64) float64 { return l.count.Survival(j - 1 - l.Sure) 
 // Quantile returns the least j with AtMost(j) ≥ p.
 func (l Law) Quantile(p float64) int64 { return l.Sure + l.count.Quantile(p) }
 
-// matched is a count from 0 to rows with given moments: a Beta law on −½ to
-// rows+½, rounded. Unlike a normal law, it keeps the long tail on the low side.
+// matched approximates a count from 0 to rows that has a given mean and variance. It is a Beta
+// distribution on −½ to rows+½, rounded to integers. Unlike a normal distribution, it keeps the
+// long tail on the low side.
 type matched struct {
 	rows           int64
 	mean, variance float64

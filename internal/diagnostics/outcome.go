@@ -31,10 +31,10 @@ func (o Outcome) tally() Tally { return Tally{Rows: o.Rows, Covered: o.Covered} 
 // effectiveRows returns how many equally weighted calibration rows would make the coverage
 // vary as much as the stratum's weighted ones do.
 //
-// That variance is α(1−α)·((1−α)·h₁ + α·h₀), where h₁ and h₀ are the mean shares of the
-// test rows that are missed and covered. It could be estimated from the calibration rows
-// too. But coverage falls short just when they happen to lack heavy rows with high scores,
-// and then they understate it, while those are the very test rows that are missed.
+// That variance is α(1−α)·((1−α)·h₁ + α·h₀), where h₁ and h₀ are the mean shares of the missed and
+// the covered test rows. The calibration rows could estimate it too, but badly. Coverage falls
+// short exactly when they happen to lack heavy rows with high scores, and then they understate the
+// variance. The test rows do not, because those heavy rows are the ones that are missed.
 func (o Outcome) effectiveRows(alpha float64) float64 {
 	covered, missed := o.CoveredShares.value(), o.MissedShares.value()
 	share := (covered + missed) / float64(o.Rows)
@@ -67,7 +67,8 @@ func (o *Outcomes) Merge(other Outcomes) {
 	}
 }
 
-// Total returns the sum of the rows, and whether some rows could have given each outcome.
+// Total returns the sum of the tallies. possible is false if an outcome has counts that no rows
+// could produce.
 func (o Outcomes) Total() (sum Tally, possible bool) {
 	tallies := make(Tallies, len(o))
 	for i, outcome := range o {
@@ -103,7 +104,7 @@ type Shares []totalWeight
 // totalWeight is largest × multiple, kept apart since the product may overflow.
 type totalWeight struct{ largest, multiple float64 }
 
-// NewShares returns nil for a rule without weights.
+// NewShares returns the calibration weights of a rule's strata, or nil if the rule has no weights.
 func NewShares(rule *threshold.Applied) Shares {
 	if !rule.Weighted {
 		return nil

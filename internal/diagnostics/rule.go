@@ -6,12 +6,13 @@ import (
 	"github.com/gpucal/gpucal/internal/threshold"
 )
 
-// Under returns the evidence of the rows that a rule judged, given an outcome for
-// each of its strata. Outcomes past the last stratum are of unseen groups.
+// Under returns the evidence from test rows under a rule, given the outcome in each of the rule's
+// strata. Outcomes past the last stratum belong to groups that calibration did not see.
 func Under(rule *threshold.Applied, outcomes Outcomes) (e Evidence) {
 	e.Excess = rule.Describe().Excess
-	// A threshold that masked labels made +inf is one of its law's chance outcomes. Taking it as
-	// sure beside finite ones would leave only the unlucky strata to test, and they fall short.
+	// Masked labels can make a threshold +inf by chance, and its distribution allows for that. If
+	// other thresholds are finite, such a stratum must not count as certain to be covered: only the
+	// unlucky strata would be left to test, and they fall short.
 	sure := !anyFinite(rule, outcomes)
 	for i, o := range outcomes {
 		switch {

@@ -14,9 +14,9 @@ import (
 )
 
 const (
-	slabShare      = 10 // a slab holds at least one in so many rows
+	slabShare      = 10 // a slab holds at least 1/slabShare of the rows
 	slabDirections = 200
-	slabAxes       = 64 // with no more features than this, each is a direction too
+	slabAxes       = 64 // up to this many features, each axis is also tried as a direction
 	sampleRows     = 20_000
 	sampleValues   = 1 << 23
 	// MinSlabRows is the fewest rows in which a slab is sought.
@@ -30,7 +30,7 @@ type Slab struct {
 	Rows     int64   `json:"rows"`
 	Covered  int64   `json:"covered"`
 	Coverage float64 `json:"coverage"`
-	// SearchCoverage is that on the half that chose the slab, which is biased low.
+	// SearchCoverage is the coverage on the half that chose the slab. It is biased low.
 	SearchCoverage float64 `json:"search_coverage"`
 	SampleRows     int     `json:"sample_rows"`
 	Low            float64 `json:"low"`
@@ -183,7 +183,8 @@ type span struct {
 // of the least coverage so far, until none does (Dinkelbach's method).
 func worstSpan(points []point, least int) span {
 	slices.SortFunc(points, func(a, b point) int { return cmp.Compare(a.at, b.at) })
-	// A cut counts the points before it. None parts equal points.
+	// A cut is a position between two points, and counts the points before it. No cut separates
+	// equal points.
 	type cut struct{ rows, covered int64 }
 	cuts, covered := make([]cut, 1, len(points)+1), int64(0)
 	for i, p := range points {

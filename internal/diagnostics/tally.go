@@ -1,7 +1,7 @@
-// Package diagnostics measures how prediction sets or intervals did on labelled
-// rows, and judges their coverage against its law. It sees only whether each row
-// was covered, so classification and regression share it. docs/evaluation.md has
-// the definitions.
+// Package diagnostics measures how prediction sets or intervals did on labelled rows, and tests
+// their coverage against its probability distribution, called its law here. It sees only whether
+// each row was covered, so classification and regression share it. docs/evaluation.md has the
+// definitions.
 package diagnostics
 
 import (
@@ -30,10 +30,10 @@ func (t *Tally) Merge(other Tally) {
 	*t = Tally{t.Rows + other.Rows, t.Covered + other.Covered, t.Size + other.Size}
 }
 
-// Tallies has a tally for each number from 0, and grows as needed.
+// Tallies has a tally for each index, such as a class, and grows as needed.
 type Tallies []Tally
 
-// At returns the tally of a number.
+// At returns the tally at index i.
 func (t *Tallies) At(i int) *Tally {
 	if i >= len(*t) {
 		*t = append(*t, make(Tallies, i+1-len(*t))...)
@@ -41,14 +41,15 @@ func (t *Tallies) At(i int) *Tally {
 	return &(*t)[i]
 }
 
-// Merge counts the rows of other tallies, number by number.
+// Merge adds other to t, index by index.
 func (t *Tallies) Merge(other Tallies) {
 	for i, tally := range other {
 		t.At(i).Merge(tally)
 	}
 }
 
-// Total returns the sum of the tallies, and whether some rows could have given each.
+// Total returns the sum of the tallies. possible is false if a tally has counts that no rows could
+// produce.
 func (t Tallies) Total() (sum Tally, possible bool) {
 	for _, tally := range t {
 		sum.Merge(tally)
@@ -69,12 +70,12 @@ type Part struct {
 	MeanSize float64 `json:"mean_size"`
 }
 
-// Part names a tally that has rows.
+// Part returns the tally as a named Part. The tally must have rows.
 func (t Tally) Part(name string) Part {
 	return Part{name, t.Rows, t.Covered, float64(t.Covered) / float64(t.Rows), t.Size / float64(t.Rows)}
 }
 
-// Parts returns the tallies that have rows, each under the name of its number.
+// Parts returns the tallies that have rows, each named by its index in names.
 func (t Tallies) Parts(names []string) (parts []Part) {
 	for i, tally := range t {
 		if tally.Rows > 0 {

@@ -24,7 +24,7 @@ type Evidence struct {
 	// Tied counts the covered rows whose score equals their threshold. Only the
 	// others count towards over-coverage.
 	Tied int64
-	// Excess, if set, is why coverage may rightly exceed its law, in words that
+	// Excess, if set, is a reason why coverage may rightly be higher than expected. It is worded to
 	// follow "because". Only a shortfall is then tested.
 	Excess string
 	// Cause, if set, is a sentence that explains a shortfall better than a shift does.
@@ -49,7 +49,8 @@ type Verdict struct {
 	Text     string `json:"text"`
 }
 
-// Judge tests the number of rows covered against its law, and returns that too.
+// Judge tests the number of rows covered against its distribution. It returns the verdict and that
+// distribution.
 func Judge(e Evidence) (Verdict, Law) {
 	var covered int64
 	for _, s := range e.Strata {

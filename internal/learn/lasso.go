@@ -27,11 +27,11 @@ func newDescent(x *mat.Dense, y []float64) *descent {
 	return c
 }
 
-// maxSweeps ends a descent that crawls. No guarantee rests on its converging.
+// maxSweeps stops a descent that converges too slowly. No guarantee depends on convergence.
 const maxSweeps = 10_000
 
-// solve goes on from the current slopes, until no step changes the fit by a share
-// precision of the targets. It settles the slopes that are not 0 between full sweeps.
+// solve continues from the current slopes until no step changes the fit by more than precision,
+// relative to the targets. Between full sweeps, it iterates on the nonzero slopes alone.
 func (c *descent) solve(ctx context.Context, penalty, precision float64) error {
 	bar, all := penalty*float64(len(c.residual)), true
 	for sweep := 0; sweep < maxSweeps && ctx.Err() == nil; sweep++ {
@@ -63,8 +63,8 @@ func Lasso(ctx context.Context, x *mat.Dense, y []float64, penalty float64) (*Li
 	return c.Linear, c.solve(ctx, penalty, 1e-7)
 }
 
-// LassoPenalty returns the penalty with the least squared error over five folds,
-// on a path down from the least one that leaves no slope.
+// LassoPenalty returns the penalty with the least squared error in five-fold cross-validation. It
+// tries decreasing penalties, starting from the smallest one that makes every slope 0.
 func LassoPenalty(ctx context.Context, x *mat.Dense, y []float64) (float64, error) {
 	n, d := x.Dims()
 	whole, top := newDescent(x, y), 0.0

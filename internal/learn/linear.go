@@ -41,8 +41,9 @@ func hasFeatures(x *mat.Dense, features int) bool {
 	return x != nil && !x.IsEmpty() && x.RawMatrix().Cols == features
 }
 
-// centre returns the model that predicts the mean, and a matrix with a row for
-// each feature and then for y: its values less their mean, and then pad zeros.
+// centre returns the model that predicts the mean, and the centred data transposed. The matrix has
+// a row for each feature and a last row for y. Each row holds the values minus their mean, followed
+// by pad zeros.
 func centre(x *mat.Dense, y []float64, pad int) (*Linear, *mat.Dense) {
 	n, d := x.Dims()
 	columns, means := mat.NewDense(d+1, n+pad, nil), make([]float64, d+1)
@@ -50,7 +51,8 @@ func centre(x *mat.Dense, y []float64, pad int) (*Linear, *mat.Dense) {
 	copy(columns.RawRowView(d), y)
 	for j := range means {
 		column := columns.RawRowView(j)[:n]
-		if means[j] = stat.Mean(column, nil); floats.Min(column) == floats.Max(column) {
+		means[j] = stat.Mean(column, nil)
+		if floats.Min(column) == floats.Max(column) {
 			means[j] = column[0] // so that a constant leaves zeros, and not rounding errors
 		}
 		floats.AddConst(-means[j], column)
@@ -63,7 +65,7 @@ type DependentError struct{ Feature int }
 
 func (e *DependentError) Error() string { return e.Naming(fmt.Sprint(e.Feature + 1)) }
 
-// Naming words the error with the feature's name.
+// Naming returns the error's message, with the feature called by the given name.
 func (e *DependentError) Naming(name string) string {
 	return fmt.Sprintf("the design is singular: on the rows of one fit, feature %s "+
 		"is constant or a linear function of the features before it; leave it out, or use %v",
@@ -92,7 +94,8 @@ func Ridge(x *mat.Dense, y []float64, penalty float64) (*Smoother, error) {
 	model, columns := centre(x, y, pad)
 	norms := make([]float64, d)
 	for j := range d {
-		if norms[j] = floats.Norm(columns.RawRowView(j), 2); pad > 0 {
+		norms[j] = floats.Norm(columns.RawRowView(j), 2)
+		if pad > 0 {
 			columns.Set(j, n+j, math.Sqrt(penalty))
 		}
 	}
@@ -111,8 +114,8 @@ func Ridge(x *mat.Dense, y []float64, penalty float64) (*Smoother, error) {
 	return &Smoother{model, n, factor}, nil
 }
 
-// Whiten maps rows so that the dot product of two is the weight that the target of
-// one has in the prediction of the other. For training rows, that is the hat matrix.
+// Whiten transforms rows so that the dot product of two of them is the weight that one row's target
+// has in the other's prediction. For training rows, these products form the hat matrix.
 func (s *Smoother) Whiten(x *mat.Dense) *mat.Dense {
 	n, d := x.Dims()
 	z := mat.NewDense(n, d+1, nil)
@@ -125,8 +128,8 @@ func (s *Smoother) Whiten(x *mat.Dense) *mat.Dense {
 	return z
 }
 
-// RidgePenalty returns the penalty with the least leave-one-out squared error,
-// among four to each power of ten around the design's own scale.
+// RidgePenalty returns the penalty with the least leave-one-out squared error. It tries four
+// penalties per power of ten, around the scale of the design.
 func RidgePenalty(x *mat.Dense, y []float64) (float64, error) {
 	n, d := x.Dims()
 	_, columns := centre(x, y, 0)

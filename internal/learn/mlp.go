@@ -31,7 +31,8 @@ func NewStandardiser(x *mat.Dense) (s Standardiser) {
 }
 
 func meanAndSpread(values []float64) (mean, spread float64) {
-	if mean, spread = stat.PopMeanStdDev(values, nil); !(spread > 1e-14*math.Abs(mean)) {
+	mean, spread = stat.PopMeanStdDev(values, nil)
+	if !(spread > 1e-14*math.Abs(mean)) {
 		spread = 1
 	}
 	return mean, spread
@@ -165,7 +166,7 @@ func (g *graph) node(m *mat.Dense) *gorgonia.Node {
 		gorgonia.WithName(fmt.Sprint("m", g.nodes)), gorgonia.WithShape(shape...), gorgonia.WithValue(value))
 }
 
-// weights starts a matrix at random, scaled to its fan-in.
+// weights initialises a weight matrix with random values, scaled to its fan-in.
 func (g *graph) weights(home **mat.Dense, from, to int, gain float64) *gorgonia.Node {
 	*home = mat.NewDense(from, to, nil)
 	(*home).Apply(func(int, int, float64) float64 {

@@ -17,9 +17,10 @@ type Key struct {
 }
 
 const (
-	// loopCalls is how many predictions from row 0 look like a loop.
+	// loopCalls is how many predictions must start at row 0 before they are taken for a loop.
 	loopCalls = 10
-	// Single rows repeat too much if singleCalls of them have at most fewRows different ones.
+	// One-row predictions repeat too much if singleCalls of them cover at most fewRows distinct
+	// rows.
 	singleCalls, fewRows = 200, 20
 	// mostKeys bounds the memory of a process that makes calibrators without end.
 	mostKeys = 4096
@@ -46,9 +47,9 @@ func historyOf(key Key) *history {
 	return histories[key]
 }
 
-// FromZero records a prediction or a stream that numbers its rows from 0 for want of another
-// start. It returns a warning at every tenth, and after a hundred only at powers of ten. Otherwise
-// it returns "".
+// FromZero records a prediction or a stream that numbers its rows from 0 because no first row was
+// given. It returns a warning on every tenth call up to a hundred, and after that only at powers of
+// ten. Otherwise it returns "".
 func FromZero(key Key) string {
 	mu.Lock()
 	defer mu.Unlock()
@@ -67,9 +68,9 @@ func FromZero(key Key) string {
 		option.Draws.Is("content"), option.FirstRow)
 }
 
-// Single records a prediction of one row whose draw follows its fingerprint, although the
-// calibrator's followed the index. It returns a warning if few rows keep coming back, or "".
-// One row that is repeated alone is taken for a test.
+// Single records a one-row prediction whose random draw depends on the row's fingerprint, although
+// calibration drew by row index. It returns a warning if the same few rows keep coming back, and
+// otherwise "". If only one row is ever repeated, that is taken to be a test.
 func Single(key Key, fingerprint uint32) string {
 	mu.Lock()
 	defer mu.Unlock()

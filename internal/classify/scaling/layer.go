@@ -12,7 +12,7 @@ import (
 // outside it, because gorgonia's exponential differs between processors and
 // its products with −inf logits would be NaN.
 type layer struct {
-	// input and upstream, the gradient at the output, are the caller's to fill.
+	// The caller fills input, and upstream, which is the gradient at the output.
 	input, upstream []float32
 	machine         gorgonia.VM
 	byScale, byBias gorgonia.Value

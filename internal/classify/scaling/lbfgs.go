@@ -5,9 +5,9 @@ import "slices"
 // objective returns a loss in nats at x, and writes its gradient.
 type objective func(x, gradient []float64) (float64, error)
 
-// minimize runs L-BFGS from the origin for at most so many evaluations of f, and
-// returns the best point. The curvature is an estimate of the Hessian's diagonal.
-// gonum's optimizers would round differently on each processor.
+// minimize runs L-BFGS from the origin, evaluating f at most the given number of times, and returns
+// the best point. curvature is an estimate of the Hessian's diagonal. gonum's optimizers are not
+// used because they would round differently on each processor.
 func minimize(f objective, curvature []float64, evaluations int) ([]float64, error) {
 	const (
 		memory     = 8
@@ -39,7 +39,8 @@ func minimize(f objective, curvature []float64, evaluations int) ([]float64, err
 		s := secant{move: slices.Clone(next), change: slices.Clone(nextGradient)}
 		addScaled(s.move, -1, x)
 		addScaled(s.change, -1, gradient)
-		if s.product = dot(s.move, s.change); s.product > 0 {
+		s.product = dot(s.move, s.change)
+		if s.product > 0 {
 			history = append(slices.Delete(history, 0, len(history)/memory), s)
 		}
 		x, gradient, loss = next, nextGradient, nextLoss

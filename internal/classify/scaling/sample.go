@@ -17,7 +17,7 @@ type Sample struct {
 	Threads int  // 0 stands for all processors
 }
 
-// logits writes those of row i to dst.
+// logits writes the logits of row i to dst.
 func (s *Sample) logits(dst []float32, i int) {
 	copy(dst, s.Values[i*s.Classes:][:s.Classes])
 	if s.Probs {

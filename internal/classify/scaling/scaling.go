@@ -12,9 +12,9 @@ type Vector struct {
 	Bias  []float32 `json:"bias"`
 }
 
-// Apply replaces a valid row by its scaled logits; a probability p stands for
-// the logit log p. A logit of −inf stays so. One that would overflow becomes ±math.MaxFloat32,
-// so that the row stays valid, and so does that of a probability of 0, which is no mask.
+// Apply replaces a valid row by its scaled logits. A probability p stands for the logit log p. A
+// logit of −inf stays −inf. A logit that would overflow becomes ±math.MaxFloat32, so that the row
+// stays valid. A probability of 0 is clamped in the same way, because it does not mask its class.
 func (s *Vector) Apply(row []float32, probs bool) {
 	if probs {
 		takeLogs(row)
@@ -31,7 +31,7 @@ func (s *Vector) Apply(row []float32, probs bool) {
 	}
 }
 
-// Check returns an error unless a scaling from a file suits so many classes.
+// Check returns an error unless a scaling read from a file suits the given number of classes.
 func (s *Vector) Check(classes int) error {
 	if len(s.Scale) != classes || len(s.Bias) != classes {
 		return fmt.Errorf("the scaling has %d scales and %d biases for %d classes", len(s.Scale), len(s.Bias), classes)

@@ -192,7 +192,8 @@ func TestHeldOutLikelihood(t *testing.T) {
 		temperature, scaling := fitBoth(t, c.present(draw(4, c.rows, c.classes, c.distort)))
 		test := c.present(draw(5, max(c.rows, 600), c.classes, c.distort))
 		gain := meanLoss(test, uniform(c.classes, temperature)) - meanLoss(test, scaling)
-		if t.Log(name, gain); gain < c.gain {
+		t.Log(name, gain)
+		if gain < c.gain {
 			t.Errorf("%s: gained %v nats a row over the temperature, want %v", name, gain, c.gain)
 		}
 	}
@@ -249,11 +250,13 @@ func TestApply(t *testing.T) {
 	// A fused multiply-add would leave 2^−24 in the last class.
 	s := &Vector{Scale: []float32{2, 2, 2, 2, 1 + 0x1p-12}, Bias: []float32{1, 1, 1, 1, -1 - 0x1p-11}}
 	row := []float32{3, minusInf, 3e38, -3e38, 1 + 0x1p-12}
-	if s.Apply(row, false); !slices.Equal(row, []float32{7, minusInf, math.MaxFloat32, -math.MaxFloat32, 0}) {
+	s.Apply(row, false)
+	if !slices.Equal(row, []float32{7, minusInf, math.MaxFloat32, -math.MaxFloat32, 0}) {
 		t.Errorf("logits: got %v", row)
 	}
 	row = []float32{1, 0, 0.5}
-	if s.Apply(row, true); !slices.Equal(row, []float32{1, -math.MaxFloat32, 1 - 2*float32(math.Ln2)}) {
+	s.Apply(row, true)
+	if !slices.Equal(row, []float32{1, -math.MaxFloat32, 1 - 2*float32(math.Ln2)}) {
 		t.Errorf("probabilities: got %v", row)
 	}
 }

@@ -62,8 +62,8 @@ type derivatives struct {
 	wrong            bool // some row has a logit above that of its label
 }
 
-// differentiate sums, over the rows, the mean logit under softmax(βz) less the
-// true one, and the variance of the logit.
+// differentiate returns the derivatives, summed over the rows. A row's slope is its mean logit
+// under softmax(βz) minus its true class's logit. Its curvature is the variance of the logit.
 func differentiate(ctx context.Context, s *Sample, rows []int, beta float64) (sum derivatives, err error) {
 	each := make([]derivatives, len(rows))
 	err = s.visit(ctx, rows, func(at int, z []float32) {

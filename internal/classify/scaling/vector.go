@@ -34,7 +34,8 @@ func FitVector(ctx context.Context, s *Sample) (*Vector, error) {
 	}
 	v := &vectorFit{Sample: s, base: round(1 / temperature), centre: make([]float64, s.Classes)}
 	start := v.scaling(make([]float64, 2*s.Classes), round)
-	if v.chooseRows(); len(v.rows) < 2 || s.Classes < 2 {
+	v.chooseRows()
+	if len(v.rows) < 2 || s.Classes < 2 {
 		return start, nil
 	}
 	v.batch = min(max(2, batchValues/s.Classes), mostBatchRows, len(v.rows))
@@ -85,13 +86,14 @@ type vectorFit struct {
 // and its derivative.
 func stretch(tilt float64) (value, slope float64) {
 	root := math.Sqrt(1 + float64(tilt*tilt))
-	if value = root + math.Abs(tilt); tilt < 0 {
+	value = root + math.Abs(tilt)
+	if tilt < 0 {
 		value = 1 / value
 	}
 	return value, value / root
 }
 
-// scaling returns that of the parameters x. Each bias makes up for the rounding
+// scaling returns the Vector that the parameters x stand for. Each bias makes up for the rounding
 // of its scale.
 func (v *vectorFit) scaling(x []float64, round func(float64) float64) *Vector {
 	s := &Vector{Scale: make([]float32, v.Classes), Bias: make([]float32, v.Classes)}
@@ -142,7 +144,7 @@ func (v *vectorFit) survey(ctx context.Context, start *Vector) (curvature []floa
 	}
 	curvature = make([]float64, 2*k)
 	for j := range k {
-		// A thin class takes the centre of all classes.
+		// The centre of a class with little data is pulled toward the centre of all classes.
 		c := (first[j] + float64(penalty*(allFirst/allMass))) / (mass[j] + penalty)
 		spread := float64(v.base * v.base * max(0, second[j]-float64(2*c*first[j])+float64(c*c*mass[j])))
 		v.centre[j], curvature[j], curvature[k+j] = c, spread, mass[j]+penalty
@@ -156,8 +158,8 @@ func (v *vectorFit) survey(ctx context.Context, start *Vector) (curvature []floa
 	return curvature, loss, nil
 }
 
-// load fills the layer with a batch's centred logits and its probabilities less
-// the one-hot labels, and returns its negative log-likelihood.
+// load fills the layer with one batch. The input is the centred logits, and the upstream gradient
+// is the probabilities minus the one-hot labels. It returns the batch's negative log-likelihood.
 func (v *vectorFit) load(ctx context.Context, s *Vector, rows []int) (float64, error) {
 	k, losses := v.Classes, make([]float64, len(rows))
 	clear(v.layer.input[len(rows)*k:])

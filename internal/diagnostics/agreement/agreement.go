@@ -1,4 +1,4 @@
-// Package agreement checks that the labels belong to the rows that they stand beside.
+// Package agreement checks that each label belongs to the row that it is paired with.
 //
 // Conformal sets cover shuffled labels as well as true ones, by growing huge, so no verdict on
 // coverage shows that mistake. The model's top-1 accuracy does.
@@ -65,8 +65,8 @@ func Sampled(position int64, rows, classes int) iter.Seq2[int, int] {
 	}
 }
 
-// Add counts a batch of rows, which must come in order. A negative label is that of a row to
-// pass over. tops has the top class of each row that is Sampled.
+// Add counts a batch of rows. Batches must come in order. A row with a negative label is skipped.
+// tops has the top class of each row that Sampled picks.
 func (c *Counts) Add(position int64, labels, tops []int32, classes int) {
 	if c.Labels == nil {
 		c.Labels, c.Tops = make([]int64, classes), make([]int64, classes)

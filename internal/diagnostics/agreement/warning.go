@@ -73,8 +73,8 @@ func (c *Counts) chance() (s shuffled) {
 	return s
 }
 
-// explains reports whether so many matches are within what shuffled labels give. The constant
-// allows for the long tail of a small count.
+// explains reports whether shuffled labels could give this many matches. The constant allows for
+// the long tail of a small count.
 func (s shuffled) explains(matches int64) bool { return float64(matches) <= s.limit() }
 
 func (s shuffled) limit() float64 { return s.mean + 4*s.deviation + 2 }

@@ -35,16 +35,17 @@ func Sign(sorted []float64, alpha float64) (low, high float64) {
 	return sorted[k-1], sorted[n-k]
 }
 
-// Wilcoxon is the signed-rank test's interval, for the median of a symmetric law.
+// Wilcoxon is the signed-rank test's interval, for the median of a symmetric distribution.
 func Wilcoxon(sorted []float64, alpha float64) (low, high float64) {
-	n, k := len(sorted), signedRank(len(sorted), alpha/2)
+	n := len(sorted)
+	k := signedRank(n, alpha/2)
 	if k < 1 {
 		return -inf, inf
 	}
 	return walsh(sorted, k), walsh(sorted, n*(n+1)/2+1-k)
 }
 
-// exactRows is the largest sample whose signed-rank law is counted out.
+// exactRows is the largest sample for which the signed-rank distribution is computed exactly.
 const exactRows = 200
 
 // signedRank returns the largest k such that the statistic is below k with probability at most tail.
@@ -66,15 +67,17 @@ func signedRank(n int, tail float64) (k int) {
 	return k
 }
 
-// walsh returns the k-th smallest mean of two values, a value with itself included,
-// by bisecting the floats instead of holding the pairs.
+// walsh returns the k-th smallest Walsh average: the mean of a pair of values, where a value may
+// pair with itself. It bisects over the floats, so it never stores the pairs.
 func walsh(sorted []float64, k int) float64 {
 	low, high := selectk.Key(sorted[0])-1, selectk.Key(sorted[len(sorted)-1])
 	for high-low > 1 {
-		middle, count := low+(high-low)/2, 0
+		middle := low + (high-low)/2
+		count := 0
 		for i, j := 0, len(sorted)-1; i <= j; {
 			if (sorted[i]+sorted[j])/2 <= selectk.Value(middle) {
-				count, i = count+j-i+1, i+1
+				count += j - i + 1
+				i++
 			} else {
 				j--
 			}

@@ -12,7 +12,7 @@ import (
 	"github.com/gpucal/gpucal/internal/backend"
 )
 
-// Device is one contestant.
+// Device is one of the devices to compare.
 type Device struct {
 	Name string
 	// Untimed is for the emulator: it is run and checked, but gets no figures.
@@ -49,8 +49,8 @@ type Run struct {
 	Selection float64 `json:"selection_seconds"`
 }
 
-// Compare calibrates and evaluates on each device in turn, repeats times after
-// a first round that warms the caches and checks the results.
+// Compare calibrates and evaluates on each device in turn. A first round warms the caches and
+// checks the results, and then repeats rounds are timed.
 func Compare(
 	ctx context.Context, outputs, labels gpucal.Input, opts gpucal.Options, devices []Device, repeats int,
 ) (*Case, error) {

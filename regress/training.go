@@ -21,7 +21,7 @@ import (
 	"github.com/gpucal/gpucal/internal/threshold"
 )
 
-// learning is what Fit and LOCO share: a checked table, a learner, and the ways to use them.
+// learning holds what Fit and LOCO both work with: a checked training table and a learner.
 type learning struct {
 	train    *Table
 	learner  Learner
@@ -46,10 +46,13 @@ func newLearning(ctx context.Context, train *Table, o Learning) (*learning, erro
 	return l, nil
 }
 
-// tune fixes any penalty that is left to cross-validation, and reports whether there was one.
+// tune chooses the learner's penalty by cross-validation, if the caller left it unset. It reports
+// whether it chose one.
 func (l *learning) tune(ctx context.Context, on *Table) (changed bool, err error) {
-	// By concrete type, since a caller's learner may embed one of these.
-	switch before := l.learner; before.(type) {
+	// Test the concrete type, not the tunable interface: a caller's learner may embed Ridge or
+	// Lasso.
+	before := l.learner
+	switch before.(type) {
 	case Ridge, Lasso:
 		l.learner, err = before.(tunable).tuned(ctx, on.X, on.Y)
 		return l.learner != before, err
@@ -83,7 +86,7 @@ func (l *learning) explain(t *Table, model Model, err error) error {
 	return err
 }
 
-// predict checks what a model returns, since a NaN would make a wrong threshold.
+// predict calls the model and checks its predictions, since a NaN would make a wrong threshold.
 func predict(model Model, x *mat.Dense) (_ []float64, err error) {
 	defer panicToError("the model", &err)
 	predictions := model.Predict(x)
@@ -114,7 +117,7 @@ func absolute(values []float64) []float64 {
 	return sizes
 }
 
-// kth returns the k-th smallest of values, which it reorders, or +inf past the last.
+// kth returns the k-th smallest of values, or +inf if there are fewer than k. It reorders values.
 func kth(values []float64, k int64) float64 {
 	if k > int64(len(values)) {
 		return inf
@@ -122,7 +125,8 @@ func kth(values []float64, k int64) float64 {
 	return selectk.Quickselect(values, int(k-1)).Value
 }
 
-// shuffled returns the training rows in the order of one random draw.
+// shuffled returns the indices of the training rows in a random order. Each value of draw gives
+// another order.
 func (l *learning) shuffled(draw int) []int {
 	return rand.New(rand.NewPCG(l.seed, uint64(draw))).Perm(l.train.rows())
 }
@@ -160,5 +164,5 @@ func (l *learning) byBlock(
 	})
 }
 
-// blockRows suits work that is cheap for each row.
+// blockRows is the block size to give byBlock when each row takes little work.
 const blockRows = 64

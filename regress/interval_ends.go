@@ -59,8 +59,9 @@ func scaledReach(scale, q float64) float64 {
 // gapAbove returns the distance from v to the next float.
 func gapAbove(v float64) float64 { return selectk.Value(selectk.Key(v)+1) - v }
 
-// lastFloat returns the greatest finite float that passes, or −inf if none does. Every float below
-// one that passes must pass too. It bisects them all, for when an estimate overflows or underflows.
+// lastFloat returns the greatest finite float that passes, or −inf if none does. If a float passes,
+// every smaller one must pass too. It bisects over all the floats, and is the fallback when an
+// estimate overflows or underflows.
 func lastFloat(passes func(float64) bool) float64 {
 	low, high := selectk.Key(-inf), selectk.Key(inf)
 	for high-low > 1 {

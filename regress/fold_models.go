@@ -13,15 +13,17 @@ import (
 	"github.com/gpucal/gpucal/internal/read/pairing"
 )
 
-// models says where a pass under CV+ finds the prediction of each fold's model.
+// models records where a CV+ pass finds the predictions of each fold's model.
 type models struct {
-	// apart has an input of one column for each model. It is nil if one input has them all.
+	// apart has a one-column input for each model. It is nil if a single input holds every model's
+	// column.
 	apart []gpucal.Input
-	// order has, for each fold, the place of its model among the inputs or the columns.
+	// order[f] is the position of fold f's model among the inputs or the columns.
 	order []int
 }
 
-// openFolds opens data whose predictions are those of each fold's model, and pairs the two.
+// openFolds opens data that has a prediction from each fold's model, and pairs the models with the
+// folds.
 func (d *Data) openFolds(running gpucal.Running, folds []string, groups *engine.Dictionary) (*pass, error) {
 	apart, err := d.modelsApart(running, len(folds))
 	if err != nil {
@@ -49,8 +51,9 @@ func (d *Data) openFolds(running gpucal.Running, folds []string, groups *engine.
 	return p, nil
 }
 
-// modelsApart returns an input for each model, if the predictions are given that way: by
-// gpucal.PerFold, or as a file of one column for each fold. Other files are shards.
+// modelsApart returns one input per model, if the predictions are given separately: either by
+// gpucal.PerFold, or as one single-column file per fold. Any other list of files is taken as the
+// shards of one input.
 func (d *Data) modelsApart(running gpucal.Running, folds int) (apart []gpucal.Input, err error) {
 	ref := input.Of(d.Prediction)
 	for _, fold := range ref.Folds() {
@@ -109,15 +112,15 @@ func (p *pass) modelNames() (names []string, named bool) {
 	if names != nil {
 		return names, !slices.Contains(names, "")
 	}
-	// A column without a header goes by its number, which says nothing of its fold. So columns
-	// that were picked by number stay in the order in which they were picked.
+	// A column without a header is named by its number, which says nothing about its fold. So
+	// columns that were picked by number stay in the order in which they were picked.
 	names = p.Files.Columns[0]
 	numbered := !slices.ContainsFunc(names, func(name string) bool { return !columnNumber.MatchString(name) })
 	spelled := slices.ContainsFunc(input.Of(p.data.Prediction).Specs(), numberSelector.MatchString)
 	return names, names != nil && (!numbered || !spelled)
 }
 
-// listed shows the first few of some names.
+// listed formats the first few names for a message.
 func listed(names []string) string {
 	const shown = 32
 	text := fmt.Sprintf("%q", names[:min(len(names), shown)])
