@@ -21,7 +21,8 @@ func Texts(data []byte) iter.Seq2[int, []byte] {
 	return func(yield func(int, []byte) bool) {
 		for i, rest := 0, data; len(rest) > 0; i++ {
 			var text []byte
-			if text, rest = CutText(rest); !yield(i, text) {
+			text, rest = CutText(rest)
+			if !yield(i, text) {
 				return
 			}
 		}

@@ -1,6 +1,6 @@
-// Package format is what the readers of file formats have in common. Each lives
-// in a package below this one, and lists a file's fields and streams those that
-// are picked. Which to pick is the business of package input.
+// Package format defines what the readers of file formats have in common. Each reader is a package
+// below this one: it lists a file's fields, and streams those that are picked. Package input
+// decides which to pick.
 package format
 
 import (
@@ -34,12 +34,13 @@ const (
 type Options struct {
 	Threads int // at least 1
 
-	// For text. The empty string detects each.
+	// These apply to text files. Each that is empty is detected from the file.
 	Header    Header
 	Delimiter string // one character, or "space" for runs of blanks
 	Decimal   string // "." or ","
 	Encoding  string // a WHATWG label such as "windows-1252"
-	// IsClass, if set, reports whether a word is a known class name, and so no header.
+	// IsClass, if set, reports whether a word is a known class name. A first row with such a word
+	// may then be taken for data instead of a header.
 	IsClass func(word string) bool
 }
 

@@ -15,12 +15,13 @@ func NewOptions(threads int, header, delimiter, decimal, encoding string) (Optio
 	if delimiter == "tab" || delimiter == `\t` {
 		o.Delimiter = "\t"
 	}
-	switch _, err := htmlindex.Get(encoding); {
+	_, encodingErr := htmlindex.Get(encoding)
+	switch {
 	case !slices.Contains([]string{"", ".", ","}, decimal):
 		return o, option.Errorf("%v is %q; it must be . or ,", option.Decimal, decimal)
 	case len(o.Delimiter) > 1 && delimiter != "space":
 		return o, option.Errorf("%v is %q; it must be one ASCII character, tab or space", option.Delimiter, delimiter)
-	case err != nil && encoding != "":
+	case encodingErr != nil && encoding != "":
 		return o, option.Errorf("%v %q is not known; "+
 			"give a name such as utf-8, utf-16le, windows-1252 or shift_jis", option.Encoding, encoding)
 	}

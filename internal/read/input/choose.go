@@ -11,8 +11,8 @@ import (
 	"github.com/gpucal/gpucal/internal/read/format"
 )
 
-// chooser picks fields when there is no selector. It takes the only candidate,
-// and with several it lists them and stops.
+// chooser picks fields when the user gave no selector. If exactly one candidate fits, it takes that
+// one. If several fit, it returns an error that lists them.
 type chooser struct {
 	*file
 	*Options
@@ -40,7 +40,8 @@ func longAxes(f *format.Field) (n int) {
 	return n
 }
 
-// isMatrix counts a single row as a matrix, but not a single column.
+// isMatrix reports whether a field has several values in each row. Shape (1, C) is a matrix, and
+// shape (N, 1) is not.
 func isMatrix(f *format.Field) bool {
 	return longAxes(f) > 1 || len(f.Shape) > 1 && f.Shape[len(f.Shape)-1] != 1
 }
@@ -48,7 +49,7 @@ func isMatrix(f *format.Field) bool {
 func isFloat(f *format.Field) bool  { return f.Type.IsFloat() }
 func isNumber(f *format.Field) bool { return f.Type != dtype.Text && f.Type != dtype.Bool }
 
-// spelling gives the words with which a user would pick a field of the file.
+// spelling turns a selector into what the user would type to apply it, for use in advice.
 type spelling func(selector string) string
 
 // inFile is the spelling for an argument.
@@ -61,7 +62,8 @@ func asOption(o *option.Option, path string) spelling {
 	return func(selector string) string { return o.Is(path + ":" + selector).String() }
 }
 
-// only returns the one candidate of the first test that has any.
+// only tries the tests in order, and stops at the first that some free field passes. It returns
+// that field, or an error if several pass.
 func (c *chooser) only(noun string, pick spelling, tests ...func(*format.Field) bool) ([]int, error) {
 	fields := c.Fields()
 	for _, test := range tests {
@@ -187,8 +189,9 @@ func (c *chooser) families(columns []int) (found [][]int) {
 	return found
 }
 
-// doubts returns a warning if the choice of outputs rested on a guess about
-// columns of whole numbers, which no known class count will check.
+// doubts returns a warning if choosing the outputs meant guessing whether a column of whole numbers
+// is a class. If the number of classes is known it returns nothing, since a wrong guess then fails
+// a later check.
 func (c *chooser) doubts(chosen []int) string {
 	fields := c.Fields()
 	if !c.Table() || c.Classes > 0 || len(c.Names) > 0 {
@@ -210,6 +213,7 @@ func (c *chooser) doubts(chosen []int) string {
 	return ""
 }
 
+// without returns the indices that are not in others, which must be sorted.
 func without(indices, others []int) []int {
 	return slices.DeleteFunc(slices.Clone(indices), func(i int) bool {
 		_, found := slices.BinarySearch(others, i)

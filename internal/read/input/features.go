@@ -23,9 +23,9 @@ func (c *chooser) features(r *Request, usage string) ([]int, error) {
 	return rest, nil
 }
 
-// byName rearranges the features to be those named, followed by the optional one if
-// the table has it. Columns without headers are named by their numbers, and else
-// taken in order.
+// byName replaces the selection with the columns in names, in that order, followed by the column
+// named optional if the table has it. A column without a header goes by its number. If that does
+// not match but the count is right, such columns stay in their order.
 func (s *selection) byName(f format.File, names []string, optional string) error {
 	fields := f.Fields()
 	if names == nil || !f.Table() || len(fields[s.fields[0]].Shape) > 1 {

@@ -21,7 +21,7 @@ import (
 	"github.com/gpucal/gpucal/internal/read/npy"
 )
 
-// A format is known by its first bytes, and only failing that by its extension.
+// byMagic tells a file's format from its first bytes. byExtension applies only if none match.
 var byMagic = []struct {
 	magic string
 	open  format.Opener
@@ -78,14 +78,15 @@ func extension(path string) string {
 // sniffBytes is how much of a file tells its format.
 const sniffBytes = 64
 
-// isSafetensors looks for a short length and then JSON. It goes first, since
-// that length can spell any magic number.
+// isSafetensors looks for an 8-byte header length below 4 GiB, followed by JSON. It must be checked
+// before the magic numbers, since the bytes of that length can equal any of them.
 func isSafetensors(head []byte) bool {
 	return len(head) > 8 && string(head[4:9]) == "\x00\x00\x00\x00{"
 }
 
 func openerFor(path string, head []byte) format.Opener {
-	switch ext := extension(path); {
+	ext := extension(path)
+	switch {
 	case isSafetensors(head):
 		return arrays.Safetensors
 	case ext == ".xlsx" || ext == ".xls" || ext == ".ods":
@@ -96,7 +97,7 @@ func openerFor(path string, head []byte) format.Opener {
 			return f.open
 		}
 	}
-	if open := byExtension[extension(path)]; open != nil && extension(path) != ".txt" {
+	if open := byExtension[ext]; open != nil && ext != ".txt" {
 		return open
 	}
 	// Pass over blanks, byte-order marks and the zeros of UTF-16.
@@ -148,7 +149,8 @@ func (f *file) stream(mappings *mapped.Set) (s format.Stream, head []byte, err e
 	if err != nil {
 		return s, nil, err
 	}
-	s.Name, f.pipe = f.name, !info.Mode().IsRegular() || f.handle == os.Stdin
+	s.Name = f.name
+	f.pipe = !info.Mode().IsRegular() || f.handle == os.Stdin
 	var r io.Reader = f.handle
 	if at, err := f.handle.Seek(0, io.SeekCurrent); err == nil && at == 0 && info.Mode().IsRegular() {
 		s.At, s.Size = mappings.Open(f.handle, info.Size()), info.Size()
@@ -161,10 +163,12 @@ func (f *file) stream(mappings *mapped.Set) (s format.Stream, head []byte, err e
 		if gzipErr != nil {
 			return s, nil, damagedGzip(gzipErr)
 		}
-		s.At, s.Size, buffered = nil, 0, bufio.NewReader(gunzip{inflated})
+		s.At, s.Size = nil, 0
+		buffered = bufio.NewReader(gunzip{inflated})
 		head, err = buffered.Peek(sniffBytes)
 	}
-	if s.Reader = buffered; err != nil && !errors.Is(err, io.EOF) {
+	s.Reader = buffered
+	if err != nil && !errors.Is(err, io.EOF) {
 		return s, nil, err
 	}
 	if len(head) == 0 {
@@ -191,13 +195,15 @@ type whole struct {
 
 func (w *whole) Read(p []byte) (int, error) {
 	n, err := w.Reader.Read(p)
-	if w.left -= int64(n); errors.Is(err, io.EOF) && w.left > 0 {
+	w.left -= int64(n)
+	if errors.Is(err, io.EOF) && w.left > 0 {
 		err = errors.New("the file shrank while it was read; wait until it is fully written, and run again")
 	}
 	return n, err
 }
 
-// gunzip words its errors, and keeps a truncation from passing for the end.
+// gunzip adds advice to the errors of a gzip reader. It does not wrap them, so that a truncated
+// file cannot be mistaken for a normal end.
 type gunzip struct{ io.Reader }
 
 func (g gunzip) Read(p []byte) (int, error) {

@@ -33,15 +33,17 @@ func splitIndex(header string) (prefix string, index int, ok bool) {
 	return prefix, index, err == nil
 }
 
-// positions returns the class of each header, if the headers merely count the
-// classes, in any order: one prefix, then consecutive numbers. Bare numbers must
-// start at 0 or 1, or they are names.
+// positions returns the class index of each header if the headers only number the classes, as p2,
+// p0, p1 do: one shared prefix, and consecutive numbers in any order. Otherwise it returns nil.
+// Numbers that stand alone, or after a word such as prob_, must start at 0 or 1; any others are
+// class names.
 func positions(headers []string) []int {
 	first, _, _ := splitIndex(headers[0])
 	classes := make([]int, len(headers))
 	for i, header := range headers {
 		prefix, index, ok := splitIndex(header)
-		if classes[i] = index; !ok || prefix != first {
+		classes[i] = index
+		if !ok || prefix != first {
 			return nil
 		}
 	}
@@ -81,14 +83,15 @@ func bare(headers []string, prefix string) []string {
 
 // naming is what the headers of the class columns say.
 type naming struct {
-	// headers and names are in class order. names is nil if they only count.
+	// headers and names are in class order. names is nil if the headers only number the classes.
 	headers, names []string
-	// unrelated means that neither has anything to do with the known names.
+	// unrelated means that there is a column for each known class, but no header matches a known
+	// name.
 	unrelated bool
 }
 
-// order sorts the selected columns into class order: that of the known names if
-// the headers are those names, or that of the headers' own numbers.
+// order sorts the selected columns into class order. If the headers are the known class names, it
+// follows the order of those. If they number the classes, it follows the numbers.
 func (s *selection) order(fields []format.Field, known []string) (naming, error) {
 	n := naming{headers: headers(fields, s.fields)}
 	if len(s.fields) < 2 || slices.Contains(n.headers, "") {

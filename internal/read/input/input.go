@@ -54,12 +54,13 @@ type Options struct {
 // Opened holds a source for each request.
 type Opened struct {
 	Sources []source.Source
-	// Stored is the type of each in its first file, which for text is a guess.
+	// Stored has the element type of each request's first file. For a text file it is a guess.
 	Stored []dtype.Type
-	// Headers of the outputs' columns, in class order, and the class names that
-	// they give. Either may be nil.
+	// Headers are those of the outputs' columns, in class order, and Names are the class names
+	// taken from them. Either may be nil.
 	Headers, Names []string
-	Paths          []string
+	// Paths are the files that are read, once for each pass over them.
+	Paths []string
 	// Columns names what each request took, if that was plain columns of a table.
 	Columns [][]string
 
@@ -67,7 +68,8 @@ type Opened struct {
 	mappings mapped.Set
 }
 
-// keepOpen is how many files stay open between planning and reading.
+// keepOpen is the most files that are left open between planning and reading. If there are more,
+// all but pipes are closed, and opened again when they are reached.
 const keepOpen = 4
 
 // Open plans the reading of every shard, so that a wrong shape shows at once.
@@ -130,8 +132,8 @@ func Open(requests []Request, o Options) (_ *Opened, err error) {
 	return opened, nil
 }
 
-// group returns each request's parts, and collects in one unit those that are
-// the same file at the same place in their streams.
+// group returns the parts of each request, one for each shard. Parts of different requests share a
+// unit, and so one pass, if they name the same file at the same position in their lists of shards.
 func (opened *Opened) group(requests []Request, o *Options) ([][]*part, error) {
 	type key struct {
 		path  string
@@ -152,7 +154,8 @@ func (opened *Opened) group(requests []Request, o *Options) ([][]*part, error) {
 			if err != nil {
 				return nil, err
 			}
-			if opened.Sources[r], opened.Stored[r] = s, s.Info().Type; request.Role == Outputs {
+			opened.Sources[r], opened.Stored[r] = s, s.Info().Type
+			if request.Role == Outputs {
 				o.Classes = s.Info().Width()
 			}
 			continue
@@ -202,6 +205,6 @@ func (opened *Opened) Close() {
 	opened.mappings.Close()
 }
 
-// AllowViews lets spans lie in mapped files from now on. Only the lanes of an
-// engine.Run may touch them, and only until Close.
+// AllowViews lets later spans point straight into memory-mapped files. Only the lanes of an
+// engine.Run may touch that memory, and only until Close.
 func (opened *Opened) AllowViews() { opened.mappings.Enabled.Store(true) }

@@ -22,8 +22,8 @@ type planner struct {
 	rows     int64        // of the outputs
 }
 
-// plan is the selections made for a table, which a later shard with the same
-// headers reuses: its first rows might otherwise suggest other columns.
+// plan holds the selections made for a table. A later shard with the same headers reuses them,
+// because choosing again from its own first rows might pick other columns.
 type plan struct {
 	headers    []string
 	selections []selection
@@ -45,7 +45,8 @@ func (p *planner) plan(u *unit) (err error) {
 		return nil
 	}
 	for _, part := range u.parts {
-		part.first, p.begun[part.request] = !p.begun[part.request], true
+		part.first = !p.begun[part.request]
+		p.begun[part.request] = true
 		key += fmt.Sprint(part.request, ":", part.selector, "\x00")
 	}
 	made := p.previous[key]
@@ -64,7 +65,8 @@ func (p *planner) plan(u *unit) (err error) {
 	return nil
 }
 
-// selections follows the selectors first, then chooses among what they leave.
+// selections returns the fields for each part of a unit. Parts with a selector go first, and the
+// others choose among the fields that are left.
 func (p *planner) selections(u *unit) (_ []selection, err error) {
 	c := &chooser{file: u.file, Options: p.Options, taken: map[int]bool{}}
 	selections := make([]selection, len(u.parts))
@@ -94,7 +96,8 @@ func (p *planner) selections(u *unit) (_ []selection, err error) {
 		}
 	}
 	for i, part := range u.parts {
-		switch s := &selections[i]; p.requests[part.request].Role {
+		s := &selections[i]
+		switch p.requests[part.request].Role {
 		case Outputs:
 			if doubt := c.doubts(s.fields); doubt != "" && part.selector == "" && part.first {
 				p.Warn(doubt)
@@ -133,7 +136,7 @@ func (p *planner) nameClasses(name string, fields []format.Field, s *selection, 
 	return nil
 }
 
-// inClassOrder does the same for outputs in memory.
+// inClassOrder is nameClasses for outputs in memory. It returns s with its columns in class order.
 func (opened *Opened) inClassOrder(s source.Source, headers []string, o *Options) (source.Source, error) {
 	fields, columns := make([]format.Field, len(headers)), selection{fields: all(len(headers))}
 	for i, header := range headers {
@@ -188,18 +191,21 @@ func (p *planner) pick(part *part, s selection) error {
 		part.info.Type = dtype.Float32
 	}
 	if part.first {
-		if p.opened.Stored[part.request] = field.Type; f.Table() && len(field.Shape) == 1 {
+		p.opened.Stored[part.request] = field.Type
+		if f.Table() && len(field.Shape) == 1 {
 			p.opened.Columns[part.request] = labels(fields, s.fields)
 		}
 	}
 	if request.Role == Outputs {
-		p.rows, p.Classes = part.info.Rows(), cmp.Or(p.Classes, part.info.Width())
+		p.rows = part.info.Rows()
+		p.Classes = cmp.Or(p.Classes, part.info.Width())
 	}
 	return nil
 }
 
-// leadingAxes returns how many axes of length 1 come before the rows. Outputs of
-// shape (1, C) are one row, but beside many rows, labels of shape (1, N) are N.
+// leadingAxes returns how many leading axes of length 1 to drop so that the rows come first.
+// Outputs of shape (1, C) are one row. Labels of shape (1, N) are N rows, unless the outputs have
+// only one.
 func (p *planner) leadingAxes(shape []int64, role Role) (skip int) {
 	keep := 2
 	if role != Outputs && role != Features && p.rows != 1 {

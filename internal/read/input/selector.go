@@ -46,7 +46,8 @@ func resolve(f format.File, selector string) (selection, error) {
 			if err != nil {
 				return s, err
 			}
-			if found = numbers; lone {
+			found = numbers
+			if lone {
 				s.fields, s.columns = []int{0}, append(s.columns, numbers...)
 				continue
 			}
@@ -142,7 +143,8 @@ func describe(fields []format.Field, which []int) string {
 		f := fields[i]
 		name, about := fmt.Sprintf("%.60q", f.Name), f.Type.String()
 		if f.Name == "" {
-			if name = fmt.Sprint("column ", i+1); len(fields) == 1 {
+			name = fmt.Sprint("column ", i+1)
+			if len(fields) == 1 {
 				name = "one unnamed array"
 			}
 		}

@@ -18,7 +18,8 @@ const Stdin = "-"
 // shard is one file and what to take from it.
 type shard struct{ path, selector string }
 
-// expand turns each FILE[:SELECTOR] into shards. A lone :SELECTOR applies to each of beside.
+// expand turns each FILE[:SELECTOR] into shards. A :SELECTOR without a file is applied to each file
+// in beside.
 func expand(specs []string, beside []shard) ([]shard, error) {
 	var shards []shard
 	for _, spec := range specs {
@@ -48,8 +49,8 @@ func expand(specs []string, beside []shard) ([]shard, error) {
 	return shards, nil
 }
 
-// locate splits spec at the last colon that leaves the name or glob of some
-// files, so that both parts may hold colons.
+// locate splits spec into paths and a selector. Both may contain colons, so it takes the longest
+// prefix that names or matches existing files and ends at a colon or at the end of spec.
 func locate(spec string) (paths []string, selector string, err error) {
 	for end := len(spec); end > 0; end = strings.LastIndexByte(spec[:end], ':') {
 		name, selector := spec[:end], spec[min(end+1, len(spec)):]
@@ -92,7 +93,7 @@ func Paths(patterns []string) (all []string, err error) {
 	return all, nil
 }
 
-// errNoFile is an fs.ErrNotExist in other words.
+// errNoFile matches fs.ErrNotExist, but has a plainer message.
 var errNoFile noFile
 
 type noFile struct{}

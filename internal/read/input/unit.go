@@ -10,9 +10,9 @@ import (
 	"github.com/gpucal/gpucal/internal/read/source"
 )
 
-// unit is one pass over one file. It opens the file when the first of its parts
-// is reached, and closes it when none is being read. A part that comes later,
-// as labels do after a look at the first outputs, opens it again.
+// unit is one pass over one file, shared by all the roles that read it. It opens the file when the
+// first of its parts is needed, and closes it when no part is being read. A part that is needed
+// later opens the file again, as labels do after the first outputs have been sampled.
 type unit struct {
 	path     string
 	options  format.Options
@@ -95,7 +95,8 @@ func (s partSource) Close() error {
 	u := s.unit
 	u.mu.Lock()
 	defer u.mu.Unlock()
-	u.reading, u.finished = u.reading-1, u.finished+1
+	u.reading--
+	u.finished++
 	if u.reading == 0 && (!u.file.pipe || u.finished == len(u.parts)) {
 		u.shut()
 	}

@@ -16,7 +16,8 @@ func Compare(a, b string) int {
 			m, n := strings.TrimLeft(x[:i], "0"), strings.TrimLeft(y[:j], "0")
 			order = cmp.Or(cmp.Compare(len(m), len(n)), cmp.Compare(m, n))
 		}
-		if x, y = x[max(i, 1):], y[max(j, 1):]; order != 0 || (x == "") != (y == "") {
+		x, y = x[max(i, 1):], y[max(j, 1):]
+		if order != 0 || (x == "") != (y == "") {
 			return cmp.Or(order, cmp.Compare(len(x), len(y)))
 		}
 	}

@@ -87,7 +87,8 @@ func ordersByName(folds, given []string) (orders [][]int) {
 		w := words(name)
 		foldOf[strings.Join(w, " ")], longest = f, max(longest, len(w))
 	}
-	// models has, for each place, the name in which each fold stands there.
+	// models maps a place and a fold to the index of the given name that has that fold at that
+	// place.
 	models := map[place]map[int]int{}
 	for i, name := range given {
 		for at, fold := range foldsIn(words(name), foldOf, longest) {

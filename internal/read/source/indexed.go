@@ -50,13 +50,13 @@ func Memory(info Info, data []byte) Source {
 	}, nil)
 }
 
-// Viewer is a file that may be able to show its bytes without a copy. They need
-// not be aligned, which no supported processor minds.
+// Viewer is a file that may be able to return its bytes without a copy. View returns nil if it
+// cannot. The bytes may be unaligned, which every supported processor allows.
 type Viewer interface {
 	View(offset int64, n int) []byte
 }
 
-// Section is io.NewSectionReader, and keeps r's views.
+// Section is like io.NewSectionReader, but the result is a Viewer that passes views on from r.
 func Section(r io.ReaderAt, offset, size int64) io.ReaderAt {
 	return section{io.NewSectionReader(r, offset, size)}
 }

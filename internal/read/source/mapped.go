@@ -6,8 +6,9 @@ import (
 	"github.com/gpucal/gpucal/internal/read/dtype"
 )
 
-// Map returns a source described by info, each of whose spans is made from one
-// of s by convert. convert returns the span's new type, or nil to leave it alone.
+// Map returns a source, described by info, that converts each span of s. Given a span's type,
+// convert returns the new type and the function that converts its bytes. If that function is nil,
+// the span is passed on unchanged.
 func Map(s Source, info Info, convert func(from dtype.Type) (dtype.Type, func(dst, src []byte))) Source {
 	return &mapped{Source: s, info: info, convert: convert}
 }
@@ -31,7 +32,8 @@ func (m *mapped) Next(limit int) (Span, error) {
 		return span, nil
 	}
 	read, size := span.Read, span.Rows*m.info.Width()*to.Size()
-	span.Type, span.Read = to, func(alloc func(int) []byte) ([]byte, error) {
+	span.Type = to
+	span.Read = func(alloc func(int) []byte) ([]byte, error) {
 		buffer, ok := m.buffers.Get().(*[]byte)
 		if !ok {
 			buffer = new([]byte)

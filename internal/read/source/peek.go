@@ -2,7 +2,8 @@ package source
 
 import "github.com/gpucal/gpucal/internal/read/dtype"
 
-// Peek is Look for numbers, which it returns as float32.
+// Peek returns up to rows leading rows of s as float32, and a source that still starts at row 0. It
+// is Look for a source of numbers.
 func Peek(s Source, rows int) (values []float32, _ Source) {
 	width := s.Info().Width()
 	s = Look(s, rows, func(span *Span, data []byte) {
@@ -12,8 +13,8 @@ func Peek(s Source, rows int) (values []float32, _ Source) {
 	return values, s
 }
 
-// Look shows visit up to rows leading rows of s, and returns a source that still
-// starts at row 0. A fault among them is left for that source to report.
+// Look passes up to rows leading rows of s to visit, and returns a source that still starts at row
+// 0. If reading them fails, the returned source reports the error when it gets there.
 func Look(s Source, rows int, visit func(span *Span, data []byte)) Source {
 	p := &peeked{Source: s}
 	for rows > 0 {
@@ -55,7 +56,9 @@ func (p *peeked) Next(limit int) (Span, error) {
 	span.Rows = min(limit, h.Rows)
 	data := h.data[:h.Type.Span(h.data, span.Rows*p.Info().Width())]
 	span.Read = func(func(int) []byte) ([]byte, error) { return data, nil }
-	h.Rows, h.First, h.data = h.Rows-span.Rows, h.First+int64(span.Rows), h.data[len(data):]
+	h.Rows -= span.Rows
+	h.First += int64(span.Rows)
+	h.data = h.data[len(data):]
 	if h.Rows == 0 {
 		p.held = p.held[1:]
 	}

@@ -16,20 +16,20 @@ type Chunk struct {
 	Err error
 }
 
-// Decode makes a chunk. Several run at once. first is the index of its first
-// row once the chunks before it are decoded, which it waits for; so call it only
-// to word an error.
+// Decode makes a chunk. Several calls run at once. first returns the index of the chunk's first
+// row, but must wait for all earlier chunks to be decoded, so call it only to write an error
+// message.
 type Decode func(first func() int64) Chunk
 
-// Pipeline streams matrices that must be decoded, or that can only be read in
-// order. Once rows are first asked for, it calls split over and over, from one
-// goroutine, until that returns an error or io.EOF, and runs up to threads of
-// the results at once. A panic in either is reported as a damaged file.
+// Pipeline streams matrices that must be decoded, or that can only be read in order. It starts when
+// rows are first asked for. One goroutine then calls split until it returns an error or io.EOF, and
+// up to threads of the returned functions run at once. A panic in split or in a Decode is reported
+// as a damaged file.
 //
-// It returns a source for each of infos, which share the one pass. A chunk is
-// held until all have moved past it, so they must be read in step, from one
-// goroutine at a time. Closing any of them stops the pass, but does not wait
-// for it: split and Decode must bear their file being closed under them.
+// It returns a source for each of infos, and all share one pass. A chunk stays in memory until
+// every source has moved past it, so they must be read in step, from one goroutine at a time.
+// Closing any of them stops the pass without waiting for it, so split and Decode must tolerate
+// their file being closed while they run.
 func Pipeline(infos []Info, threads int, split func() (Decode, error)) []Source {
 	p := &pipeline{
 		name:    infos[0].Name,
@@ -77,7 +77,8 @@ func (p *pipeline) produce() {
 		var decode Decode
 		var err error
 		p.guard(&err, func() { decode, err = p.split() })
-		if failed = err != nil; failed {
+		failed = err != nil
+		if failed {
 			decode = func(func() int64) Chunk { return Chunk{Err: err} }
 		}
 		p.workers <- struct{}{}
@@ -93,7 +94,8 @@ func (p *pipeline) produce() {
 	}
 }
 
-// guard is for the decoders of other libraries, which may panic on a damaged file.
+// guard runs f, and turns a panic into *err. The decoders of other libraries may panic on a damaged
+// file.
 func (p *pipeline) guard(err *error, f func()) {
 	defer func() {
 		if r := recover(); r != nil {
@@ -103,7 +105,7 @@ func (p *pipeline) guard(err *error, f func()) {
 	f()
 }
 
-// ErrPanic is within the error that a decoder's panic becomes.
+// ErrPanic is wrapped by the error that reports a decoder's panic.
 var ErrPanic = errors.New("it is damaged and cannot be decoded")
 
 type cursor struct {
@@ -133,7 +135,8 @@ func (c *cursor) Next(limit int) (Span, error) {
 		}
 		c.link = c.link.next
 		<-c.link.done
-		if c.left = c.link.Rows; c.left > 0 {
+		c.left = c.link.Rows
+		if c.left > 0 {
 			c.data = c.link.Data[c.index]
 		}
 	}
@@ -143,7 +146,9 @@ func (c *cursor) Next(limit int) (Span, error) {
 		Rows: rows, Type: c.info.Type, File: c.info.Name, First: c.row,
 		Read: func(func(int) []byte) ([]byte, error) { return data, nil },
 	}
-	c.left, c.data, c.row = c.left-rows, c.data[len(data):], c.row+int64(rows)
+	c.left -= rows
+	c.data = c.data[len(data):]
+	c.row += int64(rows)
 	return span, nil
 }
 

@@ -47,7 +47,8 @@ type joined struct {
 	live map[*shard]bool
 }
 
-// shard is open while it has users: the stream, and each span not yet read.
+// shard stays open while it has users. The stream is one user until it moves on, and each span is
+// one until it is read.
 type shard struct {
 	Source
 	users int
@@ -95,7 +96,8 @@ func (j *joined) use(s *shard, change int) {
 	j.mu.Lock()
 	defer j.mu.Unlock()
 	j.live[s] = true
-	if s.users += change; s.users == 0 {
+	s.users += change
+	if s.users == 0 {
 		delete(j.live, s)
 		_ = s.Close() // Nothing was written.
 	}

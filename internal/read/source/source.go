@@ -39,7 +39,8 @@ func (i Info) Width() int {
 func ShapeText(shape []int64) string {
 	parts := make([]string, len(shape))
 	for i, n := range shape {
-		if parts[i] = fmt.Sprint(n); n == Unknown {
+		parts[i] = fmt.Sprint(n)
+		if n == Unknown {
 			parts[i] = "rows"
 		}
 	}

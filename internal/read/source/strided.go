@@ -13,7 +13,8 @@ func Strided(info Info, data []byte, offset int64, strides []int64) (Source, err
 			return Memory(info, nil), nil
 		}
 		low, high = low+min(0, (n-1)*strides[axis]), high+max(0, (n-1)*strides[axis])
-		contiguous, next = contiguous && (n == 1 || strides[axis] == next), next*n
+		contiguous = contiguous && (n == 1 || strides[axis] == next)
+		next *= n
 	}
 	if low < 0 || high > int64(len(data)) {
 		return nil, fmt.Errorf("%s: shape %s with strides %v reaches outside its %d bytes; "+

@@ -36,8 +36,8 @@ type batch struct {
 	point    byte
 }
 
-// begin makes room for a row. The first time it allows for all of the block's, as
-// far as its bytes could hold them.
+// begin makes room for one more row. Its first allocation is for a row on every line of the block,
+// but for no more values than the block has bytes.
 func (b *batch) begin(from *block) {
 	for i := range b.matrices {
 		m := &b.matrices[i]
@@ -170,7 +170,8 @@ func (b *batch) putList(t *target, text []byte) *badCell {
 			}
 		}
 		var value []byte
-		if value, i = item(text, i); n < t.items {
+		value, i = item(text, i)
+		if n < t.items {
 			if b.putScalar(m, t.slot+n, value, '.') != nil {
 				return &badCell{fmt.Sprintf("%s as item %d of the list", quote(value), n), errNotNumber}
 			}

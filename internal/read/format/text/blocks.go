@@ -61,12 +61,13 @@ func (b *blocks) fill(buf []byte) []byte {
 	return buf
 }
 
-// grow gives a full buffer more room, but no more than shows a row to be too long.
+// grow returns a larger copy of a full buffer. Its capacity stops just past maxRowBytes, which is
+// enough to tell that a row is too long.
 func grow(buf []byte) []byte {
 	return append(make([]byte, 0, min(max(4*len(buf), 16<<10), maxRowBytes+2)), buf...)
 }
 
-// sample returns the first lines, which stay to be handed out.
+// sample returns the first lines without consuming them, so next will return them too.
 func (b *blocks) sample() ([]byte, error) {
 	for b.err == nil && len(b.rest) <= maxRowBytes && (len(b.rest) < sampleBytes || countBreaks(b.rest) < sampleLines) {
 		b.rest = b.fill(grow(b.rest))
@@ -76,7 +77,8 @@ func (b *blocks) sample() ([]byte, error) {
 				option.Encoding)
 		}
 	}
-	switch end := afterLastBreak(b.rest); {
+	end := afterLastBreak(b.rest)
+	switch {
 	case b.atEOF():
 		return b.rest, nil
 	case b.err != nil:
@@ -150,7 +152,8 @@ func countBreaks(data []byte) int {
 		if i < 0 {
 			return n
 		}
-		if data = data[i+1:]; len(data) == 0 || data[0] != '\n' {
+		data = data[i+1:]
+		if len(data) == 0 || data[0] != '\n' {
 			n++
 		}
 	}

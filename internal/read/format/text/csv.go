@@ -74,7 +74,8 @@ func (t *table) describe(s *survey, o format.Options) error {
 		f := tallies[i].field(name)
 		unnamed := i == 0 && header != nil && len(names) > 1 && name == "" || strings.HasPrefix(name, "Unnamed: 0")
 		f.Index = unnamed && (rowNames || f.Type != dtype.Float64)
-		t.fields[i], fractions = f, fractions || tallies[i].count[fraction] > 0
+		t.fields[i] = f
+		fractions = fractions || tallies[i].count[fraction] > 0
 	}
 	if header != nil && !header.comment {
 		// A row that repeats the header is an error only if it could not be data, which a

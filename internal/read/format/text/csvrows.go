@@ -13,12 +13,12 @@ import (
 type csvRows struct {
 	dialect
 	fields []format.Field
-	// header is as written, if a row that equals it is an error.
+	// header is the header line as written. It is set only if a row that equals it is an error.
 	header []byte
 }
 
-// step deals with consecutive columns, which go to consecutive places or, if its
-// pick is -1, nowhere.
+// step copies count consecutive columns to consecutive slots of one pick. If its pick is -1, it
+// skips those columns.
 type step struct {
 	target
 	count int
@@ -150,12 +150,14 @@ func (c *csvRows) parseRow(steps []step, data []byte, start int, to *batch) (int
 	return 0, errCellCount
 }
 
-// diagnose prefers a fault of the whole row to the fault of a cell that it causes.
+// diagnose returns the error to report for a row that failed with fault. A problem of the whole
+// row, such as a missing cell, is preferred to the bad cell that results from it.
 func (c *csvRows) diagnose(data []byte, start int, fault error) error {
 	cells, filled, names := 0, 0, 0
 	end, err := c.row(data, start, func(column int, text []byte) {
 		text = trim(text)
-		if cells++; len(text) > 0 {
+		cells++
+		if len(text) > 0 {
 			filled = cells
 			if column < len(c.fields) && string(text) == c.fields[column].Name {
 				names++

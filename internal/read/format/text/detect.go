@@ -62,7 +62,7 @@ func detectDialect(sample []byte, o format.Options) (dialect, error) {
 	return best.commaOrColumn(o)
 }
 
-// score is the bytes that are numbers in the rows of the usual length.
+// score counts the bytes that parse as values, in the rows that have the usual number of cells.
 func (s *survey) score() (n int) {
 	for _, r := range s.records {
 		if r.cells == s.cells {
@@ -83,8 +83,8 @@ func (s *survey) beats(other *survey) bool {
 	return s.agree > other.agree && s.dialect != blanks
 }
 
-// plausible rules out a delimiter that parts nothing, and blanks within names
-// such as "class 1".
+// plausible reports whether the dialect could be right. It rules out a delimiter that splits no
+// row, and blanks that are only part of names such as "class 1".
 func (s *survey) plausible() bool {
 	if s.dialect != blanks {
 		return s.cells > 1
@@ -93,8 +93,8 @@ func (s *survey) plausible() bool {
 	return s.width > 1 && (2*s.values > s.width || s.values > 0 && last[0].count[fraction] > 0)
 }
 
-// commaOrColumn tells comma-parted cells from one column of lists, or of numbers
-// with decimal commas.
+// commaOrColumn decides whether the commas separate cells, or belong to a single column of lists or
+// of numbers with decimal commas.
 func (s *survey) commaOrColumn(o format.Options) (dialect, error) {
 	var example []byte
 	var named, padded, long, nonzero bool

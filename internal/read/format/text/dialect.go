@@ -7,13 +7,13 @@ import (
 	"github.com/gpucal/gpucal/internal/option"
 )
 
-// dialect is the byte that parts the cells of a row.
+// dialect is the byte that separates the cells of a row.
 type dialect byte
 
 const (
-	// blanks parts cells by runs of spaces and tabs.
+	// blanks separates cells by runs of spaces and tabs.
 	blanks dialect = ' '
-	// oneColumn is a byte that UTF-8 never has.
+	// oneColumn is a byte that never occurs in UTF-8, so it splits no row.
 	oneColumn dialect = 0xff
 )
 
@@ -50,7 +50,8 @@ func (d dialect) quoted(data []byte, i int) (text []byte, end int, err error) {
 	if end < 0 {
 		return nil, len(data), errOpenQuote
 	}
-	if text = data[i+1 : end]; doubled {
+	text = data[i+1 : end]
+	if doubled {
 		text = bytes.ReplaceAll(text, []byte(`""`), []byte(`"`))
 	}
 	for end++; more(data, end) && !d.parts(data[end]); end++ {
@@ -68,7 +69,8 @@ func closingQuote(data []byte, i int) (end int, doubled bool) {
 		if skip < 0 {
 			return -1, false
 		}
-		if end += skip; end+1 == len(data) || data[end+1] != '"' {
+		end += skip
+		if end+1 == len(data) || data[end+1] != '"' {
 			return end, doubled
 		}
 	}
@@ -98,7 +100,8 @@ func (d dialect) blank(data []byte, i int) (end int, ok bool) {
 			return 0, false
 		}
 		text, at, err := d.cell(data, i)
-		if end = at; err != nil || len(trim(text)) > 0 {
+		end = at
+		if err != nil || len(trim(text)) > 0 {
 			return 0, false
 		}
 		if !more(data, end) {
@@ -119,7 +122,8 @@ func (d dialect) cut(data []byte) int {
 		if skip < 0 {
 			break
 		}
-		if i += skip; !d.startsCell(data, i) {
+		i += skip
+		if !d.startsCell(data, i) {
 			continue
 		}
 		end, _ := closingQuote(data, i)

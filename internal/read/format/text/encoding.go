@@ -81,7 +81,8 @@ func decode(r io.Reader, label string) (io.Reader, charset, error) {
 	return enc.NewDecoder().Reader(buffered), transcoded, nil
 }
 
-// unmarkedUTF16 knows UTF-16 by the zero in every other byte of its ASCII.
+// unmarkedUTF16 recognizes UTF-16 without a byte-order mark: in ASCII text, every other byte is
+// zero. It returns nil for anything else.
 func unmarkedUTF16(head []byte) encoding.Encoding {
 	var zeros [2]int
 	for i, c := range head {
@@ -98,7 +99,7 @@ func unmarkedUTF16(head []byte) encoding.Encoding {
 	return nil
 }
 
-// word returns a name as trimmed UTF-8. Its error follows "which".
+// word returns a name as trimmed UTF-8. Its error is worded to follow "which" in a message.
 func (c charset) word(text []byte) ([]byte, error) {
 	switch {
 	case c == transcoded && bytes.ContainsRune(text, utf8.RuneError):
@@ -129,7 +130,8 @@ func looksWestern(text []byte) bool {
 	letters, accents, run := 0, 0, 0
 	for i, c := range text {
 		if c < utf8.RuneSelf || c == 0xa0 {
-			if run = 0; unicode.IsLetter(rune(c)) {
+			run = 0
+			if unicode.IsLetter(rune(c)) {
 				letters++
 			}
 			continue

@@ -10,8 +10,8 @@ import (
 	"github.com/gpucal/gpucal/internal/read/format"
 )
 
-// findHeader returns the header, if there is one, and where the data starts.
-// Whatever comes before both is a title. line is that of the sample's start.
+// findHeader returns the header, if there is one, and the offset at which the data starts. Any rows
+// above both are a title. line is the line number of the sample's first byte.
 func (s *survey) findHeader(o format.Options, line int64) (header *record, start int, err error) {
 	first := slices.IndexFunc(s.records, s.isData)
 	if first < 0 {
@@ -65,7 +65,8 @@ func (s *survey) isData(r record) bool {
 	return 2*r.values() > s.values || r.count[word] == 0 && (r.cells == s.cells || r.values() > 0)
 }
 
-// fits reports whether a row has a cell for each column, or for each but R's row names.
+// fits reports whether a row has a cell for each column. It may have one fewer if the first column
+// holds row names, which R writes without a header.
 func (s *survey) fits(r *record) bool {
 	if r.cells == s.width-1 && !r.comment {
 		return s.hasRowNames(r)
@@ -86,9 +87,9 @@ func (s *survey) hasRowNames(header *record) bool {
 	return ok
 }
 
-// bestHeader picks, of the rows above the data, the one with the most distinct
-// names. In a tie it takes the upper one unless that looks like a title, so that
-// the lower is read as data and not dropped.
+// bestHeader returns the row above the data that has the most distinct names. In a tie it takes the
+// upper row, unless that looks like a title. The lower row is then read as data instead of being
+// dropped.
 func (s *survey) bestHeader(above []record) (best *record) {
 	most := 0
 	for i := range above {
@@ -104,20 +105,21 @@ func (s *survey) bestHeader(above []record) (best *record) {
 			best, most = r, len(names)
 		}
 	}
-	// A header of another length is no title: the first row will not match it.
+	// If no row fits, a last row with several cells is still taken for the header. The first data
+	// row then fails to match it, where a title would be dropped silently.
 	if n := len(above) - 1; n >= 0 && (best == nil || best.comment) && !above[n].comment && above[n].filled > 1 {
 		return &above[n]
 	}
 	return best
 }
 
-// isTitle judges the upper of two rows that could each be the header.
+// isTitle reports whether the upper of two rows that could each be the header is a title.
 func (s *survey) isTitle(upper, lower *record) bool {
 	if countBreaks(s.data[upper.end:lower.start]) > 1 {
 		return true
 	}
-	// Only in a narrow table does a title fill a row, and words above whole
-	// numbers may be labels like them.
+	// A title has as many cells as a row only in a narrow table. Even there the data must hold
+	// fractions, or the title a blank, since words above whole numbers may just be more labels.
 	last := &s.records[len(s.records)-1]
 	hasBlank := bytes.Contains(trim(s.data[upper.start:upper.end]), []byte(" "))
 	return s.width <= 2 && last.count[fraction] > 0 || s.width == 1 && hasBlank
@@ -198,7 +200,7 @@ func parseInteger(text []byte) (int64, bool) {
 	return n, ok
 }
 
-// countsInFloats knows "0.0,1.0,2.0", the classes of a model fitted to float labels.
+// countsInFloats recognizes "0.0,1.0,2.0", the classes of a model fitted to float labels.
 func countsInFloats(texts [][]byte) bool {
 	for i, text := range texts {
 		if string(text) != strconv.Itoa(i)+".0" {

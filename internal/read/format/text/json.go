@@ -40,7 +40,8 @@ func (w *walker) fault(i int) error {
 func (w *walker) walk(line []byte) error {
 	w.line, w.path = line, w.path[:0]
 	end, err := w.value(0, 0)
-	if end = skipSpace(line, end); err == nil && end < len(line) {
+	end = skipSpace(line, end)
+	if err == nil && end < len(line) {
 		return w.fault(end)
 	}
 	return err
@@ -69,7 +70,8 @@ func (w *walker) object(i, depth int) (int, error) {
 	if depth > maxDepth {
 		return 0, errDeep
 	}
-	if i = skipSpace(w.line, i+1); w.is(i, '}') {
+	i = skipSpace(w.line, i+1)
+	if w.is(i, '}') {
 		return i + 1, nil
 	}
 	for parent := len(w.path); ; i = skipSpace(w.line, i+1) {
@@ -80,7 +82,8 @@ func (w *walker) object(i, depth int) (int, error) {
 		if err != nil {
 			return 0, err
 		}
-		if i = skipSpace(w.line, end); w.is(i, '}') {
+		i = skipSpace(w.line, end)
+		if w.is(i, '}') {
 			return i + 1, nil
 		} else if !w.is(i, ',') {
 			return 0, w.fault(i)
@@ -99,13 +102,16 @@ func (w *walker) key(i, parent, depth int) (int, error) {
 		return 0, err
 	}
 	key, ok := unquote(w.line[i:end])
-	if end = skipSpace(w.line, end); !ok || !w.is(end, ':') {
+	end = skipSpace(w.line, end)
+	if !ok || !w.is(end, ':') {
 		return 0, w.fault(i)
 	}
-	if w.path = w.path[:parent]; depth > 1 {
+	w.path = w.path[:parent]
+	if depth > 1 {
 		w.path = append(w.path, '.')
 	}
-	if w.path = append(w.path, trim(key)...); len(w.path) > maxKeyBytes {
+	w.path = append(w.path, trim(key)...)
+	if len(w.path) > maxKeyBytes {
 		return 0, errLongKey
 	}
 	return skipSpace(w.line, end+1), nil
@@ -151,7 +157,8 @@ func (w *walker) list(i, depth int) (int, error) {
 			}
 			i = end - 1
 		case '[', '{':
-			if depth++; depth > maxDepth {
+			depth++
+			if depth > maxDepth {
 				return 0, errDeep
 			}
 		case ']', '}':

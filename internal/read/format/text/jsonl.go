@@ -80,10 +80,13 @@ func (j *jsonRows) describe(sample []byte, c charset) ([]format.Field, error) {
 	w := walker{visit: func(name, value []byte) error {
 		column, ok := j.columns[string(name)]
 		if !ok {
-			if column = len(tallies); column == maxColumns {
+			column = len(tallies)
+			if column == maxColumns {
 				return errManyKeys
 			}
-			j.keys, tallies, odd = append(j.keys, string(name)), append(tallies, tally{}), append(odd, 0)
+			j.keys = append(j.keys, string(name))
+			tallies = append(tallies, tally{})
+			odd = append(odd, 0)
 			j.columns[j.keys[column]] = column
 		}
 		switch {

@@ -23,7 +23,7 @@ func (*jsonRows) cut(data []byte) int { return afterLastBreak(data) }
 type jsonPlan struct {
 	*jsonRows
 	targets []target
-	// first has for each column, and one more, the index of its first target.
+	// The targets of column c are targets[first[c]:first[c+1]].
 	first []int
 	// nests has the nested objects whose keys make up the row of a pick.
 	nests map[string]bool
@@ -93,7 +93,8 @@ func (r *jsonRow) visit(name, value []byte) error {
 	if r.seen[column] == row {
 		return fmt.Errorf("has the key %s twice; keep one", quote(name))
 	}
-	r.seen[column], r.stored = row, r.stored+len(targets)
+	r.seen[column] = row
+	r.stored += len(targets)
 	for i := range targets {
 		if bad := r.put(&targets[i], value); bad != nil {
 			return bad.in(r.fields, column)

@@ -63,13 +63,15 @@ func classify(text []byte) kind {
 	return fraction
 }
 
-// classifyPlain knows digits with a sign and a decimal mark, without parsing them.
+// classifyPlain classifies digits with an optional minus and decimal mark, without parsing them.
+// For any other text, ok is false.
 func classifyPlain(text []byte) (k kind, ok bool) {
 	k = integer
 	for i, c := range text {
 		switch {
 		case c-'0' <= 9:
-			if ok = true; k == whole && c != '0' {
+			ok = true
+			if k == whole && c != '0' {
 				k = fraction
 			}
 		case (c == '.' || c == ',') && k == integer:
@@ -96,7 +98,8 @@ type listTally struct {
 
 func (t *tally) add(text []byte) {
 	k := classify(text)
-	if t.count[k]++; k == list {
+	t.count[k]++
+	if k == list {
 		t.addItems(trim(text))
 	}
 }
@@ -124,7 +127,8 @@ func (t *tally) addItems(text []byte) {
 
 func (t *tally) numbers() int32 { return t.count[integer] + t.count[whole] + t.count[fraction] }
 
-// isNumeric goes by the majority, so that a stray word is an error in its row.
+// isNumeric reports whether values are at least as common as words. A stray word is then an error
+// in its own row, and does not turn the column into text.
 func (t *tally) isNumeric() bool {
 	values := t.numbers() + t.count[boolean] + t.count[list]
 	return values > 0 && values >= t.count[word]

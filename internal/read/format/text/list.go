@@ -30,9 +30,10 @@ func item(list []byte, i int) (text []byte, end int) {
 	return text, end
 }
 
-// nextItem steps over what parts two items: a comma, or blanks as NumPy prints them.
+// nextItem steps over the separator between two items: a comma, or blanks as NumPy prints them.
 func nextItem(list []byte, i int) int {
-	if i = skipSpace(list, i); list[i] == ',' {
+	i = skipSpace(list, i)
+	if list[i] == ',' {
 		i = skipSpace(list, i+1)
 	}
 	return i
@@ -43,7 +44,8 @@ func items(list []byte) iter.Seq[[]byte] {
 	return func(yield func([]byte) bool) {
 		for i := skipSpace(list, 1); i < len(list)-1; i = nextItem(list, i) {
 			var text []byte
-			if text, i = item(list, i); !yield(text) {
+			text, i = item(list, i)
+			if !yield(text) {
 				return
 			}
 		}

@@ -54,7 +54,8 @@ func scanFloats(dst []float32, buf []byte, i int, sep, point, closer byte) (n, e
 			first, count := leadingDigits(binary.LittleEndian.Uint64(w[j:]))
 			second, more := leadingDigits(binary.LittleEndian.Uint64(w[j+8:]) & -uint64(count>>3))
 			value += float64(eightDigits(first))*1e-8 + float64(eightDigits(second))*1e-16
-			if j += count + more; more == 8 {
+			j += count + more
+			if more == 8 {
 				third, most := leadingDigits(binary.LittleEndian.Uint64(w[j:]))
 				value += float64(eightDigits(third)) * 1e-24
 				j += most
@@ -64,14 +65,16 @@ func scanFloats(dst []float32, buf []byte, i int, sep, point, closer byte) (n, e
 		c := w[j%window]
 		if c|0x20 == 'e' {
 			sign := w[(j+1)%window]
-			if j++; sign == '-' || sign == '+' {
+			j++
+			if sign == '-' || sign == '+' {
 				j++
 			}
 			exponent := int(w[j%window] - '0')
 			if exponent > 9 {
 				break
 			}
-			if j++; w[j%window]-'0' <= 9 {
+			j++
+			if w[j%window]-'0' <= 9 {
 				exponent = exponent*10 + int(w[j%window]-'0')
 				j++
 			}
@@ -92,7 +95,8 @@ func scanFloats(dst []float32, buf []byte, i int, sep, point, closer byte) (n, e
 		}
 		dst[n] = math.Float32frombits(math.Float32bits(float32(value)) | uint32(negative)<<31)
 		n, end = n+1, i+int(j)
-		if i = end + 1; c != sep {
+		i = end + 1
+		if c != sep {
 			break
 		}
 	}

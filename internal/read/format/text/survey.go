@@ -29,8 +29,8 @@ type survey struct {
 	records []record // none is blank
 	// cells is the most common length of a row, and agree the rows that have it.
 	cells, agree int
-	// width is cells less trailing delimiters, and values the usual number of
-	// cells in a row that are not text.
+	// width is cells without the empty ones that trailing delimiters make. values is the median
+	// number of cells in a row that are not text.
 	width, values int
 }
 
@@ -51,13 +51,16 @@ func newSurvey(data []byte, d dialect) *survey {
 func (s *survey) record(start int) record {
 	r := record{start: start}
 	rest := s.data[start:]
-	if r.comment = bytes.HasPrefix(rest, []byte("# ")); r.comment {
+	r.comment = bytes.HasPrefix(rest, []byte("# "))
+	if r.comment {
 		r.start += 2
 	}
 	// A faulty row is reported when it is read.
 	r.end, _ = s.row(s.data, r.start, func(column int, text []byte) {
 		k := classify(text)
-		if r.cells, r.count[k] = column+1, r.count[k]+1; k != empty {
+		r.cells = column + 1
+		r.count[k]++
+		if k != empty {
 			r.filled = column + 1
 		}
 		if k.isValue() {
@@ -67,8 +70,8 @@ func (s *survey) record(start int) record {
 	return r
 }
 
-// measure takes the usual row from those with numbers, if they are not rare, since
-// a short table may have more lines of title than of data.
+// measure sets cells, agree, width and values. Unless rows with numbers are rare it looks only at
+// those, since a short table may have more lines of title than of data.
 func (s *survey) measure() {
 	body := slices.DeleteFunc(slices.Clone(s.records), func(r record) bool { return r.comment })
 	numeric := slices.DeleteFunc(slices.Clone(body), func(r record) bool { return r.values() == 0 })
@@ -81,17 +84,20 @@ func (s *survey) measure() {
 	}
 	lengths := map[int]int{}
 	for _, r := range body {
-		if lengths[r.cells]++; lengths[r.cells] > s.agree || lengths[r.cells] == s.agree && r.cells > s.cells {
+		lengths[r.cells]++
+		if lengths[r.cells] > s.agree || lengths[r.cells] == s.agree && r.cells > s.cells {
 			s.cells, s.agree = r.cells, lengths[r.cells]
 		}
 	}
 	var values []int
 	for _, r := range body {
 		if r.cells == s.cells {
-			s.width, values = max(s.width, r.filled), append(values, r.values())
+			s.width = max(s.width, r.filled)
+			values = append(values, r.values())
 		}
 	}
-	if slices.Sort(values); len(values) > 0 {
+	if len(values) > 0 {
+		slices.Sort(values)
 		s.values = values[len(values)/2]
 	}
 }

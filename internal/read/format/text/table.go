@@ -19,8 +19,8 @@ type syntax interface {
 	parser(targets []target) parser
 }
 
-// parser adds a block's rows to a batch. If one is faulty, it returns where that
-// starts and an error that follows "row 12". Several calls run at once.
+// parser adds a block's rows to a batch. At a faulty row it returns the offset of that row, and an
+// error worded to follow "row 12". Several calls run at once.
 type parser func(from *block, to *batch) (at int, err error)
 
 // table is an opened text file.
@@ -106,7 +106,7 @@ func (t *table) Read(picks []format.Pick) ([]source.Source, error) {
 	}), nil
 }
 
-// in words the fault for a column, to follow "row 12".
+// in returns the error for a bad cell in a column, worded to follow "row 12".
 func (c *badCell) in(fields []format.Field, column int) error {
 	if name := fields[column].Name; name != "" {
 		return fmt.Errorf("has %s in column %s, which %w", c.value, quote([]byte(name)), c.why)
