@@ -87,7 +87,7 @@ func TestADamagedCalibratorIsRefused(t *testing.T) {
 		{`"kreg"`, `"k_reg"`, "k_reg"},
 		{`"raps"`, `"maps"`, "maps"},
 		{`"classes": 3`, `"classes": 4`, "3 class names"},
-		{`"temperature": 2`, `"temperature": 0`, "temperature"},
+		{`"temperature": 2`, `"temperature": 0`, "Temperature is 0"},
 		{good, good[:100], "truncated"},
 		{good, good + good, "more follows"},
 		{good, "\x93NUMPY", "byte 0 is not JSON"},

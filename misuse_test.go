@@ -71,7 +71,7 @@ func TestAnEmptyCalibratorIsRefusedEverywhere(t *testing.T) {
 			second(c.PredictFile(ctx, s.x(), path, none)), second(c.PredictTo(ctx, s.x(), io.Discard, none)),
 			second(c.PValues(ctx, s.x(), none)), c.PValuesFile(ctx, s.x(), path, none),
 			c.PValuesTo(ctx, s.x(), io.Discard, none), second(c.Evaluate(ctx, s.x(), s.y(), none)),
-			second(c.Tally(ctx, s.x(), s.y(), none)), second(c.Judge(nil, none)),
+			second(c.Tally(ctx, s.x(), s.y(), none)), second(c.Judge(new(gpucal.Tally), none)),
 		} {
 			if err == nil || !strings.Contains(err.Error(), "calibrator is empty") {
 				t.Errorf("call %d: %v", i, err)
