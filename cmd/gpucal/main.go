@@ -41,7 +41,7 @@ func interrupted() int {
 	return exitInterrupted
 }
 
-func run(ctx context.Context, args []string) int {
+func rootCommand() *cobra.Command {
 	root := &cobra.Command{
 		Use:           "gpucal",
 		Short:         "Conformal prediction sets from a model's saved outputs",
@@ -51,6 +51,11 @@ func run(ctx context.Context, args []string) int {
 	root.AddCommand(calibrateCommand(), predictCommand(), evaluateCommand(), pValuesCommand(),
 		scoreCommand(), mergeCommand(), planCommand(), regressCommand(),
 		devicesCommand(), benchCommand(), versionCommand())
+	return root
+}
+
+func run(ctx context.Context, args []string) int {
+	root := rootCommand()
 	root.SetArgs(args)
 
 	// Whatever cobra refuses before this hook is bad usage.

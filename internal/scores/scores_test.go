@@ -109,7 +109,8 @@ func TestReferenceMeetsTheDefinitions(t *testing.T) {
 	rng := rand.New(rand.NewPCG(2, 2))
 	for trial := range 1800 {
 		probs, temperature := trial%5 < 2, []float64{1, 1, 0.5, 3}[rng.IntN(4)]
-		r := Rule{NewWeigher(probs, temperature, false), Score(trial % 6), Mode(trial / 6 % 3), 0.05, 2, Key(trial)}
+		score, mode := Score(trial%len(Table)), Mode(trial/len(Table)%3)
+		r := Rule{NewWeigher(probs, temperature, false), score, mode, 0.05, 2, Key(trial)}
 		row, p := make([]float32, 2+rng.IntN(60)), []float64{}
 		var sum, tempered float64
 		for j := range row {

@@ -58,7 +58,7 @@ func equalsReference(t *testing.T, b backend.Backend) {
 				}
 				job.Rule = scores.Rule{
 					Weigher: weighers[(c+w)%len(weighers)],
-					Score:   scores.Score(c % 6),
+					Score:   scores.Score(c % len(scores.Table)),
 					Mode:    modes[(c/6+w)%len(modes)],
 					Lambda:  []float64{0, 0.01, 0.2}[rng.IntN(3)],
 					KReg:    rng.IntN(7),
