@@ -160,7 +160,7 @@ func (f *File) checkScoring() error {
 		return f.Scaling.Check(f.Classes)
 	}
 	if _, err := f.rule(scores.Prediction); err != nil {
-		return err
+		return fmt.Errorf("its method is not valid: %w", err)
 	}
 	return checkNames(f.ClassNames, f.Classes, "the file")
 }

@@ -74,7 +74,7 @@ func ScoreShard(ctx context.Context, outputs, labels input.Ref, opts Options) (*
 func (j *calibration) about(firstRow int64, looks scores.RowLooks) (about part.About, err error) {
 	c := j.c
 	about = part.About{
-		Format: c.minFormat(), FirstRow: firstRow, Rows: j.read + c.Ignored, Ignored: c.Ignored,
+		Format: max(c.minFormat(), j.spec.MinFormat()), FirstRow: firstRow, Rows: j.read + c.Ignored, Ignored: c.Ignored,
 		Detected: c.Detected, Guessed: j.Kind == auto, Looks: looks,
 	}
 	ignored := slices.Sorted(slices.Values(j.IgnoreLabels))

@@ -55,6 +55,9 @@ func (s *Spec) Check() error {
 	return nil
 }
 
+// MinFormat returns the oldest file format that can hold the guarantee.
+func (s *Spec) MinFormat() int { return s.newRule().MinFormat() }
+
 // Needs returns what calibration must collect.
 func (s *Spec) Needs() Needs {
 	n := s.newRule().guarantee().needs()

@@ -145,8 +145,8 @@ func notNumber(text []byte, point byte) *badCell {
 	}
 	other := '.' + ',' - point
 	if _, ok := parseNumber(text, other); ok {
-		why := fmt.Errorf("is not a number with %q as the decimal mark; correct it, or pass %v %q",
-			point, option.Decimal, other)
+		why := fmt.Errorf("is not a number with %q as the decimal mark; correct it, or pass %v",
+			point, option.Decimal.Is(string(other)))
 		return &badCell{quote(text), why}
 	}
 	return &badCell{quote(text), errNotNumber}
