@@ -13,9 +13,11 @@ import (
 
 // Calibrator holds all that prediction needs. It comes from [Calibrate] or
 // [Load], never changes, and is safe for concurrent use.
-type Calibrator struct{ calibratorHolder }
+type Calibrator struct {
+	calibratorHolder //nolint:unused // Package classify calls its methods.
+}
 
-type calibratorHolder = classify.Holder
+type calibratorHolder = classify.Holder //nolint:unused // It is embedded above.
 
 // made wraps the result of calibrating or reading.
 func made(c *classify.Calibrator, err error) (*Calibrator, error) {

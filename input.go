@@ -16,9 +16,11 @@ import (
 // Input is a matrix of outputs or a column of labels. It is read afresh by each
 // call that takes it; memory that it refers to is not copied, and must not
 // change during a call. The zero Input means that there is none.
-type Input struct{ inputHolder }
+type Input struct {
+	inputHolder //nolint:unused // Package input calls its methods.
+}
 
-type inputHolder = input.Holder
+type inputHolder = input.Holder //nolint:unused // It is embedded above.
 
 func inMemory(open func(name string) (source.Source, error)) Input {
 	return input.As[Input](input.Memory(open))

@@ -1,7 +1,6 @@
 """Making, keeping and applying a calibrator."""
 
 import os
-import weakref
 from typing import Any, Unpack
 
 import numpy as np
@@ -11,9 +10,9 @@ from gpucal import _inputs
 from gpucal._engine import Reply, call
 from gpucal._errors import Error
 from gpucal._figures import Figures, figures
-from gpucal._library import release
 from gpucal._options import Calibrating, Evaluating, Predicting, Streaming, check
 from gpucal._sets import Sets
+from gpucal._stored import Stored
 from gpucal._types import Data, Path
 
 # A batch of fewer rows may look like the other kind of output by chance.
@@ -31,15 +30,19 @@ def calibrate(outputs: Data, labels: Data = None, **options: Unpack[Calibrating]
 
 
 def load(path: Path) -> "Calibrator":
-    """Read a calibrator that this package or the command line saved."""
-    return Calibrator(call("load", path=os.fspath(path)).value)
+    """Read a calibrator that this package or the command line saved.
+
+    This does not start the engine, so workers that are forked afterwards can use the calibrator.
+    """
+    return Calibrator._load(path)
 
 
 def _unpickle(text: bytes) -> "Calibrator":
-    return Calibrator(call("read", arrays=[np.frombuffer(text, np.uint8)]).value)
+    """Pickles of the first release call this."""
+    return Calibrator._from_text(text, "")
 
 
-class Calibrator:
+class Calibrator(Stored):
     """All that prediction needs, from `calibrate` or `load`.
 
     It never changes, can be pickled, and may be used by several threads at once.
@@ -50,8 +53,7 @@ class Calibrator:
     class_names: list[str] | None
 
     def __init__(self, described: dict[str, Any]) -> None:
-        self._handle, self._described = described["handle"], described
-        weakref.finalize(self, release, self._handle).atexit = False
+        super().__init__(described)
         self.summary, self.class_names = figures(described["summary"]), described["class_names"]
 
     @property
@@ -118,13 +120,6 @@ class Calibrator:
         """Measure the sets against true labels: `coverage`, `mean_size`, `verdict` and more."""
         given = check(options, Evaluating) | {"labels": labels}
         return figures(self._apply("evaluate", outputs, given).value)
-
-    def save(self, path: Path) -> None:
-        """Write the calibrator file, atomically."""
-        call("save", handle=self._handle, path=os.fspath(path))
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return _unpickle, (call("write", handle=self._handle).arrays[0].tobytes(),)
 
     def __repr__(self) -> str:
         s = self.summary

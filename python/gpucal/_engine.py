@@ -3,8 +3,11 @@
 import ctypes
 import json
 import logging
+import subprocess
+import sys
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -45,13 +48,35 @@ def call(
     buffers.insert(0, _inputs.Buffer(text.ctypes.data, text.nbytes, text))
 
     head, *results = _run(lib.c, buffers, progress)
-    reply = json.loads(head.tobytes())
+    return Reply(value_of(head.tobytes()), results)
+
+
+def call_apart(op: str, buffer: bytes, **fields: Any) -> Any:
+    """Run an operation in another process, so that this one can still be forked.
+
+    Return its value, or None if no such process can be run, as in an embedded interpreter.
+    """
+    folder, request = Path(__file__).parent, json.dumps({"op": op, **fields})
+    program = [str(folder / name) for name in ("_apart.py", "libgpucal.so")]
+    command = [sys.executable, "-I", "-S", *program, request]
+    if not Path(sys.executable or "").name.startswith("python"):
+        return None
+    try:
+        done = subprocess.run(command, input=buffer, capture_output=True, check=True)
+    except (OSError, subprocess.CalledProcessError):
+        return None
+    return value_of(done.stdout)
+
+
+def value_of(text: bytes) -> Any:
+    """Pass on a reply's warnings and notes, and return its value or raise its error."""
+    reply = json.loads(text)
     for message in reply["warnings"] or ():
         warn(message)
     for message in reply["notes"] or ():
         logging.getLogger("gpucal").info("%s", message)
     if "error" not in reply:
-        return Reply(reply["value"], results)
+        return reply["value"]
     message = reply["error"]
     if "errno" in reply:
         raise OSError(reply["errno"], message)

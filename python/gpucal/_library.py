@@ -73,6 +73,11 @@ def library() -> Library:
     return _loaded
 
 
+def started() -> bool:
+    """Report whether this process, or one that it was forked from, has loaded the engine."""
+    return _loaded is not None
+
+
 def release(handle: int) -> None:
     """Let the engine forget an object."""
     if _loaded is not None and _loaded.pid == os.getpid():

@@ -79,7 +79,10 @@ func TestEachKindOfErrorIsToldApart(t *testing.T) {
 		{calibrate(object{"score": "best"}), reply{Error: "not known", Usage: true}},
 		{calibrate(object{"class_names": []string{"a"}}), reply{Error: "1 class names"}},
 		{object{"op": "calibrate", "inputs": outside}, reply{Error: "reaches outside"}},
-		{object{"op": "load", "path": "none.json"}, reply{Error: "none.json", Errno: int(syscall.ENOENT)}},
+		{
+			object{"op": "calibrate", "inputs": object{"outputs": object{"files": []string{"none.npy"}}}},
+			reply{Error: "none.npy", Errno: int(syscall.ENOENT)},
+		},
 		{object{"op": "none"}, reply{Error: "report this as a bug"}},
 	} {
 		got, _ := ask(t, c.request, buffers...)

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"cmp"
 	"context"
+	"fmt"
 	"sync"
 
 	"github.com/gpucal/gpucal"
@@ -21,10 +22,7 @@ type operation func(*call, context.Context) (any, error)
 var operations = map[string]operation{
 	"calibrate": (*call).calibrate,
 	"plan":      (*call).plan,
-	"load":      func(c *call, _ context.Context) (any, error) { return describe(gpucal.Load(c.Path)) },
-	"read": func(c *call, _ context.Context) (any, error) {
-		return describe(gpucal.Read(bytes.NewReader(c.buffers[0])))
-	},
+	"read":      (*call).read,
 
 	"accumulator": (*call).newAccumulator,
 	"add": accumulating(func(ctx context.Context, c *call, a *gpucal.Accumulator) (any, error) {
@@ -78,6 +76,16 @@ func (c *call) calibrate(ctx context.Context) (any, error) {
 		return nil, err
 	}
 	return describe(gpucal.Calibrate(ctx, c.input("outputs"), c.input("labels"), opts))
+}
+
+// read takes a calibrator's file in a buffer, and its path if it has one.
+func (c *call) read(context.Context) (any, error) {
+	inner, err := classify.Read(bytes.NewReader(c.buffers[0]))
+	if err != nil {
+		return nil, fmt.Errorf("%s: %w", cmp.Or(c.Path, "the pickle"), err)
+	}
+	inner.Path = c.Path
+	return describe(classify.As[gpucal.Calibrator](inner), nil)
 }
 
 func (c *call) plan(context.Context) (_ any, err error) {
