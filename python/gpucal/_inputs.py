@@ -54,6 +54,11 @@ def take_columns(inputs: dict[str, Data]) -> dict[str, Data]:
     return inputs | {"outputs": rest} | {key: frame[column] for key, column in named.items()}
 
 
+def encode_all(inputs: dict[str, Data], buffers: list[Buffer]) -> dict[str, Any]:
+    """Describe the inputs of one call, by keyword, and add their memory to `buffers`."""
+    return {key: encode(key, value, buffers) for key, value in take_columns(inputs).items()}
+
+
 def encode(name: str, data: Data, buffers: list[Buffer]) -> dict[str, Any]:
     """Describe an input, and add its memory to `buffers`."""
     if isinstance(data, PerFold):

@@ -52,7 +52,10 @@ def check(options: Mapping[str, Any], allowed: Any) -> dict[str, Any]:
     return {key: value for key, value in options.items() if value is not None}
 
 
-_INPUTS = ("outputs", "labels", "groups", "weights", "folds", "features", "ids", "row_index")
+_INPUTS = (
+    *("outputs", "labels", "groups", "weights", "folds", "features", "ids", "row_index"),
+    *("table", "target", "prediction", "scale", "lower", "upper", "bin_by"),
+)
 
 
 def _strings(value: Any) -> list[str]:
@@ -65,8 +68,8 @@ def _strings(value: Any) -> list[str]:
 def encode(options: Mapping[str, Any], buffers: list[_inputs.Buffer]) -> dict[str, Any]:
     """Return the options and inputs of a request, and add the memory of any arrays to `buffers`."""
     given = {key: value for key, value in options.items() if value is not None}
-    inputs = _inputs.take_columns({key: given.pop(key) for key in _INPUTS if key in given})
-    arrays = {key: _inputs.encode(key, value, buffers) for key, value in inputs.items()}
+    inputs = {key: given.pop(key) for key in _INPUTS if key in given}
+    arrays = _inputs.encode_all(inputs, buffers)
     fields: dict[str, Any] = {}
     for key, value in given.items():
         if key == "classes" and not isinstance(value, str | os.PathLike):
