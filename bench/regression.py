@@ -5,6 +5,8 @@ import json
 import sys
 import tempfile
 import time
+import timeit
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -136,6 +138,35 @@ def speed(folder: Path) -> None:
         print(verdict(name, run.peak_rss / MB, 200, "MB"))
 
 
+def python() -> None:
+    """Time gpucal.regress beside the same split conformal method in NumPy."""
+    from gpucal import regress
+
+    rng = np.random.default_rng(0)
+    print(f"{hardware()}.\n")
+    print("| Calibrate and predict, rows of each | gpucal (ms) | NumPy (ms) | Ratio to NumPy |")
+    print("|--:|--:|--:|--:|")
+
+    def ours(y: Array, mu: Array) -> tuple[Array, Array]:
+        intervals = regress.calibrate(target=y, prediction=mu).predict(prediction=mu)
+        return intervals.lower, intervals.upper
+
+    def numpy(y: Array, mu: Array) -> tuple[Array, Array]:
+        index = -(-9 * (len(y) + 1) // 10) - 1
+        q = np.partition(np.abs(y - mu), index)[index]
+        return mu - q, mu + q
+
+    for rows in (1000, 1_000_000):
+        y, mu = rng.standard_normal((2, rows))
+        if not np.allclose(ours(y, mu), numpy(y, mu)):
+            raise SystemExit(f"the intervals of {rows} rows disagree")
+        a, b = (
+            1000 * np.median(timeit.repeat(partial(side, y, mu), number=1, repeat=9))
+            for side in (ours, numpy)
+        )
+        print(f"| {rows:,} | {a:.3g} | {b:.3g} | {a / b:.2f} |")
+
+
 def agree(ours: Any, theirs: Any) -> None:
     if abs(ours / theirs - 1) > 0.01:
         raise SystemExit(f"the widths disagree: {ours} and {theirs}")
@@ -143,7 +174,7 @@ def agree(ours: Any, theirs: Any) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m bench.regression", description=__doc__)
-    parser.add_argument("--only", choices=["lei", "adapt", "speed"])
+    parser.add_argument("--only", choices=["lei", "adapt", "speed", "python"])
     parser.add_argument("--chart", type=Path, default=data.CACHE / "adaptive.png")
     parser.add_argument("--mapie", type=Path, nargs=2, help=argparse.SUPPRESS)
     args = parser.parse_args()
@@ -158,6 +189,8 @@ def main() -> None:
             adapt(Path(folder), args.chart)
         if args.only in (None, "speed"):
             speed(Path(folder))
+        if args.only in (None, "python"):
+            python()
 
 
 if __name__ == "__main__":

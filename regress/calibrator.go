@@ -140,15 +140,10 @@ func (c *Calibrator) UnmarshalJSON(data []byte) error {
 }
 
 // Load reads a calibrator file written by this or any earlier release.
-func Load(path string) (*Calibrator, error) {
-	c, err := calfile.Load(path, Read)
-	if err == nil {
-		c.path = path
-	}
-	return c, err
-}
+func Load(path string) (*Calibrator, error) { return calfile.Load(path, Read) }
 
-// Read is [Load] from a reader.
+// Read is [Load] from a reader. If the reader has a Name, as an os.File does, the calibrator takes
+// that for its path: it names it in errors, and refuses to write results over it.
 func Read(r io.Reader) (*Calibrator, error) {
 	if err := checkNotNil("reader", r); err != nil {
 		return nil, err
@@ -156,6 +151,9 @@ func Read(r io.Reader) (*Calibrator, error) {
 	c := new(Calibrator)
 	if err := calfile.Read(r, calfile.Regression, &c.saved, c.saved.check); err != nil {
 		return nil, err
+	}
+	if file, ok := r.(interface{ Name() string }); ok {
+		c.path = file.Name()
 	}
 	return c, nil
 }

@@ -19,6 +19,9 @@ type Data struct {
 	// gpucal.PerFold. Models are paired with folds by name if their columns or files carry the
 	// folds' names, and otherwise in order.
 	Prediction gpucal.Input
+	// ModelNames, if set, has a name for each model of Prediction under CV+. The models are then
+	// paired with the folds by these names, which is of use for predictions in memory.
+	ModelNames []string
 	// Scale is ρ, for Scaled. Lower and Upper are the quantiles, for CQR.
 	Scale, Lower, Upper gpucal.Input
 

@@ -25,6 +25,10 @@ type models struct {
 // openFolds opens data that has a prediction from each fold's model, and pairs the models with the
 // folds.
 func (d *Data) openFolds(running gpucal.Running, folds []string, groups *engine.Dictionary) (*pass, error) {
+	if len(d.ModelNames) > 0 && len(d.ModelNames) != len(folds) {
+		return nil, option.Errorf("the calibrator has %d folds, but ModelNames has %d names; "+
+			"give one for each fold's model", len(folds), len(d.ModelNames))
+	}
 	apart, err := d.modelsApart(running, len(folds))
 	if err != nil {
 		return nil, err
@@ -106,6 +110,9 @@ var (
 
 // modelNames returns the names of the models' files or columns, and whether they all have one.
 func (p *pass) modelNames() (names []string, named bool) {
+	if len(p.data.ModelNames) > 0 {
+		return p.data.ModelNames, true
+	}
 	for _, in := range p.models.apart {
 		names = append(names, strings.TrimSuffix(strings.Join(input.Of(in).Specs(), " "), ":"))
 	}

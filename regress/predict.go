@@ -29,13 +29,17 @@ type PredictOptions struct {
 }
 
 // Predict returns the interval of each row. It holds them all in memory, which
-// [Calibrator.PredictFile] does not.
+// [Calibrator.PredictFile] does not. An empty batch in memory gives no intervals, but a file with no
+// rows is an error.
 func (c *Calibrator) Predict(ctx context.Context, data Data, opts PredictOptions) (all []Interval, err error) {
 	p, err := c.open(data, &opts, false)
 	if err != nil {
 		return nil, err
 	}
 	defer p.Close()
+	if len(p.Files.Paths) == 0 && p.Feed.Outputs.Info().Rows() == 0 {
+		return nil, checkContext(ctx)
+	}
 	err = p.each(ctx, nil, func(_ *engine.Block, intervals []Interval) error {
 		all = append(all, intervals...)
 		return nil

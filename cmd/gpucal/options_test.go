@@ -27,11 +27,16 @@ var takers = []struct {
 		option.Labeling, option.Scoring, option.Guaranteeing, option.AllRows, option.Recording,
 	}), true},
 	{"evaluate", new(gpucal.PredictOptions), []*option.Group{option.Applying, option.RowColumns, option.Judging}, true},
-	{"predict", new(gpucal.PredictOptions), []*option.Group{option.Identifying}, false},
+	{"predict", new(gpucal.PredictOptions), []*option.Group{option.Identifying}, true},
 	{"merge", new(gpucal.MergeOptions), []*option.Group{option.Merging}, false},
 	{"plan", new(coverage.PlanOptions), []*option.Group{option.Planning}, false},
-	{"regress calibrate", new(regress.Data), []*option.Group{option.Predictions}, false},
-	{"regress calibrate", new(regress.Options), []*option.Group{option.Intervals}, false},
+	{"regress calibrate", new(regress.Data), []*option.Group{
+		option.Predictions, option.IntervalRows, option.IntervalFolds,
+	}, true},
+	{"regress calibrate", new(regress.Options), []*option.Group{option.Intervals, option.IntervalLevels}, true},
+	{"regress evaluate", new(regress.PredictOptions), []*option.Group{
+		option.IntervalLevel, option.IntervalReport,
+	}, true},
 	{"regress fit", new(regress.FitOptions), []*option.Group{option.Fitting}, false},
 	{"regress fit", &new(learnerFlags).given, []*option.Group{option.Learning}, false},
 }

@@ -36,7 +36,7 @@ type tableFlags struct {
 
 func (t *tableFlags) add(cmd *cobra.Command, running *gpucal.Running, more ...*option.Option) {
 	addGroups(cmd, &t.data, option.Predictions)
-	addFlags(cmd, &t.data, append(more, option.Groups, option.Weights)...)
+	addFlags(cmd, &t.data, append(more, option.IntervalRows.Options...)...)
 	addGroups(cmd, running, option.Resources, option.Batching)
 	addGroups(cmd, &t.data, option.TextFormat)
 	t.console.add(cmd)
@@ -62,10 +62,9 @@ func regressCalibrateCommand() *cobra.Command {
 	}
 	f := cmd.Flags()
 	addOutput(cmd, &opts.Output, "`file` to save the calibrator in")
-	addFlags(cmd, &opts, option.Alphas, option.Delta)
-	addGroups(cmd, &opts, option.Intervals)
+	addGroups(cmd, &opts, option.IntervalLevels, option.Intervals)
 	f.StringVar(&by, "by", "", "group, which --groups and --bin-by imply")
-	flags.add(cmd, &opts.Running, option.Folds)
+	flags.add(cmd, &opts.Running, option.IntervalFolds.Options...)
 
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		defer flags.clear()
@@ -123,7 +122,7 @@ func applyCommand(
 		return run(cmd, c, flags.in(args[1:]))
 	}
 	cmd := &cobra.Command{Use: use, Short: short, Args: needs("CALIBRATOR"), RunE: runE}
-	addFlags(cmd, opts, option.Alpha)
+	addGroups(cmd, opts, option.IntervalLevel)
 	return cmd
 }
 
@@ -179,7 +178,7 @@ func regressEvaluateCommand() *cobra.Command {
 				}
 			})
 		})
-	addFlags(cmd, &opts, option.Report)
+	addGroups(cmd, &opts, option.IntervalReport)
 	flags.add(cmd, &opts.Running)
 	return cmd
 }

@@ -10,6 +10,35 @@ var (
 	Fitting  = &Group{Name: "Fitting"}
 )
 
+// These groups are the options that regression shares with classification.
+var (
+	// IntervalLevels and IntervalFolds are for calibration, and IntervalRows for any call.
+	IntervalLevels = &Group{Name: "IntervalLevels", Options: []*Option{Alphas, Delta}}
+	IntervalFolds  = &Group{Name: "IntervalFolds", Options: []*Option{Folds}}
+	IntervalRows   = &Group{Name: "IntervalRows", Options: []*Option{Groups, Weights}}
+	// IntervalLevel is for applying a calibrator, and IntervalReport for evaluating one.
+	IntervalLevel  = &Group{Name: "IntervalLevel", Options: []*Option{Alpha}}
+	IntervalReport = &Group{Name: "IntervalReport", Options: []*Option{Report}}
+)
+
+// HowToApply says how this program's user applies a saved calibrator of regression, or else one of
+// classification.
+func HowToApply(regression bool) string {
+	switch {
+	case front == CommandLine && regression:
+		return "give it to gpucal regress predict or gpucal regress evaluate"
+	case front == CommandLine:
+		return "give it to gpucal predict or gpucal evaluate"
+	case front == Python && regression:
+		return "read it with gpucal.regress.load"
+	case front == Python:
+		return "read it with gpucal.load"
+	case regression:
+		return "read it with regress.Load or regress.Read"
+	}
+	return "read it with gpucal.Load or gpucal.Read"
+}
+
 var intervalScores = []string{"abs", "scaled", "signed", "cqr"}
 
 // The columns of saved predictions.
@@ -52,7 +81,7 @@ var (
 	})
 	BinEdges = Intervals.add(Option{
 		Name: "bin-edges", Field: "BinEdges", Kind: Numbers,
-		Help: "edges between the bins",
+		Help: "edges between the bins", PythonType: "Iterable[float]",
 	})
 	Bins = Intervals.add(Option{
 		Name: "bins", Field: "Bins", Kind: Integer,

@@ -1,5 +1,5 @@
 # Generated from internal/option by "make generate". Do not edit.
-"""The keywords of each group of options. docs/cli.md describes them."""
+"""The keywords of each group of options. docs/cli.md and docs/regression.md describe them."""
 
 from collections.abc import Iterable, Sequence
 from typing import Literal, TypedDict
@@ -81,4 +81,47 @@ class RowColumns(TypedDict, total=False):
 
 class Judging(TypedDict, total=False):
     features: Data | None
+    report: Path | None
+
+
+class Identifying(TypedDict, total=False):
+    ids: Data | None
+    text_ids: bool | None
+
+
+class Predictions(TypedDict, total=False):
+    target: Data | None
+    prediction: Data | None
+    scale: Data | None
+    lower: Data | None
+    upper: Data | None
+    bin_by: Data | None
+
+
+class Intervals(TypedDict, total=False):
+    score: Literal["abs", "scaled", "signed", "cqr"] | None
+    lower_share: float | None
+    bin_edges: Iterable[float] | None
+    bins: int | None
+
+
+class IntervalLevels(TypedDict, total=False):
+    alpha: Level | Sequence[Level] | None
+    delta: float | None
+
+
+class IntervalFolds(TypedDict, total=False):
+    folds: Data | None
+
+
+class IntervalRows(TypedDict, total=False):
+    groups: Data | None
+    weights: Data | None
+
+
+class IntervalLevel(TypedDict, total=False):
+    alpha: Level | None
+
+
+class IntervalReport(TypedDict, total=False):
     report: Path | None

@@ -12,7 +12,7 @@ import (
 )
 
 const header = `# Generated from internal/option by "make generate". Do not edit.
-"""The keywords of each group of options. docs/cli.md describes them."""
+"""The keywords of each group of options. docs/cli.md and docs/regression.md describe them."""
 
 from collections.abc import Iterable, Sequence
 from typing import Literal, TypedDict
@@ -23,7 +23,9 @@ from gpucal._types import Data, Level, Path
 var groups = []*option.Group{
 	option.TextFormat, option.Resources, option.Batching, option.Reading, option.Labeling,
 	option.Scoring, option.Guaranteeing, option.AllRows, option.Recording,
-	option.Applying, option.RowColumns, option.Judging,
+	option.Applying, option.RowColumns, option.Judging, option.Identifying,
+	option.Predictions, option.Intervals, option.IntervalLevels, option.IntervalFolds,
+	option.IntervalRows, option.IntervalLevel, option.IntervalReport,
 }
 
 var types = map[option.Kind]string{

@@ -11,6 +11,7 @@ import (
 	"io"
 	"os"
 
+	"github.com/gpucal/gpucal/internal/option"
 	"github.com/gpucal/gpucal/internal/stored/strictjson"
 	"github.com/gpucal/gpucal/internal/write/atomicfile"
 )
@@ -90,10 +91,12 @@ func Read(r io.Reader, task Task, contents any, check func() error) error {
 	case h.Format > Newest:
 		return fmt.Errorf("it is in calibrator format %d, and this release reads up to format %d; "+
 			"upgrade gpucal", h.Format, Newest)
+	case h.Format >= Format && h.Task != Classification && h.Task != Regression:
+		return fmt.Errorf("it is a calibrator for %q, a task that this release does not know; "+
+			"upgrade gpucal", h.Task)
 	case h.Format >= Format && h.Task != task:
-		return fmt.Errorf("it is a calibrator for %s; "+
-			"gpucal predict and evaluate take classifiers, and gpucal regress takes regression",
-			cmp.Or(h.Task, "classification"))
+		return fmt.Errorf("it is a calibrator for %s; %s",
+			cmp.Or(h.Task, "classification"), option.HowToApply(h.Task == Regression))
 	default:
 		err = strictjson.Unmarshal(data, contents)
 		if err == nil && h.Format < 1 {
