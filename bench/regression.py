@@ -189,7 +189,7 @@ def main() -> None:
             adapt(Path(folder), args.chart)
         if args.only in (None, "speed"):
             speed(Path(folder))
-        if args.only in (None, "python"):
+        if args.only == "python":  # This needs the package, as with PYTHONPATH=python.
             python()
 
 

@@ -137,7 +137,8 @@ def test_too_few_rows_give_infinite_floats():
 
 
 def test_an_empty_interval_has_no_width():
-    cal = regress.calibrate(target=np.zeros(20), lower=-np.ones(20), upper=np.ones(20))
+    reach = np.arange(19.0)  # The scores are -reach, so the threshold is -1.
+    cal = regress.calibrate(target=np.zeros(19), lower=-reach, upper=reach)
     assert cal.predict(lower=[0.0, 0.0], upper=[1.0, 5.0]).widths == pytest.approx([0, 3])
 
 
