@@ -81,7 +81,7 @@ func TestBadArgumentsAreErrors(t *testing.T) {
 
 	ab, ba := &Table{X: table.X, Y: table.Y, Names: []string{"a", "b"}}, &Table{X: table.X, Names: []string{"b", "a"}}
 	wantError(t, second(Fit(ctx, ab, ba, FitOptions{})), "same order")
-	wantError(t, second(Fit(ctx, table, nil, FitOptions{})), "give them with test")
+	wantError(t, second(Fit(ctx, table, nil, FitOptions{})), "give them as the table test")
 	wantError(t, second(Fit(ctx, table, &Table{}, FitOptions{})), "no rows")
 	wantError(t, second(Fit(ctx, table, &Table{X: table.X, Y: table.Y[1:]}, FitOptions{})), "29 targets")
 	wantError(t, second(Fit(ctx, &Table{X: table.X, Y: table.Y[1:]}, table, FitOptions{})), "29 targets")

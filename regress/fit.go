@@ -193,7 +193,8 @@ func newFitting(ctx context.Context, train, test *Table, opts FitOptions) (f *fi
 			f.settings.Warn("roo gives intervals for the training rows, so the test rows are not used")
 		}
 	case test == nil:
-		return nil, option.Errorf("the method %s needs rows to predict; give them as the table %v", opts.Method, option.Test)
+		return nil, option.Errorf("the method %s needs rows to predict; give them as the table %v",
+			opts.Method, option.Test)
 	}
 	if err := f.test.check("the test table", false); err != nil {
 		return nil, err
