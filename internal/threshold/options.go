@@ -3,6 +3,7 @@ package threshold
 import (
 	"errors"
 	"fmt"
+	"math"
 	"slices"
 	"strings"
 
@@ -37,6 +38,17 @@ func Alphas(floats []float64, exact []coverage.Alpha) (all []coverage.Alpha, err
 	return all, nil
 }
 
+// WarnOfHighAlpha warns of a level that was probably meant as the coverage.
+func WarnOfHighAlpha(alphas []coverage.Alpha, warn func(string)) {
+	for _, alpha := range alphas {
+		if a := alpha.Float64(); a >= 0.5 {
+			warn(fmt.Sprintf("alpha is the miscoverage, so at %v only %.4g%% of the rows are covered; "+
+				"for a coverage of 90%%, pass %v", alpha, 100*(1-a), option.Alphas.Is(0.1)))
+			return
+		}
+	}
+}
+
 // Delta reads --delta, where 0 means none.
 func Delta(value float64) (coverage.Alpha, error) {
 	delta, err := coverage.NewAlpha(value)
@@ -66,6 +78,13 @@ func Find(stored []coverage.Alpha, alpha coverage.Alpha) (int, error) {
 	}
 	if i := slices.Index(stored, alpha); i >= 0 || alpha == (coverage.Alpha{}) {
 		return max(i, 0), nil
+	}
+	// A level that was computed, such as 1 - 0.9, is off by a rounding error.
+	near := func(a coverage.Alpha) bool {
+		return math.Abs(a.Float64()-alpha.Float64()) <= min(0x1p-52, 1e-6*a.Float64())
+	}
+	if i := slices.IndexFunc(stored, near); i >= 0 {
+		return i, nil
 	}
 	return 0, fmt.Errorf("has no level at alpha %v, only at %s; pick one of those, or calibrate again with %v",
 		alpha, strings.ReplaceAll(strings.Trim(fmt.Sprint(stored), "[]"), " ", ", "), option.Alphas.Is(alpha))

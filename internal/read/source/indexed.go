@@ -45,9 +45,23 @@ func (s *indexed) Close() error {
 // Memory returns a source over row-major data, which it does not copy.
 func Memory(info Info, data []byte) Source {
 	rowBytes := int64(info.Width() * info.Type.Size())
-	return Indexed(info, func(first int64, rows int, _ func(int) []byte) ([]byte, error) {
+	read := func(first int64, rows int, _ func(int) []byte) ([]byte, error) {
 		return data[first*rowBytes:][:int64(rows)*rowBytes], nil
-	}, nil)
+	}
+	return &memory{indexed{info: info, read: read}, data}
+}
+
+type memory struct {
+	indexed
+	data []byte
+}
+
+// Bytes returns the data of a source that Memory made, or else nil.
+func Bytes(s Source) []byte {
+	if m, ok := s.(*memory); ok {
+		return m.data
+	}
+	return nil
 }
 
 // Viewer is a file that may be able to return its bytes without a copy. View returns nil if it
