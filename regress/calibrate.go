@@ -73,6 +73,7 @@ func Calibrate(ctx context.Context, data Data, opts Options) (*Calibrator, error
 		return nil, err
 	}
 	defer p.Close()
+	threshold.WarnOfHighAlpha(c.saved.Alphas, p.Warn)
 	var out atomicfile.Set
 	defer out.Discard()
 	file, err := out.Create(opts.Output, p.Files.Paths)

@@ -182,6 +182,7 @@ func newFitting(ctx context.Context, train, test *Table, opts FitOptions) (f *fi
 	if f.learning, err = newLearning(ctx, train, opts.Learning); err != nil {
 		return nil, err
 	}
+	threshold.WarnOfHighAlpha([]coverage.Alpha{f.alpha}, f.settings.Warn)
 	f.inputs = train.paths
 	if test != nil {
 		f.inputs = slices.Concat(train.paths, test.paths)

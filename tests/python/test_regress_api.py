@@ -136,6 +136,15 @@ def test_too_few_rows_give_infinite_floats():
     assert repr(intervals) == "<gpucal.regress.Intervals: 1 rows, mean width inf>"
 
 
+def test_a_high_alpha_warns_that_it_is_the_miscoverage(cli, frame):
+    with pytest.warns(gpucal.CalibrationWarning, match=r"miscoverage, so at 0\.9 "):
+        regress.calibrate(frame, target="y", **MU, score="signed", alpha=0.9)
+    frame[["y", "mu"]].to_csv("small.csv", index=False)
+    line = "regress fit small.csv --target y --test small.csv --alpha"
+    assert "miscoverage" in cli.ok(f"{line} 0.5").stderr
+    assert "miscoverage" not in cli.ok(f"{line} 0.4").stderr
+
+
 def test_an_empty_interval_has_no_width():
     reach = np.arange(19.0)  # The scores are -reach, so the threshold is -1.
     cal = regress.calibrate(target=np.zeros(19), lower=-reach, upper=reach)
