@@ -131,7 +131,9 @@ bench: build library $(PEERS)/installed
 	$(PEERS)/bin/python -m bench.scale
 	$(PEERS)/bin/python -m bench.formats
 	$(PEERS)/bin/python -m bench.regression
+	PYTHONPATH=python $(PEERS)/bin/python -m bench.regression --only python
 	PYTHONPATH=python $(PEERS)/bin/python -m bench.in_memory
+	PYTHONPATH=python $(PEERS)/bin/python -m bench.loop
 
 include kernels/cuda.mk
 

@@ -17,6 +17,9 @@ type Reading struct {
 	// hand. A row's random draw depends on its global index, so each part of a
 	// job needs its own range.
 	FirstRow int64
+	// Shard, in place of FirstRow, numbers one of several processes that do not know how many rows
+	// the others have. Its rows start at Shard·2^40.
+	Shard int
 	// Numbered says that FirstRow is meant even if it is 0, as for the first batch of many.
 	// Otherwise a prediction of one row at FirstRow 0 takes its draw from the row's values, and
 	// a process that keeps predicting from row 0 is warned.
@@ -41,7 +44,7 @@ type Reading struct {
 func (r *Reading) internal() classify.Reading {
 	return classify.Reading{
 		Kind: string(r.Kind), LabelBase: r.LabelBase, IgnoreLabels: r.IgnoreLabels,
-		FirstRow: r.FirstRow, Numbered: r.Numbered, RowIndex: input.Of(r.RowIndex),
+		FirstRow: r.FirstRow, Shard: r.Shard, Numbered: r.Numbered, RowIndex: input.Of(r.RowIndex),
 		ClassNames: r.ClassNames, ClassNamesFile: r.ClassNamesFile,
 		Text: engine.Text{Header: r.Header, Delimiter: r.Delimiter, Decimal: r.Decimal, Encoding: r.Encoding},
 	}

@@ -26,7 +26,7 @@ func ScoreShard(ctx context.Context, outputs, labels Input, opts Options) (*Shar
 	return &Shard{about.FirstRow, about.Rows, about.Ignored}, nil
 }
 
-// MergeOptions configure [Merge].
+// MergeOptions configure [Merge] and [MergeAccumulators].
 type MergeOptions struct {
 	// FirstRow is where the job starts. Rows, if set, is how many it has, ignored ones
 	// included; without it, nothing shows that the last part is missing.
@@ -42,7 +42,10 @@ type MergeOptions struct {
 // their rows gives. The paths may be globs, in any order. It refuses parts that overlap,
 // leave a gap, or were made with different settings.
 func Merge(ctx context.Context, paths []string, opts MergeOptions) (*Calibrator, error) {
-	return made(classify.Merge(ctx, paths, classify.MergeOptions{
-		FirstRow: opts.FirstRow, Rows: opts.Rows, Output: opts.Output, Settings: engine.Settings(opts.Running),
-	}))
+	return made(classify.Merge(ctx, paths, opts.internal()))
+}
+
+func (o *MergeOptions) internal() classify.MergeOptions {
+	return classify.MergeOptions{FirstRow: o.FirstRow, Rows: o.Rows, Output: o.Output,
+		Settings: engine.Settings(o.Running)}
 }

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"slices"
 
+	"github.com/gpucal/gpucal/internal/engine"
 	"github.com/gpucal/gpucal/internal/option"
 	"github.com/gpucal/gpucal/internal/read/input"
 	"github.com/gpucal/gpucal/internal/scores"
@@ -20,12 +21,22 @@ type Batch struct {
 
 // Accumulator is gpucal.Accumulator. The zero value has the default options.
 type Accumulator struct {
-	opts      Options
-	j         *calibration // from the first batch on
-	collector *threshold.Collector
+	opts Options
+	// run is nil until the first batch with rows.
+	run *accumulation
+	// undecided says that the rows so far are too few to tell logits from probabilities. Until they
+	// do, run takes them for logits, and asProbs, unless it has failed, for probabilities.
+	undecided bool
+	asProbs   *accumulation
 	looks     scores.RowLooks
 	batches   int
-	err       error // after which the collector may hold part of a batch
+	err       error // after which run may hold part of a batch
+}
+
+// accumulation is the scores of some batches.
+type accumulation struct {
+	*calibration
+	collector *threshold.Collector
 }
 
 // NewAccumulator checks the options, and keeps a copy that later changes do not reach.
@@ -41,7 +52,7 @@ func NewAccumulator(opts Options) (Accumulator, error) {
 	trial := opts
 	trial.Warn = nil
 	if trial.Guarantee.By == threshold.ByGroup {
-		trial.Groups = input.Files("to come")
+		trial.Columns = placeholders(true, false, false)
 	}
 	if _, err := newCalibration(trial); err != nil {
 		return Accumulator{}, err
@@ -63,77 +74,211 @@ func (a *Accumulator) Add(ctx context.Context, b Batch) error {
 		return a.err
 	}
 	a.batches++
-	j, p, err := a.open(b)
-	if err != nil {
+	if err := a.add(ctx, b); err != nil {
 		return fmt.Errorf("batch %d: %w", a.batches, err)
 	}
-	defer p.close()
-	if a.j == nil {
-		a.j, a.collector = j, j.newCollector()
-	}
-	a.looks, p.partial = a.looks.Join(p.rowLooks(), j.c.Classes), true
-	// This stands if a callback panics.
-	a.err = fmt.Errorf("batch %d was only partly added, so start again", a.batches)
-	if err := j.score(ctx, p, a.collector, nil); err != nil {
-		a.err = fmt.Errorf("%w: %w", a.err, err)
-		return fmt.Errorf("batch %d: %w", a.batches, err)
-	}
-	a.err = nil
-	j.FirstRow += p.Rows + p.Ignored
 	return nil
 }
 
-func (a *Accumulator) open(b Batch) (j *calibration, p *pass, err error) {
-	j = a.j
-	known := new(File)
-	if j == nil {
-		opts := a.opts
-		opts.Columns = b.Columns
-		if j, err = newCalibration(opts); err != nil {
-			return nil, nil, err
+// errPartlyAdded stands while a batch is added, and so remains if a callback panics.
+var errPartlyAdded = errors.New("a batch was only partly added, so start again")
+
+func (a *Accumulator) add(ctx context.Context, b Batch) (err error) {
+	run := a.run
+	if run == nil {
+		if run, err = a.begin(b); err != nil {
+			return err
 		}
-	} else {
-		known = &j.c.File
 	}
-	if b.Groups.Given() != j.Groups.Given() || b.Weights.Given() != j.Weights.Given() ||
-		b.Folds.Given() != j.Folds.Given() {
-		return nil, nil, option.Errorf("groups, weights and folds must come with every batch or with none")
+	p, err := run.open(b)
+	if err != nil {
+		return err
 	}
-	p, err = j.open(b.Outputs, b.Labels, b.Columns, known)
-	if _, ok := errors.AsType[*classCountError](err); ok {
-		err = fmt.Errorf("%w, but those of the first batch had %d; give the outputs of one model", err, known.Classes)
+	defer p.close()
+	if p.empty {
+		return nil
 	}
-	switch {
-	case err != nil:
-		return nil, nil, err
-	case p.info.Rows() == 0:
-		err = fmt.Errorf("%s: it has no rows; skip empty batches", p.info.Name)
-	case a.j == nil:
-		err = j.describe(p)
-	case len(p.head) >= scores.FewValues:
-		err = j.c.checkKind(p.info.Name, j.Kind, p.look(), len(p.head))
+	if a.run == nil {
+		err = a.describe(run, p, b)
+	} else if !a.undecided && p.leadingRows()*p.info.Width() >= scores.FewValues {
+		err = run.c.checkKind(&p.outputs, run.Kind, &run.Settings)
 	}
 	if err != nil {
-		p.close()
-		return nil, nil, err
+		return err
 	}
-	return j, p, nil
+	if len(a.looks) < scores.SampleRows(run.c.Classes) {
+		a.looks = a.looks.Join(p.rowLooks(), run.c.Classes)
+	}
+	a.err = errPartlyAdded
+	if err = run.add(ctx, p); err == nil && a.undecided {
+		err = a.reconsider(ctx, b)
+	}
+	a.err = nil
+	if err != nil {
+		a.err = fmt.Errorf("batch %d was only partly added, so start again: %w", a.batches, err)
+	}
+	return err
 }
+
+// begin returns an accumulation for batches with the columns of this one.
+func (a *Accumulator) begin(b Batch) (*accumulation, error) {
+	opts := a.opts
+	// Of these, it is only asked whether they are given. The batch's memory must not be kept.
+	opts.Columns = placeholders(b.Groups.Given(), b.Weights.Given(), b.Folds.Given())
+	j, err := newCalibration(opts)
+	if err != nil {
+		return nil, err
+	}
+	j.c.Kind, j.c.prepared = "", new(prepared)
+	return &accumulation{calibration: j}, nil
+}
+
+func placeholders(groups, weights, folds bool) Columns {
+	placeholder := map[bool]input.Ref{true: input.Files("with each batch")}
+	return Columns{Groups: placeholder[groups], Weights: placeholder[weights], Folds: placeholder[folds]}
+}
+
+// describe records what the first batch is, or that it is too small to tell.
+func (a *Accumulator) describe(run *accumulation, p *pass, b Batch) error {
+	look := p.look()
+	// A file is decided at once, since a pipe could not be read a second time.
+	wait := run.Kind == auto && !run.Normalize && p.binary == "" && b.Outputs.Specs() == nil &&
+		p.info.Rows() < fewRows && !areLogits(look)
+	err := run.describe(p)
+	if wait {
+		run.c.Kind, err = logits, nil
+	}
+	if err != nil {
+		return err
+	}
+	run.collector = run.newCollector()
+	a.run, a.undecided = run, wait
+	if wait {
+		j := *run.calibration
+		j.c, j.groups = new(*j.c), engine.NewDictionary()
+		j.c.Kind = probs
+		a.asProbs = &accumulation{&j, j.newCollector()}
+	}
+	return nil
+}
+
+func areLogits(look scores.Look) bool {
+	return look == scores.LooksLogits || look == scores.LooksLogProbs
+}
+
+// reconsider scores a batch as probabilities too, and decides between the two kinds if it can.
+func (a *Accumulator) reconsider(ctx context.Context, b Batch) error {
+	look := a.looks.Verdict()
+	if a.asProbs != nil && !areLogits(look) {
+		p, err := a.asProbs.open(b)
+		if err == nil {
+			err = a.asProbs.add(ctx, p)
+			p.close()
+		}
+		switch {
+		case ctx.Err() != nil:
+			return ctx.Err()
+		case err != nil && look == scores.LooksProbs && a.run.rows() >= fewRows:
+			return err
+		case err != nil:
+			a.asProbs.close()
+			a.asProbs = nil
+		}
+	}
+	if !areLogits(look) && a.run.rows() < fewRows {
+		return nil
+	}
+	chosen, err := a.decided(a.looks)
+	if err != nil {
+		return err
+	}
+	chosen.c.Detected = look
+	if chosen != a.run {
+		a.run, a.asProbs = a.asProbs, a.run
+	}
+	a.asProbs.close()
+	a.asProbs, a.undecided = nil, false
+	return nil
+}
+
+// decided returns the accumulation that stands, if the leading rows have these looks.
+func (a *Accumulator) decided(looks scores.RowLooks) (*accumulation, error) {
+	if !a.undecided {
+		return a.run, nil
+	}
+	kind, err := a.run.settleKind("outputs", looks.Verdict())
+	switch {
+	case err != nil || kind == logits:
+		return a.run, err
+	case a.asProbs == nil:
+		return nil, fmt.Errorf("most of the first rows look like probabilities, but some of them cannot be; "+
+			"check them, or pass %v if they are logits", option.Input.Is(logits))
+	}
+	return a.asProbs, nil
+}
+
+// open opens a batch, which must be like those before it.
+func (r *accumulation) open(b Batch) (*pass, error) {
+	if b.Groups.Given() != r.Groups.Given() || b.Weights.Given() != r.Weights.Given() ||
+		b.Folds.Given() != r.Folds.Given() {
+		return nil, option.Errorf("groups, weights and folds must come with every batch or with none")
+	}
+	p := newPass(&r.Reading, r.c)
+	p.FirstRow += r.rows()
+	p.partial, p.mayBeEmpty = true, true
+	err := p.open(b.Outputs, r.columns(p, b.Labels, b.Columns), r.Settings)
+	if _, ok := errors.AsType[*classCountError](err); ok {
+		err = fmt.Errorf("%w, but those of the first batch had %d; give the outputs of one model", err, r.c.Classes)
+	}
+	return p, err
+}
+
+func (r *accumulation) add(ctx context.Context, p *pass) error {
+	r.labeler, r.c.LabelsAre = p.labels.Labeler, p.labels.are
+	if r.c.ClassNames != nil { // They are known from now on, so the file need not be read again.
+		r.ClassNames, r.ClassNamesFile = nil, ""
+	}
+	return r.score(ctx, p, r.collector, nil)
+}
+
+// rows returns the number of rows so far, ignored ones included.
+func (r *accumulation) rows() int64 { return r.read + r.c.Ignored }
+
+// close frees the scores. r may be nil.
+func (r *accumulation) close() {
+	if r != nil {
+		r.collector.Close()
+	}
+}
+
+// Rows returns the number of rows that have been added, ignored ones included.
+func (a *Accumulator) Rows() int64 {
+	if a.run == nil {
+		return 0
+	}
+	return a.run.rows()
+}
+
+var errNoRows = errors.New("there are no rows to calibrate on; add a batch with labels that are not ignored")
 
 // Calibrator returns the calibrator of the rows so far.
 func (a *Accumulator) Calibrator(ctx context.Context) (*Calibrator, error) {
 	if a.err != nil {
 		return nil, a.err
 	}
-	if a.j == nil || a.j.read == 0 {
-		return nil, errors.New("there are no rows to calibrate on; add a batch with labels that are not ignored")
+	if a.run == nil || a.run.read == 0 {
+		return nil, errNoRows
 	}
-	j := *a.j
+	run, err := a.decided(a.looks)
+	if err != nil {
+		return nil, err
+	}
+	j := *run.calibration
 	j.c = new(*j.c)
 	if err := j.redetect("the first batch", a.looks); err != nil {
 		return nil, err
 	}
-	if err := j.finish(ctx, a.collector, nil); err != nil {
+	if err := j.finish(ctx, run.collector, nil); err != nil {
 		return nil, err
 	}
 	return j.c, nil
@@ -141,8 +286,7 @@ func (a *Accumulator) Calibrator(ctx context.Context) (*Calibrator, error) {
 
 // Close frees the scores, and removes any temporary file.
 func (a *Accumulator) Close() {
-	if a.collector != nil {
-		a.collector.Close()
-	}
+	a.run.close()
+	a.asProbs.close()
 	*a = Accumulator{err: errors.New("the accumulator is closed; start another")}
 }

@@ -39,7 +39,7 @@ func Calibrate(ctx context.Context, outputs, labels input.Ref, opts Options) (*C
 		if err := j.tune(ctx, p); err != nil {
 			return nil, err
 		}
-		again, err := j.open(outputs, labels, j.Columns, new(File))
+		again, err := j.open(outputs, labels)
 		if err != nil {
 			return nil, err
 		}
@@ -72,8 +72,8 @@ func (c *Calibrator) Scores(ctx context.Context, outputs, labels input.Ref, opts
 	if err != nil {
 		return nil, nil, err
 	}
-	p := newPass(&opts.Reading)
-	if err := p.openFor(c, outputs, []engine.Column{p.labelsColumn(labels)}, opts.Settings); err != nil {
+	p := newPass(&opts.Reading, c)
+	if err := p.openLike(outputs, []engine.Column{p.labelsColumn(labels, nil)}, opts.Settings); err != nil {
 		return nil, nil, err
 	}
 	defer p.close()

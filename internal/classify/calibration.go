@@ -12,6 +12,7 @@ import (
 	"github.com/gpucal/gpucal/internal/engine"
 	"github.com/gpucal/gpucal/internal/option"
 	"github.com/gpucal/gpucal/internal/read/input"
+	"github.com/gpucal/gpucal/internal/read/source"
 	"github.com/gpucal/gpucal/internal/scores"
 	"github.com/gpucal/gpucal/internal/stored/calfile"
 	"github.com/gpucal/gpucal/internal/stored/part"
@@ -26,17 +27,23 @@ type calibration struct {
 	c      *Calibrator
 	spec   threshold.Spec
 	groups *engine.Dictionary
+	// labeler is that of the last rows, which an accumulator uses again.
+	labeler *engine.Labeler
 	// tuned, if set, reports whether a row was used for tuning.
 	tuned func(row int64) bool
 	// read counts the rows that were not ignored.
 	read      int64
 	agreement agreement.Counts
+	// last describes the last row of a piece of a job, which a merge may drop as padding.
+	last lastRow
 }
+
+type lastRow struct{ Ignored, Hit bool }
 
 // newCalibration checks the options.
 func newCalibration(opts Options) (j *calibration, err error) {
 	j = &calibration{Options: opts, groups: engine.NewDictionary(), c: new(Calibrator)}
-	if err := errors.Join(j.Reading.check(), j.Settings.Check()); err != nil {
+	if err := errors.Join(j.check(), j.Check()); err != nil {
 		return nil, err
 	}
 	if j.c.Method, err = j.method(); err != nil {
@@ -45,19 +52,24 @@ func newCalibration(opts Options) (j *calibration, err error) {
 	if j.spec, err = j.Options.spec(); err != nil {
 		return nil, err
 	}
+	threshold.WarnOfHighAlpha(j.spec.Alphas, j.Warn)
 	return j, j.checkTuning(&j.c.Method)
 }
 
-// open opens a pass over some calibration rows. known is as for pass.open.
-func (j *calibration) open(outputs, labels input.Ref, columns Columns, known *File) (*pass, error) {
-	p := newPass(&j.Reading)
-	sides := append([]engine.Column{p.labelsColumn(labels)}, columns.given(j.groups)...)
-	return p, p.open(outputs, sides, known, j.Settings)
+// open opens a pass over all the rows.
+func (j *calibration) open(outputs, labels input.Ref) (*pass, error) {
+	p := newPass(&j.Reading, new(Calibrator))
+	return p, p.open(outputs, j.columns(p, labels, j.Columns), j.Settings)
+}
+
+// columns returns those that go beside the outputs of a pass.
+func (j *calibration) columns(p *pass, labels input.Ref, others Columns) []engine.Column {
+	return append([]engine.Column{p.labelsColumn(labels, j.labeler)}, others.given(j.groups)...)
 }
 
 // begin opens a pass over all the rows, and records what the outputs are.
 func (j *calibration) begin(outputs, labels input.Ref) (*pass, error) {
-	p, err := j.open(outputs, labels, j.Columns, new(File))
+	p, err := j.open(outputs, labels)
 	if err != nil {
 		return nil, err
 	}
@@ -72,6 +84,7 @@ func (j *calibration) begin(outputs, labels input.Ref) (*pass, error) {
 func (j *calibration) describe(p *pass) (err error) {
 	c := j.c
 	c.Classes, c.ClassNames, c.Detected = p.info.Width(), p.names, p.look()
+	c.Habits = Habits{OneColumn: p.binary != "", LabelsAre: p.labels.are}
 	c.Kind, err = j.settleKind(p.info.Name, c.Detected)
 	c.Normalize = j.Normalize && c.Kind == probs
 	return err
@@ -113,6 +126,7 @@ func (j *calibration) score(ctx context.Context, p *pass, collector part.Taker, 
 			return j.c.scoreLabels(p.inspector, lane, b)
 		},
 		Emit: func(b *engine.Block) error {
+			j.noteLastRow(p, b)
 			ids := b.Groups
 			if ids == nil {
 				ids = b.Labels
@@ -131,6 +145,17 @@ func (j *calibration) score(ctx context.Context, p *pass, collector part.Taker, 
 	j.c.Ignored += p.Ignored
 	j.c.Device = p.run.Device()
 	return nil
+}
+
+// noteLastRow records the last row of a block, if that ends a pass of known length.
+func (j *calibration) noteLastRow(p *pass, b *engine.Block) {
+	if rows := p.info.Rows(); !p.partial || rows != source.Unknown && p.Rows+p.Ignored < rows {
+		return
+	}
+	var top [1]int32
+	p.inspector.TopClasses(&b.Batch, b.Rows-1, top[:])
+	j.last.Ignored = b.Skips(b.Rows - 1)
+	j.last.Hit = !j.last.Ignored && top[0] == b.Labels[b.Rows-1]
 }
 
 // holdOut skips the rows of a block that were used for tuning.
@@ -163,7 +188,7 @@ func (j *calibration) finish(ctx context.Context, collector *threshold.Collector
 		return err
 	}
 	c.Rule, c.Rows, c.HeldOut = *rule, rows, j.read-rows
-	c.Format = c.minFormat()
+	c.Format, c.prepared = c.minFormat(), new(prepared)
 	if j.agreement.Rows > 0 {
 		c.Accuracy = new(j.agreement.Accuracy())
 	}

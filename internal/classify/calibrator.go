@@ -37,6 +37,18 @@ type Calibrator struct {
 	Accuracy *float64
 	// Path is where it was loaded from, if it was.
 	Path string
+	// Habits are not saved, so those of a loaded calibrator are zero.
+	Habits
+
+	prepared *prepared
+}
+
+// Habits are how the calibration rows were laid out, where that settles how to read later ones.
+type Habits struct {
+	// OneColumn says that a binary model's outputs were one column.
+	OneColumn bool `json:"one_column,omitempty"`
+	// LabelsAre is namesLabels or indexLabels, if the names count the classes from 1.
+	LabelsAre string `json:"labels_are,omitempty"`
 }
 
 // Trial is a candidate that tuning measured.
@@ -73,7 +85,7 @@ func Of(public interface{ held() *Calibrator }) *Calibrator {
 
 // Read reads a calibrator's file.
 func Read(r io.Reader) (*Calibrator, error) {
-	c := new(Calibrator)
+	c := &Calibrator{prepared: new(prepared)}
 	if err := calfile.Read(r, calfile.Classification, &c.File, c.check); err != nil {
 		return nil, err
 	}

@@ -70,7 +70,7 @@ type evaluator struct {
 func (c *Calibrator) openEvaluation(outputs, labels input.Ref, opts *PredictOptions) (v *evaluator, err error) {
 	v = new(evaluator)
 	v.prediction, err = c.openPrediction(outputs, opts, func(p *pass) []engine.Column {
-		columns := []engine.Column{p.labelsColumn(labels)}
+		columns := []engine.Column{p.labelsColumn(labels, nil)}
 		if opts.Features.Given() {
 			v.sample = diagnostics.NewSample(c.Seed)
 			columns = append(columns, engine.FeaturesColumn(opts.Features, &v.features))

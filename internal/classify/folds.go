@@ -52,10 +52,10 @@ func (p *predictor) openFolds(first *pass, folds []input.Ref, byContent bool) er
 		first.limitBatch()
 	}
 	for f, outputs := range folds {
-		fold, settings := newPass(&first.Reading), first.Settings
-		fold.RowIndex = input.Ref{}
+		fold, settings := newPass(&first.Reading, p.c), first.Settings
+		fold.RowIndex, fold.mayBeEmpty = input.Ref{}, first.mayBeEmpty
 		settings.Device, settings.Threads = "cpu", max(1, first.Threads/len(folds))
-		if err := fold.openFor(p.c, outputs, nil, settings); err != nil {
+		if err := fold.openLike(outputs, nil, settings); err != nil {
 			return err
 		}
 		fold.head = nil

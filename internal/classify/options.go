@@ -19,6 +19,7 @@ type Reading struct {
 	Kind           string
 	LabelBase      int
 	FirstRow       int64
+	Shard          int
 	Numbered       bool
 	RowIndex       input.Ref
 	ClassNames     []string
@@ -30,6 +31,9 @@ type Reading struct {
 // maxFirstRow leaves room to count rows in an int64.
 const maxFirstRow = 1 << 62
 
+// shardRows is the number of row indices that each shard has.
+const shardRows = 1 << 40
+
 // check also fills in the defaults.
 func (r *Reading) check() error {
 	switch {
@@ -37,12 +41,18 @@ func (r *Reading) check() error {
 		return option.Errorf("%v is %d; it must be 0 or 1", option.LabelBase, r.LabelBase)
 	case r.FirstRow < 0 || r.FirstRow > maxFirstRow:
 		return option.Errorf("%v is %d; it must be from 0 to 2^62", option.FirstRow, r.FirstRow)
+	case r.Shard < 0 || r.Shard > maxFirstRow/shardRows:
+		return option.Errorf("%v is %d; it must be from 0 to 2^22", option.Shard, r.Shard)
+	case r.Shard != 0 && (r.FirstRow != 0 || r.RowIndex.Given()):
+		return option.Errorf("%v sets the first row, so it does not go with %v; give one",
+			option.Shard, option.FirstRow)
 	case r.FirstRow != 0 && r.RowIndex.Given():
 		return option.Errorf("both %v and %v are set; give one", option.FirstRow, option.RowIndex)
 	case len(r.ClassNames) > 0 && r.ClassNamesFile != "":
 		return option.Errorf("both %v and %v are set; give one", option.ClassNames, option.Classes)
 	}
-	r.Kind = cmp.Or(r.Kind, auto)
+	r.FirstRow += int64(r.Shard) * shardRows
+	r.Kind, r.Shard = cmp.Or(r.Kind, auto), 0
 	_, kindErr := option.Choose(option.Input, r.Kind)
 	_, textErr := r.Options(1)
 	return cmp.Or(kindErr, textErr)
@@ -200,10 +210,12 @@ type PredictOptions struct {
 	Groups, Weights, Features, IDs input.Ref
 	TextIDs                        bool
 	Report                         string
+	// mayBeEmpty allows a batch in memory to have no rows.
+	mayBeEmpty bool
 
 	Reading
 	engine.Settings
 }
 
 // check also fills in the defaults.
-func (o *PredictOptions) check() error { return errors.Join(o.Reading.check(), o.Settings.Check()) }
+func (o *PredictOptions) check() error { return errors.Join(o.Reading.check(), o.Check()) }

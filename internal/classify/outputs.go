@@ -1,99 +1,133 @@
 package classify
 
 import (
-	"fmt"
 	"slices"
 
-	"github.com/gpucal/gpucal/internal/option"
 	"github.com/gpucal/gpucal/internal/read/dtype"
+	"github.com/gpucal/gpucal/internal/read/input"
 	"github.com/gpucal/gpucal/internal/read/source"
 	"github.com/gpucal/gpucal/internal/scores"
 )
 
-// checkOutputs returns an error unless info could be a model's outputs.
-func checkOutputs(info source.Info) error {
-	long := slices.DeleteFunc(slices.Clone(info.Shape[1:]), func(n int64) bool { return n == 1 })
-	about := fmt.Sprintf("%s: it holds %v values in shape %s", info.Name, info.Type, source.ShapeText(info.Shape))
-	switch width := info.Width(); {
-	case info.Type == dtype.Text:
-		return fmt.Errorf("%s, but outputs are numbers; check that the outputs come first", about)
-	case len(long) > 1:
-		return fmt.Errorf("%s, but outputs have a row for each example and a column for each class; "+
-			"save x.reshape(-1, x.shape[-1]), or one slice of x", about)
-	case width == 1 && !info.Type.IsFloat():
-		return fmt.Errorf("%s, which looks like labels; "+
-			"check that the outputs come first and the labels after %v, with any glob in quotes", about, option.Labels)
-	case width < 1 || width > scores.MaxClasses:
-		return fmt.Errorf("%s, but there must be 2 to %d classes; check that each example is a row",
-			about, scores.MaxClasses)
+// outputs describes a model's outputs, once they are open.
+type outputs struct {
+	info           source.Info
+	names, headers []string
+	// binary is what they were taken for, if they were one column.
+	binary scores.Look
+	// presumed says that they are one column of a few values in [0, 1], taken for logits.
+	presumed bool
+	// empty says that they are a batch of no rows.
+	empty bool
+
+	// inMemory holds all the rows, if they lie in memory as they are scored.
+	inMemory []byte
+	// head holds the rows that detection goes by. Use leading, which fills it from inMemory.
+	head []float32
+}
+
+// open checks the outputs' shape, and returns them as floats with a column for each class. told
+// is the kind that the user gave.
+func (o *outputs) open(s source.Source, files *input.Opened, known *Calibrator, told string) (source.Source, error) {
+	if err := checkOutputs(s.Info()); err != nil {
+		return nil, err
 	}
-	return nil
-}
-
-// asFloats turns any spans of integers, such as quantised logits, into float32.
-func asFloats(s source.Source) source.Source {
-	info := s.Info()
-	if !info.Type.IsFloat() {
-		info.Type = dtype.Float32
+	if info := s.Info(); info.Type.IsFloat() && info.Width() > 1 {
+		o.inMemory = source.Bytes(s)
 	}
-	return source.Map(s, info, func(t dtype.Type) (dtype.Type, func(dst, src []byte)) {
-		if t.IsFloat() {
-			return t, nil
-		}
-		return dtype.Float32, func(dst, src []byte) { dtype.Convert(dtype.View[float32](dst), src, t) }
-	})
-}
-
-// asTwoClasses widens one column to two classes: a logit z to [0, z], or a probability
-// p to [1 − p, p].
-func asTwoClasses(s source.Source, areLogits bool) source.Source {
-	info := source.Info{Name: s.Info().Name, Shape: []int64{s.Info().Rows(), 2}, Type: dtype.Float32}
-	return source.Map(s, info, func(t dtype.Type) (dtype.Type, func(dst, src []byte)) {
-		return dtype.Float32, func(dst, src []byte) {
-			out := dtype.View[float32](dst)
-			given := out[len(out)/2:]
-			dtype.Convert(given, src, t)
-			for i, v := range given {
-				other := 1 - v
-				if areLogits || v > 1 && v <= 1+scores.SumTolerance {
-					other = 0
-				}
-				out[2*i], out[2*i+1] = other, v
-			}
-		}
-	})
-}
-
-// sameKind returns a check for each shard in turn. It refuses probabilities among
-// logits, which are valid logits too and so would pass the check on each row.
-func sameKind() func(source.Source) (source.Source, error) {
-	seen := map[bool]string{}
-	return func(s source.Source) (source.Source, error) {
-		width := s.Info().Width()
-		head, s := source.Peek(s, max(2, min(64, 4096/width)))
-		look := scores.Detect(head, width)
-		if width == 1 || len(head) < scores.FewValues || look == scores.LooksUnit || look == scores.LooksPercent {
-			return s, nil
-		}
-		seen[look == scores.LooksProbs] = s.Info().Name
-		if len(seen) == 2 {
-			return nil, fmt.Errorf("%s: row 0 onward looks like probabilities, but %s looks like logits; "+
-				"save all shards as one kind, or pass %v if they are", seen[true], seen[false], option.Input)
-		}
+	if o.inMemory == nil {
+		s = asFloats(s)
+	}
+	if s.Info().Width() == 1 {
+		s = o.widenBinary(s, known.Kind, told)
+	}
+	o.info, o.headers = s.Info(), files.Headers
+	if o.names == nil {
+		o.names = files.Names
+	}
+	switch {
+	case known.Classes != 0 && o.info.Width() != known.Classes:
+		return nil, &classCountError{o.info, o.binary != ""}
+	case o.empty || known.ClassNames != nil: // Those names have been checked.
 		return s, nil
 	}
+	return s, checkNames(o.names, o.info.Width(), o.info.Name)
 }
 
-// classCountError is outputs of another width than expected.
-type classCountError struct {
-	info   source.Info
-	binary bool
-}
+// fewInOneColumn is so few that the logits of a binary model may all lie in [0, 1] by chance.
+const fewInOneColumn = 16
 
-func (e *classCountError) Error() string {
-	if e.binary {
-		return e.info.Name + ": it is one column, which stands for 2 classes (a single example has the shape (1, " +
-			"classes))"
+// widenBinary makes two classes of one column. That is a probability, unless
+// the user says logits, or the calibrator does and the values bear it out or are too few to.
+func (o *outputs) widenBinary(s source.Source, known, told string) source.Source {
+	head, s := source.Peek(s, scores.SampleRows(1))
+	outside := slices.ContainsFunc(head, func(v float32) bool { return v < 0 || v > scores.MaxProbability })
+	o.binary = scores.LooksProbs
+	o.presumed = told == auto && known == logits && !outside && len(head) < fewInOneColumn
+	if told == logits || told == auto && known == logits && outside || o.presumed {
+		o.binary = scores.LooksLogits
 	}
-	return fmt.Sprintf("%s: its rows have %d classes", e.info.Name, e.info.Width())
+	return asTwoClasses(s, o.binary == scores.LooksLogits)
+}
+
+// peek reads the leading rows of outputs that are not in memory, and returns a source that still
+// starts at row 0.
+func (o *outputs) peek(s source.Source) source.Source {
+	if o.inMemory == nil {
+		o.head, s = source.Peek(s, scores.SampleRows(o.info.Width()))
+	}
+	return s
+}
+
+// leading returns the rows that detection goes by.
+func (o *outputs) leading() []float32 {
+	if o.head == nil && o.inMemory != nil {
+		o.head = o.rowsInMemory(0, o.leadingRows())
+	}
+	return o.head
+}
+
+// leadingRows returns the number of rows that leading does.
+func (o *outputs) leadingRows() int {
+	if o.inMemory == nil {
+		return len(o.head) / o.info.Width()
+	}
+	return int(min(o.info.Rows(), int64(scores.SampleRows(o.info.Width()))))
+}
+
+// rowsInMemory returns some rows as float32. It copies them only if they have another type.
+func (o *outputs) rowsInMemory(first, rows int) []float32 {
+	width, element := o.info.Width(), o.info.Type
+	data := o.inMemory[first*width*element.Size():][:rows*width*element.Size()]
+	if element == dtype.Float32 {
+		return dtype.View[float32](data)
+	}
+	values := make([]float32, rows*width)
+	dtype.Convert(values, data, element)
+	return values
+}
+
+// look says what the leading rows look like.
+func (o *outputs) look() scores.Look {
+	if o.binary != "" {
+		return o.binary
+	}
+	return o.rowLooks().Verdict()
+}
+
+// rowLooks says of each leading row whether it looks like logits or probabilities. It is empty
+// for one-column input.
+func (o *outputs) rowLooks() scores.RowLooks {
+	if o.binary != "" {
+		return ""
+	}
+	return scores.LookAt(o.leading(), o.info.Width())
+}
+
+// glance reports whether the first and the last leading row in memory both have a look. Looking
+// at all of them would cost more than scoring them does.
+func (o *outputs) glance(want scores.Look) bool {
+	looks := func(row int) bool { return scores.Detect(o.rowsInMemory(row, 1), o.info.Width()) == want }
+	last := o.leadingRows() - 1
+	return o.inMemory != nil && last >= 0 && looks(0) && (last == 0 || looks(last))
 }

@@ -14,7 +14,6 @@ import (
 	"github.com/gpucal/gpucal/internal/read/dtype"
 	"github.com/gpucal/gpucal/internal/read/input"
 	"github.com/gpucal/gpucal/internal/read/source"
-	"github.com/gpucal/gpucal/internal/scores"
 	"github.com/gpucal/gpucal/internal/selectk"
 )
 
@@ -22,31 +21,35 @@ import (
 type pass struct {
 	*engine.Pass
 	Reading
+	outputs
+	// known is what is known of the outputs in advance. In calibration it is empty.
+	known *Calibrator
+	// labels is nil unless the rows have labels.
+	labels *labelReader
+
+	processor *cpu.Backend
 	backend   backend.Backend
-	run       backend.Run
-	inspector *cpu.Inspector
+	*workers
+	// lender, if set, gets the workers back when the pass is closed.
+	lender *prepared
 
 	paths  []string // of all the inputs
 	others []*pass  // whose outputs are columns of this one
 
-	// These describe the outputs.
-	info           source.Info
-	head           []float32   // their first rows
-	binary         scores.Look // what they were taken for, if they were one column
-	names, headers []string
-
 	// partial marks a piece of a larger job, all of whose rows may be ignored.
 	partial bool
+	// mayBeEmpty allows outputs in memory to have no rows.
+	mayBeEmpty bool
 }
 
 // newPass returns a pass that is not yet open. The options must have passed their checks.
-func newPass(reading *Reading) *pass { return &pass{Reading: *reading} }
+func newPass(reading *Reading, known *Calibrator) *pass {
+	return &pass{Reading: *reading, known: known}
+}
 
-// open opens the outputs and the columns beside them, and chooses the device. known is what a
-// calibrator already says of the outputs. It is empty in calibration.
-func (p *pass) open(outputs input.Ref, sides []engine.Column, known *File, settings engine.Settings) error {
-	processor, err := cpu.New(settings.ISA)
-	if err != nil {
+// open opens the outputs and the columns beside them, and chooses the device.
+func (p *pass) open(outputs input.Ref, sides []engine.Column, settings engine.Settings) (err error) {
+	if p.processor, err = cpu.New(settings.ISA); err != nil {
 		return option.Errorf("%v: %v", option.ISA, err)
 	}
 	choice, err := device.Parse(settings.Device)
@@ -59,33 +62,39 @@ func (p *pass) open(outputs input.Ref, sides []engine.Column, known *File, setti
 		}
 		choice, sides = device.Choice{}, append(sides, engine.IndicesColumn(p.RowIndex))
 	}
-	if err := p.openColumns(outputs, sides, known, settings); err != nil {
+	if err := p.openColumns(outputs, sides, settings); err != nil {
 		return err
 	}
 	size := device.Size{Values: p.info.Rows() * int64(p.info.Width()), Type: p.info.Type, Threads: p.Threads}
-	if p.backend, err = choice.Open(size, processor, p.Warn); err != nil {
-		p.close()
-		return err
+	if p.backend, err = choice.Open(size, p.processor, p.Warn); err == nil {
+		p.Feed.Outputs = p.peek(p.Feed.Outputs)
+		err = p.labels.settle(p.Pass, &p.outputs)
 	}
-	p.inspector = processor.NewInspector(p.info.Width())
-	p.head, p.Feed.Outputs = source.Peek(p.Feed.Outputs, scores.SampleRows(p.info.Width()))
-	return nil
+	if err != nil {
+		p.close()
+	}
+	return err
 }
 
-func (p *pass) openColumns(outputs input.Ref, sides []engine.Column, known *File, settings engine.Settings) (
-	err error,
-) {
-	if p.names, err = p.classNames(known.ClassNames); err != nil {
+func (p *pass) openColumns(outputs input.Ref, sides []engine.Column, settings engine.Settings) (err error) {
+	if p.names, err = p.classNames(p.known.ClassNames); err != nil {
 		return err
 	}
-	hints := input.Options{Classes: known.Classes, Names: p.names}
+	hints := input.Options{Classes: p.known.Classes, Names: p.names}
 	if p.Kind == auto {
 		hints.Inspect = sameKind()
 	}
 	lead := engine.Column{
 		Request: input.Request{Ref: outputs, Role: input.Outputs, Noun: "outputs"},
+		Reshape: func(opened *engine.Pass, s source.Source) source.Source {
+			if p.mayBeEmpty && s.Info().Rows() == 0 && outputs.Specs() == nil {
+				p.empty = true
+				return noRows(s.Info().Name, max(2, p.known.Classes))
+			}
+			return p.known.asOneRow(opened, s)
+		},
 		Side: func(opened *engine.Pass, s source.Source, _ dtype.Type) (engine.Side, error) {
-			s, err := p.openOutputs(s, opened.Files, known)
+			s, err := p.outputs.open(s, opened.Files, p.known, p.Kind)
 			return engine.Side{Source: s}, err
 		},
 	}
@@ -93,81 +102,45 @@ func (p *pass) openColumns(outputs input.Ref, sides []engine.Column, known *File
 		return err
 	}
 	p.Feed.First = p.FirstRow
-	p.paths = append(slices.Clip(p.Files.Paths), p.ClassNamesFile)
+	p.paths = append(slices.Clip(p.Files.Paths), p.ClassNamesFile, p.known.Path)
 	return nil
 }
 
-// openOutputs checks the outputs' shape, and returns them as floats with a column for each class.
-func (p *pass) openOutputs(s source.Source, files *input.Opened, known *File) (source.Source, error) {
-	if err := checkOutputs(s.Info()); err != nil {
-		return nil, err
-	}
-	s = asFloats(s)
-	if s.Info().Width() == 1 {
-		s = p.widenBinary(s, known.Kind)
-	}
-	p.info, p.headers = s.Info(), files.Headers
-	if p.names == nil {
-		p.names = files.Names
-	}
-	if known.Classes != 0 && p.info.Width() != known.Classes {
-		return nil, &classCountError{p.info, p.binary != ""}
-	}
-	return s, checkNames(p.names, p.info.Width(), p.info.Name)
-}
-
-// widenBinary makes two classes of one column. That is a probability, unless
-// the user says logits, or the calibrator does and the values bear it out.
-func (p *pass) widenBinary(s source.Source, known string) source.Source {
-	head, s := source.Peek(s, scores.SampleRows(1))
-	outside := slices.ContainsFunc(head, func(v float32) bool { return v < 0 || v > scores.MaxProbability })
-	p.binary = scores.LooksProbs
-	if p.Kind == logits || p.Kind == auto && known == logits && outside {
-		p.binary = scores.LooksLogits
-	}
-	return asTwoClasses(s, p.binary == scores.LooksLogits)
-}
-
-// labelsColumn returns the column of the true classes.
-func (p *pass) labelsColumn(labels input.Ref) engine.Column {
+// labelsColumn returns the column of the true classes, which must come first beside the outputs.
+// labeler is that of earlier rows with the same options, or nil.
+func (p *pass) labelsColumn(labels input.Ref, labeler *engine.Labeler) engine.Column {
+	p.labels = &labelReader{Labeler: labeler, reading: &p.Reading, are: p.known.LabelsAre}
 	return engine.Column{
 		Request: input.Request{Ref: labels, Role: input.Labels, Noun: "labels", Option: option.Labels},
 		Side: func(_ *engine.Pass, s source.Source, stored dtype.Type) (engine.Side, error) {
-			// Headers like class_0 are worth keeping only if the labels use them.
-			if stored == dtype.Text && p.names == nil {
-				p.names = p.headers
+			if p.empty {
+				return engine.Side{Source: s}, nil
 			}
-			return engine.Labels(s, engine.Labeling{
-				Outputs: p.info.Name, Classes: p.info.Width(), Base: p.LabelBase,
-				Names: p.names, Headers: p.headers, StoredAsText: stored == dtype.Text, Ignore: p.IgnoreLabels,
-			})
+			return p.labels.open(s, stored, &p.outputs)
 		},
 	}
 }
 
-// look says what the first rows look like.
-func (p *pass) look() scores.Look {
-	if p.binary != "" {
-		return p.binary
+// openLike opens a pass over outputs like those that the known calibrator was made from.
+func (p *pass) openLike(outputs input.Ref, sides []engine.Column, settings engine.Settings) error {
+	c := p.known
+	err := p.open(outputs, sides, settings)
+	if _, ok := errors.AsType[*classCountError](err); ok {
+		return fmt.Errorf("%w, but %s was made for %d; give it the outputs of the model that was calibrated, "+
+			"or pick their columns with FILE:SELECTOR", err, c.name(), c.Classes)
 	}
-	return scores.Detect(p.head, p.info.Width())
-}
-
-// rowLooks says of each of the first rows whether it looks like logits or probabilities. It is
-// empty for one-column input.
-func (p *pass) rowLooks() scores.RowLooks {
-	if p.binary != "" {
-		return ""
+	if err != nil {
+		return err
 	}
-	return scores.LookAt(p.head, p.info.Width())
+	if err = c.checkKind(&p.outputs, p.Kind, &p.Settings); err != nil {
+		p.close()
+	}
+	return err
 }
 
 // do starts the job on the back end and takes every row through the stage.
-func (p *pass) do(ctx context.Context, job backend.Job, stage engine.Stage) (err error) {
-	job.Classes, job.Type, job.Rows = p.info.Width(), p.info.Type, p.info.Rows()
-	job.First, job.Timing = p.Feed.First, backend.TimingOf(ctx)
-	job.Threads, job.BatchRows, job.Memory = p.Threads, p.BatchRows, p.MaxMemory/4
-	if p.run, err = p.backend.Start(job); err != nil {
+func (p *pass) do(ctx context.Context, job backend.Job, stage engine.Stage) error {
+	if err := p.start(ctx, job); err != nil || p.empty {
 		return err
 	}
 	if p.run.Device() == "cpu" { // A GPU wants the rows read into its pinned buffers.
@@ -183,6 +156,34 @@ func (p *pass) do(ctx context.Context, job backend.Job, stage engine.Stage) (err
 	return nil
 }
 
+// smallBatch is the most values for which setting up is a noticeable part of the work.
+const smallBatch = 1 << 24
+
+// start sets p.workers. For a small batch on the CPU, they are those of an earlier call if it can.
+func (p *pass) start(ctx context.Context, job backend.Job) error {
+	if ctx == nil {
+		return option.NilContext()
+	}
+	job.Classes, job.Type, job.Timing = p.info.Width(), p.info.Type, backend.TimingOf(ctx)
+	job.Threads, job.BatchRows, job.Memory = p.Threads, p.BatchRows, p.MaxMemory/4
+	rows := p.info.Rows()
+	small := rows != source.Unknown && rows <= smallBatch/int64(job.Classes)
+	if small && job.Timing == nil && p.backend == backend.Backend(p.processor) {
+		p.lender = p.known.prepared
+	} else {
+		job.First, job.Rows = p.Feed.First, rows // The CPU has no use for these.
+	}
+	if p.workers = p.lender.take(&job, p.ISA); p.workers == nil {
+		run, err := p.backend.Start(job)
+		if err != nil {
+			return err
+		}
+		p.workers = &workers{job: job, isa: p.ISA, run: run, inspector: p.processor.NewInspector(job.Classes)}
+	}
+	p.Spare = &p.spare
+	return nil
+}
+
 // selectOnDevice is a threshold.Selector for scores that are all still on the device.
 func (p *pass) selectOnDevice(ctx context.Context, ranks []int64) ([]selectk.Order, error) {
 	found, err := p.run.Select(ctx, ranks)
@@ -194,28 +195,16 @@ func (p *pass) selectOnDevice(ctx context.Context, ranks []int64) ([]selectk.Ord
 
 // close has nothing to report, since the pass wrote to neither inputs nor device.
 func (p *pass) close() {
-	if p.run != nil {
+	switch {
+	case p.workers == nil:
+	case p.lender != nil:
+		p.lender.put(p.workers)
+	default:
 		_ = p.run.Close()
 	}
+	p.workers = nil
 	for _, other := range p.others {
 		other.close()
 	}
 	p.Close()
-}
-
-// openFor opens a pass over outputs like those that a calibrator was made from.
-func (p *pass) openFor(c *Calibrator, outputs input.Ref, sides []engine.Column, settings engine.Settings) error {
-	err := p.open(outputs, sides, &c.File, settings)
-	if _, ok := errors.AsType[*classCountError](err); ok {
-		return fmt.Errorf("%w, but %s was made for %d; give it the outputs of the model that was calibrated, "+
-			"or pick their columns with FILE:SELECTOR", err, c.name(), c.Classes)
-	}
-	if err != nil {
-		return err
-	}
-	p.paths = append(p.paths, c.Path)
-	if err = c.checkKind(p.info.Name, p.Kind, p.look(), len(p.head)); err != nil {
-		p.close()
-	}
-	return err
 }

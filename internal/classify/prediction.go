@@ -10,8 +10,8 @@ import (
 	"github.com/gpucal/gpucal/internal/classify/reuse"
 	"github.com/gpucal/gpucal/internal/diagnostics/agreement"
 	"github.com/gpucal/gpucal/internal/engine"
+	"github.com/gpucal/gpucal/internal/read/dtype"
 	"github.com/gpucal/gpucal/internal/read/input"
-	"github.com/gpucal/gpucal/internal/scores"
 	"github.com/gpucal/gpucal/internal/threshold"
 	"github.com/gpucal/gpucal/internal/write/atomicfile"
 	"github.com/gpucal/gpucal/internal/write/sink"
@@ -48,7 +48,7 @@ func (c *Calibrator) openPrediction(outputs input.Ref, opts *PredictOptions, lab
 	p *prediction, err error,
 ) {
 	p = new(prediction)
-	if p.predictor, err = c.newPredictor(opts); err != nil {
+	if p.predictor, err = c.predictor(opts); err != nil {
 		return nil, err
 	}
 	err = c.CheckColumns(c.name(), opts.Groups.Given(), opts.Weights.Given(), labelled != nil)
@@ -59,12 +59,13 @@ func (c *Calibrator) openPrediction(outputs input.Ref, opts *PredictOptions, lab
 	if err != nil {
 		return nil, err
 	}
-	p.pass = newPass(&opts.Reading)
+	p.pass = newPass(&opts.Reading, c)
+	p.mayBeEmpty = opts.mayBeEmpty
 	var sides []engine.Column
 	if labelled != nil {
 		sides, p.agreement = labelled(p.pass), new(agreement.Counts)
 	}
-	if err := p.openFor(c, folds[0], append(sides, p.columns(opts)...), opts.Settings); err != nil {
+	if err := p.openLike(folds[0], append(sides, p.columns(opts)...), opts.Settings); err != nil {
 		return nil, err
 	}
 	p.chooseDraws()
@@ -96,21 +97,29 @@ func (p *prediction) columns(opts *PredictOptions) []engine.Column {
 // follows its content, since as row 0 it would share its draw with every other lone row.
 func (p *prediction) chooseDraws() {
 	p.unnumbered = p.c.DrawsByIndex() && p.FirstRow == 0 && !p.Numbered && !p.RowIndex.Given()
-	p.byContent = p.c.hasDraws() && p.c.Draws == contentDraws || p.unnumbered && len(p.head) == p.c.Classes
+	p.byContent = p.c.hasDraws() && p.c.Draws == contentDraws || p.unnumbered && p.leadingRows() == 1
 }
 
 // warnOfReuse counts this prediction among those of the process.
 func (p *prediction) warnOfReuse() {
 	var warning string
 	switch {
+	case p.empty:
 	case p.unnumbered && p.byContent:
-		warning = reuse.Single(p.c.ReuseKey(), scores.Fingerprint(p.head))
+		warning = reuse.Single(p.c.ReuseKey(), p.loneFingerprint())
 	case p.unnumbered:
 		warning = reuse.FromZero(p.c.ReuseKey())
 	}
 	if warning != "" {
 		p.Warn(warning)
 	}
+}
+
+// loneFingerprint returns the fingerprint of the only row.
+func (p *prediction) loneFingerprint() uint32 {
+	var sum [1]int64
+	p.inspector.Fingerprints(&backend.Batch{Rows: 1, Type: dtype.Float32, Data: dtype.Bytes(p.leading())}, sum[:])
+	return uint32(sum[0])
 }
 
 // each runs work on many blocks at once, and then take on each in order.

@@ -24,14 +24,21 @@ type predictor struct {
 	ceiling float64
 }
 
-func (c *Calibrator) newPredictor(opts *PredictOptions) (p *predictor, err error) {
-	p = &predictor{c: c, smoothing: scores.NewKey(c.Seed, scores.Smoothing), ceiling: math.Inf(-1)}
+// predictor returns the caller's own copy of the predictor that the options pick.
+func (c *Calibrator) predictor(opts *PredictOptions) (*predictor, error) {
+	choice := levelChoice{opts.Alpha, opts.ExactAlpha, opts.NonEmpty}
+	p, err := c.prepared.predictor(choice, func() (predictor, error) { return c.newPredictor(opts) })
+	return &p, err
+}
+
+func (c *Calibrator) newPredictor(opts *PredictOptions) (p predictor, err error) {
+	p = predictor{c: c, smoothing: scores.NewKey(c.Seed, scores.Smoothing), ceiling: math.Inf(-1)}
 	if p.rule, err = c.level(opts); err != nil {
-		return nil, err
+		return p, err
 	}
 	p.job = backend.Job{Predict: true, NonEmpty: opts.NonEmpty, WithScores: p.rule.PerClass() || p.crossed()}
 	if p.job.Rule, err = c.rule(scores.Prediction); err != nil {
-		return nil, err
+		return p, err
 	}
 	for stratum := range p.rule.Strata {
 		p.ceiling = max(p.ceiling, p.rule.Threshold(stratum, threshold.Row{V: 1}))

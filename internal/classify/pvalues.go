@@ -14,6 +14,7 @@ import (
 
 // PValues returns the p-value of each class of each row, row after row.
 func (c *Calibrator) PValues(ctx context.Context, outputs input.Ref, opts PredictOptions) (all []float64, err error) {
+	opts.mayBeEmpty = true
 	p, err := c.openPValues(outputs, &opts)
 	if err != nil {
 		return nil, err

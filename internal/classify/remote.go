@@ -23,7 +23,7 @@ func (c *Calibrator) Remote(ctx context.Context, groups []string, counts []int64
 	if err != nil {
 		return nil, err
 	}
-	whole := &Calibrator{File: c.File}
+	whole := &Calibrator{File: c.File, Habits: c.Habits, prepared: new(prepared)}
 	whole.Rule, whole.Rows = *rule, rows
 	whole.Format = whole.minFormat()
 	return whole, whole.check()

@@ -3,6 +3,7 @@ package classify
 import (
 	"context"
 	"io"
+	"slices"
 
 	"github.com/gpucal/gpucal/internal/engine"
 	"github.com/gpucal/gpucal/internal/option"
@@ -19,23 +20,44 @@ type Sets struct {
 
 // Predict returns the set of each row.
 func (c *Calibrator) Predict(ctx context.Context, outputs input.Ref, opts PredictOptions) (*Sets, error) {
+	offsets, pieces, err := c.PredictPieces(ctx, outputs, opts)
+	if err != nil {
+		return nil, err
+	}
+	if len(pieces) == 1 {
+		return &Sets{offsets, pieces[0]}, nil
+	}
+	return &Sets{offsets, slices.Concat(pieces...)}, nil
+}
+
+// pieceClasses is the size from which the classes of the sets go on in a new piece.
+const pieceClasses = 1 << 18
+
+// PredictPieces is Predict, but leaves the classes in pieces that are yet to be joined. One slice
+// would be copied again and again as it grew.
+func (c *Calibrator) PredictPieces(ctx context.Context, outputs input.Ref, opts PredictOptions) (
+	offsets []int, pieces [][]int32, err error,
+) {
+	opts.mayBeEmpty = true
 	p, err := c.openPrediction(outputs, &opts, nil)
 	if err != nil {
-		return nil, err
+		return nil, nil, err
 	}
 	defer p.close()
-	sets := &Sets{Offsets: []int{0}}
+	offsets = make([]int, 1, 1+max(0, min(p.info.Rows(), smallBatch)))
+	var piece []int32
 	_, err = p.predict(ctx, nil, func(b *engine.Block) error {
+		before := offsets[len(offsets)-1]
 		for _, end := range b.Sets.Ends {
-			sets.Offsets = append(sets.Offsets, len(sets.Classes)+end)
+			offsets = append(offsets, before+end)
 		}
-		sets.Classes = append(sets.Classes, b.Sets.Classes...)
+		if len(piece)+len(b.Sets.Classes) > max(cap(piece), pieceClasses) {
+			pieces, piece = append(pieces, piece), make([]int32, 0, max(pieceClasses, len(b.Sets.Classes)))
+		}
+		piece = append(piece, b.Sets.Classes...)
 		return nil
 	})
-	if err != nil {
-		return nil, err
-	}
-	return sets, nil
+	return offsets, append(pieces, piece), err
 }
 
 // WriteSets streams the sets to a file in the format of its extension, or to a writer as JSON Lines.

@@ -6,6 +6,7 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"io"
 	"maps"
 	"slices"
 
@@ -35,6 +36,9 @@ func ScoreShard(ctx context.Context, outputs, labels input.Ref, opts Options) (*
 	case opts.Tune.any():
 		return nil, option.Errorf("each shard would be tuned differently; tune on other rows with calibrate, " +
 			"and give the values")
+	case opts.Shard != 0:
+		return nil, option.Errorf("parts must follow each other without a gap, which %v would leave; give %v",
+			option.Shard, option.FirstRow)
 	case opts.Output == "" || opts.ScoresOutput != "" || opts.RowIndex.Given():
 		return nil, option.Errorf("a shard needs Output for its part, and takes neither ScoresOutput nor RowIndex")
 	}
@@ -53,13 +57,12 @@ func ScoreShard(ctx context.Context, outputs, labels input.Ref, opts Options) (*
 	}
 	defer file.Discard()
 
-	needs := j.spec.Needs()
-	w := part.NewWriter(file, needs.IDs != threshold.NoIDs, needs.IDs == threshold.NamedIDs, needs.Weights)
+	w := j.newPart(file)
 	p.partial = true
 	if err := j.score(ctx, p, w, nil); err != nil {
 		return nil, err
 	}
-	about, err := j.about(j.FirstRow, p.rowLooks())
+	about, err := j.about(p.rowLooks())
 	if err == nil {
 		err = w.Finish(about, j.groups.Names())
 	}
@@ -70,11 +73,28 @@ func ScoreShard(ctx context.Context, outputs, labels input.Ref, opts Options) (*
 	return &about, file.Commit()
 }
 
+// newPart starts a part with the columns that the guarantee needs.
+func (j *calibration) newPart(w io.Writer) *part.Writer {
+	needs := j.spec.Needs()
+	return part.NewWriter(w, needs.IDs != threshold.NoIDs, needs.IDs == threshold.NamedIDs, needs.Weights)
+}
+
+// layout says how to read such a part.
+func (j *calibration) layout() part.Layout {
+	needs := j.spec.Needs()
+	layout := part.Layout{IDs: needs.IDs != threshold.NoIDs, Weights: needs.Weights, Classes: j.c.Classes}
+	if needs.IDs == threshold.NamedIDs {
+		layout.Number = j.groups.Number
+	}
+	return layout
+}
+
 // about describes the rows that have been scored, for their part.
-func (j *calibration) about(firstRow int64, looks scores.RowLooks) (about part.About, err error) {
+func (j *calibration) about(looks scores.RowLooks) (about part.About, err error) {
 	c := j.c
 	about = part.About{
-		Format: max(c.minFormat(), j.spec.MinFormat()), FirstRow: firstRow, Rows: j.read + c.Ignored, Ignored: c.Ignored,
+		Format: max(c.minFormat(), j.spec.MinFormat()), FirstRow: j.FirstRow, Rows: j.read + c.Ignored,
+		Ignored:  c.Ignored,
 		Detected: c.Detected, Guessed: j.Kind == auto, Looks: looks,
 	}
 	ignored := slices.Sorted(slices.Values(j.IgnoreLabels))
@@ -122,11 +142,7 @@ func Merge(ctx context.Context, paths []string, opts MergeOptions) (*Calibrator,
 func (j *calibration) merge(ctx context.Context, parts []*part.Part) error {
 	collector := j.newCollector()
 	defer collector.Close()
-	needs := j.spec.Needs()
-	layout := part.Layout{IDs: needs.IDs != threshold.NoIDs, Weights: needs.Weights, Classes: j.c.Classes}
-	if needs.IDs == threshold.NamedIDs {
-		layout.Number = j.groups.Number
-	}
+	layout := j.layout()
 	var total int64
 	for _, p := range parts {
 		total += p.Rows
@@ -171,7 +187,7 @@ func resume(parts []*part.Part, settings engine.Settings) (*calibration, error) 
 	}
 	c := j.c
 	c.Method, c.Classes, c.ClassNames, c.Detected, c.Device = s.Method, s.Classes, s.ClassNames, first.Detected, "cpu"
-	j.spec, j.Normalize = s.Spec, s.Normalize
+	j.spec, j.Normalize, j.LabelBase, j.IgnoreLabels = s.Spec, s.Normalize, s.LabelBase, s.IgnoreLabels
 	// What each part was scored as stands, unless that was a guess from a few rows.
 	if !first.Guessed {
 		j.Kind = s.Kind

@@ -13,7 +13,7 @@ import (
 // GroupsColumn reads groups or folds into Block.Groups, as numbers in d. o says which they are.
 func GroupsColumn(ref input.Ref, o *option.Option, d *Dictionary) Column {
 	request := input.Request{Ref: ref, Role: input.Words, Noun: o.Name, Option: o}
-	return Column{request, func(_ *Pass, s source.Source, _ dtype.Type) (Side, error) {
+	return Column{Request: request, Side: func(_ *Pass, s source.Source, _ dtype.Type) (Side, error) {
 		return groups(s, o.Name, d)
 	}}
 }
@@ -21,13 +21,15 @@ func GroupsColumn(ref input.Ref, o *option.Option, d *Dictionary) Column {
 // WeightsColumn reads the rows' weights into Block.Weights.
 func WeightsColumn(ref input.Ref) Column {
 	request := input.Request{Ref: ref, Role: input.Numbers, Noun: "weights", Option: option.Weights}
-	return Column{request, func(_ *Pass, s source.Source, _ dtype.Type) (Side, error) { return weights(s) }}
+	return Column{Request: request, Side: func(_ *Pass, s source.Source, _ dtype.Type) (Side, error) {
+		return weights(s)
+	}}
 }
 
 // IDsColumn reads the user's row ids into Block.IDs. Opening it sets kind.
 func IDsColumn(ref input.Ref, asText bool, kind *sink.IDs) Column {
 	request := input.Request{Ref: ref, Role: input.Words, Noun: "ids", Option: option.IDs}
-	return Column{request, func(_ *Pass, s source.Source, stored dtype.Type) (side Side, err error) {
+	return Column{Request: request, Side: func(_ *Pass, s source.Source, stored dtype.Type) (side Side, err error) {
 		side, *kind, err = ids(s, stored, asText)
 		return side, err
 	}}
@@ -36,13 +38,15 @@ func IDsColumn(ref input.Ref, asText bool, kind *sink.IDs) Column {
 // IndicesColumn reads each row's global index into Block.Indices.
 func IndicesColumn(ref input.Ref) Column {
 	request := input.Request{Ref: ref, Role: input.Words, Noun: "row indices", Option: option.RowIndex}
-	return Column{request, func(_ *Pass, s source.Source, _ dtype.Type) (Side, error) { return indices(s) }}
+	return Column{Request: request, Side: func(_ *Pass, s source.Source, _ dtype.Type) (Side, error) {
+		return indices(s)
+	}}
 }
 
 // FeaturesColumn reads a matrix into Block.Features. Opening it sets width.
 func FeaturesColumn(ref input.Ref, width *int) Column {
 	request := input.Request{Ref: ref, Role: input.Numbers, Wide: true, Noun: "features", Option: option.Features}
-	return Column{request, func(_ *Pass, s source.Source, _ dtype.Type) (Side, error) {
+	return Column{Request: request, Side: func(_ *Pass, s source.Source, _ dtype.Type) (Side, error) {
 		*width = s.Info().Width()
 		return features(s)
 	}}

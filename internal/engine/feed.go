@@ -92,7 +92,7 @@ func (f *Feed) claim(b *Block, done int64, limit int) bool {
 		for have := 0; have < b.Rows; {
 			span, err := side.Source.Next(b.Rows - have)
 			if errors.Is(err, io.EOF) {
-				err = fmt.Errorf("%s ends after %d %s, but %s has more rows; %s",
+				err = fmt.Errorf("%s ends after %d %s, but %s has more rows; %w",
 					side.Source.Info().Name, done+int64(have), side.Noun, f.Outputs.Info().Name, matchRows)
 			}
 			if err != nil {
@@ -112,7 +112,7 @@ func (f *Feed) checkEnd(rows int64) error {
 	}
 	for _, side := range f.Sides {
 		if _, err := side.Source.Next(1); err == nil {
-			return fmt.Errorf("%s ends after %d rows, but %s has more %s; %s",
+			return fmt.Errorf("%s ends after %d rows, but %s has more %s; %w",
 				name, rows, side.Source.Info().Name, side.Noun, matchRows)
 		} else if !errors.Is(err, io.EOF) {
 			return err

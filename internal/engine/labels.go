@@ -23,9 +23,12 @@ type Labeling struct {
 	// StoredAsText means that a label that reads as a number is still a name first.
 	StoredAsText bool
 	Ignore       []string
+	// ByName means that numbers are matched to Names even if those count the classes from 1.
+	ByName bool
 }
 
-type labeler struct {
+// Labeler turns labels into classes. It is safe for concurrent use.
+type Labeler struct {
 	Labeling
 	byWord map[string]int32
 	// byNumber is set when the names are integers other than the indices, such as
@@ -35,9 +38,9 @@ type labeler struct {
 	ignored   []float64
 }
 
-// Labels reads the true classes into Block.Labels.
-func Labels(labels source.Source, how Labeling) (Side, error) {
-	info, l := labels.Info(), newLabeler(how)
+// Side reads the true classes into Block.Labels.
+func (l *Labeler) Side(labels source.Source) (Side, error) {
+	info, how := labels.Info(), &l.Labeling
 	side := Side{Source: labels, Noun: "labels", Decode: l.decode}
 	if width := info.Width(); width == how.Classes && info.Type != dtype.Text {
 		side.Decode = l.decodeOneHot
@@ -49,8 +52,9 @@ func Labels(labels source.Source, how Labeling) (Side, error) {
 	return side, nil
 }
 
-func newLabeler(how Labeling) *labeler {
-	l := &labeler{Labeling: how, byWord: map[string]int32{}}
+// NewLabeler indexes the names, which takes a while if there are many.
+func NewLabeler(how Labeling) *Labeler {
+	l := &Labeler{Labeling: how, byWord: map[string]int32{}}
 	numbers := map[float64]int32{}
 	low, high := math.Inf(1), math.Inf(-1)
 	for class, name := range how.Names {
@@ -60,7 +64,7 @@ func newLabeler(how Labeling) *labeler {
 		}
 	}
 	numeric := len(numbers) == how.Classes
-	if numeric && (low < 0 || low > 1 || high-low != float64(how.Classes-1)) {
+	if numeric && (how.ByName || low < 0 || low > 1 || high-low != float64(how.Classes-1)) {
 		l.byNumber = numbers
 	} else {
 		l.noIndices = false
@@ -103,7 +107,7 @@ func parseLabel(word string) (float64, bool) {
 	return v, err == nil
 }
 
-func (l *labeler) decode(b *Block, at int, span *source.Span, data []byte) (row int, err error) {
+func (l *Labeler) decode(b *Block, at int, span *source.Span, data []byte) (row int, err error) {
 	b.Labels = dtype.Resize(b.Labels, b.Rows)
 	labels := b.Labels[at:][:span.Rows]
 	if span.Type == dtype.Text {
@@ -125,7 +129,7 @@ func (l *labeler) decode(b *Block, at int, span *source.Span, data []byte) (row 
 	return 0, nil
 }
 
-func (l *labeler) ofWord(word []byte) (int32, error) {
+func (l *Labeler) ofWord(word []byte) (int32, error) {
 	if class, ok := l.byWord[string(word)]; ok {
 		return class, nil
 	}
@@ -142,7 +146,7 @@ func (l *labeler) ofWord(word []byte) (int32, error) {
 		"fix it, or pass %v to drop such rows", word, l.Classes, l.Names[0], option.IgnoreLabel)
 }
 
-func (l *labeler) ofNumber(v float64) (int32, error) {
+func (l *Labeler) ofNumber(v float64) (int32, error) {
 	same := func(ignored float64) bool { return v == ignored || math.IsNaN(v) && math.IsNaN(ignored) }
 	if slices.ContainsFunc(l.ignored, same) {
 		return backend.Skip, nil
@@ -172,7 +176,7 @@ func (l *labeler) ofNumber(v float64) (int32, error) {
 		label, l.Outputs, l.Base, l.Classes-1+l.Base, remedy)
 }
 
-func (l *labeler) decodeOneHot(b *Block, at int, span *source.Span, data []byte) (int, error) {
+func (l *Labeler) decodeOneHot(b *Block, at int, span *source.Span, data []byte) (int, error) {
 	b.Labels = dtype.Resize(b.Labels, b.Rows)
 	values := b.numbers(span, data, l.Classes)
 	for i := range span.Rows {
@@ -189,4 +193,19 @@ func (l *labeler) decodeOneHot(b *Block, at int, span *source.Span, data []byte)
 		}
 	}
 	return 0, nil
+}
+
+// PeekLabels returns the first labels as numbers, with NaN for a word, and a source that still
+// starts at row 0. s has one label in each row.
+func PeekLabels(s source.Source, rows int) (labels []float64, _ source.Source) {
+	s = source.Look(s, rows, func(span *source.Span, data []byte) {
+		for _, word := range dtype.Texts(appendWords(nil, span, data)) {
+			label, ok := parseLabel(string(word))
+			if !ok {
+				label = math.NaN()
+			}
+			labels = append(labels, label)
+		}
+	})
+	return labels, s
 }

@@ -21,6 +21,8 @@ type Column struct {
 	// Side says how to decode the column once it is open. stored is the type of its first file.
 	// The leading column may leave Decode nil, and then its rows stay in Block.Data as they are.
 	Side func(p *Pass, s source.Source, stored dtype.Type) (Side, error)
+	// Reshape, if set, may replace the source before the row counts are compared.
+	Reshape func(p *Pass, s source.Source) source.Source
 }
 
 // Text settles what is otherwise detected in a text file.
@@ -38,6 +40,8 @@ type Pass struct {
 	Feed  Feed
 	// Rows and Ignored count the rows that have been delivered, with and without a label to use.
 	Rows, Ignored int64
+	// Spare, if set, lends the pass its blocks.
+	Spare *Spare
 
 	lead Side
 }
@@ -69,6 +73,9 @@ func (p *Pass) align(columns []Column) (err error) {
 	sides := make([]Side, len(columns))
 	for i, column := range columns {
 		sides[i] = Side{Source: p.Files.Sources[i], Noun: column.Noun}
+		if column.Reshape != nil {
+			sides[i].Source = column.Reshape(p, sides[i].Source)
+		}
 	}
 	// Row counts are compared first, since that message gives both shapes.
 	p.Feed = Feed{Outputs: sides[0].Source, Sides: sides[1:]}
@@ -106,7 +113,7 @@ func (p *Pass) Run(ctx context.Context, lanes Laned, stage Stage) error {
 			}
 			return stage.Emit(b)
 		},
-	})
+	}, p.Spare)
 }
 
 func (p *Pass) decodeLead(b *Block) error {

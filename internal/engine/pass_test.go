@@ -144,7 +144,7 @@ func TestIgnoredRowsAreCountedAndTheirSidesUnchecked(t *testing.T) {
 	labels := engine.Column{
 		Request: input.Request{Ref: inMemory([]float64{2, -100, 1}), Role: input.Labels, Noun: "labels"},
 		Side: func(_ *engine.Pass, s source.Source, _ dtype.Type) (engine.Side, error) {
-			return engine.Labels(s, engine.Labeling{Classes: 2, Base: 1, Ignore: []string{"-100"}})
+			return engine.NewLabeler(engine.Labeling{Classes: 2, Base: 1, Ignore: []string{"-100"}}).Side(s)
 		},
 	}
 	names := engine.NewDictionary("8")

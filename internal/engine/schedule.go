@@ -33,15 +33,22 @@ const windowBytes = 4 << 20
 // run takes the feed through the stage. Of several errors it returns that of
 // the earliest row. A panic in Emit, which calls the user's callbacks and writers, stops
 // the pass and is raised again on the caller's goroutine.
-func run(ctx context.Context, feed *Feed, on Laned, stage Stage) error {
+func run(ctx context.Context, feed *Feed, on Laned, stage Stage, spare *Spare) error {
 	if ctx == nil {
 		return option.NilContext()
 	}
 	lanes, batchRows := on.Lanes()
 	info := feed.Outputs.Info()
+	if rows := info.Rows(); rows != source.Unknown {
+		lanes = lanes[:min(int64(len(lanes)), max(1, (rows+int64(batchRows)-1)/int64(batchRows)))]
+	}
 	window := len(lanes) * max(2, min(16, windowBytes/(batchRows*info.Width()*4)))
 	s := &schedule{feed: feed, stage: stage, batchRows: batchRows, ready: make([]*outcome, window)}
 	s.room.L = &s.mu
+	if spare != nil {
+		s.free = spare.free
+		defer func() { spare.keep(s.free) }()
+	}
 
 	parallel.Go(len(lanes), func(i int) { s.work(ctx, lanes[i]) }, s.abandon)
 	if err := ctx.Err(); err != nil {
@@ -77,8 +84,23 @@ type outcome struct {
 	err    error
 }
 
+// Spare holds the memory of blocks from one pass to the next. The zero value has none.
+type Spare struct{ free []*outcome }
+
+// keep takes blocks that are done with. It keeps their scratch space, and nothing of their rows.
+func (s *Spare) keep(free []*outcome) {
+	for _, o := range free {
+		b := &o.Block
+		*o = outcome{Block: Block{
+			Batch:  backend.Batch{Thresholds: b.Thresholds},
+			Scores: b.Scores, Sets: b.Sets, Rescaled: b.Rescaled, Tops: b.Tops, scratch: b.scratch, floats: b.floats,
+		}}
+	}
+	s.free = free
+}
+
 func (s *schedule) work(ctx context.Context, lane backend.Lane) {
-	debug.SetPanicOnFault(true)
+	defer debug.SetPanicOnFault(debug.SetPanicOnFault(true))
 	alloc, timing := lane.Buffer, backend.TimingOf(ctx)
 	for ctx.Err() == nil {
 		o := s.take()

@@ -76,6 +76,10 @@ var (
 		Name: "first-row", Field: "FirstRow", Kind: Integer, Given: "Numbered",
 		Help: "global index of the first row, for a job split by hand",
 	})
+	Shard = Reading.add(Option{
+		Name: "shard", Field: "Shard", Kind: Integer, Given: "Numbered",
+		Help: "this process's `number`, which gives its rows their own range of indices",
+	})
 	Device = Reading.add(Option{
 		Name: "device", Field: "Device", Kind: Word, Default: "auto",
 		Help: "where to compute: auto, cpu, cuda or cuda:N",

@@ -55,13 +55,23 @@ func LookAt(values []float32, classes int) RowLooks {
 }
 
 func lookAt(row []float32) byte {
-	low, top, sum := math.Inf(1), math.Inf(-1), 0.0
+	least, most, sum := float32(math.Inf(1)), float32(math.Inf(-1)), 0.0
 	for _, v := range row {
-		low, top, sum = min(low, float64(v)), max(top, float64(v)), sum+float64(v)
+		if v < least {
+			least = v
+		}
+		if !(v <= most) {
+			if v != v {
+				return rowInvalid
+			}
+			most = v
+		}
+		sum += float64(v)
 	}
+	low, top := float64(least), float64(most)
 	percent := low >= 0 && math.Abs(sum-100) <= 0.5
 	switch {
-	case math.IsNaN(top) || math.IsInf(top, 0):
+	case math.IsInf(top, 0):
 		return rowInvalid
 	case low > -1 && top < 2 && math.Abs(sum-1) <= SumTolerance:
 		return rowProbs

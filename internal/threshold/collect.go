@@ -1,11 +1,13 @@
 package threshold
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"math"
 
 	"github.com/gpucal/gpucal/internal/engine/parallel"
+	"github.com/gpucal/gpucal/internal/read/dtype"
 	"github.com/gpucal/gpucal/internal/selectk"
 )
 
@@ -78,6 +80,41 @@ func (c *Collector) Add(scores []float64, ids []int32, weights []float64, anyNaN
 
 func (c *Collector) stores() [3]*selectk.Store { return [3]*selectk.Store{c.scores, c.ids, c.weights} }
 
+// Len returns the number of rows that were taken.
+func (c *Collector) Len() int64 { return c.scores.Len() }
+
+// Replay gives the first rows that were taken to add, in order and a chunk at a time. add may
+// change the ids.
+func (c *Collector) Replay(rows int64, add func(scores []float64, ids []int32, weights []float64) error) error {
+	var ids []int32
+	for chunk := 0; rows > 0; chunk++ {
+		values, err := c.chunk(chunk)
+		if err != nil {
+			return err
+		}
+		n := min(rows, int64(len(values[0])))
+		ids = dtype.Resize(ids, len(values[1]))
+		for i, id := range values[1] {
+			ids[i] = int32(id)
+		}
+		if err := add(values[0][:n], ids, values[2]); err != nil {
+			return err
+		}
+		rows -= n
+	}
+	return nil
+}
+
+// chunk returns a chunk of the scores, ids and weights, which is valid until the next call.
+func (c *Collector) chunk(chunk int) (values [3][]float64, err error) {
+	for i, store := range c.stores() {
+		if store != nil && err == nil {
+			values[i], err = store.Chunk(chunk, &c.buffers[i])
+		}
+	}
+	return values, err
+}
+
 // Close removes any temporary files.
 func (c *Collector) Close() {
 	for _, store := range c.stores() {
@@ -93,15 +130,9 @@ type assign func(place int64, id int) int
 // scan visits the rows that have a stratum, in order.
 func (c *Collector) scan(ctx context.Context, of assign, visit func(stratum int, score, weight float64)) error {
 	var place int64
-	var values [3][]float64
 	for chunk := range c.scores.Chunks() {
-		err := ctx.Err()
-		for i, store := range c.stores() {
-			if store != nil && err == nil {
-				values[i], err = store.Chunk(chunk, &c.buffers[i])
-			}
-		}
-		if err != nil {
+		values, err := c.chunk(chunk)
+		if err := cmp.Or(ctx.Err(), err); err != nil {
 			return err
 		}
 		for i, score := range values[0] {

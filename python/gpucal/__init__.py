@@ -4,7 +4,8 @@ cal = gpucal.calibrate(logits, labels, alpha=0.1)
 sets = cal.predict(new_logits)
 """
 
-from gpucal._accumulator import Accumulator
+from gpucal import regress
+from gpucal._accumulator import Accumulator, merge
 from gpucal._calibrator import Calibrator, Stream, calibrate, load
 from gpucal._errors import CalibrationWarning, Error, OptionError
 from gpucal._figures import Figures, plan
@@ -21,7 +22,9 @@ __all__ = [
     "Stream",
     "calibrate",
     "load",
+    "merge",
     "plan",
+    "regress",
 ]
 
 

@@ -1,43 +1,74 @@
-"""Calibrating inside an inference loop."""
+"""Calibrating inside an inference loop, in one process or in several."""
+
+from __future__ import annotations
 
 import weakref
-from typing import Self, Unpack
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any
 
-from gpucal._calibrator import Calibrator
+import numpy as np
+
+from gpucal import _keywords, _quick
+from gpucal._calibrator import Calibrator, made_with
 from gpucal._engine import call
 from gpucal._library import release
-from gpucal._options import Method, check
+from gpucal._options import Method, check, frozen
+from gpucal._progress import Line
 from gpucal._types import Data
+
+if TYPE_CHECKING:
+    from typing_extensions import Self, Unpack
 
 
 class Accumulator:
     """Takes a batch at a time, and keeps only the score of each row.
 
-    Its calibrator is the one that `calibrate` gives on all the rows at once.
+    Its calibrator is the one that `calibrate` gives on all the rows at once. With several
+    processes, give each its rank as `shard`, pickle them to one place, and `merge` them.
     """
 
     def __init__(self, **options: Unpack[Method]) -> None:
-        self._handle = call("accumulator", check(options, Method)).value
+        given = frozen(check(options, Method))
+        self._progress = given.pop("progress", None)
+        self._start(given, None)
+
+    def _start(self, options: dict[str, Any], state: bytes | None) -> None:
+        arrays = [] if state is None else [np.frombuffer(state, np.uint8)]
+        self._options, self._handle = options, call("accumulator", options, arrays).value
         self._close = weakref.finalize(self, release, self._handle)
         self._close.atexit = False
-        self._progress = options.get("progress")
+
+    @property
+    def rows(self) -> int:
+        """The number of rows that have been added, ignored ones included."""
+        return int(call("rows", handle=self._handle).value)
 
     def add(
         self,
         outputs: Data,
-        labels: Data = None,
+        labels: Data | None = None,
         *,
-        groups: Data = None,
-        weights: Data = None,
-        folds: Data = None,
+        groups: Data | None = None,
+        weights: Data | None = None,
+        folds: Data | None = None,
     ) -> None:
         """Score a batch, whose rows continue the row index."""
+        plain = groups is None and weights is None and folds is None and self._progress is None
+        if plain and _quick.add(self._handle, outputs, labels):
+            return
+        # The line counts the rows of all the batches, and a user's own function those of one.
+        line = self._progress if isinstance(self._progress, Line) else None
         batch = {"labels": labels, "groups": groups, "weights": weights, "folds": folds}
-        call("add", {"outputs": outputs, "progress": self._progress, **batch}, handle=self._handle)
+        options = {"outputs": outputs, "progress": None if line else self._progress, **batch}
+        rows = call("add", options, handle=self._handle).value
+        if line:
+            line(rows, -1)
 
     def calibrator(self) -> Calibrator:
         """Return the calibrator of the rows so far. More may be added afterwards."""
-        return Calibrator(call("finish", handle=self._handle).value)
+        if isinstance(self._progress, Line):
+            self._progress.end()
+        return made_with(call("finish", handle=self._handle).value, self._options)
 
     def close(self) -> None:
         """Free the scores now, and not when the object is collected."""
@@ -49,5 +80,35 @@ class Accumulator:
     def __exit__(self, *_: object) -> None:
         self.close()
 
-    def __reduce__(self) -> str:
-        raise TypeError("an Accumulator cannot be pickled or copied; pickle its calibrator()")
+    def __getstate__(self) -> tuple[dict[str, Any], bytes]:
+        return self._options, call("state", handle=self._handle).arrays[0].tobytes()
+
+    def __setstate__(self, state: tuple[dict[str, Any], bytes]) -> None:
+        self._progress = None
+        self._start(*state)
+
+    def __repr__(self) -> str:
+        shard = f", shard {self._options['shard']}" if "shard" in self._options else ""
+        return f"<gpucal.Accumulator: {f'{self.rows} rows' if self._close.alive else 'closed'}{shard}>"
+
+
+def merge(
+    accumulators: Iterable[Accumulator],
+    *,
+    rows: int | None = None,
+    **options: Unpack[_keywords.Resources],
+) -> Calibrator:
+    """Return the calibrator of the rows of several accumulators, each with its own `shard`.
+
+    Accumulators that overlap or have different options are refused. Give the size of the data set
+    as `rows`: the rows that a `DistributedSampler` repeats as padding are then dropped, and any
+    other difference is refused.
+    """
+    given = list(accumulators)
+    for place, each in enumerate(given):
+        if not isinstance(each, Accumulator):
+            kind = type(each).__name__
+            raise TypeError(f"item {place} is a {kind}; give the Accumulator of each process")
+    handles = np.array([each._handle for each in given], np.int64)
+    merged = call("merge", check(options, _keywords.Resources) | {"rows": rows}, [handles])
+    return made_with(merged.value, given[0]._options)

@@ -1,35 +1,56 @@
 """Making, keeping and applying a calibrator."""
 
+from __future__ import annotations
+
 import os
-from typing import Any, Unpack
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from gpucal import _inputs
+from gpucal import _inputs, _quick
 from gpucal._engine import Reply, call
-from gpucal._errors import Error
-from gpucal._figures import Figures, figures
-from gpucal._options import Calibrating, Evaluating, Predicting, Streaming, check
+from gpucal._errors import Error, OptionError
+from gpucal._figures import Evaluation, Level, SetSummary, Summary, typed
+from gpucal._options import Calibrating, Evaluating, Predicting, Streaming, check, frozen
+from gpucal._progress import Line
 from gpucal._sets import Sets
 from gpucal._stored import Stored
 from gpucal._types import Data, Path
 
+if TYPE_CHECKING:
+    from typing_extensions import Unpack
+
 # A batch of fewer rows may look like the other kind of output by chance.
 _FEW_ROWS = 16
+# A calibrator keeps the engine's form of so many sets of options.
+_MOST_SESSIONS = 16
+_SCALARS = (str, int, float, bool)
 
 
-def calibrate(outputs: Data, labels: Data = None, **options: Unpack[Calibrating]) -> "Calibrator":
+def calibrate(outputs: Data, labels: Data | None = None, **options: Unpack[Calibrating]) -> Calibrator:
     """Calibrate on a model's outputs for rows that it was not trained on, and their labels.
 
     A set then holds the true label with probability at least 1 - alpha, for rows exchangeable
     with these. Without `labels`, they are sought in the files of the outputs.
     """
     inputs = {"outputs": outputs, "labels": labels}
-    return Calibrator(call("calibrate", check(options, Calibrating) | inputs).value)
+    given = check(options, Calibrating)
+    given |= frozen(_labeling(given))
+    return made_with(call("calibrate", given | inputs).value, given)
 
 
-def load(path: Path) -> "Calibrator":
+def _labeling(options: Mapping[str, Any]) -> dict[str, Any]:
+    return {key: options[key] for key in ("ignore_label", "label_base") if key in options}
+
+
+def made_with(described: dict[str, Any], options: Mapping[str, Any]) -> Calibrator:
+    """Return a calibrator that remembers how its labels were read."""
+    return Calibrator(described | {"labeling": frozen(_labeling(options))})
+
+
+def load(path: Path) -> Calibrator:
     """Read a calibrator that this package or the command line saved.
 
     This does not start the engine, so workers that are forked afterwards can use the calibrator.
@@ -37,7 +58,7 @@ def load(path: Path) -> "Calibrator":
     return Calibrator._load(path)
 
 
-def _unpickle(text: bytes) -> "Calibrator":
+def _unpickle(text: bytes) -> Calibrator:
     """Pickles of the first release call this."""
     return Calibrator._from_text(text, "")
 
@@ -48,13 +69,16 @@ class Calibrator(Stored):
     It never changes, can be pickled, and may be used by several threads at once.
     """
 
-    summary: Figures
+    summary: Summary
     """What `gpucal calibrate --json` prints."""
     class_names: list[str] | None
 
     def __init__(self, described: dict[str, Any]) -> None:
         super().__init__(described)
-        self.summary, self.class_names = figures(described["summary"]), described["class_names"]
+        self.summary = typed(Summary, described["summary"])
+        self.class_names = described["class_names"]
+        self._classes, self._crossed = self.summary.classes, "folds" in self.summary
+        self._sessions: dict[object, _quick.Session] = {}
 
     @property
     def rows(self) -> int:
@@ -64,7 +88,7 @@ class Calibrator(Stored):
     @property
     def classes(self) -> int:
         """The number of classes."""
-        return int(self.summary.classes)
+        return self._classes
 
     @property
     def alpha(self) -> float:
@@ -72,7 +96,7 @@ class Calibrator(Stored):
         return float(self.levels[0].alpha)
 
     @property
-    def levels(self) -> list[Figures]:
+    def levels(self) -> list[Level]:
         """The alpha, rank and threshold of each level, and of any groups in it."""
         return list(self.summary.levels)
 
@@ -96,18 +120,23 @@ class Calibrator(Stored):
         if the calibrator has `draws="content"`. So does that of a lone row with no `first_row`.
         For one batch after another, use `stream`.
         """
+        first_row = options.get("first_row")
+        if (batch := self._small(outputs)) and (first_row is None or _is_index(first_row)):
+            others = {key: value for key, value in options.items() if key != "first_row"}
+            if session := self._session(others):
+                return self._sets(*session.predict(batch, -1 if first_row is None else first_row, 0))
         return self._predict(outputs, check(options, Predicting))
 
-    def stream(self, **options: Unpack[Streaming]) -> "Stream":
+    def stream(self, **options: Unpack[Streaming]) -> Stream:
         """Start predicting a batch at a time."""
         return Stream(self, check(options, Streaming))
 
     def predict_to(
-        self, outputs: Data, path: Path, *, ids: Data = None, **options: Unpack[Predicting]
-    ) -> Figures:
+        self, outputs: Data, path: Path, *, ids: Data | None = None, **options: Unpack[Predicting]
+    ) -> SetSummary:
         """Stream the sets, and any row ids, to a .jsonl, .csv, .npz or .parquet file."""
         given = check(options, Predicting) | {"ids": ids}
-        return figures(self._apply("predict_file", outputs, given, path=os.fspath(path)).value)
+        return typed(SetSummary, self._apply("predict_file", outputs, given, path=os.fspath(path)).value)
 
     def p_values(self, outputs: Data, **options: Unpack[Predicting]) -> NDArray[np.float64]:
         """Return a conformal p-value for each row and class. This needs `keep_scores=True`."""
@@ -115,17 +144,45 @@ class Calibrator(Stored):
         return values.view(np.float64).reshape(-1, self.classes)
 
     def evaluate(
-        self, outputs: Data, labels: Data = None, **options: Unpack[Evaluating]
-    ) -> Figures:
-        """Measure the sets against true labels: `coverage`, `mean_size`, `verdict` and more."""
-        given = check(options, Evaluating) | {"labels": labels}
-        return figures(self._apply("evaluate", outputs, given).value)
+        self, outputs: Data, labels: Data | None = None, **options: Unpack[Evaluating]
+    ) -> Evaluation:
+        """Measure the sets against true labels: `coverage`, `mean_size`, `verdict` and more.
+
+        `ignore_label` and `label_base` default to those that this object was calibrated with.
+        A calibrator that was loaded from a file does not know them.
+        """
+        given = self._labeling() | check(options, Evaluating) | {"labels": labels}
+        return typed(Evaluation, self._apply("evaluate", outputs, given).value)
 
     def __repr__(self) -> str:
         s = self.summary
         outcome = f"by {s.by}" if "by" in s else f"threshold {self.threshold:.6g}"
         shape = f"{s.rows} rows of {s.classes} classes"
         return f"<gpucal.Calibrator: {s.score} on {shape}, alpha {self.alpha}, {outcome}>"
+
+    def _labeling(self) -> dict[str, Any]:
+        return dict(self._described.get("labeling", {}))
+
+    def _small(self, outputs: Data) -> _quick.Matrix | None:
+        return None if self._crossed else _quick.matrix(outputs, self._classes)
+
+    def _session(self, options: Mapping[str, object]) -> _quick.Session | None:
+        """Return the session of some options, or None if they need the general call."""
+        key: object = ()
+        if options:
+            if "progress" in options or not options.keys() <= Streaming.__optional_keys__:
+                return None
+            if not all(value is None or type(value) in _SCALARS for value in options.values()):
+                return None
+            key = repr(options)
+        if (session := self._sessions.get(key)) is None:
+            if len(self._sessions) >= _MOST_SESSIONS:
+                self._sessions.clear()
+            session = self._sessions[key] = _quick.Session(self._handle, dict(options))
+        return session
+
+    def _sets(self, indptr: NDArray[np.int64], indices: NDArray[np.int32]) -> Sets:
+        return Sets(indptr, indices, self._classes, self.class_names)
 
     def _draws_by_index(self) -> bool:
         """Report whether a row's set depends on its number."""
@@ -136,7 +193,7 @@ class Calibrator(Stored):
         return {"input": self.summary.input} if rows < _FEW_ROWS else {}
 
     def _apply(self, op: str, outputs: Data, options: dict[str, Any], **fields: Any) -> Reply:
-        if "folds" in self.summary and not (_inputs.is_files(outputs) or _inputs.is_frame(outputs)):
+        if self._crossed and not (_inputs.is_files(outputs) or _inputs.is_frame(outputs)):
             if getattr(outputs, "ndim", 3) < 3:
                 folds = self.summary.folds
                 raise Error(f"CV+ takes a list with the outputs of each of its {folds} models")
@@ -145,7 +202,11 @@ class Calibrator(Stored):
 
     def _predict(self, outputs: Data, options: dict[str, Any], **fields: Any) -> Sets:
         indptr, indices = self._apply("predict", outputs, options, **fields).arrays
-        return Sets(indptr.view(np.int64), indices.view(np.int32), self.classes, self.class_names)
+        return self._sets(indptr.view(np.int64), indices.view(np.int32))
+
+
+def _is_index(value: object) -> bool:
+    return type(value) is int and 0 <= value < 2**62
 
 
 class Stream:
@@ -155,15 +216,51 @@ class Stream:
     """The index of the next row. Save it to resume, with `stream(first_row=...)`."""
 
     def __init__(self, calibrator: Calibrator, options: dict[str, Any]) -> None:
-        self._calibrator, self._options, self._begun = calibrator, options, False
-        self.next_row = options.get("first_row", 0)
+        self._calibrator, self._options, self._begun = calibrator, frozen(options), False
+        self._numbered = "first_row" in options or "shard" in options
+        self.next_row = self._options.pop("first_row", 0)
+        if shard := self._options.pop("shard", 0):
+            if self.next_row or not 0 < shard <= 2**22:
+                raise OptionError("shard is from 0 to 2^22, and does not go with first_row")
+            self.next_row = shard << 40
+        shown = self._options.get("progress")
+        self._line = self._options.pop("progress") if isinstance(shown, Line) else None
+        self._rows, self._one_column = 0, False
+        self._session: _quick.Session | None = None
 
-    def predict(self, outputs: Data, *, groups: Data = None, weights: Data = None) -> Sets:
+    def predict(
+        self, outputs: Data, *, groups: Data | None = None, weights: Data | None = None
+    ) -> Sets:
         """Return the sets of the next batch."""
-        options = self._options | {"groups": groups, "weights": weights, "first_row": self.next_row}
-        if self._begun and not _inputs.is_files(outputs):
-            options = self._calibrator._kind_for(len(outputs)) | options
-        unnumbered = not self._begun and "first_row" not in self._options
-        sets = self._calibrator._predict(outputs, options, new_stream=unnumbered)
-        self.next_row, self._begun = self.next_row + len(sets), True
+        calibrator, new = self._calibrator, not self._begun and not self._numbered
+        plain = groups is None and weights is None and "progress" not in self._options
+        if plain and _is_index(self.next_row) and (batch := calibrator._small(outputs)):
+            self._session = self._session or _quick.Session(calibrator._handle, self._options)
+            known = self._begun and batch[1] < _FEW_ROWS
+            flags = _quick.NEW_STREAM * new | _quick.KNOWN_KIND * known
+            sets = calibrator._sets(*self._session.predict(batch, self.next_row, flags))
+        else:
+            sets = self._predict_any(outputs, {"groups": groups, "weights": weights}, new)
+        rows = len(sets)
+        self.next_row, self._rows = self.next_row + rows, self._rows + rows
+        self._begun = self._begun or rows > 0
+        if self._line:
+            self._line(self._rows, -1)
         return sets
+
+    def _predict_any(self, outputs: Any, columns: dict[str, Any], new: bool) -> Sets:
+        options = self._options | columns | {"first_row": self.next_row}
+        shape = getattr(outputs, "shape", None)
+        if shape is None and isinstance(outputs, list | tuple) and outputs:
+            shape = (len(outputs),) if isinstance(outputs[0], float) else None
+        if self._begun and shape and not self._calibrator._crossed:
+            options = self._calibrator._kind_for(shape[0]) | options
+        if shape and len(shape) == 1 and self._calibrator.classes == 2:
+            # After other vectors, a vector of two values is two rows of one column as well.
+            if self._one_column and shape[0] == 2:
+                outputs = [[float(value)] for value in outputs]
+            self._one_column = self._one_column or shape[0] not in (0, 2)
+        return self._calibrator._predict(outputs, options, new_stream=new)
+
+    def __repr__(self) -> str:
+        return f"<gpucal.Stream at row {self.next_row}>"

@@ -27,6 +27,7 @@ class Reading(TypedDict, total=False):
     input: Literal["auto", "logits", "probs"] | None
     classes: Iterable[object] | Path | None
     first_row: int | None
+    shard: int | None
     device: str | None
     isa: Literal["auto", "portable", "avx2", "avx512", "neon"] | None
 

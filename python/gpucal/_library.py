@@ -34,6 +34,7 @@ class Library:
             "result": [number, number, pointer, number],
             "cancel": [number],
             "release": [number],
+            "quick": [pointer],
         }.items():
             function = getattr(self.c, f"gpucal_{name}")
             function.argtypes, function.restype = arguments, number

@@ -9,6 +9,7 @@ import numpy as np
 from gpucal import _inputs
 from gpucal import _keywords as groups
 from gpucal._errors import OptionError
+from gpucal._progress import Line
 
 
 class Common(
@@ -21,7 +22,7 @@ class Common(
 ):
     """How to read the inputs and do the work."""
 
-    progress: Callable[[int, int], object] | None
+    progress: Callable[[int, int], object] | bool | None
 
 
 class Method(Common, groups.Scoring, groups.Guaranteeing):
@@ -49,7 +50,15 @@ def check(options: Mapping[str, Any], allowed: Any) -> dict[str, Any]:
     if unknown := sorted(options.keys() - allowed.__optional_keys__):
         known = ", ".join(sorted(allowed.__optional_keys__))
         raise TypeError(f"unexpected keyword argument {unknown[0]!r}; choose from {known}")
-    return {key: value for key, value in options.items() if value is not None}
+    given = {key: value for key, value in options.items() if value is not None}
+    if isinstance(shown := given.get("progress"), bool):
+        given["progress"] = Line() if shown else None
+    return given
+
+
+def frozen(options: Mapping[str, Any]) -> dict[str, Any]:
+    """Return options that can be used many times and pickled, even if some were iterators."""
+    return {key: _plain(key, value) for key, value in options.items() if value is not None}
 
 
 _INPUTS = (
@@ -58,11 +67,56 @@ _INPUTS = (
 )
 
 
-def _strings(value: Any) -> list[str]:
+def _items(value: Any) -> list[Any]:
     if hasattr(value, "__array__"):
         value = np.asarray(value).ravel()
     several = np.iterable(value) and not isinstance(value, str)
-    return [str(v) for v in (value if several else [value])]
+    return list(value) if several else [value]
+
+
+def _strings(value: Any) -> list[str]:
+    return [str(item) for item in _items(value)]
+
+
+def _level(value: Any) -> str:
+    """Return a float's shortest decimal, less any rounding error of a difference like 1 - 0.9."""
+    if isinstance(value, float) and 0 < abs(round(value, 12) - value) <= min(2**-52, value * 1e-6):
+        value = round(value, 12)
+    return str(value)
+
+
+def _class_names(classes: Any) -> list[str]:
+    """Return the names in column order. A dict may be like id2label or like label2id."""
+    if not isinstance(classes, Mapping):
+        return _strings(classes)
+    columns = list(map(str, range(len(classes))))
+    for pairs in (classes.items(), [(value, key) for key, value in classes.items()]):
+        names = {str(column): str(name) for column, name in pairs}
+        if names.keys() == set(columns):
+            return [names[column] for column in columns]
+    raise OptionError(
+        f"classes is a dict, but neither its keys nor its values are the columns 0 to "
+        f"{len(classes) - 1}; give a list of the names in column order"
+    )
+
+
+def _plain(key: str, value: Any) -> Any:
+    """Return an option's value as JSON can hold it."""
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
+    if key == "classes" and not isinstance(value, str):
+        return _class_names(value)
+    if key == "alpha":
+        if not (levels := [_level(each) for each in _items(value)]):
+            raise OptionError("alpha is empty; give at least one level")
+        return levels
+    if key == "ignore_label":
+        return _strings(value)
+    if key in ("max_memory", "device"):
+        return str(value)
+    if isinstance(value, float | np.floating) and not np.isfinite(value):
+        raise OptionError(f"{key} is {value}; give a finite number")
+    return value.item() if isinstance(value, np.generic) else value
 
 
 def encode(options: Mapping[str, Any], buffers: list[_inputs.Buffer]) -> dict[str, Any]:
@@ -72,18 +126,6 @@ def encode(options: Mapping[str, Any], buffers: list[_inputs.Buffer]) -> dict[st
     arrays = _inputs.encode_all(inputs, buffers)
     fields: dict[str, Any] = {}
     for key, value in given.items():
-        if key == "classes" and not isinstance(value, str | os.PathLike):
-            fields["class_names"] = _strings(value)
-        elif key in ("alpha", "ignore_label"):  # str gives a float's shortest decimal
-            fields[key] = _strings(value)
-        elif key in ("max_memory", "device"):
-            fields[key] = str(value)
-        elif isinstance(value, os.PathLike):
-            fields[key] = os.fspath(value)
-        elif isinstance(value, float | np.floating) and not np.isfinite(value):
-            raise OptionError(f"{key} is {value}; give a finite number")
-        else:
-            fields[key] = value.item() if isinstance(value, np.generic) else value
-    if fields.get("alpha") == []:
-        raise OptionError("alpha is empty; give at least one level")
+        plain = _plain(key, value)
+        fields["class_names" if key == "classes" and isinstance(plain, list) else key] = plain
     return {"options": fields, "inputs": arrays}

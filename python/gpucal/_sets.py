@@ -1,11 +1,15 @@
 """Prediction sets in memory."""
 
 import operator
+import reprlib
 from collections.abc import Iterator, Sequence
-from typing import Any, SupportsIndex, overload
+from typing import TYPE_CHECKING, SupportsIndex, overload
 
 import numpy as np
 from numpy.typing import NDArray
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_matrix
 
 
 class Sets(Sequence[list[int]]):
@@ -52,7 +56,7 @@ class Sets(Sequence[list[int]]):
         return list(self) == other if isinstance(other, list) else NotImplemented
 
     def __repr__(self) -> str:
-        shown = ", ".join(map(str, self[:3])) + ", ..." * (len(self) > 3)
+        shown = ", ".join(map(reprlib.repr, self[:3])) + ", ..." * (len(self) > 3)
         return f"<gpucal.Sets of {len(self)} rows: {shown}>"
 
     @property
@@ -70,7 +74,7 @@ class Sets(Sequence[list[int]]):
         mask[np.repeat(np.arange(len(self)), self.sizes), self.indices] = True
         return mask
 
-    def to_csr(self) -> Any:
+    def to_csr(self) -> "csr_matrix":
         """Return the mask as a `scipy.sparse.csr_matrix`."""
         from scipy.sparse import csr_matrix
 

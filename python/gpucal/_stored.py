@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 import os
 import threading
 import weakref
@@ -46,12 +47,14 @@ class Stored:
         if not self._in_engine:
             with _opening:
                 if not self._in_engine:
-                    self._own(self._read(self._text, self._path)["handle"])
+                    habits = self._described.get("habits", {})
+                    self._own(self._read(self._text, self._path, habits)["handle"])
         return self._in_engine
 
     @classmethod
-    def _read(cls, text: bytes, path: str) -> Any:
-        return call(cls._PREFIX + "read", arrays=[np.frombuffer(text, np.uint8)], path=path).value
+    def _read(cls, text: bytes, path: str, habits: dict[str, Any]) -> Any:
+        arrays = [np.frombuffer(data, np.uint8) for data in (text, json.dumps(habits).encode())]
+        return call(cls._PREFIX + "read", arrays=arrays, path=path).value
 
     @classmethod
     def _load(cls: type[Kind], path: Path) -> Kind:
@@ -70,7 +73,7 @@ class Stored:
     def _from_text(cls: type[Kind], text: bytes, path: str) -> Kind:
         described = None if started() else call_apart(cls._PREFIX + "read", text, path=path)
         if described is None:
-            return cls(cls._read(text, path))
+            return cls(cls._read(text, path, {}))
         del described["handle"]  # That was of the other process.
         made = cls(described)
         made._text, made._path = text, path

@@ -5,13 +5,15 @@ retries and partitioning change nothing. Repeated ids are refused, unless the se
 them. Only counts reach the driver. Every executor needs this package.
 """
 
+from __future__ import annotations
+
 import json
 import pickle
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import partial
-from typing import Any, Unpack
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -26,12 +28,15 @@ except ImportError as error:
     raise ImportError(f"{error}; install gpucal with its extra [spark]") from error
 
 from gpucal._accumulator import Accumulator
-from gpucal._calibrator import Calibrator
+from gpucal._calibrator import Calibrator, made_with
 from gpucal._engine import call
 from gpucal._errors import Error, OptionError, warn
-from gpucal._figures import Figures, figures
-from gpucal._options import Common, Method, Streaming, check
+from gpucal._figures import Evaluation, typed
+from gpucal._options import Common, Method, Streaming, check, frozen
 from gpucal._types import Path
+
+if TYPE_CHECKING:
+    from typing_extensions import Unpack
 
 __all__ = ["calibrate", "evaluate", "predict"]
 
@@ -66,7 +71,7 @@ def calibrate(
 
     With ids 0 to n - 1, the result is that of `gpucal.calibrate` on the rows in that order.
     """
-    given = check(options, Method)
+    given = frozen(check(options, Method))
     method = {key: given.pop(key) for key in list(given) if key not in Common.__optional_keys__}
     if "auto" in [value for value in method.values() if isinstance(value, str)]:
         raise OptionError("tune with gpucal.calibrate on other rows, and give Spark the values")
@@ -89,9 +94,9 @@ def calibrate(
     scored = needed.mapInArrow(partial(_executor.score, rows, template), schema)
     scored.persist(StorageLevel.MEMORY_AND_DISK)
     try:
-        calibrator = _select(template, scored)
-        calibrator.summary["accuracy"] = _accuracy(scored, template.classes)
-        return calibrator
+        described = _select(template, scored)
+        described["summary"]["accuracy"] = _accuracy(scored, template.classes)
+        return made_with(described, given)
     finally:
         scored.unpersist()
 
@@ -130,8 +135,8 @@ def _accuracy(scored: DataFrame, classes: int) -> float:
     return float(call("agreement", agreement=totals | {"matches": matches}).value)
 
 
-def _select(template: Calibrator, scored: DataFrame) -> Calibrator:
-    """Find the thresholds by rounds of histograms."""
+def _select(template: Calibrator, scored: DataFrame) -> dict[str, Any]:
+    """Find the thresholds by rounds of histograms, and return the engine's description."""
     by, session = template.summary.get("by"), scored.sparkSession
     stratum = sql.col("stratum") if by == "class" else sql.least("stratum", sql.lit(0))
     strata = scored.groupBy(stratum.alias("stratum"), "name").count().collect()
@@ -161,9 +166,9 @@ def _select(template: Calibrator, scored: DataFrame) -> Calibrator:
         table = cells.groupBy("cell").sum("count").toArrow().sort_by("cell")
         answers += [np.ascontiguousarray(column) for column in table.columns]
         question.unpersist()
-    calibrator = Calibrator(step.value)
-    calibrator.summary["ignored"] = sum(row["count"] for row in strata if row.stratum < 0)
-    return calibrator
+    described: dict[str, Any] = step.value
+    described["summary"]["ignored"] = sum(row["count"] for row in strata if row.stratum < 0)
+    return described
 
 
 def predict(
@@ -200,9 +205,9 @@ def evaluate(
     weights: str | None = None,
     report: Path | None = None,
     **options: Unpack[Streaming],
-) -> Figures:
+) -> Evaluation:
     """Return what `Calibrator.evaluate` does. The driver writes any `report`."""
-    given = check(options, Streaming)
+    given = calibrator._labeling() | check(options, Streaming)
     columns = {"outputs": outputs, "row_index": row_id, "groups": groups, "weights": weights}
     rows = _rows(frame, given, labels=labels, **columns)
     _check_ids(calibrator, frame, row_id)
@@ -214,7 +219,7 @@ def evaluate(
     )
     parts = [json.loads(row.tally) for row in tallies.collect()]
     judged = call("judge", given | {"report": report}, handle=calibrator._handle, tallies=parts)
-    return figures(judged.value)
+    return typed(Evaluation, judged.value)
 
 
 def _column(name: str) -> Any:
@@ -227,7 +232,7 @@ def _needed(frame: DataFrame, rows: _executor.Rows) -> DataFrame:
 
 def _rows(frame: DataFrame, options: dict[str, Any], **names: str | None) -> _executor.Rows:
     """Check the columns' types on the driver, where an error is plain to read."""
-    if unusable := options.keys() & {"first_row", "progress"}:
+    if unusable := options.keys() & {"first_row", "shard", "progress"}:
         raise OptionError(f"{unusable.pop()} does not apply on Spark")
     columns = {key: name for key, name in names.items() if name is not None}
     words = types.IntegralType, types.StringType, types.BooleanType

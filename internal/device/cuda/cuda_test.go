@@ -63,7 +63,7 @@ func TestSelectionEqualsSorting(t *testing.T) {
 		slices.Sort(all)
 		for i, k := range ranks {
 			below := sort.SearchFloat64s(all, all[k-1])
-			ties := sort.SearchFloat64s(all, math.Nextafter(all[k-1], 9)) - below
+			ties := sort.Search(len(all), func(j int) bool { return all[j] > all[k-1] }) - below
 			if want := (selectk.Order{Value: all[k-1], Below: int64(below), Ties: int64(ties)}); got[i] != want {
 				t.Errorf("%v, rank %d: got %v, want %v", rule.Score, k, got[i], want)
 			}

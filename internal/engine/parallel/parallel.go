@@ -10,33 +10,43 @@ import (
 	"github.com/gpucal/gpucal/internal/option"
 )
 
-// Go calls work for 0 to n−1, each on a goroutine of its own, and waits for them all.
+// Go calls work for 0 to n−1 at once, and waits for them all. The caller's goroutine does the
+// work of 0, so a small job starts no other.
 //
 // If one panics, Go calls stop, which is to make the others return soon, and then panics with
 // the same value on the caller's goroutine, where it can be recovered. A call of
 // [runtime.Goexit] is passed on in the same way.
 func Go(n int, work func(i int), stop func()) {
+	if n <= 1 {
+		for i := range n {
+			work(i)
+		}
+		return
+	}
 	var (
 		workers sync.WaitGroup
 		once    sync.Once
 		aborted bool
 		value   any
 	)
-	workers.Add(n)
-	for i := range n {
-		go func() {
-			defer workers.Done()
-			returned := false
-			defer func() {
-				if r := recover(); !returned {
-					once.Do(func() { aborted, value = true, r })
-					stop()
-				}
-			}()
-			work(i)
-			returned = true
+	guarded := func(i int) {
+		defer workers.Done()
+		returned := false
+		defer func() {
+			if r := recover(); !returned {
+				once.Do(func() { aborted, value = true, r })
+				stop()
+			}
 		}()
+		work(i)
+		returned = true
 	}
+	workers.Add(n)
+	defer workers.Wait() // in case the caller's own work calls Goexit
+	for i := 1; i < n; i++ {
+		go guarded(i)
+	}
+	guarded(0)
 	workers.Wait()
 	if value != nil {
 		panic(value)

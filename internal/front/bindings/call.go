@@ -105,42 +105,49 @@ func Start(request []byte, buffers [][]byte) int64 {
 	go func() {
 		defer close(c.ended)
 		defer cancel()
-		value, err := c.run(ctx, request)
-		r := reply{Value: value}
-		r.Warnings, r.Notes = c.drain()
-		if err == nil {
-			c.results[0], err = json.Marshal(r)
-		}
-		if err != nil {
-			errno, _ := errors.AsType[syscall.Errno](err)
-			if errors.Is(err, fs.ErrNotExist) {
-				errno = syscall.ENOENT
-			}
-			_, r.Usage = errors.AsType[*gpucal.OptionError](err)
-			r.Value, r.Error, r.Errno = nil, err.Error(), int(errno)
-			c.results[0], _ = json.Marshal(r) // It holds only strings and integers.
-		}
+		c.conclude(c.run(ctx, request))
 	}()
 	return keep(c)
 }
 
 func (c *call) run(ctx context.Context, text []byte) (value any, err error) {
 	debug.SetPanicOnFault(true)
-	defer func() {
-		r := recover()
-		if _, fault := r.(interface{ Addr() uintptr }); fault {
-			err = errors.New("an array's memory is gone, as when the file behind a memory map shrinks; " +
-				"open it again once it is fully written")
-		} else if r != nil {
-			err = fmt.Errorf("the engine failed (%v); please report this as a bug", r)
-		}
-	}()
+	defer recoverAsError(&err)
 	decoder := json.NewDecoder(bytes.NewReader(text))
 	decoder.DisallowUnknownFields()
 	if err := decoder.Decode(&c.request); err != nil {
 		return nil, option.Errorf("%v", err)
 	}
 	return operations[c.Op](c, ctx)
+}
+
+// conclude writes the reply.
+func (c *call) conclude(value any, err error) {
+	r := reply{Value: value}
+	r.Warnings, r.Notes = c.drain()
+	if err == nil {
+		c.results[0], err = json.Marshal(r)
+	}
+	if err != nil {
+		errno, _ := errors.AsType[syscall.Errno](err)
+		if errors.Is(err, fs.ErrNotExist) {
+			errno = syscall.ENOENT
+		}
+		_, r.Usage = errors.AsType[*gpucal.OptionError](err)
+		r.Value, r.Error, r.Errno = nil, err.Error(), int(errno)
+		c.results[0], _ = json.Marshal(r) // It holds only strings and integers.
+	}
+}
+
+// recoverAsError is deferred, so that no panic takes the host down.
+func recoverAsError(err *error) {
+	r := recover()
+	if _, fault := r.(interface{ Addr() uintptr }); fault {
+		*err = errors.New("an array's memory is gone, as when the file behind a memory map shrinks; " +
+			"open it again once it is fully written")
+	} else if r != nil {
+		*err = fmt.Errorf("the engine failed (%v); please report this as a bug", r)
+	}
 }
 
 // Wait reports whether a call has ended within a time, and its progress.

@@ -4,8 +4,8 @@ import (
 	"bytes"
 	"cmp"
 	"context"
+	"encoding/json"
 	"fmt"
-	"sync"
 
 	"github.com/gpucal/gpucal"
 	"github.com/gpucal/gpucal/coverage"
@@ -25,17 +25,17 @@ var operations = map[string]operation{
 	"read":      (*call).read,
 
 	"accumulator": (*call).newAccumulator,
-	"add": accumulating(func(ctx context.Context, c *call, a *gpucal.Accumulator) (any, error) {
-		return nil, a.Add(ctx, gpucal.Batch{
-			Outputs: c.input("outputs"), Labels: c.input("labels"),
-			Groups: c.input("groups"), Weights: c.input("weights"), Folds: c.input("folds"),
-		})
+	"add":         accumulating((*call).add),
+	"finish":      accumulating((*call).finish),
+	"state":       accumulating((*call).state),
+	"rows": accumulating(func(_ *call, _ context.Context, a *gpucal.Accumulator) (any, error) {
+		return a.Rows(),
+			nil
 	}),
-	"finish": accumulating(func(ctx context.Context, _ *call, a *gpucal.Accumulator) (any, error) {
-		return describe(a.Calibrator(ctx))
-	}),
+	"merge": (*call).merge,
 
 	"save":     applying(func(a *applied) (any, error) { return nil, a.calibrator.Save(a.Path) }),
+	"session":  applying((*applied).newSession),
 	"write":    applying((*applied).write),
 	"predict":  applying((*applied).predict),
 	"p_values": applying((*applied).pValues),
@@ -61,13 +61,15 @@ type described struct {
 	Summary      *summary.Calibrator `json:"summary"`
 	ClassNames   []string            `json:"class_names"`
 	DrawsByIndex bool                `json:"draws_by_index"`
+	Habits       classify.Habits     `json:"habits"`
 }
 
 func describe(c *gpucal.Calibrator, err error) (any, error) {
 	if err != nil {
 		return nil, err
 	}
-	return described{keep(c), summary.Of(c), c.ClassNames(), classify.Of(c).DrawsByIndex()}, nil
+	inner := classify.Of(c)
+	return described{keep(c), summary.Of(c), c.ClassNames(), inner.DrawsByIndex(), inner.Habits}, nil
 }
 
 func (c *call) calibrate(ctx context.Context) (any, error) {
@@ -78,9 +80,13 @@ func (c *call) calibrate(ctx context.Context) (any, error) {
 	return describe(gpucal.Calibrate(ctx, c.input("outputs"), c.input("labels"), opts))
 }
 
-// read takes a calibrator's file in a buffer, and its path if it has one.
+// read takes a calibrator's file in a buffer, and its path if it has one. A second buffer may have
+// its habits.
 func (c *call) read(context.Context) (any, error) {
 	inner, err := classify.Read(bytes.NewReader(c.buffers[0]))
+	if err == nil && len(c.buffers) > 1 {
+		err = json.Unmarshal(c.buffers[1], &inner.Habits)
+	}
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", cmp.Or(c.Path, "the pickle"), err)
 	}
@@ -107,47 +113,6 @@ func (c *call) plan(context.Context) (_ any, err error) {
 		c.warn(warning)
 	}
 	return plan, nil
-}
-
-// accumulator takes one call at a time, and speaks to that call's listener.
-type accumulator struct {
-	mu sync.Mutex
-	*gpucal.Accumulator
-	current *listener
-}
-
-func (a *accumulator) close() {
-	a.mu.Lock()
-	defer a.mu.Unlock()
-	a.Close()
-}
-
-func (c *call) newAccumulator(context.Context) (any, error) {
-	opts, err := c.options()
-	if err != nil {
-		return nil, err
-	}
-	a := &accumulator{current: &c.listener}
-	opts.Progress = func(done, total int64) { a.current.progress(done, total) }
-	opts.Warn = func(message string) { a.current.warn(message) }
-	opts.Note = func(message string) { a.current.note(message) }
-	if a.Accumulator, err = gpucal.NewAccumulator(opts); err != nil {
-		return nil, err
-	}
-	return keep(a), nil
-}
-
-func accumulating(do func(context.Context, *call, *gpucal.Accumulator) (any, error)) operation {
-	return func(c *call, ctx context.Context) (any, error) {
-		a, err := lookup[*accumulator](c.Handle)
-		if err != nil {
-			return nil, err
-		}
-		a.mu.Lock()
-		defer a.mu.Unlock()
-		a.current = &c.listener
-		return do(ctx, c, a.Accumulator)
-	}
 }
 
 // applied is a call on a calibrator.
@@ -184,12 +149,19 @@ func (a *applied) predict() (any, error) {
 		return nil, err
 	}
 	a.results = append(a.results, dtype.Bytes(sets.Offsets), dtype.Bytes(sets.Classes))
-	if c := classify.Of(a.calibrator); a.NewStream && c.DrawsByIndex() {
-		if warning := reuse.FromZero(c.ReuseKey()); warning != "" {
-			a.warn(warning)
-		}
+	if a.NewStream {
+		a.noteStream(a.calibrator)
 	}
 	return nil, nil
+}
+
+// noteStream counts a stream that starts at row 0 for want of another start.
+func (c *call) noteStream(calibrator *gpucal.Calibrator) {
+	if inner := classify.Of(calibrator); inner.DrawsByIndex() {
+		if warning := reuse.FromZero(inner.ReuseKey()); warning != "" {
+			c.warn(warning)
+		}
+	}
 }
 
 func (a *applied) pValues() (any, error) {

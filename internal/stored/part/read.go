@@ -1,6 +1,7 @@
 package part
 
 import (
+	"bytes"
 	"cmp"
 	"context"
 	"encoding/binary"
@@ -25,6 +26,7 @@ type Part struct {
 	Path        string
 	recordBytes int64
 	sum         uint32
+	data        []byte // the contents, if it is not on disk
 }
 
 // Damaged returns the error to report for a fault in the file's contents.
@@ -32,13 +34,37 @@ func (p *Part) Damaged(cause error) error {
 	return fmt.Errorf("%s: the part is damaged or cut short (%s); score its shard again", p.Path, cause.Error())
 }
 
-func describe(path string) (*Part, error) {
-	file, err := os.Open(path)
+// FromBytes returns a part that is in memory. name is for messages.
+func FromBytes(name string, data []byte) (*Part, error) {
+	return (&Part{Path: name, data: append([]byte{}, data...)}).describe()
+}
+
+// open returns the part's contents, and a function that closes them.
+func (p *Part) open() (contents *io.SectionReader, done func(), err error) {
+	if p.data != nil {
+		return io.NewSectionReader(bytes.NewReader(p.data), 0, int64(len(p.data))), func() {}, nil
+	}
+	file, err := os.Open(p.Path)
+	if err != nil {
+		return nil, nil, err
+	}
+	done = func() { _ = file.Close() } // Nothing was written.
+	info, err := file.Stat()
+	if err != nil {
+		done()
+		return nil, nil, err
+	}
+	return io.NewSectionReader(file, 0, info.Size()), done, nil
+}
+
+// describe reads what the part says of itself.
+func (p *Part) describe() (*Part, error) {
+	file, done, err := p.open()
 	if err != nil {
 		return nil, err
 	}
-	defer file.Close()
-	p := &Part{Path: path}
+	defer done()
+	path := p.Path
 	start, footer := make([]byte, len(magic)), make([]byte, footerSize)
 	if _, err := file.ReadAt(start, 0); err != nil || string(start) != magic {
 		return nil, fmt.Errorf("%s: it is not a part, which records its rows and settings beside the scores; "+
@@ -86,7 +112,7 @@ func Arrange(paths []string, first, rows int64) (parts []*Part, err error) {
 			option.FirstRow, option.JobRows)
 	}
 	for _, path := range paths {
-		p, err := describe(path)
+		p, err := (&Part{Path: path}).describe()
 		if err != nil {
 			return nil, err
 		}
@@ -180,17 +206,13 @@ func (p *Part) Read(ctx context.Context, layout Layout, to Taker) error {
 
 // scan calls visit on chunks of whole records, and then verifies the file's checksum.
 func (p *Part) scan(ctx context.Context, width int, visit func(records []float64) error) error {
-	file, err := os.Open(p.Path)
+	file, done, err := p.open()
 	if err != nil {
 		return err
 	}
-	defer file.Close()
-	info, err := file.Stat()
-	if err != nil {
-		return err
-	}
+	defer done()
 	sum, buffer := crc32.NewIEEE(), make([]float64, chunkRows*width)
-	in := io.TeeReader(io.LimitReader(file, info.Size()-4), sum)
+	in := io.TeeReader(io.LimitReader(file, file.Size()-4), sum)
 	_, err = io.CopyN(io.Discard, in, int64(len(magic)))
 	for left := p.recordBytes / 8; left > 0 && err == nil; left -= int64(len(buffer)) {
 		records := buffer[:min(left, int64(len(buffer)))]

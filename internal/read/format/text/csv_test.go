@@ -151,7 +151,7 @@ var csvExamples = []example{
 	},
 	{name: "two whole columns", data: "0,5\n0,25\n", options: format.Options{Delimiter: ","}, want: ":i[0 0] :i[5 25]"},
 	{name: "thousands", data: "a\tb\n1,234\t2\n", err: "decimals or thousands"},
-	{name: "mixed marks", data: "a;b\n0,5;0,5\n1.234;0,5\n", err: "pass Decimal '.'"},
+	{name: "mixed marks", data: "a;b\n0,5;0,5\n1.234;0,5\n", err: `pass Decimal="."`},
 	{
 		name: "stray word", data: "a,b\n0.5,1\noops,1\n1.5,1\n",
 		err: `f: row 1 (line 3) has "oops" in column "a", which is not a number; `,
