@@ -44,6 +44,20 @@ func gpucal_wait(call, milliseconds C.int64_t, progress *C.int64_t) C.int64_t {
 	return 0
 }
 
+// It returns whether the call waits for rows, and stores their buffer, the first and their number.
+//
+//export gpucal_wanted
+func gpucal_wanted(call C.int64_t, wanted *C.int64_t) C.int64_t {
+	buffer, first, rows := bindings.Wanted(int64(call))
+	copy(unsafe.Slice(wanted, 3), []C.int64_t{C.int64_t(buffer), C.int64_t(first), C.int64_t(rows)})
+	return C.int64_t(min(rows, 1))
+}
+
+//export gpucal_supply
+func gpucal_supply(call C.int64_t, rows unsafe.Pointer, size C.int64_t) {
+	bindings.Supply(int64(call), view(rows, size))
+}
+
 // It copies as much of a result as fits, and returns its size, or −1 past the last.
 //
 //export gpucal_result

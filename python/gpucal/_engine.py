@@ -13,9 +13,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from gpucal import _inputs, _options
+from gpucal import _huggingface, _inputs, _options
 from gpucal._errors import Error, OptionError, warn
 from gpucal._library import library
+from gpucal._sliced import Sliced
 
 _POLL_MILLISECONDS = 50
 
@@ -39,6 +40,11 @@ def call(
 ) -> Reply:
     """Run an operation. `options` are the user's, `arrays` are contiguous, `fields` are plain."""
     lib, options = library(), dict(options or {})
+    if "labels" in options and options["labels"] is None:
+        outputs = options.get("outputs")
+        if isinstance(outputs, _inputs.PerFold) and outputs:  # Every fold has the same rows.
+            outputs = outputs[0]
+        options["labels"] = _huggingface.labels_in(outputs)
     progress = options.pop("progress", None)
     if str(options.get("device")).startswith("cuda") and lib.cuda_problem:
         raise Error(f"cannot use the CUDA device: {lib.cuda_problem}; or pass device='cpu'")
@@ -95,6 +101,8 @@ def _run(
         ended = False
         while not ended:  # Python takes any signal between two waits.
             ended = c.gpucal_wait(handle, _POLL_MILLISECONDS, rows)
+            if not ended:
+                _supply(c, handle, buffers)
             if progress and rows[0]:
                 progress(rows[0], rows[1])
         results: list[NDArray[np.uint8]] = []
@@ -109,3 +117,14 @@ def _run(
                 pass
             c.gpucal_release(handle)
             del _abandoned[id(buffers)]
+
+
+def _supply(c: ctypes.CDLL, handle: int, buffers: list[_inputs.Buffer]) -> None:
+    """Read the rows that the engine is waiting for, if any."""
+    wanted = (ctypes.c_int64 * 3)()
+    if c.gpucal_wanted(handle, wanted):
+        index, first, rows = wanted
+        array = buffers[index + 1].owner  # The request comes before the buffers that it counts.
+        assert isinstance(array, Sliced)
+        block = array.read(first, rows)
+        c.gpucal_supply(handle, block.ctypes.data, block.nbytes)

@@ -79,7 +79,8 @@ def settle(rows: Rows, method: dict[str, Any], batches: Batches) -> Batches:
     groups = labels[:, 0] if "groups" in inputs else None
     options: Any = rows.options | method | {"ignore_label": None, "groups": groups}
     try:
-        with warnings.catch_warnings(action="ignore"):
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
             template = calibrate(inputs["outputs"], labels, **options)
     except Error as error:
         raise type(error)(_with_id(str(error), inputs["row_index"])) from None

@@ -1,29 +1,21 @@
-"""Describing arrays, tensors, frames and paths to the engine, without copying them."""
+"""Telling what kind of input the user gave, and describing it to the engine without copying it."""
 
 import os
-import sys
-from typing import Any, NamedTuple
+from collections.abc import Collection
+from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from gpucal import _arrays, _arrow, _batches, _frames, _huggingface, _sliced
+from gpucal._arrays import Buffer
+from gpucal._frames import is_frame
 from gpucal._types import Data
 
-
-class Buffer(NamedTuple):
-    """Memory for the engine to read, and what keeps it alive."""
-
-    address: int
-    size: int
-    owner: object
+__all__ = ["Buffer", "PerFold", "encode", "encode_all", "is_files", "is_frame"]
 
 
 class PerFold(list[Data]):
     """The outputs of each fold's model."""
-
-
-def is_frame(data: Data) -> bool:
-    return hasattr(data, "columns") and hasattr(data, "to_numpy")
 
 
 def _is_path(data: Data) -> bool:
@@ -37,93 +29,84 @@ def is_files(data: Data, name: str = "outputs") -> bool:
     return _is_path(data)
 
 
-def take_columns(inputs: dict[str, Data]) -> dict[str, Data]:
-    """Move the columns that other inputs name out of a DataFrame of outputs."""
-    frame = inputs.get("outputs")
-    if frame is None or not is_frame(frame):
-        return inputs
-    columns = list(frame.columns)
-    named = {
-        key: column
-        for key, value in inputs.items()
-        if isinstance(value, str) and (column := value.removeprefix(":")) in columns
-    }
-    if not named:
-        return inputs
-    rest = frame[[column for column in columns if column not in named.values()]]
-    return inputs | {"outputs": rest} | {key: frame[column] for key, column in named.items()}
-
-
 def encode_all(inputs: dict[str, Data], buffers: list[Buffer]) -> dict[str, Any]:
     """Describe the inputs of one call, by keyword, and add their memory to `buffers`."""
-    return {key: encode(key, value, buffers) for key, value in take_columns(inputs).items()}
+    if "outputs" not in inputs:
+        return {key: encode(key, value, buffers) for key, value in inputs.items()}
+    others = dict(inputs)
+    outputs: Any = others.pop("outputs")
+    named = _named_columns(outputs, others)
+    labels = _label_count(others.get("labels"))
+    described = {"outputs": encode("outputs", outputs, buffers, labels, named.values())}
+    rows = _rows(described["outputs"])
+    for key, value in others.items():
+        described[key] = encode(key, f":{named[key]}" if key in named else value, buffers, rows)
+    return described
 
 
-def encode(name: str, data: Data, buffers: list[Buffer]) -> dict[str, Any]:
-    """Describe an input, and add its memory to `buffers`."""
+def _named_columns(outputs: Any, others: dict[str, Data]) -> dict[str, str]:
+    """Return the column that each other input names, in a frame of outputs."""
+    strings = {key: v.removeprefix(":") for key, v in others.items() if isinstance(v, str)}
+    frame = outputs[0] if isinstance(outputs, list | tuple) and outputs else outputs
+    if not strings or not is_frame(frame):
+        return {}
+    columns = _frames.names(frame)
+    return {key: column for key, column in strings.items() if column in columns}
+
+
+def _label_count(labels: Any) -> int | None:
+    """Return the number of labels, unless they may be in batches or files."""
+    shape = () if is_files(labels, "labels") else _batches.shape_of(labels)
+    return shape[0] if len(shape) == 1 or (shape and hasattr(labels, "shape")) else None
+
+
+def _rows(described: dict[str, Any]) -> int | None:
+    """Return the number of rows of an input, unless it is in files."""
+    if "per_fold" in described:
+        return _rows(described["per_fold"][0]) if described["per_fold"] else None
+    if "batches" in described:
+        return sum(_rows(batch) or 0 for batch in described["batches"])
+    if "frames" in described:
+        return sum(int(frame["rows"]) for frame in described["frames"])
+    return int(described["shape"][0]) if "shape" in described else None
+
+
+def encode(
+    name: str,
+    data: Any,
+    buffers: list[Buffer],
+    rows: int | None = None,
+    named: Collection[str] = (),
+) -> dict[str, Any]:
+    """Describe an input, and add its memory to `buffers`.
+
+    `rows` is the number that another input has, and `named` the columns that others ask for.
+    """
+    if type(data) is np.ndarray:
+        return _arrays.encode(name, data, buffers)
     if isinstance(data, PerFold):
-        return {"per_fold": [encode(name, fold, buffers) for fold in data]}
+        return {"per_fold": [encode(name, fold, buffers, rows, named) for fold in data]}
     if is_files(data, name):
         return {"files": [os.fspath(path) for path in ([data] if _is_path(data) else data)]}
-    array, element = _as_array(name, data)
-    if array.dtype.kind in "OUST":
-        return {"words": [_word(value) for value in array.reshape(len(array)).tolist()]}
-
-    reach = [(n - 1) * step for n, step in zip(array.shape, array.strides, strict=True)]
-    offset = -sum(r for r in reach if r < 0) if array.size else 0
-    size = sum(map(abs, reach)) + array.itemsize if array.size else 0
-    buffers.append(Buffer(array.ctypes.data - offset, size, array))
-    headed = is_frame(data) and array.shape[1:] == (len(data.columns),)
-    return {
-        "buffer": len(buffers) - 1,
-        "type": element,
-        "shape": array.shape,
-        "strides": array.strides,
-        "offset": offset,
-        "headers": [str(column) for column in data.columns] if headed else None,
-    }
+    if name == "outputs":
+        data = _huggingface.outputs_in(data)
+        if isinstance(data, list | tuple) and data and not isinstance(data[0], float | list):
+            data = [_huggingface.outputs_in(item) for item in data]
+    if is_frame(data):
+        return {"frames": [_frames.encode(name, data, buffers, named)]}
+    if not isinstance(data, list | tuple) or not _batches.are_batches(name, data, rows):
+        return _encode_array(name, data, buffers)
+    if not any(map(is_frame, data)):
+        return {"batches": [_encode_array(name, batch, buffers) for batch in data]}
+    if not all(map(is_frame, data)):
+        raise TypeError(f"{name} mixes frames with other batches; give batches of one kind")
+    frames = [_frames.encode(f"{name}[{i}]", each, buffers, named) for i, each in enumerate(data)]
+    return {"frames": frames}
 
 
-def _as_array(name: str, data: Data) -> tuple[NDArray[Any], str]:
-    torch = sys.modules.get("torch")
-    if torch and isinstance(data, torch.Tensor):
-        data = data.detach().cpu().resolve_neg()
-        if data.dtype == torch.bfloat16:  # which NumPy lacks
-            return data.view(torch.int16).numpy(), "bfloat16"
-        if data.is_floating_point() and data.element_size() == 1:
-            data = data.float()
-    if np.ma.is_masked(data):
-        raise TypeError(f"{name} has masked values; fill them in with .filled(), or drop the rows")
-    array = np.asarray(data.to_numpy() if hasattr(data, "to_numpy") else data)
-    if array.ndim == 0:
-        raise TypeError(f"{name} must be an array or a path, not {type(data).__name__}")
-    if array.dtype.kind == "O":
-        array = _unbox(name, array)
-    if array.dtype.kind in "OUST" and array.size != len(array):
-        raise TypeError(f"{name} holds text in shape {array.shape}; leave out the columns of text")
-    if array.dtype.kind == "f" and array.itemsize > 8:
-        array = array.astype(np.float64)
-    if not array.dtype.isnative:
-        array = array.astype(array.dtype.newbyteorder("="))
-    return array, array.dtype.name
-
-
-def _unbox(name: str, array: NDArray[np.object_]) -> NDArray[Any]:
-    """Make numbers of a column of rows, or of a frame of mixed types. Words stay as they are."""
-    column = array.size == len(array)
-    try:
-        if column and array.size and np.ndim(array.flat[0]) == 1:
-            return np.stack(array.reshape(-1).tolist())
-        if not column or name in ("outputs", "weights", "features"):
-            return array.astype(np.float64)
-    except (TypeError, ValueError) as error:
-        message = f"{name} is not a matrix of numbers ({error}); leave out the other columns"
-        raise TypeError(message) from error
-    return array
-
-
-def _word(value: object) -> str:
-    if isinstance(value, bytes):
-        return value.decode()
-    missing = value is None or type(value).__name__ in ("NAType", "NaTType")
-    return "" if missing or (isinstance(value, float) and np.isnan(value)) else str(value)
+def _encode_array(name: str, data: Any, buffers: list[Buffer]) -> dict[str, Any]:
+    if _arrow.is_column(data):
+        return _arrays.encode_chunks(name, _arrow.chunks(name, data), buffers)
+    if _sliced.is_sliced(data):
+        return _sliced.Sliced(name, data).encode(buffers)
+    return _arrays.encode(name, data, buffers)

@@ -32,6 +32,8 @@ class Library:
             "start": [pointer, pointer, number],
             "wait": [number, number, pointer],
             "result": [number, number, pointer, number],
+            "wanted": [number, pointer],
+            "supply": [number, pointer, number],
             "cancel": [number],
             "release": [number],
             "quick": [pointer],

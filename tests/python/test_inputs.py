@@ -61,8 +61,7 @@ def test_a_frames_columns_are_matched_by_name(cli, sample):
     cal.save("python.json")
     assert Path("python.json").read_bytes() == Path("c.json").read_bytes()
     assert cal.predict(frame[sorted(NAMES)]) == cal.predict(sample[0])
-    with pytest.raises(TypeError, match="leave out"):
-        cal.predict(frame)
+    assert cal.predict(frame) == cal.predict(sample[0])
 
 
 def test_torch_tensors(cli, sample):

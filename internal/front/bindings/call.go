@@ -54,8 +54,12 @@ type call struct {
 	request
 	buffers [][]byte
 	listener
-	cancel context.CancelFunc
-	ended  chan struct{}
+	cancel    context.CancelFunc
+	cancelled <-chan struct{}
+	ended     chan struct{}
+	// demands carries the engine's wishes for rows, and wanted is the one that Wait has taken.
+	demands chan *demand
+	wanted  *demand
 	// results has the reply, and then the arrays.
 	results [][]byte
 }
@@ -102,6 +106,7 @@ type reply struct {
 func Start(request []byte, buffers [][]byte) int64 {
 	ctx, cancel := context.WithCancel(context.Background())
 	c := &call{buffers: buffers, cancel: cancel, ended: make(chan struct{}), results: [][]byte{nil}}
+	c.cancelled, c.demands = ctx.Done(), make(chan *demand)
 	go func() {
 		defer close(c.ended)
 		defer cancel()
@@ -150,13 +155,19 @@ func recoverAsError(err *error) {
 	}
 }
 
-// Wait reports whether a call has ended within a time, and its progress.
+// Wait reports whether a call has ended within a time, and its progress. It returns early
+// when the call comes to want rows.
 func Wait(handle int64, limit time.Duration) (ended bool, done, total int64) {
 	c, err := lookup[*call](handle)
 	if err != nil {
 		return true, 0, 0
 	}
+	demands := c.demands
+	if c.wanted != nil {
+		demands = nil
+	}
 	select {
+	case c.wanted = <-demands:
 	case <-c.ended:
 		ended = true
 	case <-time.After(limit):

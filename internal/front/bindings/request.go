@@ -7,6 +7,7 @@ import (
 	"github.com/gpucal/gpucal"
 	"github.com/gpucal/gpucal/internal/diagnostics/agreement"
 	"github.com/gpucal/gpucal/internal/read/dtype"
+	"github.com/gpucal/gpucal/internal/read/format"
 	"github.com/gpucal/gpucal/internal/read/input"
 	"github.com/gpucal/gpucal/internal/read/source"
 	"github.com/gpucal/gpucal/internal/scores"
@@ -30,16 +31,32 @@ type request struct {
 	Agreement agreement.Counts
 }
 
-// array is one of: files, words, an array for each fold, or numbers in a buffer.
+// array is one of: files, words, frames, an array for each fold, batches, numbers in a buffer, or
+// rows that the caller supplies.
 type array struct {
 	Files, Words []string
+	Frames       []*dataFrame
 	PerFold      []*array `json:"per_fold"`
+	Batches      []*array
 
 	Buffer         int
 	Type           string
 	Shape, Strides []int64
 	Offset         int64
-	Headers        []string
+	// Block, if set, is the most rows to ask the caller for at once. See call.supplied.
+	Block, Period int64
+}
+
+// element returns the type of an array's values, if the engine can read it.
+func (a *array) element() (dtype.Type, error) {
+	element, ok := dtype.Parse(a.Type)
+	// A broadcast array may be wider than any memory.
+	if !ok || len(a.Shape) == 0 || (source.Info{Shape: a.Shape}).Width() > scores.MaxClasses {
+		return 0, fmt.Errorf("it holds %s values in shape %s; "+
+			"give a row for each example, of at most %d real numbers",
+			a.Type, source.ShapeText(a.Shape), scores.MaxClasses)
+	}
+	return element, nil
 }
 
 // input returns the input of a keyword, which is zero if the request has none.
@@ -51,8 +68,12 @@ func (c *call) open(a *array) gpucal.Input {
 		return gpucal.Input{}
 	case a.Files != nil:
 		return gpucal.Files(a.Files...)
-	case a.Words != nil:
-		return gpucal.Strings(a.Words)
+	case a.Frames != nil:
+		var tables []format.File
+		for _, f := range a.Frames {
+			tables = append(tables, c.table(f))
+		}
+		return input.As[gpucal.Input](input.Frames(tables...))
 	case a.PerFold != nil:
 		var folds []gpucal.Input
 		for _, fold := range a.PerFold {
@@ -61,14 +82,27 @@ func (c *call) open(a *array) gpucal.Input {
 		return gpucal.PerFold(folds...)
 	}
 	return input.As[gpucal.Input](input.Memory(func(name string) (source.Source, error) {
-		element, ok := dtype.Parse(a.Type)
-		info := source.Info{Name: name, Shape: a.Shape, Type: element}
-		// A broadcast array may be wider than any memory.
-		if !ok || len(a.Shape) == 0 || info.Width() > scores.MaxClasses {
-			return nil, fmt.Errorf("%s: it holds %s values in shape %s; "+
-				"give a row for each example, of at most %d real numbers",
-				name, a.Type, source.ShapeText(a.Shape), scores.MaxClasses)
-		}
-		return source.Strided(info, c.buffers[a.Buffer], a.Offset, a.Strides)
-	}).Headed(a.Headers))
+		return c.source(name, a)
+	}))
+}
+
+// source opens words, batches or numbers.
+func (c *call) source(name string, a *array) (source.Source, error) {
+	switch {
+	case a.Words != nil:
+		return input.Of(gpucal.Strings(a.Words)).Open(name)
+	case a.Batches != nil:
+		return source.Concat(name, len(a.Batches), func(i int) (source.Source, error) {
+			return c.source(name, a.Batches[i])
+		})
+	}
+	element, err := a.element()
+	if err != nil {
+		return nil, fmt.Errorf("%s: %w", name, err)
+	}
+	info := source.Info{Name: name, Shape: a.Shape, Type: element}
+	if a.Block > 0 {
+		return c.supplied(info, a), nil
+	}
+	return source.Strided(info, c.buffers[a.Buffer], a.Offset, a.Strides)
 }

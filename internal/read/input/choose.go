@@ -121,7 +121,11 @@ func (c *chooser) outputs() ([]int, error) {
 	matrix := func(f *format.Field) bool { return isFloat(f) && isMatrix(f) }
 	columns := c.free(func(f *format.Field) bool { return isNumber(f) && len(f.Shape) == 1 })
 	if !c.Table() || len(columns) == 0 {
-		return c.only("outputs", inFile(c.name), matrix, isFloat, isMatrix)
+		pick := inFile(c.name)
+		if c.frame {
+			pick = inFrame
+		}
+		return c.only("outputs", pick, matrix, isFloat, isMatrix)
 	}
 	fields := c.Fields()
 	if named := c.classColumns(columns); named != nil {
@@ -139,15 +143,14 @@ func (c *chooser) outputs() ([]int, error) {
 		for _, candidate := range candidates {
 			firsts = append(firsts, candidate[0])
 		}
-		return nil, fmt.Errorf("the outputs could start at %s; "+
-			"pick with %s:NAME, a glob such as 'logit_*', or column numbers",
-			describe(fields, firsts), c.name)
+		return nil, fmt.Errorf("the outputs could start at %s; %s", describe(fields, firsts),
+			c.toPick("pick with %s:NAME, a glob such as 'logit_*', or column numbers", c.name))
 	case len(candidates) == 1:
 		found := candidates[0]
 		if extra := without(floats, found); len(found) > 1 && len(found) != c.Classes && len(extra) > 0 {
-			return nil, fmt.Errorf("%s may or may not be among the outputs; "+
-				"pick with a glob or column numbers, such as %s:%d-%d",
-				describe(fields, extra), c.name, found[0]+1, found[len(found)-1]+1)
+			return nil, fmt.Errorf("%s may or may not be among the outputs; %s", describe(fields, extra),
+				c.toPick("pick with a glob or column numbers, such as %s:%d-%d",
+					c.name, found[0]+1, found[len(found)-1]+1))
 		}
 		return found, nil
 	case len(floats) == 0 || len(columns) == c.Classes && len(floats) > 1:
@@ -204,11 +207,12 @@ func (c *chooser) doubts(chosen []int) string {
 	whole := slices.DeleteFunc(slices.Clone(chosen), func(i int) bool { return isFloat(&fields[i]) })
 	switch {
 	case len(left) > 0:
-		return fmt.Sprintf("%s: %s is left out of the outputs; "+
-			"if it is a class, pick the columns with %[1]s:FROM-TO", c.name, describe(fields, left))
+		return fmt.Sprintf("%s: %s is left out of the outputs; if it is a class, %s",
+			c.name, describe(fields, left), c.toAdd())
+	case c.frame && len(whole) == len(chosen): // A frame's types are not guessed from its first rows.
 	case len(whole) > 0:
-		return fmt.Sprintf("%s: %s is taken for a class, though it starts with whole numbers; "+
-			"if it is not, pick the columns with %[1]s:NAME,NAME", c.name, describe(fields, whole))
+		return fmt.Sprintf("%s: %s is taken for a class, though it starts with whole numbers; if it is not, %s",
+			c.name, describe(fields, whole), c.toPick("pick the columns with %s:NAME,NAME", c.name))
 	}
 	return ""
 }

@@ -118,6 +118,8 @@ type file struct {
 	handle *os.File
 	// pipe means that it cannot be opened a second time.
 	pipe bool
+	// frame means that it is a table in memory, which has no handle.
+	frame bool
 }
 
 func openFile(path string, o format.Options, mappings *mapped.Set) (_ *file, err error) {
@@ -181,7 +183,7 @@ func (f *file) close() {
 	if f.File != nil {
 		_ = f.Close() // Nothing was written.
 	}
-	if f.handle != os.Stdin {
+	if !f.frame && f.handle != os.Stdin {
 		_ = f.handle.Close()
 	}
 }

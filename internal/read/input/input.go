@@ -119,7 +119,8 @@ func Open(requests []Request, o Options) (_ *Opened, err error) {
 		}
 		s, err := source.Join(infos, func(i int) (source.Source, error) {
 			s, err := parts[r][i].open()
-			if err == nil && requests[r].Role == Outputs && len(infos) > 1 && o.Inspect != nil {
+			oneOfFiles := len(infos) > 1 && parts[r][i].frame == nil
+			if err == nil && requests[r].Role == Outputs && oneOfFiles && o.Inspect != nil {
 				return o.Inspect(s)
 			}
 			return s, err
@@ -138,6 +139,7 @@ func (opened *Opened) group(requests []Request, o *Options) ([][]*part, error) {
 	type key struct {
 		path  string
 		place int
+		frame format.File
 	}
 	units, parts := map[key]*unit{}, make([][]*part, len(requests))
 	outputs, err := expand(o.Beside, nil)
@@ -148,9 +150,6 @@ func (opened *Opened) group(requests []Request, o *Options) ([][]*part, error) {
 		specs := request.Ref.specs
 		if open := request.Ref.memory; open != nil {
 			s, err := open(request.Noun)
-			if err == nil && request.Role == Outputs && request.Ref.headers != nil {
-				s, err = opened.inClassOrder(s, request.Ref.headers, o)
-			}
 			if err != nil {
 				return nil, err
 			}
@@ -160,13 +159,17 @@ func (opened *Opened) group(requests []Request, o *Options) ([][]*part, error) {
 			}
 			continue
 		}
-		if len(specs) == 0 && len(outputs) == 0 {
-			return nil, option.Errorf("no %s were given", request.Noun)
+		var shards []shard
+		switch {
+		case request.Ref.frames != nil:
+			shards = frameShards(&request)
+		case len(specs) > 0:
+			shards, err = expand(specs, outputs)
+		case len(outputs) > 0:
+			shards, err = expand([]string{":"}, outputs)
+		default:
+			err = option.Errorf("no %s were given", request.Noun)
 		}
-		if len(specs) == 0 {
-			specs = []string{":"}
-		}
-		shards, err := expand(specs, outputs)
 		if err != nil {
 			return nil, err
 		}
@@ -174,16 +177,18 @@ func (opened *Opened) group(requests []Request, o *Options) ([][]*part, error) {
 			outputs = shards
 		}
 		for place, s := range shards {
-			u := units[key{s.path, place}]
+			u := units[key{s.path, place, s.frame}]
 			if u == nil {
 				if s.path == Stdin && slices.Contains(opened.Paths, Stdin) {
 					return nil, fmt.Errorf("standard input can be read only once; "+
 						"give - once, and :NAME for the %s in it", request.Noun)
 				}
-				u = &unit{path: s.path, options: o.Options, mappings: &opened.mappings}
-				units[key{s.path, place}] = u
+				u = &unit{path: s.path, frame: s.frame, options: o.Options, mappings: &opened.mappings}
+				units[key{s.path, place, s.frame}] = u
 				opened.units = append(opened.units, u)
-				opened.Paths = append(opened.Paths, s.path)
+				if s.frame == nil {
+					opened.Paths = append(opened.Paths, s.path)
+				}
 			}
 			part := &part{unit: u, request: r, selector: s.selector}
 			u.parts, parts[r] = append(u.parts, part), append(parts[r], part)

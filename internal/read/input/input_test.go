@@ -15,6 +15,7 @@ import (
 
 	"github.com/gpucal/gpucal/internal/option"
 	"github.com/gpucal/gpucal/internal/read/dtype"
+	"github.com/gpucal/gpucal/internal/read/format/frame"
 	"github.com/gpucal/gpucal/internal/read/npy"
 	"github.com/gpucal/gpucal/internal/read/source"
 )
@@ -245,13 +246,21 @@ func TestShardsAndFormats(t *testing.T) {
 }
 
 func TestOutputsInMemory(t *testing.T) {
-	matrix := func(width int, headers ...string) Request {
+	matrix := func(width int) Request {
 		ref := Matrix(dtype.Bytes([]float32{0, 1, 2, 3}), dtype.Float32, width)
-		return Request{Role: Outputs, Noun: "outputs", Ref: ref.Headed(headers)}
+		return Request{Role: Outputs, Noun: "outputs", Ref: ref}
+	}
+	table := func(headers ...string) Request {
+		columns := new(frame.Table)
+		columns.AddBlock(headers, frame.Array{
+			Type: dtype.Float32, Shape: []int64{2, 2}, Strides: []int64{8, 4},
+			Data: dtype.Bytes([]float32{0, 1, 2, 3}),
+		})
+		return Request{Role: Outputs, Noun: "outputs", Ref: Frames(columns)}
 	}
 	run(t, nil, []example{
 		{name: "plain", requests: ask(matrix(2)), want: "0,1 2,3"},
-		{name: "headers give the order", requests: ask(matrix(2, "p1", "p0")), want: "1,0 3,2"},
+		{name: "headers give the order", requests: ask(table("p1", "p0")), want: "1,0 3,2"},
 		{name: "ragged", requests: ask(matrix(3)), err: "outputs: 4 values do not make whole rows of 3"},
 		{name: "no labels", requests: ask(matrix(2), truth()), err: "no labels were given"},
 	})

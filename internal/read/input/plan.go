@@ -33,12 +33,18 @@ func (p *planner) plan(u *unit) (err error) {
 	if known := indexOf(slices.Concat(p.Names, p.opened.Headers)); len(known) > 0 {
 		u.options.IsClass = func(word string) bool { _, ok := known[word]; return ok }
 	}
-	if u.file, err = openFile(u.path, u.options, u.mappings); err != nil {
+	if u.file, err = u.openFile(); err != nil {
 		return err
 	}
 	fields, key := u.file.Fields(), ""
 	noRows := func(f format.Field) bool { return len(f.Shape) > 0 && f.Shape[0] == 0 }
-	if len(p.opened.units) > len(p.requests) && u.file.Table() && slices.ContainsFunc(fields, noRows) {
+	sharded := len(p.opened.units) > len(p.requests)
+	if u.frame != nil {
+		sharded = slices.ContainsFunc(p.requests[u.parts[0].request].Ref.frames, func(f format.File) bool {
+			return !slices.ContainsFunc(f.Fields(), noRows)
+		})
+	}
+	if sharded && u.file.Table() && slices.ContainsFunc(fields, noRows) {
 		for _, part := range u.parts { // Spark writes empty part files, whose columns say little.
 			part.info = source.Info{Name: u.file.name, Shape: []int64{0}}
 		}
@@ -79,11 +85,18 @@ func (p *planner) selections(u *unit) (_ []selection, err error) {
 			case explicit:
 				*s, err = resolve(u.file, part.selector)
 			case request.Role == Outputs:
-				s.fields, err = c.outputs()
+				var warning string
+				if s.fields, warning, err = c.classes(u); warning != "" && part.first {
+					p.Warn(warning)
+				}
 			case request.Role == Features:
 				s.fields, err = c.features(request, u.path)
 			case p.requests[u.parts[0].request].Role == Outputs:
 				s.fields, err = c.side(request, asOption(request.Option, ""))
+			case u.frame != nil:
+				if s.fields = c.wholeSide(request); len(s.fields) == 0 {
+					s.fields, err = c.side(request, inFrame)
+				}
 			default:
 				s.fields, err = c.side(request, asOption(request.Option, u.path))
 			}
@@ -136,21 +149,6 @@ func (p *planner) nameClasses(name string, fields []format.Field, s *selection, 
 	return nil
 }
 
-// inClassOrder is nameClasses for outputs in memory. It returns s with its columns in class order.
-func (opened *Opened) inClassOrder(s source.Source, headers []string, o *Options) (source.Source, error) {
-	fields, columns := make([]format.Field, len(headers)), selection{fields: all(len(headers))}
-	for i, header := range headers {
-		fields[i].Name = header
-	}
-	if err := (&planner{Options: o, opened: opened}).nameClasses(s.Info().Name, fields, &columns, true); err != nil {
-		return nil, fmt.Errorf("%s: %w", s.Info().Name, err)
-	}
-	if slices.IsSorted(columns.fields) {
-		return s, nil
-	}
-	return source.Columns(s, columns.fields), nil
-}
-
 // pick checks a selection, and works out the shape that it will have.
 func (p *planner) pick(part *part, s selection) error {
 	f, request := part.file, &p.requests[part.request]
@@ -168,6 +166,9 @@ func (p *planner) pick(part *part, s selection) error {
 			return field.Problem
 		case field.Problem != nil:
 			return fmt.Errorf("%q cannot be read: %w", label(fields, i), field.Problem)
+		case field.Type == dtype.Text && use != format.Words && f.frame:
+			return fmt.Errorf("%s holds text, but the %s must be numbers; convert it, or leave it out",
+				describe(fields, []int{i}), request.Noun)
 		case field.Type == dtype.Text && (use != format.Words || s.columns != nil):
 			return fmt.Errorf("%s holds text, but the %s must be numbers; "+
 				"pick other columns with FILE:SELECTOR, or pass %v, %v or %v if the table was misread",
@@ -186,6 +187,9 @@ func (p *planner) pick(part *part, s selection) error {
 	part.info = source.Info{Name: part.pick.Name, Shape: field.Shape[part.pick.Skip:], Type: field.Type}
 	if width := cmp.Or(len(s.columns), len(s.fields)); width > 1 || s.columns != nil {
 		part.info.Shape = []int64{field.Shape[0], int64(width)}
+	}
+	if f.frame && use == format.Outputs && len(part.info.Shape) == 1 { // A column is never one row.
+		part.info.Shape = []int64{field.Shape[0], 1}
 	}
 	if f.Table() && use == format.Outputs && field.Shape[0] == source.Unknown {
 		part.info.Type = dtype.Float32

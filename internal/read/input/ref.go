@@ -4,15 +4,16 @@ import (
 	"fmt"
 
 	"github.com/gpucal/gpucal/internal/read/dtype"
+	"github.com/gpucal/gpucal/internal/read/format"
 	"github.com/gpucal/gpucal/internal/read/source"
 )
 
 // Ref says where an input is.
 type Ref struct {
-	specs   []string
-	memory  func(name string) (source.Source, error)
-	folds   []Ref
-	headers []string
+	specs  []string
+	memory func(name string) (source.Source, error)
+	folds  []Ref
+	frames []format.File
 }
 
 // Files refers to shards, each FILE[:SELECTOR] or :SELECTOR.
@@ -33,17 +34,16 @@ func Matrix(data []byte, t dtype.Type, width int) Ref {
 	})
 }
 
-// Headed names the columns of outputs in memory, as a table's header would.
-func (r Ref) Headed(headers []string) Ref {
-	r.headers = headers
-	return r
-}
+// Frames refers to shards that are tables in memory. Their columns are chosen as a file's are, and
+// a lone :SELECTOR is sought in them if they are the outputs. Each must be a pointer, and allow
+// any number of calls of Read.
+func Frames(frames ...format.File) Ref { return Ref{frames: frames} }
 
 // PerFold refers to the outputs of several models. Only Folds makes use of it.
 func PerFold(folds []Ref) Ref { return Ref{folds: folds} }
 
 // Given reports whether r refers to anything.
-func (r Ref) Given() bool { return r.memory != nil || len(r.specs) > 0 || len(r.folds) > 0 }
+func (r Ref) Given() bool { return r.memory != nil || len(r.specs)+len(r.folds)+len(r.frames) > 0 }
 
 // Specs returns what was given to Files.
 func (r Ref) Specs() []string { return r.specs }
@@ -69,3 +69,6 @@ func As[Public any, P interface {
 	P(&in).set(r)
 	return in
 }
+
+// Open returns the source of what was given to Memory.
+func (r Ref) Open(name string) (source.Source, error) { return r.memory(name) }

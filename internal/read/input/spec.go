@@ -9,6 +9,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/gpucal/gpucal/internal/read/format"
 	"github.com/gpucal/gpucal/internal/read/natural"
 )
 
@@ -16,7 +17,11 @@ import (
 const Stdin = "-"
 
 // shard is one file and what to take from it.
-type shard struct{ path, selector string }
+type shard struct {
+	path, selector string
+	// frame, if set, is a table in memory, and path only names it in messages.
+	frame format.File
+}
 
 // expand turns each FILE[:SELECTOR] into shards. A :SELECTOR without a file is applied to each file
 // in beside.
@@ -28,7 +33,7 @@ func expand(specs []string, beside []shard) ([]shard, error) {
 				return nil, fmt.Errorf("%s: there is no table to take it from; write FILE%[1]s", spec)
 			}
 			for _, s := range beside {
-				shards = append(shards, shard{s.path, selector})
+				shards = append(shards, shard{s.path, selector, s.frame})
 			}
 			continue
 		}
@@ -42,7 +47,7 @@ func expand(specs []string, beside []shard) ([]shard, error) {
 				return nil, err
 			}
 			for _, file := range files {
-				shards = append(shards, shard{file, selector})
+				shards = append(shards, shard{path: file, selector: selector})
 			}
 		}
 	}

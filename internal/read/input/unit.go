@@ -15,6 +15,7 @@ import (
 // later opens the file again, as labels do after the first outputs have been sampled.
 type unit struct {
 	path     string
+	frame    format.File // or nil
 	options  format.Options
 	mappings *mapped.Set
 	parts    []*part
@@ -53,9 +54,16 @@ func (p *part) open() (source.Source, error) {
 	return s, nil
 }
 
+func (u *unit) openFile() (*file, error) {
+	if u.frame != nil {
+		return &file{File: u.frame, name: u.path, frame: true}, nil
+	}
+	return openFile(u.path, u.options, u.mappings)
+}
+
 func (u *unit) start() (err error) {
 	if u.file == nil {
-		if u.file, err = openFile(u.path, u.options, u.mappings); err != nil {
+		if u.file, err = u.openFile(); err != nil {
 			return err
 		}
 	}

@@ -1,0 +1,62 @@
+package source
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"slices"
+)
+
+// Concat returns n batches, at least one, as a single array: unlike Join, it counts rows from the
+// start of the first. It opens them all at once, so each must be cheap to open and know its rows.
+func Concat(name string, n int, open func(batch int) (Source, error)) (Source, error) {
+	if n == 1 {
+		return open(0)
+	}
+	c := &concatenated{}
+	for i := range n {
+		s, err := open(i)
+		if err != nil {
+			return nil, err
+		}
+		c.batches = append(c.batches, s)
+		switch info := s.Info(); {
+		case i == 0 || c.info.Rows() == 0 && info.Rows() > 0: // An empty batch may not know its width.
+			c.info = Info{Name: name, Shape: slices.Clone(info.Shape), Type: info.Type}
+		case info.Rows() > 0 && info.Width() != c.info.Width():
+			return nil, fmt.Errorf("%s: batch %d has shape %s, but the rows before it have %d values; "+
+				"give every batch rows of one length", name, i, ShapeText(info.Shape), c.info.Width())
+		default:
+			c.info.Shape[0] += info.Rows()
+		}
+	}
+	return c, nil
+}
+
+type concatenated struct {
+	info    Info
+	batches []Source
+	current int
+	row     int64
+}
+
+func (c *concatenated) Info() Info { return c.info }
+
+func (c *concatenated) Next(limit int) (Span, error) {
+	for ; c.current < len(c.batches); c.current++ {
+		span, err := c.batches[c.current].Next(limit)
+		if !errors.Is(err, io.EOF) {
+			span.File, span.First = c.info.Name, c.row
+			c.row += int64(span.Rows)
+			return span, err
+		}
+	}
+	return Span{}, io.EOF
+}
+
+func (c *concatenated) Close() (err error) {
+	for _, s := range c.batches {
+		err = errors.Join(err, s.Close())
+	}
+	return err
+}
