@@ -2,6 +2,7 @@
 
 import itertools
 import numbers
+import sys
 from collections.abc import Collection, Iterator
 from decimal import Decimal
 from typing import Any
@@ -61,8 +62,7 @@ def _groups(frame: Any, named: Collection[str]) -> Iterator[_Group]:
     elif is_a(frame, "polars", "DataFrame"):
         yield from _polars_groups(frame, "")
     elif is_a(frame, "pyarrow", "Table", "RecordBatch"):
-        for header, column in zip(frame.schema.names, frame.columns, strict=True):
-            yield from _pyarrow_groups(header, column)
+        yield from _pyarrow_groups(frame.schema.names, frame.columns)
     else:
         yield from (([str(header)], frame[header].to_numpy()) for header in frame.columns)
 
@@ -78,10 +78,10 @@ def _runs(dtypes: list[Any]) -> Iterator[tuple[int, int, Any]]:
 
 def _pandas_groups(frame: Any) -> Iterator[_Group]:
     headers = [str(header) for header in frame.columns.tolist()]
-    plain = [t.str if isinstance(t, np.dtype) and t.kind in "fiub" else None for t in frame.dtypes]
-    for start, stop, dtype in _runs(plain):
+    for start, stop, dtype in _runs(frame.dtypes.tolist()):
+        plain = isinstance(dtype, np.dtype) and dtype.kind in "fiub"
         run = frame if stop - start == len(headers) else frame.iloc[:, start:stop]
-        if dtype and stop - start > 1 and (run.size <= _FEW_VALUES or _is_one_block(run)):
+        if plain and stop - start > 1 and (run.size <= _FEW_VALUES or _is_one_block(run)):
             yield headers[start:stop], run.to_numpy()
         else:
             for header, (_, column) in zip(headers[start:stop], run.items(), strict=True):
@@ -107,12 +107,20 @@ def _polars_groups(frame: Any, prefix: str) -> Iterator[_Group]:
                 yield [headers[i]], frame.to_series(i)
 
 
-def _pyarrow_groups(header: str, column: Any) -> Iterator[_Group]:
-    if is_a(column.type, "pyarrow", "StructType"):
-        for field, member in zip(column.type, column.flatten(), strict=True):
-            yield from _pyarrow_groups(f"{header}.{field.name}", member)
-    else:
-        yield [header], column
+def _pyarrow_groups(headers: list[str], columns: list[Any]) -> Iterator[_Group]:
+    types = sys.modules["pyarrow"].types
+    for start, stop, dtype in _runs([column.type for column in columns]):
+        run = columns[start:stop]
+        few = len(run) > 1 and len(run) * len(run[0]) <= _FEW_VALUES
+        if few and types.is_floating(dtype):  # A null becomes NaN, which the engine refuses.
+            yield headers[start:stop], np.array([c.to_numpy(zero_copy_only=False) for c in run]).T
+            continue
+        for header, column in zip(headers[start:stop], run, strict=True):
+            if types.is_struct(dtype):
+                members = [f"{header}.{field.name}" for field in dtype]
+                yield from _pyarrow_groups(members, column.flatten())
+            else:
+                yield [header], column
 
 
 def _typed(column: NDArray[Any]) -> NDArray[Any]:

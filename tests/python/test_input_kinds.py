@@ -45,6 +45,7 @@ def test_a_frame_is_read_as_its_parquet_file(sample):
         (named.astype({"e": float, "g": "float16"}).assign(y=np.array(NAMES)[y]), False),
         (numbered.iloc[:, ::-1], False),
         (numbered.assign(loss=0.5), True),
+        (pd.DataFrame(x).add_prefix("c").assign(y=y).convert_dtypes(), False),
         (pd.DataFrame({"logits": list(x), "loss": 0.5, "y": y}), False),
     ]:
         frame.to_parquet("t.parquet")
@@ -225,3 +226,9 @@ def test_sliced_arrays_serve_every_operation(sample):
     shrunk.shape = x.shape
     with pytest.raises(gpucal.Error, match=r"outputs\[0:600\] has shape \(500, 7\)"):
         gpucal.calibrate(shrunk, y)
+
+
+def test_a_struct_column_holds_the_classes(sample):
+    x, y = sample
+    table = pa.table({"logits": pa.StructArray.from_arrays(list(x.T), NAMES), "y": y})
+    assert saved(table[5:]) == saved(x[5:], y[5:], classes=NAMES)

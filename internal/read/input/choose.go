@@ -83,6 +83,10 @@ func (c *chooser) only(noun string, pick spelling, tests ...func(*format.Field) 
 			return nil, fmt.Errorf("no %s were found, and %q cannot be read: %w", noun, label(fields, i), f.Problem)
 		}
 	}
+	if c.frame {
+		return nil, fmt.Errorf("no %s were found in the frame, which holds %s; give them in an array of their own",
+			noun, describe(fields, all(len(fields))))
+	}
 	return nil, fmt.Errorf("no %s were found in it; it holds %s; give them with %s, or name another file",
 		noun, describe(fields, all(len(fields))), pick("NAME"))
 }

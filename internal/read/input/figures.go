@@ -5,16 +5,29 @@ import (
 	"math"
 	"regexp"
 	"slices"
+	"strings"
+	"sync"
 
 	"github.com/gpucal/gpucal/internal/read/format"
 	"github.com/gpucal/gpucal/internal/read/source"
 )
 
 // perRowFigure matches the headers of ids, and of figures that are often saved beside the outputs.
-var perRowFigure = regexp.MustCompile(`(?i)^(unnamed: \d+|` +
-	`((row|sample|example|instance|item|image|img|batch|train|val|valid|test|eval|ce|max|top1?|pred)[_. -]?)?` +
-	`(ids?|idx|index|loss(es)?|nll|weights?|(cross[_ -]?)?entropy|conf|confidence|margin|uncertainty)|` +
-	`(max|top1?)[_. -]?(p|prob|proba|probability|logit|score)|row|epoch|fold|timestamp|latency)$`)
+var perRowFigure = sync.OnceValue(func() *regexp.Regexp {
+	return regexp.MustCompile(`(?i)^(unnamed: \d+|` +
+		`((row|sample|example|instance|item|image|img|batch|train|val|valid|test|eval|ce|max|top1?|pred)[_. -]?)?` +
+		`(ids?|idx|index|loss(es)?|nll|weights?|(cross[_ -]?)?entropy|conf|confidence|margin|uncertainty)|` +
+		`(max|top1?)[_. -]?(p|prob|proba|probability|logit|score)|row|epoch|fold|timestamp|latency)$`)
+})
+
+// isFigure reports whether a header is that of a per-row figure. The headers of a wide table
+// mostly end in a digit, and need no regular expression.
+func isFigure(header string) bool {
+	if _, _, numbered := splitIndex(header); numbered && !strings.HasPrefix(header, "Unnamed") {
+		return false
+	}
+	return perRowFigure().MatchString(header)
+}
 
 // classes picks the outputs, and leaves out the columns that are named like a per-row figure,
 // unless something shows them to be classes. It also returns a warning if that was a guess.
@@ -30,7 +43,7 @@ func (c *chooser) classes(u *unit) (chosen []int, warning string, err error) {
 	}
 	fields, width := c.Fields(), max(c.Classes, len(c.Names))
 	figures := slices.DeleteFunc(slices.Clone(chosen), func(i int) bool {
-		return !perRowFigure.MatchString(fields[i].Name) || slices.Contains(c.Names, fields[i].Name)
+		return !isFigure(fields[i].Name) || slices.Contains(c.Names, fields[i].Name)
 	})
 	// A width of 2 settles nothing, since one column is also two classes.
 	settled := width == len(chosen) && width > 2

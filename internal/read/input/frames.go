@@ -66,8 +66,11 @@ func (c *chooser) wholeFrame() (columns []int, warning string) {
 	if slices.ContainsFunc(columns, func(i int) bool { return len(fields[i].Shape) > 1 }) {
 		return nil, ""
 	}
+	if len(columns) == 0 || positions(headers(fields, columns)) != nil {
+		return nil, ""
+	}
 	families := c.families(columns)
-	if len(families) == 0 || len(families[0]) == len(columns) || c.classColumns(columns) != nil {
+	if len(families) == 0 || c.classColumns(columns) != nil {
 		return nil, ""
 	}
 	width := max(c.Classes, len(c.Names))
@@ -80,7 +83,7 @@ func (c *chooser) wholeFrame() (columns []int, warning string) {
 			}
 		}
 	}
-	if slices.ContainsFunc(columns, func(i int) bool { return perRowFigure.MatchString(fields[i].Name) }) {
+	if slices.ContainsFunc(columns, func(i int) bool { return isFigure(fields[i].Name) }) {
 		return nil, ""
 	}
 	if width == 0 {
