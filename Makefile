@@ -3,6 +3,9 @@ PYTHON ?= python3
 VENV := build/venv
 PY := $(VENV)/bin/python
 PEERS := build/peers
+FRAMEWORKS := build/torch
+OLDEST := build/oldest
+OLDEST_PYTHON ?= python3.10
 LINT_VERSION := v2.15.0
 LINT := build/tools/golangci-lint-$(LINT_VERSION)
 BUILD_FLAGS ?=
@@ -15,7 +18,7 @@ EXAMPLE := examples/fashion-mnist
 export CGO_ENABLED = 0
 
 .PHONY: build library cross install uninstall dist demo linter lint generate check-generated fuzz bench clean \
-	test test-go test-python test-spark test-install test-compat test-race test-avx512 test-neon test-arm64 \
+	test test-go test-python test-frameworks test-oldest test-spark test-install test-compat test-race test-avx512 test-neon test-arm64 \
 	record-release
 
 # Stripping takes a quarter off the size, and stack traces keep their names and lines.
@@ -69,7 +72,15 @@ test-go:
 	$(GO) test ./...
 
 test-python: build library $(VENV)/installed
-	$(PY) -m pytest -q $(addprefix --ignore tests/,cuda arm64 spark install compat)
+	$(PY) -m pytest -q $(addprefix --ignore tests/,cuda arm64 spark install compat frameworks)
+
+# Every test that needs PyTorch, transformers, polars, h5py or Zarr. They take some 6 GB.
+test-frameworks: build library $(FRAMEWORKS)/installed
+	$(FRAMEWORKS)/bin/python -m pytest -q tests/frameworks tests/python/test_inputs.py tests/test_formats.py $(TESTS)
+
+# The package under the oldest Python and NumPy that it supports.
+test-oldest: build library $(OLDEST)/installed
+	$(OLDEST)/bin/python -m pytest -q tests/python
 
 # Needs Java 17.
 test-spark: library $(VENV)/spark-installed
@@ -142,9 +153,12 @@ clean:
 
 $(VENV)/installed: requirements-dev.txt
 $(PEERS)/installed: bench/requirements.txt
-$(VENV)/installed $(PEERS)/installed:
+$(FRAMEWORKS)/installed: requirements-dev.txt tests/frameworks/requirements.txt
+$(OLDEST)/installed: tests/python/requirements-oldest.txt
+$(OLDEST)/installed: PYTHON = $(OLDEST_PYTHON)
+$(VENV)/installed $(PEERS)/installed $(FRAMEWORKS)/installed $(OLDEST)/installed:
 	$(PYTHON) -m venv $(@D)
-	$(@D)/bin/python -m pip install --quiet --disable-pip-version-check -r $^
+	$(@D)/bin/python -m pip install --quiet --disable-pip-version-check --no-compile $(addprefix -r ,$^)
 	touch $@
 
 $(VENV)/spark-installed: $(VENV)/installed

@@ -1,6 +1,7 @@
 package classify
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -159,6 +160,9 @@ func (p *pass) do(ctx context.Context, job backend.Job, stage engine.Stage) erro
 // smallBatch is the most values for which setting up is a noticeable part of the work.
 const smallBatch = 1 << 24
 
+// smallBlock is the values in a block of such a batch.
+const smallBlock = 1 << 14
+
 // start sets p.workers. For a small batch on the CPU, they are those of an earlier call if it can.
 func (p *pass) start(ctx context.Context, job backend.Job) error {
 	if ctx == nil {
@@ -170,6 +174,8 @@ func (p *pass) start(ctx context.Context, job backend.Job) error {
 	small := rows != source.Unknown && rows <= smallBatch/int64(job.Classes)
 	if small && job.Timing == nil && p.backend == backend.Backend(p.processor) {
 		p.lender = p.known.prepared
+		// The rows are likely to be few, and short blocks share them out more evenly.
+		job.BatchRows = cmp.Or(job.BatchRows, max(1, min(4096, smallBlock/job.Classes)))
 	} else {
 		job.First, job.Rows = p.Feed.First, rows // The CPU has no use for these.
 	}

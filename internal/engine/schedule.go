@@ -50,7 +50,7 @@ func run(ctx context.Context, feed *Feed, on Laned, stage Stage, spare *Spare) e
 		defer func() { spare.keep(s.free) }()
 	}
 
-	parallel.Go(len(lanes), func(i int) { s.work(ctx, lanes[i]) }, s.abandon)
+	parallel.Share(len(lanes), func(i int) { s.work(ctx, lanes[i]) }, s.abandon)
 	if err := ctx.Err(); err != nil {
 		return err
 	}

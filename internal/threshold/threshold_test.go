@@ -154,6 +154,16 @@ func TestWeightsEqualTheirDefinition(t *testing.T) {
 	}
 }
 
+func TestThePValueOfAWeightlessRow(t *testing.T) {
+	for total, want := range map[float64]float64{4: 0.75, 0: 1} {
+		spec := Spec{Alphas: alphas(0.1), Weighted: true}
+		rule, rows := finish(t, spec, []float64{1, 2}, nil, []float64{total / 4, total * 3 / 4}, 0)
+		if got := rule.At(0, rows).PValue(0, 1.5, Row{}); got != want {
+			t.Errorf("among weights that sum to %v: got %v, want %v", total, got, want)
+		}
+	}
+}
+
 func TestEqualWeightsGiveThePlainRank(t *testing.T) {
 	scores := make([]float64, 149)
 	for i := range scores {

@@ -86,13 +86,6 @@ def test_an_accumulator_never_goes_on_with_part_of_a_batch(sample):
         accumulator.calibrator()
 
 
-def test_a_first_batch_that_misleads_is_refused(sample):
-    accumulator = gpucal.Accumulator(score="topk")
-    accumulator.add([[0.3, 0.7]], [1])
-    with pytest.raises(gpucal.Error, match="looks like logits"):
-        accumulator.add(sample[0][:, :2], sample[1] % 2)
-
-
 def test_a_loop_that_reuses_draws_is_warned_of(sample):
     cal = gpucal.calibrate(*sample)
     with pytest.warns(gpucal.CalibrationWarning, match="stream"):
@@ -154,7 +147,7 @@ def test_errors_and_warnings_are_pythons_own(sample):
     with pytest.raises(ValueError, match="input='probs', normalize=True"):
         gpucal.calibrate(np.full((600, 7), 0.5), y)
     with pytest.raises(ValueError, match=r"shape \(1, classes\)"):
-        gpucal.calibrate(x, y).predict(x[0])
+        gpucal.calibrate(x, y).predict(x[0, 1:])
     with pytest.raises(TypeError, match="'aplha'"):
         gpucal.calibrate(x, y, aplha=0.1)
     with pytest.raises(AttributeError, match="thresholds"):

@@ -22,16 +22,6 @@ def test_the_python_page(sample):
     assert names["result"].rows == 300
 
 
-def test_the_pytorch_loop(sample):
-    torch = pytest.importorskip("torch")
-    data = torch.utils.data.TensorDataset(*map(torch.from_numpy, sample))
-    loader = torch.utils.data.DataLoader(data, batch_size=64)
-    names = {"model": torch.nn.Identity(), "calibration_loader": loader, "test_loader": loader}
-    exec(examples("docs/python.md", "python")[1], names)
-    assert names["cal"].threshold == names["gpucal"].calibrate(*sample).threshold
-    assert names["stream"].next_row == 600
-
-
 def test_the_shards_of_the_scaling_page(cli):
     rng = np.random.default_rng(0)
     for shard in range(3):

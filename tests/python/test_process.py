@@ -85,3 +85,27 @@ if os.fork() == 0:
 assert os.wait()[1] == 0
 """)
     assert "spawn" in said
+
+
+def test_a_parent_loads_and_forked_workers_predict(cli, sample):
+    cal = gpucal.calibrate(*sample)
+    cal.save("c.json")
+    said = output("""
+import pickle
+for wrong in ("x.npy", "damaged.json", "none.json"):
+    open("damaged.json", "w").write(open("c.json").read().replace('"rank": 541', '"rank": 999'))
+    try:
+        gpucal.load(wrong)
+    except (gpucal.Error, FileNotFoundError) as error:
+        print(wrong in str(error))
+cal = pickle.loads(pickle.dumps(gpucal.load("c.json")))
+os.remove("c.json")
+print(cal.threshold, len(repr(cal.summary)) > 0, "libgpucal" in open("/proc/self/maps").read())
+for worker in range(2):
+    if os.fork() == 0:
+        print(cal.predict(np.load("x.npy")).sizes.sum())
+        os._exit(0)
+    assert os.wait()[1] == 0
+""")
+    members = str(cal.predict(sample[0]).sizes.sum())
+    assert said.split() == [*["True"] * 3, str(cal.threshold), "True", "False", members, members]

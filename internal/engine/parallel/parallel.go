@@ -6,53 +6,100 @@ import (
 	"runtime"
 	"sync"
 	"sync/atomic"
+	"time"
 
 	"github.com/gpucal/gpucal/internal/option"
 )
 
-// Go calls work for 0 to n−1 at once, and waits for them all. The caller's goroutine does the
-// work of 0, so a small job starts no other.
+// Share calls work(0) on the caller's goroutine, and starts n−1 helpers that call it with the other
+// numbers. All must draw on one supply of jobs, and return when it is empty. A helper that has not
+// begun by the time that work(0) returns is not waited for, and never calls work. So a small supply
+// costs no more than it does on one thread, however slow another is to wake.
 //
-// If one panics, Go calls stop, which is to make the others return soon, and then panics with
-// the same value on the caller's goroutine, where it can be recovered. A call of
-// [runtime.Goexit] is passed on in the same way.
-func Go(n int, work func(i int), stop func()) {
+// If a call panics, Share calls stop, which is to make the others return soon, and then panics with
+// the same value on the caller's goroutine, where it can be recovered. A call of [runtime.Goexit]
+// is passed on in the same way.
+func Share(n int, work func(i int), stop func()) {
 	if n <= 1 {
 		for i := range n {
 			work(i)
 		}
 		return
 	}
-	var (
-		workers sync.WaitGroup
-		once    sync.Once
-		aborted bool
-		value   any
-	)
-	guarded := func(i int) {
-		defer workers.Done()
-		returned := false
-		defer func() {
-			if r := recover(); !returned {
-				once.Do(func() { aborted, value = true, r })
-				stop()
-			}
-		}()
-		work(i)
-		returned = true
-	}
-	workers.Add(n)
-	defer workers.Wait() // in case the caller's own work calls Goexit
+	t := &team{work: work, stop: stop, left: make(chan struct{}, 1)}
 	for i := 1; i < n; i++ {
-		go guarded(i)
+		go t.help(i)
 	}
-	guarded(0)
-	workers.Wait()
-	if value != nil {
-		panic(value)
+	// The runtime keeps the newest goroutine for this thread, and is slow to let another take it.
+	go func() {}()
+	func() {
+		defer t.disband() // also if the caller's own work calls Goexit
+		t.run(0)
+	}()
+	if t.value != nil {
+		panic(t.value)
 	}
-	if aborted {
+	if t.aborted {
 		runtime.Goexit()
+	}
+}
+
+// team is the state of one call of Share.
+type team struct {
+	work func(i int)
+	stop func()
+
+	// helpers counts those at work. Once the team has disbanded, it also has the bit closed.
+	helpers atomic.Int64
+	left    chan struct{} // gets a value when the last helper leaves a disbanded team
+
+	once    sync.Once
+	aborted bool
+	value   any // of the first panic
+}
+
+const closed = 1 << 32
+
+func (t *team) help(i int) {
+	for {
+		n := t.helpers.Load()
+		if n >= closed {
+			return
+		}
+		if t.helpers.CompareAndSwap(n, n+1) {
+			break
+		}
+	}
+	defer func() {
+		if t.helpers.Add(-1) == closed {
+			t.left <- struct{}{}
+		}
+	}()
+	t.run(i)
+}
+
+func (t *team) run(i int) {
+	returned := false
+	defer func() {
+		if r := recover(); !returned {
+			t.once.Do(func() { t.aborted, t.value = true, r })
+			t.stop()
+		}
+	}()
+	t.work(i)
+	returned = true
+}
+
+// patience is about as long as a helper takes over its last job, and as a thread takes to wake.
+const patience = 100 * time.Microsecond
+
+// disband keeps further helpers out, and waits for those at work.
+func (t *team) disband() {
+	t.helpers.Add(closed)
+	for start := time.Now(); t.helpers.Load() != closed; {
+		if time.Since(start) > patience {
+			<-t.left
+		}
 	}
 }
 
@@ -69,7 +116,7 @@ func Each(ctx context.Context, threads, n int, job func(i int) error) error {
 		failure error
 	)
 	stop := func() { next.Store(int64(n)) }
-	Go(max(0, min(threads, n)), func(int) {
+	Share(max(0, min(threads, n)), func(int) {
 		for i := int(next.Add(1)) - 1; i < n && ctx.Err() == nil; i = int(next.Add(1)) - 1 {
 			if err := job(i); err != nil {
 				stop()

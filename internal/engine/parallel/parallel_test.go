@@ -3,7 +3,9 @@ package parallel
 import (
 	"fmt"
 	"runtime"
+	"sync/atomic"
 	"testing"
+	"time"
 )
 
 func TestTheLowestFailureWins(t *testing.T) {
@@ -31,10 +33,27 @@ func TestGoexitReachesTheCaller(t *testing.T) {
 	returned := make(chan bool, 2)
 	go func() {
 		defer func() { returned <- false }()
-		Go(2, func(int) { runtime.Goexit() }, func() {})
+		Share(2, func(int) { runtime.Goexit() }, func() {})
 		returned <- true
 	}()
 	if <-returned {
-		t.Error("Go returned as if the work were done")
+		t.Error("Share returned as if the work were done")
+	}
+}
+
+func TestNoHelperWorksAfterShareReturns(t *testing.T) {
+	for trial := range 300 {
+		var next, done atomic.Int64
+		Share(4, func(int) {
+			for next.Add(1) <= 8 {
+				if trial%30 == 0 {
+					time.Sleep(2 * patience)
+				}
+				done.Add(1)
+			}
+		}, func() {})
+		if done.Load() != 8 {
+			t.Fatalf("%d of 8 jobs were done", done.Load())
+		}
 	}
 }
