@@ -17,11 +17,12 @@ from numpy.typing import NDArray
 import gpucal
 from bench import data
 from bench.commands import GPUCAL, verdict
-from bench.measure import hardware, run_once
+from bench.measure import Command, hardware, run_once
 
 ROWS, CLASSES, BATCH, ROUNDS = 200_000, 1000, 256, 15
 
-Logits, Labels = NDArray[np.float32], NDArray[np.int64]
+Logits = NDArray[np.float32]
+Labels = NDArray[np.int64]
 Times = dict[str, list[float]]
 
 
@@ -94,7 +95,7 @@ def all_rows(logits: Logits, labels: Labels, path: Path) -> None:
     aps = gpucal.calibrate(logits, labels)
     with tempfile.TemporaryDirectory() as folder:
         aps.save(saved := Path(folder, "c.json"))
-        command = [GPUCAL, "predict", saved, path, "-o", Path(folder, "sets.npz"), "--quiet"]
+        command: Command = [GPUCAL, "predict", saved, path, "-o", Path(folder, "sets.npz"), "-q"]
         name, seconds = f"predict of {ROWS:,} rows", []
         times = rounds(
             {

@@ -161,7 +161,7 @@ func (p *pass) do(ctx context.Context, job backend.Job, stage engine.Stage) erro
 const smallBatch = 1 << 24
 
 // smallBlock is the values in a block of such a batch.
-const smallBlock = 1 << 14
+const smallBlock = 1 << 15
 
 // start sets p.workers. For a small batch on the CPU, they are those of an earlier call if it can.
 func (p *pass) start(ctx context.Context, job backend.Job) error {
@@ -186,7 +186,9 @@ func (p *pass) start(ctx context.Context, job backend.Job) error {
 		}
 		p.workers = &workers{job: job, isa: p.ISA, run: run, inspector: p.processor.NewInspector(job.Classes)}
 	}
-	p.Spare = &p.spare
+	if p.lender != nil {
+		p.Spare = &p.spare
+	}
 	return nil
 }
 

@@ -45,7 +45,8 @@ func (c *Calibrator) PredictPieces(ctx context.Context, outputs input.Ref, opts 
 	}
 	defer p.close()
 	offsets = make([]int, 1, 1+max(0, min(p.info.Rows(), smallBatch)))
-	var piece []int32
+	// Most sets are small, and a guess saves growing the first piece step by step.
+	piece := make([]int32, 0, max(0, 16*min(p.info.Rows(), pieceClasses/16)))
 	_, err = p.predict(ctx, nil, func(b *engine.Block) error {
 		before := offsets[len(offsets)-1]
 		for _, end := range b.Sets.Ends {

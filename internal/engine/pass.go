@@ -40,7 +40,7 @@ type Pass struct {
 	Feed  Feed
 	// Rows and Ignored count the rows that have been delivered, with and without a label to use.
 	Rows, Ignored int64
-	// Spare, if set, lends the pass its blocks.
+	// Spare is set for a pass over a small batch, and lends it the blocks of earlier ones.
 	Spare *Spare
 
 	lead Side

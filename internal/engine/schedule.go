@@ -45,12 +45,14 @@ func run(ctx context.Context, feed *Feed, on Laned, stage Stage, spare *Spare) e
 	window := len(lanes) * max(2, min(16, windowBytes/(batchRows*info.Width()*4)))
 	s := &schedule{feed: feed, stage: stage, batchRows: batchRows, ready: make([]*outcome, window)}
 	s.room.L = &s.mu
+	share := parallel.Share
 	if spare != nil {
+		share = parallel.ShareBriefly
 		s.free = spare.free
 		defer func() { spare.keep(s.free) }()
 	}
 
-	parallel.Share(len(lanes), func(i int) { s.work(ctx, lanes[i]) }, s.abandon)
+	share(len(lanes), func(i int) { s.work(ctx, lanes[i]) }, s.abandon)
 	if err := ctx.Err(); err != nil {
 		return err
 	}

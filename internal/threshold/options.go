@@ -43,7 +43,7 @@ func WarnOfHighAlpha(alphas []coverage.Alpha, warn func(string)) {
 	for _, alpha := range alphas {
 		if a := alpha.Float64(); a >= 0.5 {
 			warn(fmt.Sprintf("alpha is the miscoverage, so at %v only %.4g%% of the rows are covered; "+
-				"for a coverage of 90%%, pass %v", alpha, 100*(1-a), option.Alphas.Is(0.1)))
+				"for a coverage of 90%%, use an alpha of 0.1", alpha, 100*(1-a)))
 			return
 		}
 	}

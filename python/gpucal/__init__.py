@@ -6,10 +6,11 @@ sets = cal.predict(new_logits)
 
 from gpucal import regress
 from gpucal._accumulator import Accumulator, merge
-from gpucal._calibrator import Calibrator, Stream, calibrate, load
+from gpucal._calibrator import Calibrator, calibrate, load
 from gpucal._errors import CalibrationWarning, Error, OptionError
 from gpucal._figures import Figures, plan
 from gpucal._sets import Sets
+from gpucal._stream import Stream
 
 __all__ = [
     "Accumulator",

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import weakref
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -14,10 +14,7 @@ from gpucal._engine import call
 from gpucal._library import release
 from gpucal._options import Method, check, frozen
 from gpucal._progress import Line
-from gpucal._types import Data
-
-if TYPE_CHECKING:
-    from typing_extensions import Self, Unpack
+from gpucal._types import Data, Self, Unpack
 
 
 class Accumulator:
@@ -89,7 +86,8 @@ class Accumulator:
 
     def __repr__(self) -> str:
         shard = f", shard {self._options['shard']}" if "shard" in self._options else ""
-        return f"<gpucal.Accumulator: {f'{self.rows} rows' if self._close.alive else 'closed'}{shard}>"
+        state = f"{self.rows} rows" if self._close.alive else "closed"
+        return f"<gpucal.Accumulator: {state}{shard}>"
 
 
 def merge(

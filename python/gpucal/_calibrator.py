@@ -3,33 +3,31 @@
 from __future__ import annotations
 
 import os
+import pathlib
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from gpucal import _inputs, _quick
+from gpucal import _huggingface, _inputs, _quick
 from gpucal._engine import Reply, call
-from gpucal._errors import Error, OptionError
+from gpucal._errors import Error, warn
 from gpucal._figures import Evaluation, Level, SetSummary, Summary, typed
 from gpucal._options import Calibrating, Evaluating, Predicting, Streaming, check, frozen
-from gpucal._progress import Line
 from gpucal._sets import Sets
 from gpucal._stored import Stored
-from gpucal._types import Data, Path
+from gpucal._stream import FEW_ROWS, Stream
+from gpucal._types import Data, Path, Unpack
 
-if TYPE_CHECKING:
-    from typing_extensions import Unpack
-
-# A batch of fewer rows may look like the other kind of output by chance.
-_FEW_ROWS = 16
 # A calibrator keeps the engine's form of so many sets of options.
 _MOST_SESSIONS = 16
 _SCALARS = (str, int, float, bool)
 
 
-def calibrate(outputs: Data, labels: Data | None = None, **options: Unpack[Calibrating]) -> Calibrator:
+def calibrate(
+    outputs: Data, labels: Data | None = None, **options: Unpack[Calibrating]
+) -> Calibrator:
     """Calibrate on a model's outputs for rows that it was not trained on, and their labels.
 
     A set then holds the true label with probability at least 1 - alpha, for rows exchangeable
@@ -121,10 +119,12 @@ class Calibrator(Stored):
         For one batch after another, use `stream`.
         """
         first_row = options.get("first_row")
-        if (batch := self._small(outputs)) and (first_row is None or _is_index(first_row)):
+        if (batch := self._small(outputs)) and (first_row is None or _quick.is_index(first_row)):
             others = {key: value for key, value in options.items() if key != "first_row"}
             if session := self._session(others):
-                return self._sets(*session.predict(batch, -1 if first_row is None else first_row, 0))
+                return self._sets(
+                    *session.predict(batch, -1 if first_row is None else first_row, 0)
+                )
         return self._predict(outputs, check(options, Predicting))
 
     def stream(self, **options: Unpack[Streaming]) -> Stream:
@@ -136,7 +136,9 @@ class Calibrator(Stored):
     ) -> SetSummary:
         """Stream the sets, and any row ids, to a .jsonl, .csv, .npz or .parquet file."""
         given = check(options, Predicting) | {"ids": ids}
-        return typed(SetSummary, self._apply("predict_file", outputs, given, path=os.fspath(path)).value)
+        return typed(
+            SetSummary, self._apply("predict_file", outputs, given, path=os.fspath(path)).value
+        )
 
     def p_values(self, outputs: Data, **options: Unpack[Predicting]) -> NDArray[np.float64]:
         """Return a conformal p-value for each row and class. This needs `keep_scores=True`."""
@@ -151,8 +153,20 @@ class Calibrator(Stored):
         `ignore_label` and `label_base` default to those that this object was calibrated with.
         A calibrator that was loaded from a file does not know them.
         """
-        given = self._labeling() | check(options, Evaluating) | {"labels": labels}
-        return typed(Evaluation, self._apply("evaluate", outputs, given).value)
+        own = check(options, Evaluating) | {"labels": labels}
+        given = self._labeling() | own
+        try:
+            return typed(Evaluation, self._apply("evaluate", outputs, given).value)
+        except Error as error:
+            inherited = given.get("label_base") == 1 and "label_base" not in own
+            if not (inherited and "has label 0," in str(error) and _can_reread(outputs, labels)):
+                raise
+        reply = self._apply("evaluate", outputs, given | {"label_base": 0})
+        warn(
+            "these labels include 0, so they are counted from 0, although the calibration labels "
+            "counted from 1; pass label_base=0 to confirm that"
+        )
+        return typed(Evaluation, reply.value)
 
     def __repr__(self) -> str:
         s = self.summary
@@ -190,11 +204,11 @@ class Calibrator(Stored):
 
     def _kind_for(self, rows: int) -> dict[str, Any]:
         """Return the options that keep a small piece of a job from being judged by its looks."""
-        return {"input": self.summary.input} if rows < _FEW_ROWS else {}
+        return {"input": self.summary.input} if rows < FEW_ROWS else {}
 
-    def _apply(self, op: str, outputs: Data, options: dict[str, Any], **fields: Any) -> Reply:
+    def _apply(self, op: str, outputs: Any, options: dict[str, Any], **fields: Any) -> Reply:
         if self._crossed and not (_inputs.is_files(outputs) or _inputs.is_frame(outputs)):
-            if getattr(outputs, "ndim", 3) < 3:
+            if getattr(_huggingface.outputs_in(outputs), "ndim", 3) < 3:
                 folds = self.summary.folds
                 raise Error(f"CV+ takes a list with the outputs of each of its {folds} models")
             outputs = _inputs.PerFold(outputs)
@@ -205,62 +219,12 @@ class Calibrator(Stored):
         return self._sets(indptr.view(np.int64), indices.view(np.int32))
 
 
-def _is_index(value: object) -> bool:
-    return type(value) is int and 0 <= value < 2**62
-
-
-class Stream:
-    """Predictions whose batches continue the row index, and so equal those of one call."""
-
-    next_row: int
-    """The index of the next row. Save it to resume, with `stream(first_row=...)`."""
-
-    def __init__(self, calibrator: Calibrator, options: dict[str, Any]) -> None:
-        self._calibrator, self._options, self._begun = calibrator, frozen(options), False
-        self._numbered = "first_row" in options or "shard" in options
-        self.next_row = self._options.pop("first_row", 0)
-        if shard := self._options.pop("shard", 0):
-            if self.next_row or not 0 < shard <= 2**22:
-                raise OptionError("shard is from 0 to 2^22, and does not go with first_row")
-            self.next_row = shard << 40
-        shown = self._options.get("progress")
-        self._line = self._options.pop("progress") if isinstance(shown, Line) else None
-        self._rows, self._one_column = 0, False
-        self._session: _quick.Session | None = None
-
-    def predict(
-        self, outputs: Data, *, groups: Data | None = None, weights: Data | None = None
-    ) -> Sets:
-        """Return the sets of the next batch."""
-        calibrator, new = self._calibrator, not self._begun and not self._numbered
-        plain = groups is None and weights is None and "progress" not in self._options
-        if plain and _is_index(self.next_row) and (batch := calibrator._small(outputs)):
-            self._session = self._session or _quick.Session(calibrator._handle, self._options)
-            known = self._begun and batch[1] < _FEW_ROWS
-            flags = _quick.NEW_STREAM * new | _quick.KNOWN_KIND * known
-            sets = calibrator._sets(*self._session.predict(batch, self.next_row, flags))
-        else:
-            sets = self._predict_any(outputs, {"groups": groups, "weights": weights}, new)
-        rows = len(sets)
-        self.next_row, self._rows = self.next_row + rows, self._rows + rows
-        self._begun = self._begun or rows > 0
-        if self._line:
-            self._line(self._rows, -1)
-        return sets
-
-    def _predict_any(self, outputs: Any, columns: dict[str, Any], new: bool) -> Sets:
-        options = self._options | columns | {"first_row": self.next_row}
-        shape = getattr(outputs, "shape", None)
-        if shape is None and isinstance(outputs, list | tuple) and outputs:
-            shape = (len(outputs),) if isinstance(outputs[0], float) else None
-        if self._begun and shape and not self._calibrator._crossed:
-            options = self._calibrator._kind_for(shape[0]) | options
-        if shape and len(shape) == 1 and self._calibrator.classes == 2:
-            # After other vectors, a vector of two values is two rows of one column as well.
-            if self._one_column and shape[0] == 2:
-                outputs = [[float(value)] for value in outputs]
-            self._one_column = self._one_column or shape[0] not in (0, 2)
-        return self._calibrator._predict(outputs, options, new_stream=new)
-
-    def __repr__(self) -> str:
-        return f"<gpucal.Stream at row {self.next_row}>"
+def _can_reread(*inputs: Any) -> bool:
+    """Report whether none of the inputs is a pipe."""
+    for data in inputs:
+        for item in data if isinstance(data, list | tuple) and _inputs.is_files(data) else [data]:
+            if isinstance(item, str | os.PathLike):
+                for path in (os.fspath(item), os.fspath(item).rpartition(":")[0]):
+                    if path == "-" or pathlib.Path(path).is_fifo():
+                        return False
+    return True

@@ -9,27 +9,26 @@ import numpy as np
 from gpucal import _arrays, _arrow, _batches, _frames, _huggingface, _sliced
 from gpucal._arrays import Buffer
 from gpucal._frames import is_frame
-from gpucal._types import Data
 
 __all__ = ["Buffer", "PerFold", "encode", "encode_all", "is_files", "is_frame"]
 
 
-class PerFold(list[Data]):
+class PerFold(list[Any]):
     """The outputs of each fold's model."""
 
 
-def _is_path(data: Data) -> bool:
+def _is_path(data: Any) -> bool:
     return isinstance(data, str | os.PathLike)
 
 
-def is_files(data: Data, name: str = "outputs") -> bool:
+def is_files(data: Any, name: str = "outputs") -> bool:
     """A list of strings is shards if it is the outputs. Otherwise it is words."""
     if isinstance(data, list | tuple) and data:
         return isinstance(data[0], os.PathLike) or (name == "outputs" and _is_path(data[0]))
     return _is_path(data)
 
 
-def encode_all(inputs: dict[str, Data], buffers: list[Buffer]) -> dict[str, Any]:
+def encode_all(inputs: dict[str, Any], buffers: list[Buffer]) -> dict[str, Any]:
     """Describe the inputs of one call, by keyword, and add their memory to `buffers`."""
     if "outputs" not in inputs:
         return {key: encode(key, value, buffers) for key, value in inputs.items()}
@@ -44,7 +43,7 @@ def encode_all(inputs: dict[str, Data], buffers: list[Buffer]) -> dict[str, Any]
     return described
 
 
-def _named_columns(outputs: Any, others: dict[str, Data]) -> dict[str, str]:
+def _named_columns(outputs: Any, others: dict[str, Any]) -> dict[str, str]:
     """Return the column that each other input names, in a frame of outputs."""
     strings = {key: v.removeprefix(":") for key, v in others.items() if isinstance(v, str)}
     frame = outputs[0] if isinstance(outputs, list | tuple) and outputs else outputs

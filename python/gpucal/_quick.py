@@ -60,6 +60,11 @@ def matrix(outputs: object, classes: int = 0) -> Matrix | None:
     return (address, *shape, code) if 0 < shape[0] * shape[1] <= _MOST_VALUES else None
 
 
+def is_index(value: object) -> bool:
+    """Report whether the thin call can take a value as its first row."""
+    return type(value) is int and 0 <= value < 2**62
+
+
 class _Scratch(threading.local):
     """A thread's memory for the arguments and the sets."""
 
@@ -123,4 +128,6 @@ class Session:
             offsets, classes = _results(-members)
             return offsets.view(np.int64), classes.view(np.int32)
         ends = outputs[1] + 1
-        return _scratch.offsets[:ends].copy(), _scratch.classes[2 * ends : 2 * ends + members].copy()
+        return _scratch.offsets[:ends].copy(), _scratch.classes[
+            2 * ends : 2 * ends + members
+        ].copy()

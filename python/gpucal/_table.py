@@ -8,7 +8,6 @@ from typing import Any
 
 from gpucal import _inputs
 from gpucal._errors import Error, OptionError
-from gpucal._types import Data
 
 _COLUMNS = (
     *("target", "prediction", "scale", "lower", "upper", "bin_by"),
@@ -17,12 +16,12 @@ _COLUMNS = (
 _SHOWN_COLUMNS = 20
 
 
-class _Picked(dict[str, Data]):
+class _Picked(dict[str, Any]):
     """Several columns of a frame, by name."""
 
 
 def resolve(
-    table: Data, options: Mapping[str, Any], folds: int = 0
+    table: Any, options: Mapping[str, Any], folds: int = 0
 ) -> tuple[dict[str, Any], list[str] | None]:
     """Return the options with each column as the engine takes it.
 
@@ -46,7 +45,7 @@ def resolve(
     return given, names
 
 
-def _labels(frame: Data) -> list[Any] | None:
+def _labels(frame: Any) -> list[Any] | None:
     """Return the labels of the columns of a pandas, polars or pyarrow frame, or else None."""
     for attribute in ("column_names", "columns"):
         # Ask the type, since a pandas object offers its own labels as attributes.
@@ -55,12 +54,12 @@ def _labels(frame: Data) -> list[Any] | None:
     return None
 
 
-def _is_paths(value: Data) -> bool:
+def _is_paths(value: Any) -> bool:
     several = isinstance(value, list | tuple) and len(value) > 0
     return several and all(isinstance(item, str | os.PathLike) for item in value)
 
 
-def _shards(table: Data) -> Data:
+def _shards(table: Any) -> Any:
     if isinstance(table, str | os.PathLike):
         return table
     if _is_paths(table):
@@ -87,7 +86,7 @@ def _selector(key: str, value: str, *, has_table: bool) -> str:
     return ":" + value.removeprefix(":")
 
 
-def _pick(frame: Data, labels: list[Any], key: str, value: str) -> Data:
+def _pick(frame: Any, labels: list[Any], key: str, value: str) -> Any:
     """Return the columns of a frame that a name, or a list of names and globs, picks."""
     by_name, selector = {str(label): label for label in labels}, value.removeprefix(":")
     names: list[str] = []
@@ -102,7 +101,7 @@ def _pick(frame: Data, labels: list[Any], key: str, value: str) -> Data:
     return _take(frame, [by_name[name] for name in names], key)
 
 
-def _take(frame: Data, labels: list[Any], key: str) -> Data:
+def _take(frame: Any, labels: list[Any], key: str) -> Any:
     held = _labels(frame) or []
     for label in labels:
         if held.count(label) > 1:
@@ -112,7 +111,7 @@ def _take(frame: Data, labels: list[Any], key: str) -> Data:
     return _Picked({str(label): frame[label] for label in labels})
 
 
-def _per_fold(prediction: Data, folds: int) -> tuple[Data, list[str] | None]:
+def _per_fold(prediction: Any, folds: int) -> tuple[Any, list[str] | None]:
     """Return the predictions of a CV+ calibrator's models, and the models' names if known."""
     if (labels := _labels(prediction)) is not None:
         prediction = _take(prediction, labels, "prediction")

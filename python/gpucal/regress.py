@@ -13,7 +13,7 @@ from __future__ import annotations
 import os
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -24,10 +24,7 @@ from gpucal._figures import Figures, figures
 from gpucal._options import check
 from gpucal._stored import Stored
 from gpucal._table import resolve
-from gpucal._types import Data, Path
-
-if TYPE_CHECKING:
-    from typing_extensions import Unpack
+from gpucal._types import Data, Path, Unpack
 
 __all__ = ["Calibrator", "Intervals", "calibrate", "load"]
 

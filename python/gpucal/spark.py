@@ -13,7 +13,7 @@ import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -33,10 +33,7 @@ from gpucal._engine import call
 from gpucal._errors import Error, OptionError, warn
 from gpucal._figures import Evaluation, typed
 from gpucal._options import Common, Method, Streaming, check, frozen
-from gpucal._types import Path
-
-if TYPE_CHECKING:
-    from typing_extensions import Unpack
+from gpucal._types import Path, Unpack
 
 __all__ = ["calibrate", "evaluate", "predict"]
 

@@ -19,7 +19,9 @@ def describe_function(function: Any) -> dict[str, Any]:
     arguments, required = {}, []
     for place, p in enumerate(inspect.signature(function).parameters.values()):
         if p.kind == p.VAR_KEYWORD:
-            (keywords,) = typing.get_args(p.annotation)  # of Unpack[a TypedDict]
+            (keywords,) = typing.get_args(
+                typing.get_type_hints(function)[p.name]
+            )  # of Unpack[a TypedDict]
             arguments |= {name: {"keyword": True} for name in sorted(keywords.__annotations__)}
             required += sorted(keywords.__required_keys__)
         elif p.kind != p.VAR_POSITIONAL:

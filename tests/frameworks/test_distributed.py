@@ -18,7 +18,8 @@ import numpy as np, torch, torch.distributed as dist
 import gpucal
 
 dist.init_process_group("gloo", init_method=sys.argv[2], rank=int(sys.argv[1]), world_size=2)
-dataset = torch.utils.data.TensorDataset(*(torch.from_numpy(np.load(f)) for f in ("x.npy", "y.npy")))
+x, y = (torch.from_numpy(np.load(name)) for name in ("x.npy", "y.npy"))
+dataset = torch.utils.data.TensorDataset(x, y)
 model = torch.nn.Identity()
 {recipe}
 cal.save(f"rank{{sys.argv[1]}}.json")

@@ -33,7 +33,9 @@ def test_sets_that_outgrow_the_thin_calls_buffer():
     x = np.random.default_rng(0).standard_normal((400, 1000))
     with pytest.warns(gpucal.CalibrationWarning, match="too few"):
         cal = gpucal.calibrate(x[:5], x[:5].argmax(axis=1))
-    assert np.array_equal(cal.predict(x).indices.reshape(400, 1000), np.argsort(-x.astype("f4")))
+    assert np.array_equal(
+        cal.predict(x).indices.reshape(400, 1000), np.argsort(-x.astype("f4"), kind="stable")
+    )
 
 
 def test_the_thin_call_names_a_bad_row(sample):
@@ -104,7 +106,7 @@ def test_a_level_is_found_despite_rounding(sample):
     assert cal.predict(sample[0], alpha=1 - 0.9) == cal.predict(sample[0], alpha=0.1)
     with pytest.raises(gpucal.Error, match="no level"):
         cal.predict(sample[0], alpha=0.1000001)
-    with pytest.warns(gpucal.CalibrationWarning, match="miscoverage.*only 10%.*alpha=0.1"):
+    with pytest.warns(gpucal.CalibrationWarning, match="miscoverage.*only 10%"):
         gpucal.calibrate(*sample, alpha=0.9)
 
 
@@ -118,6 +120,8 @@ def test_evaluation_reads_labels_as_calibration_did(sample):
     for made in (cal, pickle.loads(pickle.dumps(cal)), accumulator.calibrator()):
         assert made.evaluate(x, y) == want
     assert cal.evaluate(*sample, label_base=0).rows == 600
+    with pytest.warns(gpucal.CalibrationWarning, match="counted from 0"):
+        assert cal.evaluate(*sample) == cal.evaluate(*sample, label_base=0)
 
 
 def test_classes_as_a_dict(sample):
@@ -137,7 +141,10 @@ def test_labels_are_matched_to_classes_that_count_from_1(sample):
     for labels in (y + 1, y):
         cal = gpucal.calibrate(x, labels, classes=np.arange(1, 8))
         assert cal.threshold == want.threshold
-        assert cal.evaluate(x[inner], labels[inner]).accuracy == want.evaluate(x[inner], y[inner]).accuracy
+        assert (
+            cal.evaluate(x[inner], labels[inner]).accuracy
+            == want.evaluate(x[inner], y[inner]).accuracy
+        )
         blind = gpucal.calibrate(x[inner], labels[inner], classes=range(1, 8))
         assert blind.threshold == gpucal.calibrate(x[inner], y[inner]).threshold
     order = np.array([3, 1, 2, 7, 6, 5, 4])
@@ -159,7 +166,7 @@ def test_pickled_accumulators_merge_and_go_on(cli, sample):
     shards = [pickle.loads(state) for state in states]
     shards[1].add(x[300:], y[300:])
     assert gpucal.merge(shards).summary == want.summary
-    with pytest.raises(gpucal.Error, match="overlap.*its own shard"):
+    with pytest.raises(gpucal.Error, match=r"overlap.*its own shard"):
         gpucal.merge([*shards, shards[0]])
     with pytest.raises(TypeError, match="item 0"):
         gpucal.merge([want])
@@ -171,7 +178,11 @@ def test_a_shard_has_its_own_indices(sample):
     accumulator.add(x, y)
     cal = gpucal.calibrate(x, y, first_row=3 << 40)
     assert gpucal.merge([accumulator]).threshold == cal.threshold
-    assert cal.stream(shard=3).predict(x) == cal.predict(x, shard=3) == cal.predict(x, first_row=3 << 40)
+    assert (
+        cal.stream(shard=3).predict(x)
+        == cal.predict(x, shard=3)
+        == cal.predict(x, first_row=3 << 40)
+    )
     assert cal.predict(x, shard=3) != cal.predict(x)
 
 
@@ -193,5 +204,5 @@ def test_progress_and_short_reprs(capsys):
 
 
 def test_a_path_is_not_taken_for_a_flag(cli, sample):
-    with pytest.raises(FileNotFoundError, match="my --label-base 1.npy"):
+    with pytest.raises(FileNotFoundError, match=r"my --label-base 1\.npy"):
         gpucal.calibrate("my --label-base 1.npy", sample[1])

@@ -3,7 +3,6 @@
 from pathlib import Path
 
 import numpy as np
-import pytest
 from manual import examples, run_shell
 
 import gpucal

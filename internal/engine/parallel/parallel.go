@@ -26,12 +26,23 @@ func Share(n int, work func(i int), stop func()) {
 		}
 		return
 	}
-	t := &team{work: work, stop: stop, left: make(chan struct{}, 1)}
-	for i := 1; i < n; i++ {
-		go t.help(i)
+	t := newTeam(n, work, stop)
+	t.lead(n-1, func() { t.help() })
+}
+
+func newTeam(size int, work func(i int), stop func()) *team {
+	return &team{size: size, work: work, stop: stop, left: make(chan struct{}, 1)}
+}
+
+// lead starts some goroutines that run helper, and does the caller's share.
+func (t *team) lead(helpers int, helper func()) {
+	for range helpers {
+		go helper()
 	}
-	// The runtime keeps the newest goroutine for this thread, and is slow to let another take it.
-	go func() {}()
+	if helpers > 0 {
+		// The runtime keeps the newest goroutine for this thread, and is slow to let another take it.
+		go func() {}()
+	}
 	func() {
 		defer t.disband() // also if the caller's own work calls Goexit
 		t.run(0)
@@ -46,9 +57,12 @@ func Share(n int, work func(i int), stop func()) {
 
 // team is the state of one call of Share.
 type team struct {
+	size int
 	work func(i int)
 	stop func()
 
+	// numbered counts the helpers that have asked to join.
+	numbered atomic.Int64
 	// helpers counts those at work. Once the team has disbanded, it also has the bit closed.
 	helpers atomic.Int64
 	left    chan struct{} // gets a value when the last helper leaves a disbanded team
@@ -60,11 +74,13 @@ type team struct {
 
 const closed = 1 << 32
 
-func (t *team) help(i int) {
+// help works for the team, and reports whether it had room and was still at work.
+func (t *team) help() bool {
+	i := int(t.numbered.Add(1))
 	for {
 		n := t.helpers.Load()
-		if n >= closed {
-			return
+		if n >= closed || i >= t.size {
+			return false
 		}
 		if t.helpers.CompareAndSwap(n, n+1) {
 			break
@@ -76,6 +92,7 @@ func (t *team) help(i int) {
 		}
 	}()
 	t.run(i)
+	return true
 }
 
 func (t *team) run(i int) {

@@ -44,7 +44,11 @@ func TestGoexitReachesTheCaller(t *testing.T) {
 func TestNoHelperWorksAfterShareReturns(t *testing.T) {
 	for trial := range 300 {
 		var next, done atomic.Int64
-		Share(4, func(int) {
+		var busy [4]atomic.Bool
+		[]func(int, func(int), func()){Share, ShareBriefly}[trial/150](4, func(i int) {
+			if busy[i].Swap(true) {
+				t.Errorf("two helpers have the number %d", i)
+			}
 			for next.Add(1) <= 8 {
 				if trial%30 == 0 {
 					time.Sleep(2 * patience)
