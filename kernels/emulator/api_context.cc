@@ -17,7 +17,7 @@ CUresult cuDevicePrimaryCtxRetain(CUcontext* handle, CUdevice device) {
     if (!device_exists(device)) return CUDA_ERROR_INVALID_DEVICE;
     Context& context = driver.contexts[device];
     output(handle) = reinterpret_cast<CUcontext>(&context);
-    if (context.retains++ == 0) context.streams[0] = Stream();
+    if (context.retains++ == 0) context.streams[0] = Stream{.blocking = true};
     return CUDA_SUCCESS;
   });
 }
@@ -49,6 +49,13 @@ CUresult cuCtxGetCurrent(CUcontext* handle) {
   return call(__func__, kPlain, [&](Call&) {
     Context* context = context_stack().empty() ? nullptr : context_stack().back();
     output(handle) = reinterpret_cast<CUcontext>(context);
+    return CUDA_SUCCESS;
+  });
+}
+
+CUresult cuCtxGetDevice(CUdevice* device) {
+  return call(__func__, kInContext, [&](Call& c) {
+    output(device) = ordinal(*c.context);
     return CUDA_SUCCESS;
   });
 }

@@ -1,5 +1,7 @@
 // The driver API: initialisation and devices.
 
+#include <unistd.h>
+
 #include <cstdio>
 
 #include "call.h"
@@ -11,7 +13,7 @@ CUresult cuInit(unsigned flags) {
   return call(__func__, kBeforeInit, [&](Call&) {
     if (flags != 0) throw Violation(CUDA_ERROR_INVALID_VALUE, "flags must be 0");
     if (settings.devices == 0) return CUDA_ERROR_NO_DEVICE;
-    driver.initialized = true;
+    driver.process = getpid();
     return CUDA_SUCCESS;
   });
 }
@@ -76,6 +78,8 @@ static int attribute_value(CUdevice_attribute attribute) {
     case CU_DEVICE_ATTRIBUTE_MAX_SHARED_MEMORY_PER_BLOCK_OPTIN:
     case CU_DEVICE_ATTRIBUTE_MAX_SHARED_MEMORY_PER_MULTIPROCESSOR:
       return kMaxSharedBytes;
+    case CU_DEVICE_ATTRIBUTE_MAX_PITCH:
+      return kMaxPitch;
     case CU_DEVICE_ATTRIBUTE_COMPUTE_MODE:
       return CU_COMPUTEMODE_DEFAULT;
     default:

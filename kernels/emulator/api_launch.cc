@@ -40,8 +40,9 @@ std::vector<const void*> allocations_used(const Launch& launch, const Context& c
     if (!launch.kernel->is_pointer[i] || address == 0) continue;
     used.push_back(find_allocation(context.device, address, 0));
     if (used.back() == nullptr) {
-      throw Violation(CUDA_ERROR_INVALID_VALUE, "{}: argument {}, {}, is not device memory",
-                      launch.kernel->name, i, Hex{address});
+      throw Violation(CUDA_ERROR_INVALID_VALUE,
+                      "{}: argument {}, {}, is not device memory of device {}", launch.kernel->name,
+                      i, Hex{address}, ordinal(context));
     }
   }
   return used;
@@ -60,6 +61,7 @@ CUresult cuLaunchKernel(CUfunction handle, unsigned grid_x, unsigned grid_y, uns
     c.note("blocks", grid_x);
     c.note("threads", block_x);
     c.note("shared", shared_bytes);
+    c.note("device", ordinal(*c.context));
     if (grid_y != 1 || grid_z != 1 || block_y != 1 || block_z != 1) {
       throw Violation(CUDA_ERROR_INVALID_VALUE, "{}: sizes in y and z must be 1", kernel.name);
     }

@@ -25,6 +25,7 @@ CUresult release(Call& c, Allocations& allocations, uintptr_t address) {
     throw Violation(CUDA_ERROR_INVALID_VALUE, "{} is not the start of an allocation", Hex{address});
   }
   c.note("bytes", found->second.size);
+  c.note("device", ordinal(*c.context));
   const std::optional<Violation> in_use = c.context->finish_users(&found->second);
   if (&allocations == &c.context->device) c.context->allocated -= found->second.size;
   allocations.erase(found);
@@ -46,21 +47,101 @@ const Allocation* holder(const Allocations& allocations, const char* kind, const
 
 enum class Toward { kDevice, kHost };
 
-CUresult copy(const char* name, Toward toward, void* to, const void* from, size_t size,
-              CUstream handle) {
+// The rows of a copy, on one side.
+struct Rows {
+  uintptr_t start;
+  size_t pitch = 0;
+
+  Rows(CUdeviceptr start, size_t pitch = 0) : start(start), pitch(pitch) {}
+  Rows(const void* start, size_t pitch = 0) : Rows(reinterpret_cast<uintptr_t>(start), pitch) {}
+
+  char* row(size_t index) const { return reinterpret_cast<char*>(start + index * pitch); }
+};
+
+struct Copy {
+  Toward toward;
+  Rows to, from;
+  size_t width, height = 1;
+
+  // From the start of the first row to the end of the last, or SIZE_MAX if that overflows.
+  size_t extent(const Rows& rows) const {
+    return std::min<unsigned __int128>(
+        static_cast<unsigned __int128>(height - 1) * rows.pitch + width, SIZE_MAX);
+  }
+};
+
+enum class HostMemory { kPinned, kAny };
+
+void enqueue(Call& c, Stream& stream, const Copy& copy, HostMemory allowed) {
+  const bool upload = copy.toward == Toward::kDevice;
+  c.note("bytes", copy.width * copy.height);
+  c.note("direction", upload ? "HtoD" : "DtoH");
+  if (copy.width == 0 || copy.height == 0) return;
+  const Rows &device = upload ? copy.to : copy.from, &host = upload ? copy.from : copy.to;
+  std::vector<const void*> uses = {
+      holder(c.context->device, "device", device.row(0), copy.extent(device))};
+  if (allowed == HostMemory::kPinned || find_allocation(c.context->pinned, host.start, 1)) {
+    uses.push_back(holder(c.context->pinned, "pinned", host.row(0), copy.extent(host)));
+  } else if (host.start == 0 || find_allocation(c.context->device, host.start, 1)) {
+    throw Violation(CUDA_ERROR_INVALID_VALUE, "{} is not host memory", Hex{host.start});
+  }
+  stream.queue.push_back({"a copy", uses, [copy] {
+                            for (size_t i = 0; i < copy.height; ++i) {
+                              memcpy(copy.to.row(i), copy.from.row(i), copy.width);
+                            }
+                            return std::nullopt;
+                          }});
+}
+
+CUresult copy_later(const char* name, const Copy& copy, CUstream handle) {
   return call(name, kInContext, [&](Call& c) {
-    Stream& stream = c.stream(handle);
-    c.note("bytes", size);
-    if (size == 0) return CUDA_SUCCESS;
-    const bool upload = toward == Toward::kDevice;
-    const Allocation* device = holder(c.context->device, "device", upload ? to : from, size);
-    const Allocation* pinned = holder(c.context->pinned, "pinned", upload ? from : to, size);
-    stream.queue.push_back({"a copy", {device, pinned}, [=] {
-                              memcpy(to, from, size);
-                              return std::nullopt;
-                            }});
+    enqueue(c, c.stream(handle), copy, HostMemory::kPinned);
     return CUDA_SUCCESS;
   });
+}
+
+CUresult copy_now(const char* name, const Copy& copy) {
+  return call(name, kInContext, [&](Call& c) {
+    Stream& stream = c.stream(nullptr);
+    enqueue(c, stream, copy, HostMemory::kAny);
+    return c.context->drain(stream);
+  });
+}
+
+// One side of a CUDA_MEMCPY2D.
+Rows rows_at(const char* side, Rows base, size_t x, size_t y, size_t width) {
+  if (base.pitch > kMaxPitch) {
+    throw Violation(CUDA_ERROR_INVALID_VALUE, "{}Pitch {} is above the device's {}", side,
+                    base.pitch, kMaxPitch);
+  }
+  if (x > base.pitch || width > base.pitch - x) {
+    throw Violation(CUDA_ERROR_INVALID_VALUE,
+                    "{}Pitch {} is less than the width {} plus the offset {}", side, base.pitch,
+                    width, x);
+  }
+  return {base.row(y) + x, base.pitch};
+}
+
+Copy read_copy(const CUDA_MEMCPY2D& p) {
+  const bool upload =
+      p.srcMemoryType == CU_MEMORYTYPE_HOST && p.dstMemoryType == CU_MEMORYTYPE_DEVICE;
+  if (!upload &&
+      (p.srcMemoryType != CU_MEMORYTYPE_DEVICE || p.dstMemoryType != CU_MEMORYTYPE_HOST)) {
+    throw Violation(CUDA_ERROR_NOT_SUPPORTED, "only copies between host and device are emulated");
+  }
+  const Rows to = upload ? Rows(p.dstDevice, p.dstPitch) : Rows(p.dstHost, p.dstPitch);
+  const Rows from = upload ? Rows(p.srcHost, p.srcPitch) : Rows(p.srcDevice, p.srcPitch);
+  return {upload ? Toward::kDevice : Toward::kHost,
+          rows_at("dst", to, p.dstXInBytes, p.dstY, p.WidthInBytes),
+          rows_at("src", from, p.srcXInBytes, p.srcY, p.WidthInBytes), p.WidthInBytes, p.Height};
+}
+
+size_t pinned_bytes() {
+  size_t total = 0;
+  for (const Context& context : driver.contexts) {
+    for (const auto& [address, allocation] : context.pinned) total += allocation.size;
+  }
+  return total;
 }
 
 template <class T>
@@ -95,6 +176,7 @@ CUresult cuMemGetInfo(size_t* free, size_t* total) {
 CUresult cuMemAlloc(CUdeviceptr* address, size_t size) {
   return call(__func__, kInContext, [&](Call& c) {
     c.note("bytes", size);
+    c.note("device", ordinal(*c.context));
     CUdeviceptr& result = output(address);
     if (size > settings.memory - c.context->allocated) return CUDA_ERROR_OUT_OF_MEMORY;
     result = allocate(c.context->device, size);
@@ -113,7 +195,9 @@ CUresult cuMemFree(CUdeviceptr address) {
 CUresult cuMemHostAlloc(void** pointer, size_t size, unsigned) {
   return call(__func__, kInContext, [&](Call& c) {
     c.note("bytes", size);
+    c.note("device", ordinal(*c.context));
     void*& result = output(pointer);
+    if (size > settings.pinned - pinned_bytes()) return CUDA_ERROR_OUT_OF_MEMORY;
     result = reinterpret_cast<void*>(allocate(c.context->pinned, size));
     return result != nullptr ? CUDA_SUCCESS : CUDA_ERROR_OUT_OF_MEMORY;
   });
@@ -126,12 +210,65 @@ CUresult cuMemFreeHost(void* pointer) {
   });
 }
 
+// Asking about a pointer that the driver does not know is an error, but breaks no rule.
+CUresult cuPointerGetAttribute(void* value, CUpointer_attribute attribute, CUdeviceptr address) {
+  return call(__func__, kPlain, [&](Call&) {
+    for (const Context& context : driver.contexts) {
+      const bool on_device = find_allocation(context.device, address, 1) != nullptr;
+      if (!on_device && find_allocation(context.pinned, address, 1) == nullptr) continue;
+      switch (attribute) {
+        case CU_POINTER_ATTRIBUTE_DEVICE_ORDINAL:
+          output(static_cast<int*>(value)) = ordinal(context);
+          return CUDA_SUCCESS;
+        case CU_POINTER_ATTRIBUTE_MEMORY_TYPE:
+          output(static_cast<unsigned*>(value)) =
+              on_device ? CU_MEMORYTYPE_DEVICE : CU_MEMORYTYPE_HOST;
+          return CUDA_SUCCESS;
+        case CU_POINTER_ATTRIBUTE_CONTEXT:
+          output(static_cast<const void**>(value)) = &context;
+          return CUDA_SUCCESS;
+        default:
+          throw Violation(CUDA_ERROR_NOT_SUPPORTED, "attribute {} is not emulated",
+                          static_cast<int>(attribute));
+      }
+    }
+    return CUDA_ERROR_INVALID_VALUE;
+  });
+}
+
+CUresult cuMemGetAddressRange(CUdeviceptr* base, size_t* size, CUdeviceptr address) {
+  return call(__func__, kInContext, [&](Call& c) {
+    const Allocation* allocation = find_allocation(c.context->device, address, 1);
+    if (allocation == nullptr) return CUDA_ERROR_NOT_FOUND;
+    if (base != nullptr) *base = reinterpret_cast<CUdeviceptr>(allocation->memory.get());
+    if (size != nullptr) *size = allocation->size;
+    return CUDA_SUCCESS;
+  });
+}
+
+CUresult cuMemcpyHtoD(CUdeviceptr to, const void* from, size_t size) {
+  return copy_now(__func__, {Toward::kDevice, to, from, size});
+}
+
+CUresult cuMemcpyDtoH(void* to, CUdeviceptr from, size_t size) {
+  return copy_now(__func__, {Toward::kHost, to, from, size});
+}
+
 CUresult cuMemcpyHtoDAsync(CUdeviceptr to, const void* from, size_t size, CUstream stream) {
-  return copy(__func__, Toward::kDevice, reinterpret_cast<void*>(to), from, size, stream);
+  return copy_later(__func__, {Toward::kDevice, to, from, size}, stream);
 }
 
 CUresult cuMemcpyDtoHAsync(void* to, CUdeviceptr from, size_t size, CUstream stream) {
-  return copy(__func__, Toward::kHost, to, reinterpret_cast<void*>(from), size, stream);
+  return copy_later(__func__, {Toward::kHost, to, from, size}, stream);
+}
+
+CUresult cuMemcpy2DAsync(const CUDA_MEMCPY2D* copy, CUstream handle) {
+  return call(__func__, kInContext, [&](Call& c) {
+    Stream& stream = c.stream(handle);
+    if (copy == nullptr) throw Violation(CUDA_ERROR_INVALID_VALUE, "null description of the copy");
+    enqueue(c, stream, read_copy(*copy), HostMemory::kPinned);
+    return CUDA_SUCCESS;
+  });
 }
 
 CUresult cuMemsetD8Async(CUdeviceptr to, unsigned char value, size_t count, CUstream stream) {

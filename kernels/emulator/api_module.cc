@@ -31,11 +31,6 @@ void check_against_kernels(const Ptx& ptx) {
                       name, entry.static_shared_bytes, kDefaultSharedBytes);
     }
   }
-  for (const Kernel& kernel : kernels) {
-    if (!ptx.entries.contains(kernel.name)) {
-      throw Violation(CUDA_ERROR_INVALID_PTX, "the PTX lacks {}", kernel.name);
-    }
-  }
 }
 
 CUresult load(Context& context, CUmodule* handle, const void* image, std::span<char> error_log) {
@@ -51,6 +46,7 @@ CUresult load(Context& context, CUmodule* handle, const void* image, std::span<c
   output(handle) = reinterpret_cast<CUmodule>(id);
   Module& module = context.modules[id];
   for (const Kernel& kernel : kernels) {
+    if (!ptx.entries.contains(kernel.name)) continue;
     const PtxEntry& entry = ptx.entries.at(kernel.name);
     context.functions[module.functions[kernel.name] = new_id()] = {
         .kernel = &kernel,

@@ -4,10 +4,11 @@
 
 using namespace emulator;
 
-CUresult cuStreamCreate(CUstream* handle, unsigned) {
+CUresult cuStreamCreate(CUstream* handle, unsigned flags) {
   return call(__func__, kInContext, [&](Call& c) {
     const Id id = new_id();
     output(handle) = reinterpret_cast<CUstream>(id);
+    c.context->streams[id].blocking = (flags & CU_STREAM_NON_BLOCKING) == 0;
     c.note("stream", c.context->streams[id].number = ++c.context->streams_created);
     return CUDA_SUCCESS;
   });
@@ -15,7 +16,7 @@ CUresult cuStreamCreate(CUstream* handle, unsigned) {
 
 CUresult cuStreamDestroy(CUstream handle) {
   return call(__func__, kInContext | kReleases, [&](Call& c) {
-    if (handle == nullptr) throw Violation(CUDA_ERROR_INVALID_HANDLE, "the default stream");
+    if (is_default(handle)) throw Violation(CUDA_ERROR_INVALID_HANDLE, "the default stream");
     const CUresult result = c.context->drain(c.stream(handle));
     c.context->streams.erase(reinterpret_cast<Id>(handle));
     return result;
@@ -51,9 +52,25 @@ CUresult cuEventRecord(CUevent handle, CUstream stream_handle) {
   return call(__func__, kInContext, [&](Call& c) {
     Event& event = look_up(c.context->events, handle, "event");
     Stream& stream = c.stream(stream_handle);
-    event.mark = std::make_shared<Mark>(reinterpret_cast<Id>(stream_handle), stream.number);
+    const Id id = is_default(stream_handle) ? 0 : reinterpret_cast<Id>(stream_handle);
+    event.mark = std::make_shared<Mark>(id, stream.number);
     stream.queue.push_back({"an event", {}, [mark = event.mark, context = c.context] {
                               mark->reached = context->busy;
+                              return std::nullopt;
+                            }});
+    return CUDA_SUCCESS;
+  });
+}
+
+CUresult cuStreamWaitEvent(CUstream stream_handle, CUevent handle, unsigned) {
+  return call(__func__, kInContext, [&](Call& c) {
+    Stream& stream = c.stream(stream_handle);
+    const std::shared_ptr<Mark> mark = look_up(c.context->events, handle, "event").mark;
+    if (mark == nullptr) return CUDA_SUCCESS;
+    stream.queue.push_back({"a wait", {}, [mark, context = c.context] {
+                              const auto other = context->streams.find(mark->stream);
+                              if (other != context->streams.end())
+                                context->drain(other->second, mark.get());
                               return std::nullopt;
                             }});
     return CUDA_SUCCESS;

@@ -1,5 +1,7 @@
 #include "call.h"
 
+#include <unistd.h>
+
 #include <algorithm>
 #include <mutex>
 
@@ -43,7 +45,7 @@ Context* current_context() {
 }
 
 CUresult run(Call& c, unsigned traits, const std::function<CUresult(Call&)>& body) {
-  if (!driver.initialized && !(traits & kBeforeInit)) {
+  if (driver.process == 0 && !(traits & kBeforeInit)) {
     throw Violation(CUDA_ERROR_NOT_INITIALIZED, "cuInit has not succeeded");
   }
   if (!(traits & kInContext)) return body(c);
@@ -62,14 +64,20 @@ std::vector<Context*>& context_stack() {
 }
 
 Stream& Call::stream(CUstream handle) {
-  Stream& found = look_up(context->streams, handle, "stream");
+  Stream& found = look_up(context->streams, is_default(handle) ? nullptr : handle, "stream");
   note("stream", found.number);
   return found;
 }
 
 CUresult call(std::string_view name, unsigned traits, const std::function<CUresult(Call&)>& body) {
-  const std::lock_guard lock(mutex);
   name = name.substr(0, name.find('_'));
+  // Before the lock, which a thread that the child lacks may have held at the fork.
+  if (driver.process != 0 && driver.process != getpid()) {
+    log_line(
+        interpolate("{} result={} forked", name, static_cast<int>(CUDA_ERROR_NOT_INITIALIZED)));
+    return CUDA_ERROR_NOT_INITIALIZED;
+  }
+  const std::lock_guard lock(mutex);
   refresh_settings(traits);
 
   Call c;

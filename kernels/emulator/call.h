@@ -2,13 +2,17 @@
 // context, injecting failures, reporting and logging.
 #pragma once
 
+#include <sys/types.h>
+
+#include <atomic>
+
 #include "context.h"
 #include "settings.h"
 
 namespace emulator {
 
 struct Driver {
-  bool initialized = false;
+  std::atomic<pid_t> process = 0;  // in which cuInit succeeded
   // Set once a thread was refused a context, without which it can free nothing.
   bool leaks_excused = false;
   Context contexts[kMaxDevices];
@@ -17,6 +21,8 @@ struct Driver {
 extern Driver driver;
 
 inline bool device_exists(CUdevice device) { return device >= 0 && device < settings.devices; }
+
+inline CUdevice ordinal(const Context& context) { return &context - driver.contexts; }
 
 // The calling thread's stack of contexts; the last is current.
 std::vector<Context*>& context_stack();

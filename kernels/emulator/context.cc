@@ -19,19 +19,27 @@ const Allocation* find_allocation(const Allocations& allocations, uintptr_t addr
 }
 
 CUresult Context::drain(Stream& stream, const Mark* until) {
-  while (!stream.queue.empty() && !(until != nullptr && until->reached)) {
-    const Work work = std::move(stream.queue.front());
-    stream.queue.pop_front();
-    const auto start = std::chrono::steady_clock::now();
-    const std::optional<Violation> fault = work.run();
-    busy += std::chrono::steady_clock::now() - start;
-    if (fault) {
-      report_violation(interpolate("stream {}: {}", stream.number, fault->message));
-      sticky_error = fault->code;
-      for (auto& [id, each] : streams) each.queue.clear();
-    }
-  }
+  while (!stream.queue.empty() && !(until != nullptr && until->reached)) step(stream);
   return sticky_error;
+}
+
+void Context::step(Stream& stream) {
+  const Work work = std::move(stream.queue.front());
+  stream.queue.pop_front();
+  for (auto& [id, other] : streams) {
+    if (!stream.blocking || !other.blocking || (stream.number == 0) == (other.number == 0))
+      continue;
+    while (!other.queue.empty() && other.queue.front().order < work.order) step(other);
+  }
+  if (sticky_error != CUDA_SUCCESS) return;
+  const auto start = std::chrono::steady_clock::now();
+  const std::optional<Violation> fault = work.run();
+  busy += std::chrono::steady_clock::now() - start;
+  if (fault) {
+    report_violation(interpolate("stream {}: {}", stream.number, fault->message));
+    sticky_error = fault->code;
+    for (auto& [id, each] : streams) each.queue.clear();
+  }
 }
 
 std::optional<Violation> Context::finish_users(const void* resource) {

@@ -16,6 +16,7 @@ namespace emulator {
 
 constexpr unsigned kDefaultSharedBytes = 48 << 10;
 constexpr unsigned kMaxSharedBytes = 64 << 10;
+constexpr size_t kMaxPitch = INT32_MAX;
 
 // Streams, events, modules and functions are known by numbers that are never reused, so a stale
 // handle is always detected.
@@ -40,11 +41,15 @@ struct Work {
   std::string name;
   std::vector<const void*> uses;  // allocations and modules
   std::function<std::optional<Violation>()> run;
+  Id order = new_id();  // rises from one piece of work to the next
 };
 
+inline bool is_default(CUstream handle) { return handle == nullptr || handle == CU_STREAM_LEGACY; }
+
 struct Stream {
-  int number = 0;  // from 1 in order of creation; 0 is the default stream
-  std::deque<Work> queue;
+  int number = 0;         // from 1 in order of creation; 0 is the default stream
+  bool blocking = false;  // its work and the default stream's wait for each other
+  std::deque<Work> queue = {};
 };
 
 // One recording of an event.
@@ -72,6 +77,9 @@ struct Function {
 struct Context {
   // Runs a stream's queued work, all of it or as far as a mark. Returns the sticky error.
   CUresult drain(Stream& stream, const Mark* until = nullptr);
+
+  // Runs a stream's first piece of work, after whatever that waits for in other streams.
+  void step(Stream& stream);
 
   // Finishes all work that uses a resource, and returns the violation if there was any.
   std::optional<Violation> finish_users(const void* resource);

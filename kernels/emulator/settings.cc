@@ -61,6 +61,7 @@ Settings read_settings() {
       .capability = static_cast<int>(number("GPUCAL_EMU_CAPABILITY", INT_MAX).value_or(75)),
       .memory = number("GPUCAL_EMU_MEMORY").value_or(1 << 30),
       .claimed_free = number("GPUCAL_EMU_FREE"),
+      .pinned = number("GPUCAL_EMU_PINNED").value_or(UINT64_MAX),
       .seed = number("GPUCAL_EMU_SEED").value_or(0),
       .failure = failure("GPUCAL_EMU_FAIL"),
       .log = std::string(text_of("GPUCAL_EMU_LOG")),

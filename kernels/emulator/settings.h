@@ -23,6 +23,7 @@ struct Settings {
   int capability;
   uint64_t memory;
   std::optional<uint64_t> claimed_free;
+  uint64_t pinned;
   uint64_t seed;
   Failure failure;
   std::string log;

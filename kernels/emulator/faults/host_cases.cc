@@ -1,5 +1,8 @@
 // Faults in the host's use of memory, streams and contexts.
 
+#include <sys/wait.h>
+#include <unistd.h>
+
 #include <thread>
 #include <utility>
 
@@ -28,6 +31,27 @@ auto leak(CUresult (*create)(Handle*), CUresult (*destroy)(Handle)) {
     r.open();
     return result;
   };
+}
+
+// Fetches words 1 and 2 of each row of device memory, in which word i holds i.
+CUresult fetch_columns(Rig& r, size_t pitch, size_t rows) {
+  for (unsigned i = 0; i < Rig::kWords; ++i) r.host[i] = i;
+  OK(cuMemcpyHtoD(r.device, r.host, Rig::kBytes));
+  CUDA_MEMCPY2D copy = {};
+  copy.srcMemoryType = CU_MEMORYTYPE_DEVICE;
+  copy.srcDevice = r.device;
+  copy.srcXInBytes = 4;
+  copy.srcPitch = pitch;
+  copy.dstMemoryType = CU_MEMORYTYPE_HOST;
+  copy.dstHost = r.host;
+  copy.dstPitch = copy.WidthInBytes = 8;
+  copy.Height = rows;
+  const CUresult result = cuMemcpy2DAsync(&copy, r.stream);
+  OK(cuStreamSynchronize(r.stream));
+  for (unsigned i = 0; i < 2 * rows && result == CUDA_SUCCESS; ++i) {
+    CHECK(r.host[i] == i / 2 * pitch / 4 + 1 + i % 2);
+  }
+  return result;
 }
 
 constexpr CUresult kInvalid = CUDA_ERROR_INVALID_VALUE, kState = CUDA_ERROR_ILLEGAL_STATE;
@@ -170,10 +194,74 @@ const Cases cases = {
      leak<CUstream>([](CUstream* s) { return cuStreamCreate(s, 0); }, cuStreamDestroy)},
     {"leaked event", kState, "leaked 1 event",
      leak<CUevent>([](CUevent* e) { return cuEventCreate(e, 0); }, cuEventDestroy)},
-    {"a function that is not emulated", CUDA_ERROR_NOT_SUPPORTED, "cuMemcpyHtoD: ",
+    {"not waiting for the default stream", kWrongResult, nullptr,
      [](Rig& r) {
-       return r.faulty ? cuMemcpyHtoD(r.device, r.host, 4)
-                       : cuMemcpyHtoDAsync(r.device, r.host, 4, r.stream);
+       OK(cuMemsetD32Async(r.device, 7, 1, CU_STREAM_LEGACY));
+       if (!r.faulty) OK(cuStreamSynchronize(nullptr));
+       OK(r.fetch());
+       const bool right = r.host[0] == 7;
+       OK(cuStreamSynchronize(CU_STREAM_LEGACY));
+       return right_if(right);
+     }},
+    {"not waiting for the default stream's event", kWrongResult, nullptr,
+     [](Rig& r) {
+       CUevent event;
+       OK(cuEventCreate(&event, 0));
+       OK(cuMemsetD32Async(r.device, 7, 1, nullptr));
+       OK(cuEventRecord(event, CU_STREAM_LEGACY));
+       if (!r.faulty) OK(cuStreamWaitEvent(r.stream, event, 0));
+       OK(r.fetch());
+       OK(cuStreamSynchronize(nullptr));
+       OK(cuEventDestroy(event));
+       return right_if(r.host[0] == 7);
+     }},
+    {"a synchronous copy after a non-blocking stream", kWrongResult, nullptr,
+     [](Rig& r) {
+       CUstream other;
+       unsigned pageable;
+       OK(cuStreamCreate(&other, r.faulty ? CU_STREAM_NON_BLOCKING : CU_STREAM_DEFAULT));
+       OK(cuMemsetD32Async(r.device, 7, 1, other));
+       OK(cuMemcpyDtoH(&pageable, r.device, 4));
+       OK(cuStreamDestroy(other));
+       return right_if(pageable == 7);
+     }},
+    {"rows past device memory", kInvalid, "of a device allocation",
+     [](Rig& r) { return fetch_columns(r, 20, 102 + r.faulty); }},
+    {"rows wider than their pitch", kInvalid, "srcPitch 8 is less",
+     [](Rig& r) { return fetch_columns(r, r.faulty ? 8 : 12, 3); }},
+    {"too large a pitch", kInvalid, "is above the device's",
+     [](Rig& r) { return fetch_columns(r, size_t{INT32_MAX} + r.faulty, 1); }},
+    {"asking about the byte past an allocation", CUDA_ERROR_NOT_FOUND, nullptr,
+     [](Rig& r) {
+       const CUdeviceptr address = r.device + Rig::kBytes - 1 + r.faulty;
+       CUdeviceptr base = 0;
+       size_t size = 0;
+       unsigned type = 0;
+       const CUresult known =
+           cuPointerGetAttribute(&type, CU_POINTER_ATTRIBUTE_MEMORY_TYPE, address);
+       const CUresult result = cuMemGetAddressRange(&base, &size, address);
+       CHECK(r.faulty ? known == kInvalid
+                      : type == CU_MEMORYTYPE_DEVICE && base == r.device && size == Rig::kBytes);
+       return result;
+     }},
+    {"a call from a forked child", CUDA_ERROR_NOT_INITIALIZED, nullptr,
+     [](Rig& r) {
+       if (!r.faulty) return cuInit(0);
+       if (fork() == 0) _Exit(cuStreamSynchronize(r.stream) == cuInit(0) ? cuInit(0) : 0);
+       int status;
+       CHECK(wait(&status) > 0);
+       return static_cast<CUresult>(WEXITSTATUS(status));
+     }},
+    {"the last release, but not an exit, with memory held", kState, "leaked",
+     [](Rig& r) {
+       if (!r.faulty) exit(0);
+       const CUresult result = cuDevicePrimaryCtxRelease(0);
+       r.open();
+       return result;
+     }},
+    {"a function that is not emulated", CUDA_ERROR_NOT_SUPPORTED, "cuMemsetD16: ",
+     [](Rig& r) {
+       return r.faulty ? cuMemsetD16(r.device, 0, 1) : cuMemsetD8Async(r.device, 0, 2, r.stream);
      }},
 };
 

@@ -54,8 +54,29 @@ const Cases cases = {
      }},
     {"PTX with another entry point", CUDA_ERROR_INVALID_PTX, "has spill",
      edited_ptx(".entry fill", ".entry spill")},
-    {"PTX without an entry point", CUDA_ERROR_INVALID_PTX, "lacks fill",
-     edited_ptx(".entry fill", ".func fill")},
+    {"a kernel that only another module has", CUDA_ERROR_NOT_FOUND, "no kernel fill",
+     [](Rig& r) {
+       CUmodule part;
+       CUfunction function;
+       OK(cuModuleLoadData(&part, r.ptx.replace(r.ptx.find(".entry fill"), 6, ".func").c_str()));
+       OK(cuModuleGetFunction(&function, r.module, "fill"));
+       return cuModuleGetFunction(&function, part, r.faulty ? "fill" : "exchange");
+     }},
+    {"another device's pointer as an argument", kInvalid, "is not device memory of device 0",
+     [](Rig& r) {
+       r.reopen("DEVICES", "2");
+       CUcontext second;
+       CUdeviceptr other;
+       int current, owner;
+       OK(cuDevicePrimaryCtxRetain(&second, 1));
+       OK(cuCtxPushCurrent(second));
+       OK(cuCtxGetDevice(&current));
+       OK(cuMemAlloc(&other, Rig::kBytes));
+       OK(cuCtxPopCurrent(nullptr));
+       OK(cuPointerGetAttribute(&owner, CU_POINTER_ATTRIBUTE_DEVICE_ORDINAL, other + 9));
+       CHECK(current == 1 && owner == 1);
+       return r.launch("fill", 0, {}, r.faulty ? other : r.device);
+     }},
     {"PTX with another parameter count", CUDA_ERROR_INVALID_PTX, "fill has 3 parameters",
      edited_ptx(".entry fill(", ".entry fill(.param .u64 more,")},
     {"an image that is not PTX", CUDA_ERROR_INVALID_IMAGE, "not complete PTX",

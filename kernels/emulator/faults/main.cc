@@ -70,7 +70,8 @@ bool caught(const Case& c, const Outcome& fault, const Outcome& twin) {
 }  // namespace
 
 int main() {
-  for (const char* name : {"DEVICES", "MEMORY", "FREE", "CAPABILITY", "SEED", "FAIL", "LOG"}) {
+  for (const char* name :
+       {"DEVICES", "MEMORY", "FREE", "PINNED", "CAPABILITY", "SEED", "FAIL", "LOG"}) {
     unsetenv((std::string("GPUCAL_EMU_") + name).c_str());
   }
   int ran = 0, failed = 0;

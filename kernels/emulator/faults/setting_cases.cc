@@ -40,6 +40,14 @@ const Cases cases = {
        OK(cuMemFree(rest));
        return result;
      }},
+    {"too little pinned memory", CUDA_ERROR_OUT_OF_MEMORY, nullptr,
+     [](Rig& r) {
+       r.reopen("PINNED", std::to_string(Rig::kBytes + 100));
+       void* rest = nullptr;
+       const CUresult result = cuMemHostAlloc(&rest, 100 + r.faulty, 0);
+       OK(cuMemFreeHost(rest));
+       return result;
+     }},
     {"a device older than the PTX", CUDA_ERROR_INVALID_PTX, nullptr,
      [](Rig& r) {
        OK(r.close());
