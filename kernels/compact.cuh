@@ -40,3 +40,17 @@ extern "C" __global__ void __launch_bounds__(256)
     if (scores != nullptr) member_scores[i] = scores[from];
   }
 }
+
+// Clears each row of a mask of bytes, and sets those of its members to 1. A warp takes a row.
+extern "C" __global__ void __launch_bounds__(Team<kWarp>::kBlock)
+    write_mask(const int* members, const u32* ends, i64 rows, i64 classes, unsigned char* mask,
+               i64 row_stride, i64 class_stride) {
+  using Members = Team<kWarp>;
+  const i64 row = Members::row();
+  if (row >= rows) return;
+  unsigned char* const out = mask + row * row_stride;
+  for (i64 cls = Members::member(); cls < classes; cls += kWarp) out[cls * class_stride] = 0;
+  Members::sync();
+  const i64 start = row > 0 ? ends[row - 1] : 0, end = ends[row];
+  for (i64 i = start + Members::member(); i < end; i += kWarp) out[members[i] * class_stride] = 1;
+}

@@ -84,6 +84,24 @@ DEVICE u64 whole(float weight) { return __float2ull_rz(weight); }
 
 DEVICE bool sum_is_one(u64 sum) { return kOne - kSumSlack <= sum && sum <= kOne + kSumSlack; }
 
+// A candidate is a value and its class, packed so that ascending order is rank order.
+DEVICE u64 pack(float value, int cls) {
+  const u32 bits = value == 0.0f ? 0 : __float_as_uint(value);  // −0 ties with 0
+  return u64(int(bits) < 0 ? bits : bits ^ 0x7fffffffu) << 32 | u32(cls);
+}
+
+DEVICE float packed_value(u64 candidate) {
+  const u32 bits = u32(candidate >> 32);
+  return __uint_as_float(int(bits) < 0 ? bits : bits ^ 0x7fffffffu);
+}
+
+// What one value adds to its row's fingerprint. −0 counts as 0.
+DEVICE u32 fingerprint_term(float value, u32 cls) {
+  u32 x = cls * 0x9E3779B9u + (value == 0.0f ? 0 : __float_as_uint(value));
+  x = (x ^ x >> 16) * 0x7FEB352Du;
+  return x ^ x >> 15;
+}
+
 // The sufficient statistics of one class in one row.
 struct Stats {
   int rank;

@@ -2,22 +2,24 @@
 // the two. Every parameter is 64 bits wide, because gorgonia.org/cu copies 8 bytes for each.
 
 #include "compact.cuh"
+#include "describe.cuh"
 #include "predict.cuh"
 #include "score.cuh"
 #include "select.cuh"
 
-#define ROW_PARAMETERS                                                               \
-  const void *data, i64 type, i64 rows, i64 classes, i64 first, const i64 *draws,    \
-      const int *labels, u32 *first_bad, u32 *hits, i64 shared_quads, i64 weighting, \
-      u64 scale_bits, i64 check_sum, i64 score, i64 mode, i64 lambda_bits, i64 kreg, u64 key
+#define ROW_PARAMETERS                                                                            \
+  const void *data, i64 type, i64 rows, i64 classes, i64 row_stride, i64 class_stride, i64 first, \
+      const i64 *draws, const int *labels, u32 *first_bad, u32 *hits, i64 shared_quads,           \
+      i64 weighting, u64 scale_bits, i64 check_sum, i64 score, i64 mode, i64 lambda_bits,         \
+      i64 kreg, u64 key
 
-#define ROW_ARGUMENTS                                                                        \
-  Batch{data,  int(type), rows,      int(classes), first,                                    \
-        draws, labels,    first_bad, hits,         int(shared_quads)},                       \
-      Rule {                                                                                 \
-    int(weighting), __uint_as_float(u32(scale_bits)), check_sum != 0, int(score), int(mode), \
-        __longlong_as_double(lambda_bits), int(kreg), key                                    \
-  }
+// clang-format off
+#define ROW_ARGUMENTS                                                                           \
+  Batch{{data, int(type), rows, int(classes), row_stride, class_stride},                        \
+        first, draws, labels, first_bad, hits, int(shared_quads)},                              \
+  Rule{int(weighting), __uint_as_float(u32(scale_bits)), check_sum != 0, int(score), int(mode), \
+       __longlong_as_double(lambda_bits), int(kreg), key}
+// clang-format on
 
 // A team of SIZE threads for each row, each holding QUADS × 4 values in registers.
 #define ROW_KERNELS(SIZE, QUADS, OVERFLOWS)                                                   \

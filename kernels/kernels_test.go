@@ -5,8 +5,11 @@ import (
 	"os"
 	"regexp"
 	"slices"
+	"strconv"
 	"strings"
 	"testing"
+
+	"github.com/gpucal/gpucal/internal/read/dtype"
 )
 
 func TestEntryPointsMatchThePTX(t *testing.T) {
@@ -32,7 +35,7 @@ func TestEntryPointsMatchThePTX(t *testing.T) {
 // The PTX keeps no names, so their order is checked against the sources.
 func TestParameterNamesMatchTheSources(t *testing.T) {
 	var source string
-	for _, name := range []string{"gpucal.cu", "compact.cuh", "select.cuh"} {
+	for _, name := range []string{"gpucal.cu", "compact.cuh", "describe.cuh", "select.cuh"} {
 		data, err := os.ReadFile(name)
 		if err != nil {
 			t.Fatal(err)
@@ -59,7 +62,7 @@ func TestParameterNamesMatchTheSources(t *testing.T) {
 var exactOperation = regexp.MustCompile(`^(` +
 	`(add|sub|mul|div)\.rn\.f(32|64)|fma\.rn\.f32|max\.f32|(mov|selp)\.f(32|64)|setp\.[a-z]{2,3}\.f(32|64)|` +
 	`(ld|st)(\.(global|shared|param|nc|v2|v4))*\.f(32|64)|` +
-	`cvt\.(rmi\.f32\.f32|rzi\.(s32|u64)\.f32|rn\.f32\.s32|rn\.f64\.[su](32|64)))$`)
+	`cvt\.(rmi\.f32\.f32|rzi\.(s32|u64)\.f32|f32\.f16|rn\.f32\.s32|rn\.f64\.[su](32|64)))$`)
 
 func inexactOperations(ptx string) (found []string) {
 	instruction := regexp.MustCompile(`(?m)^\s*(?:@!?%p\d+\s+)?([a-z][\w.]*\.b?f\d+[\w.]*)\s`)
@@ -86,23 +89,51 @@ func TestPTXKeepsTheNumericalContract(t *testing.T) {
 }
 
 func TestRowsAreLoadedAsVectors(t *testing.T) {
-	for _, body := range strings.Split(PTX, ".entry ")[1:] {
-		name, _, _ := strings.Cut(body, "(")
-		vectorLoads := strings.Contains(body, "ld.global.v4.f32") && strings.Contains(body, "ld.global.v2.u32")
-		if strings.Contains(name, "x") && !vectorLoads {
-			t.Errorf("%s lacks a 16-byte or an 8-byte load", name)
+	for _, s := range shapes {
+		for _, k := range []Kernel{s.score(), s.predict()} {
+			for _, load := range []string{"ld.global.v4.f32", "ld.global.u64"} {
+				if n := strings.Count(k.Module(), load); n < s.quads {
+					t.Errorf("%s has %d of %s for %d quads", k.Name, n, load, s.quads)
+				}
+			}
 		}
 	}
 }
 
-func TestEveryRowFitsItsShape(t *testing.T) {
+func TestEveryRowFitsItsPlan(t *testing.T) {
 	for classes := 2; classes < 30_000; classes++ {
-		shape, overflow := ShapeFor(classes)
+		offset, stride := classes/4%4, classes+classes/16%4
+		plan := ScoreFor(Layout{int(dtype.Float16), classes, uint64(256 + 2*offset), int64(stride), 1})
+		_, suffix, _ := strings.Cut(plan.Name, "x")
+		held, err := strconv.Atoi(suffix)
+		if err != nil {
+			t.Fatal(err)
+		}
 		for row := range 4 {
-			quads := (row*classes%4 + classes + 3) / 4
-			if quads > shape.Team*shape.Quads+overflow || overflow > 0 && shape != Shapes[len(Shapes)-1] {
-				t.Fatalf("row %d of width %d has %d quads, but gets %v and %d more",
-					row, classes, quads, shape, overflow)
+			values := classes
+			if plan.Team == 512 { // The others read a row by element if it would not fit otherwise.
+				values += (offset + row*stride) % 4
+			}
+			if values > 4*(plan.Team*held+plan.Overflow) || plan.Overflow > 0 && plan.Team != 512 {
+				t.Fatalf("row %d of width %d spans %d values, but gets %s and %d more quads",
+					row, classes, values, plan.Name, plan.Overflow)
+			}
+		}
+	}
+}
+
+func TestAModuleHasOneKernelAndItsArrays(t *testing.T) {
+	array := regexp.MustCompile(`_Z\w+|dynamic_shared`)
+	for _, k := range All() {
+		module := k.Module()
+		if !strings.HasPrefix(module, ".version ") || strings.Count(module, ".entry ") != 1 ||
+			!strings.Contains(module, ".entry "+k.Name+"(") ||
+			strings.Count(module, "{") != strings.Count(module, "}") {
+			t.Errorf("the module of %s is not that kernel alone", k.Name)
+		}
+		for _, name := range array.FindAllString(module, -1) {
+			if !strings.Contains(module, ".b8 "+name+"[") || strings.Count(module, name) < 2 {
+				t.Errorf("the module of %s does not both declare and use %s", k.Name, name)
 			}
 		}
 	}

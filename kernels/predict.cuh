@@ -6,17 +6,6 @@
 
 #include "row.cuh"
 
-// A candidate is a value and its class, packed so that ascending order is rank order.
-DEVICE u64 pack(float value, int cls) {
-  const u32 bits = value == 0.0f ? 0 : __float_as_uint(value);  // −0 ties with 0
-  return u64(int(bits) < 0 ? bits : bits ^ 0x7fffffffu) << 32 | u32(cls);
-}
-
-DEVICE float packed_value(u64 candidate) {
-  const u32 bits = u32(candidate >> 32);
-  return __uint_as_float(int(bits) < 0 ? bits : bits ^ 0x7fffffffu);
-}
-
 // A bitonic network in which each merge starts with a mirrored step, so every comparison puts the
 // smaller key first. Absent keys then act as +inf, and n need not be a power of two.
 template <class Members, int kSize>

@@ -1,54 +1,13 @@
 // A row, spread over a team's registers and widened to float32 as it is loaded.
 //
-// Loads are of quads: four values at an address that is a multiple of four values, so 16 bytes of
-// float32 or 8 of a half type. A row may start inside a quad; the values of its neighbours are
-// replaced by one that weighs nothing, so that no later pass needs a bounds check. Consecutive
-// members take consecutive quads, so a warp's loads coalesce whatever the width. The host pads the
-// batch to a whole quad.
+// Consecutive members take consecutive quads, so a warp's loads coalesce whatever the width. Places
+// outside the row hold a filler that weighs nothing, so that no pass needs a bounds check.
 #pragma once
 
-#include "contract.cuh"
+#include "batch.cuh"
 #include "team.cuh"
 
 extern __shared__ float4 dynamic_shared[];
-
-struct Batch {
-  const void* data;
-  int type;
-  i64 rows;
-  int classes;
-  i64 first;          // the global index of row 0
-  const i64* draws;   // the number of each row's draw, or null if that is its index
-  const int* labels;  // null if there are none
-  u32* first_bad;     // lowered to the index of each row that fails the checks
-  u32* hits;          // raised for each row whose label ranks first
-  int shared_quads;   // how many dynamic_shared holds
-
-  DEVICE i64 draw(i64 row) const { return draws != nullptr ? draws[row] : first + row; }
-};
-
-// The multiplication moves the exponent to float32's bias, and normalises subnormals on the way.
-DEVICE float widen(u32 half, int type) {
-  if (type == kBFloat16) return __uint_as_float(half << 16);
-  const u32 magnitude = (half & 0x7fffu) << 13;
-  const u32 bits = magnitude >= 0x0f800000u
-                       ? magnitude | 0x7f800000u
-                       : __float_as_uint(__fmul_rn(__uint_as_float(magnitude), 0x1p112f));
-  return __uint_as_float(bits | (half & 0x8000u) << 16);
-}
-
-DEVICE float4 load_quad(const Batch& b, i64 quad) {
-  if (b.type == kFloat32) return static_cast<const float4*>(b.data)[quad];
-  const uint2 h = static_cast<const uint2*>(b.data)[quad];
-  return {widen(h.x & 0xffffu, b.type), widen(h.x >> 16, b.type), widen(h.y & 0xffffu, b.type),
-          widen(h.y >> 16, b.type)};
-}
-
-DEVICE float load_one(const Batch& b, i64 row, int cls) {
-  const i64 at = row * b.classes + cls;
-  if (b.type == kFloat32) return static_cast<const float*>(b.data)[at];
-  return widen(static_cast<const unsigned short*>(b.data)[at], b.type);
-}
 
 // Each member keeps kQuads quads in registers. With kOverflow the row may be longer: the next
 // quads go to shared memory, and only what is left after that is read again on each pass.
@@ -60,11 +19,9 @@ class Row {
   DEVICE Row(const Batch& batch, const Rule& rule, i64 row)
       : batch_(batch),
         least_(rule.least()),
-        first_quad_(row * batch.classes / 4),
-        skew_(int(row * batch.classes % 4)),
-        quads_((skew_ + batch.classes + 3) / 4) {
-#pragma unroll
-    for (int i = 0; i < kQuads; ++i) held_[i] = load(i * kSize + Members::member());
+        reader_(batch, row, least_, kOverflow ? ~0u : 4 * kHeld),
+        quads_(reader_.quads()) {
+    reader_.read<kSize>(Members::member(), held_);
     if (kOverflow) {
       // A member reads back only what it stored, so shared memory needs no barrier here.
       for (int quad = kHeld + Members::member(); quad < quads_ && is_shared(quad); quad += kSize) {
@@ -102,7 +59,7 @@ class Row {
       chosen |= u64(bits) << 4 * i;
     }
     for (int k = 0; chosen != 0; ++k, chosen >>= 1) {
-      if (chosen & 1) take(4 * (k / 4 * kSize + Members::member()) + k % 4 - skew_);
+      if (chosen & 1) take(reader_.first_class(k / 4 * kSize + Members::member()) + k % 4);
     }
     for_each_overflowing(
         [&](u32 cls, float value) {
@@ -146,17 +103,14 @@ class Row {
   }
 
   DEVICE float4 load(int quad) const {
-    float4 v = quad < quads_ ? load_quad(batch_, first_quad_ + quad) : float4{};
-    visit_quad(quad, v, [&](u32 cls, float& value) {
-      if (cls >= u32(batch_.classes)) value = least_;
-    });
-    return v;
+    float4 v[1];
+    reader_.read<1>(quad, v);
+    return v[0];
   }
 
-  // A class before the row's start wraps around, to one past its end.
   template <class Visit>
   DEVICE void visit_quad(int quad, float4& v, Visit visit) const {
-    const u32 cls = 4 * quad - skew_;
+    const u32 cls = reader_.first_class(quad);
     visit(cls, v.x);
     visit(cls + 1, v.y);
     visit(cls + 2, v.z);
@@ -165,7 +119,7 @@ class Row {
 
   const Batch& batch_;
   const float least_;
-  const i64 first_quad_;
-  const int skew_, quads_;
+  const QuadReader reader_;
+  const int quads_;
   float4 held_[kQuads];
 };

@@ -33,6 +33,9 @@ struct Team {
   static DEVICE u32 sum(u32 v) {
     return reduce(v, [](u32 a, u32 b) { return a + b; });
   }
+  static DEVICE u64 min(u64 v) {
+    return reduce(v, [](u64 a, u64 b) { return a < b ? a : b; });
+  }
   // None of the values may be NaN.
   static DEVICE float max(float v) {
     return __uint_as_float(reduce(__float_as_uint(v), [](u32 a, u32 b) {

@@ -78,6 +78,15 @@ BUILTIN float __uint_as_float(unsigned x) { return __builtin_bit_cast(float, x);
 BUILTIN double __longlong_as_double(long long x) { return __builtin_bit_cast(double, x); }
 BUILTIN long long __double_as_longlong(double x) { return __builtin_bit_cast(long long, x); }
 
+// The multiplication moves the exponent to float32's bias, and normalises subnormals on the way.
+BUILTIN float from_float16(unsigned short half) {
+  const unsigned magnitude = (half & 0x7fffu) << 13;
+  const unsigned bits = magnitude >= 0x0f800000u
+                            ? magnitude | 0x7f800000u
+                            : __float_as_uint(__uint_as_float(magnitude) * 0x1p112f);
+  return __uint_as_float(bits | (half & 0x8000u) << 16);
+}
+
 BUILTIN float __fadd_rn(float a, float b) { return a + b; }
 BUILTIN float __fsub_rn(float a, float b) { return a - b; }
 BUILTIN float __fmul_rn(float a, float b) { return a * b; }

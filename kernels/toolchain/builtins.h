@@ -50,6 +50,7 @@ BUILTIN double __ddiv_rn(double a, double b) { return a / b; }
 BUILTIN float floorf(float x) { return __builtin_floorf(x); }
 BUILTIN float fmaxf(float a, float b) { return __builtin_fmaxf(a, b); }
 
+BUILTIN float from_float16(unsigned short bits) { return __builtin_bit_cast(_Float16, bits); }
 BUILTIN unsigned __float_as_uint(float x) { return __builtin_bit_cast(unsigned, x); }
 BUILTIN float __uint_as_float(unsigned x) { return __builtin_bit_cast(float, x); }
 BUILTIN double __longlong_as_double(long long x) { return __builtin_bit_cast(double, x); }
