@@ -67,10 +67,15 @@ CUresult cuLaunchKernel(CUfunction handle, unsigned grid_x, unsigned grid_y, uns
     }
     if (extra != nullptr) throw Violation(CUDA_ERROR_NOT_SUPPORTED, "extra is not emulated");
 
-    const Launch launch{&kernel, grid_x, block_x, shared_bytes, copy_arguments(kernel, parameters)};
+    Launch launch{&kernel, grid_x, block_x, shared_bytes, copy_arguments(kernel, parameters)};
     check_limits(launch, function);
     std::vector<const void*> uses = allocations_used(launch, *c.context);
     uses.push_back(function.module);
+    for (const Argument argument : launch.arguments) {
+      if (const Allocation* found = find_allocation(c.context->device, argument, 0)) {
+        launch.memory.push_back({reinterpret_cast<uintptr_t>(found->memory.get()), found->size});
+      }
+    }
     stream.queue.push_back({kernel.name, uses, [=] { return run_grid(launch, settings.seed); }});
     return CUDA_SUCCESS;
   });

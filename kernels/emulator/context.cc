@@ -14,8 +14,7 @@ const Allocation* find_allocation(const Allocations& allocations, uintptr_t addr
   const auto after = allocations.upper_bound(address);
   if (after == allocations.begin()) return nullptr;
   const auto& [start, allocation] = *std::prev(after);
-  const size_t offset = address - start;
-  return offset <= allocation.size && size <= allocation.size - offset ? &allocation : nullptr;
+  return Range{start, allocation.size}.holds(address, size) ? &allocation : nullptr;
 }
 
 CUresult Context::drain(Stream& stream, const Mark* until) {

@@ -10,6 +10,7 @@
 #include <vector>
 
 #include "kernel.h"
+#include "range.h"
 #include "report.h"
 
 namespace emulator {

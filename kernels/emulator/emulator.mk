@@ -39,6 +39,14 @@ $(EMU_OBJ)/driver.o $(EMU_OBJ)/driver-asan.o: $(EMU_OBJ)/driver.cc $(EMU_OBJ)/re
 	$(CLANG) $(EMU_FLAGS) -O2 $(if $(findstring -asan,$(@F)),$(EMU_ASAN)) -I$(EMU) -I$(EMU_OBJ) \
 		-c $< -o $@
 
+# $(call emu_link,FOLDER,VARIANT) links FOLDER/libcuda.so.1 around FOLDER/kernels.o.
+define emu_link
+$(1)/libcuda.so.1: $(1)/kernels.o $(EMU_OBJ)/driver$(2).o $(EMU_OBJ)/unsupported.o $(EMU)/exports.map
+	$$(CLANG) -shared $(if $(2),$(EMU_ASAN),-z defs) -Wl,-soname,libcuda.so.1 -Wl,-Bsymbolic \
+		-Wl,--version-script,$(EMU)/exports.map $$(filter %.o,$$^) -o $$@
+	ln -sf libcuda.so.1 $(1)/libcuda.so
+endef
+
 # $(call emu_library,FOLDER,SOURCE,PTX,VARIANT) builds FOLDER/libcuda.so.1 around the kernels of
 # SOURCE. VARIANT is empty or -asan.
 define emu_library
@@ -51,14 +59,31 @@ $(1)/kernels.o: $(EMU)/kernel.cc $(2) $(wildcard $(dir $(2))*.cuh) $(1)/entries.
 	$$(CLANG) $$(EMU_FLAGS) $(EMU_KERNEL_FLAGS) $(if $(4),$(EMU_ASAN)) -I. -I$(1) \
 		-DKERNEL_SOURCE='"$(2)"' -c $$< -o $$@
 
-$(1)/libcuda.so.1: $(1)/kernels.o $(EMU_OBJ)/driver$(4).o $(EMU_OBJ)/unsupported.o $(EMU)/exports.map
-	$$(CLANG) -shared $(if $(4),$(EMU_ASAN),-z defs) -Wl,-soname,libcuda.so.1 -Wl,-Bsymbolic \
-		-Wl,--version-script,$(EMU)/exports.map $$(filter %.o,$$^) -o $$@
-	ln -sf libcuda.so.1 $(1)/libcuda.so
+$(call emu_link,$(1),$(4))
 endef
 
 $(eval $(call emu_library,build/emulator,kernels/gpucal.cu,kernels/gpucal.ptx,))
 $(eval $(call emu_library,build/emulator-asan,kernels/gpucal.cu,kernels/gpucal.ptx,-asan))
+
+# The library that runs the PTX itself. Set both variables to translate another file.
+EMU_PTX := kernels/gpucal.ptx
+EMU_PTX_FOLDER := build/emulator-ptx
+
+$(EMU_PTX_FOLDER)/kernels.cc: $(EMU_PTX) $(EMU)/translate.py $(EMU)/spellings.py
+	@mkdir -p $(@D)
+	$(PYTHON) -m kernels.emulator.translate $< $@
+
+$(EMU_PTX_FOLDER)/kernels.o: $(EMU_PTX_FOLDER)/kernels.cc \
+		$(addprefix $(EMU)/,instructions.h kernel.h block.h emulator.mk)
+	$(CLANG) $(EMU_FLAGS) -g0 -O1 -w -mf16c -fwrapv -femulated-tls -fno-strict-aliasing -fno-exceptions \
+		-I$(EMU) -c $< -o $@
+
+$(eval $(call emu_link,$(EMU_PTX_FOLDER),))
+
+.PHONY: test-emulator-ptx
+test-emulator-ptx: build/emulator-ptx/libcuda.so.1 $(CUDA_LINK)/libcuda.so
+	LD_LIBRARY_PATH=$(CURDIR)/build/emulator-ptx GPUCAL_EMU_SEED=1 $(CUDA_TEST) \
+		-run 'Conformance|Selection' ./internal/device/cuda
 
 # The self-test, against libraries built around kernels with planted faults.
 EMU_FAULTS := build/emulator-faults

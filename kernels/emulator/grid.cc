@@ -10,6 +10,7 @@
 
 #include "block.h"
 #include "fiber.h"
+#include "settings.h"
 #include "shared_memory.h"
 
 namespace emulator {
@@ -41,6 +42,10 @@ unsigned waiting_lanes[kMaxThreads / kWarp];
 unsigned at_barrier, exited;
 Site barrier_site;
 
+// For each warp and basic block, the most times that one lane ran it.
+std::vector<unsigned> most_visits[kMaxThreads / kWarp];
+uint64_t thread_instructions, warp_instructions;
+
 void shuffle(std::span<unsigned> order) {
   if (random_state == 0) return;
   for (size_t n = order.size(); n > 1; --n) {
@@ -52,9 +57,9 @@ void shuffle(std::span<unsigned> order) {
 std::string describe(Site site) { return interpolate("{}:{}", site.file, site.line); }
 
 const char* describe(Wait kind) {
-  constexpr const char* kNames[] = {"exit",          "__syncthreads", "__syncwarp",
-                                    "__ballot_sync", "__shfl_sync",   "__shfl_xor_sync",
-                                    "__shfl_up_sync"};
+  constexpr const char* kNames[] = {"exit",           "__syncthreads",   "__syncwarp",
+                                    "__ballot_sync",  "__shfl_sync",     "__shfl_xor_sync",
+                                    "__shfl_up_sync", "__shfl_down_sync"};
   return kNames[static_cast<int>(kind)];
 }
 
@@ -147,10 +152,19 @@ void diagnose_deadlock() {
             describe(gone));
 }
 
+void require_alignment(bool aligned, uintptr_t address, Site site) {
+  if (aligned) return;
+  stop([=] {
+    set_fault(CUDA_ERROR_MISALIGNED_ADDRESS, "misaligned access to {} by thread {} at {}",
+              Hex{address}, position.thread.x, describe(site));
+  });
+}
+
 void run_block(unsigned block) {
   position.block.x = block;
   reset_shared_memory(current->dynamic_shared_bytes);
   std::ranges::fill(waiting_lanes, 0);
+  for (std::vector<unsigned>& visits : most_visits) visits.clear();
   exited = 0;
   release_block();
   run_next(host);
@@ -207,15 +221,40 @@ void reject_width(int width, Site site) {
 // Kernels are compiled with -fsanitize=alignment, whose checks call this. The compiler's record of
 // the access begins with its site.
 extern "C" void __ubsan_handle_type_mismatch_v1_abort(const Site* site, uintptr_t address) {
+  require_alignment(false, address, *site);
+}
+
+void* access(Space space, unsigned long long address, unsigned size, Site site) {
+  if (space == Space::kShared) address ^= kSharedSpace;
+  require_alignment((address & (size - 1)) == 0, address, site);
+  const auto holds = [=](const Range& range) { return range.holds(address, size); };
+  if ((space != Space::kShared && std::ranges::any_of(current->memory, holds)) ||
+      (space != Space::kGlobal && is_shared_memory(address, size))) {
+    return reinterpret_cast<void*>(address);
+  }
   stop([=] {
-    set_fault(CUDA_ERROR_MISALIGNED_ADDRESS, "misaligned access to {} by thread {} at {}",
-              Hex{address}, position.thread.x, describe(*site));
+    set_fault(CUDA_ERROR_ILLEGAL_ADDRESS,
+              "out of bounds: access to {} bytes at {} by thread {} at {}", size, Hex{address},
+              position.thread.x, describe(site));
   });
+}
+
+void count_instructions(const unsigned* visits, const unsigned* lengths, unsigned blocks) {
+  if (settings.log.empty()) return;
+  std::vector<unsigned>& most = most_visits[position.thread.x / kWarp];
+  most.resize(blocks);
+  for (unsigned i = 0; i < blocks; ++i) {
+    thread_instructions += uint64_t{visits[i]} * lengths[i];
+    if (visits[i] <= most[i]) continue;
+    warp_instructions += uint64_t{visits[i] - most[i]} * lengths[i];
+    most[i] = visits[i];
+  }
 }
 
 std::optional<Violation> run_grid(const Launch& launch, uint64_t seed) {
   current = &launch;
   fault.reset();
+  thread_instructions = warp_instructions = 0;
   random_state = seed == 0 ? 0 : (2 * seed + 1) * 0x9e3779b97f4a7c15u;
   position.threads.x = launch.threads;
   position.blocks.x = launch.blocks;
@@ -230,6 +269,10 @@ std::optional<Violation> run_grid(const Launch& launch, uint64_t seed) {
       usable_fibers = 0;
       break;
     }
+  }
+  if (thread_instructions != 0) {
+    log_line(interpolate("executed kernel={} instructions={} warp_instructions={}",
+                         launch.kernel->name, thread_instructions, warp_instructions));
   }
   return fault;
 }

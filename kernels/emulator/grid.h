@@ -6,6 +6,7 @@
 #include <vector>
 
 #include "kernel.h"
+#include "range.h"
 #include "report.h"
 
 namespace emulator {
@@ -17,6 +18,7 @@ struct Launch {
   const Kernel* kernel;
   unsigned blocks, threads, dynamic_shared_bytes;
   std::vector<Argument> arguments;
+  std::vector<Range> memory = {};  // the allocations that the arguments point to
 };
 
 // Stops at the first fault and returns it. A seed other than 0 shuffles blocks and threads. Only

@@ -4,6 +4,7 @@
 #include <vector>
 
 #include "poison.h"
+#include "range.h"
 
 namespace emulator {
 
@@ -35,6 +36,12 @@ void reset_shared_memory(size_t dynamic_bytes) {
   }
   in_use.clear();
   dynamic_shared.size = dynamic_bytes;
+}
+
+bool is_shared_memory(uintptr_t address, size_t size) {
+  return std::ranges::any_of(in_use, [=](const SharedArray* array) {
+    return Range{reinterpret_cast<uintptr_t>(array->address), array->size}.holds(address, size);
+  });
 }
 
 extern "C" void* __emutls_get_address(SharedArray* array) {
