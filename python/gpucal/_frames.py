@@ -80,17 +80,19 @@ def _pandas_groups(frame: Any) -> Iterator[_Group]:
     headers = [str(header) for header in frame.columns.tolist()]
     for start, stop, dtype in _runs(frame.dtypes.tolist()):
         plain = isinstance(dtype, np.dtype) and dtype.kind in "fiub"
-        run = frame if stop - start == len(headers) else frame.iloc[:, start:stop]
-        if plain and stop - start > 1 and (run.size <= _FEW_VALUES or _is_one_block(run)):
+        few = len(frame) * (stop - start) <= _FEW_VALUES
+        if plain and stop - start > 1 and (few or _is_one_block(frame, start, stop)):
+            run = frame if stop - start == len(headers) else frame.iloc[:, start:stop]
             yield headers[start:stop], run.to_numpy()
         else:
-            for header, (_, column) in zip(headers[start:stop], run.items(), strict=True):
-                yield [header], column.to_numpy()
+            for i in range(start, stop):
+                yield [headers[i]], frame.iloc[:, i].to_numpy()
 
 
-def _is_one_block(frame: Any) -> bool:
-    """Report whether to_numpy gives a view."""
-    return bool(np.may_share_memory(frame.iloc[:1].to_numpy(), frame.iloc[:, 0].to_numpy()))
+def _is_one_block(frame: Any, start: int, stop: int) -> bool:
+    """Report whether a range of columns gives a view. Before pandas 3, slicing alone may copy."""
+    first_row = frame.iloc[:1].iloc[:, start:stop].to_numpy()
+    return bool(np.may_share_memory(first_row, frame.iloc[:, start].to_numpy()))
 
 
 def _polars_groups(frame: Any, prefix: str) -> Iterator[_Group]:
