@@ -29,8 +29,9 @@ build:
 	$(GO_BUILD) -o "$(BIN)/" ./cmd/gpucal
 
 # The engine of the Python package. It has this name on every system.
+# The package prefers an engine with CUDA, so one that is there is kept current.
 SHARED = $(GO_BUILD) -buildmode=c-shared
-library:
+library: $(if $(wildcard $(LIB)/libgpucal-cuda.so),cuda-library)
 	CGO_ENABLED=1 $(SHARED) -o "$(LIB)/libgpucal.so" ./cmd/libgpucal
 
 INSTALLED = $(DESTDIR)$(PREFIX)
@@ -119,7 +120,7 @@ test-arm64: build cross-linux-arm64 $(VENV)/installed
 
 linter: $(LINT)
 
-lint: linter $(VENV)/installed build/cuda-link/libcuda.so
+lint: linter $(VENV)/installed
 	CGO_ENABLED=1 $(LINT) run
 	$(CUDA_ENV) $(LINT) run --build-tags nvgpu ./internal/device/...
 	git ls-files '*.cu' '*.cuh' '*.h' '*.cc' '*.cpp' '*.c' | xargs $(VENV)/bin/clang-format --dry-run -Werror

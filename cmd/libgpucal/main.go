@@ -8,8 +8,6 @@ package main
 import "C"
 
 import (
-	"fmt"
-	"os"
 	"time"
 	"unsafe"
 
@@ -76,15 +74,9 @@ func gpucal_cancel(call C.int64_t) { bindings.Cancel(int64(call)) }
 //export gpucal_release
 func gpucal_release(handle C.int64_t) { bindings.Release(int64(handle)) }
 
-// It is for a process of its own, since without a driver or a device a build with CUDA stops as it loads.
+// It names the GPU that the program is using, or none with −1.
 //
-//export gpucal_probe
-func gpucal_probe() C.int64_t {
-	if _, err := device.List().Pick(-1); err != nil {
-		fmt.Fprintln(os.Stderr, err)
-		return 1
-	}
-	return 0
-}
+//export gpucal_set_current_device
+func gpucal_set_current_device(ordinal C.int64_t) { device.SetCurrent(int(ordinal)) }
 
 func main() {}

@@ -15,7 +15,7 @@ import (
 
 const (
 	cudaBinary = "gpucal-cuda"
-	// probeTimeout allows for the driver compiling the PTX on first use.
+	// probeTimeout allows for a driver that has to wake many GPUs.
 	probeTimeout = 2 * time.Minute
 	// probedVariable marks a process as gpucal-cuda, so that one that was built
 	// without CUDA does not start itself for ever.
@@ -33,8 +33,8 @@ func Exec(ordinal int) error {
 	return fmt.Errorf("starting %s: %w", path, err)
 }
 
-// probe runs the command `gpucal-cuda devices`. Without a driver or a device that program stops
-// before main, and its output tells which of them is missing.
+// probe runs the command `gpucal-cuda devices`. That counts the devices and reads their properties,
+// and makes no context on any.
 func probe() (path string, inv Inventory) {
 	problem := func(format string, args ...any) (string, Inventory) {
 		return "", Inventory{Problem: fmt.Sprintf(format, args...), Devices: []GPU{}}
@@ -60,22 +60,10 @@ func probe() (path string, inv Inventory) {
 			return path, report.CUDA
 		}
 	}
-	said := strings.TrimSpace(stdout.String() + stderr.String())
-	_, cause, initFailed := strings.Cut(said, "for details on: ")
-	switch {
-	case ctx.Err() != nil:
+	if ctx.Err() != nil {
 		return problem("the NVIDIA driver did not answer within %v", probeTimeout)
-	case strings.Contains(said, "libcuda.so"):
-		return problem("no NVIDIA driver is installed (libcuda.so.1 cannot be loaded)")
-	case initFailed && strings.HasPrefix(cause, "NoDevice"):
-		return problem("the NVIDIA driver found no device")
-	case initFailed:
-		return problem("the NVIDIA driver could not start (cuInit gave %s)", cause)
-	case strings.Contains(said, "undefined symbol"):
-		return problem("the NVIDIA driver is older than the CUDA headers that %s was built with (%.200s)",
-			cudaBinary, said)
 	}
-	return problem("%s failed (%v): %.200s", path, err, said)
+	return problem("%s failed (%v): %.200s", path, err, strings.TrimSpace(stdout.String()+stderr.String()))
 }
 
 func locate() string {

@@ -3,7 +3,10 @@ package device
 import (
 	"errors"
 	"fmt"
+	"os"
+	"strconv"
 	"strings"
+	"sync/atomic"
 )
 
 // Inventory is what was found of CUDA.
@@ -27,10 +30,37 @@ type GPU struct {
 // Emulated reports whether the device is the test emulator, whose timings mean nothing.
 func (g *GPU) Emulated() bool { return strings.Contains(g.Name, "emulated") }
 
-// Pick returns the device with an ordinal or, for −1, the first that is usable.
+// current holds one more than the ordinal given to SetCurrent, so that its zero value is none.
+var current atomic.Int64
+
+// SetCurrent names the GPU that the rest of the process is using, or none with −1. Jobs that name
+// no ordinal run there.
+func SetCurrent(ordinal int) { current.Store(int64(ordinal) + 1) }
+
+// assigned returns which of count devices is this process's own, or −1 if nothing says. That is the
+// current device, or else LOCAL_RANK, which launchers such as torchrun set. Ranks wrap around when
+// they outnumber the devices.
+func assigned(count int) int {
+	if count < 2 {
+		return -1
+	}
+	if ordinal := int(current.Load()) - 1; ordinal >= 0 && ordinal < count {
+		return ordinal
+	}
+	if rank, err := strconv.Atoi(os.Getenv("LOCAL_RANK")); err == nil && rank >= 0 {
+		return rank % count
+	}
+	return -1
+}
+
+// Pick returns the device with an ordinal. For −1 it returns the current device, or else that of
+// LOCAL_RANK, or else the first that is usable.
 func (inv Inventory) Pick(ordinal int) (*GPU, error) {
 	if inv.Problem != "" {
 		return nil, errors.New(inv.Problem)
+	}
+	if ordinal < 0 {
+		ordinal = assigned(len(inv.Devices))
 	}
 	var problems []string
 	for i := range inv.Devices {

@@ -2,7 +2,15 @@
 
 package device
 
+// // It is weak so that a program may also link against the driver itself.
+// const char* gpucal_driver_problem(void) __attribute__((weak));
+// static const char* driver_problem(void) {
+//   return gpucal_driver_problem ? gpucal_driver_problem() : 0;
+// }
+import "C"
+
 import (
+	"errors"
 	"fmt"
 
 	"github.com/gpucal/gpucal/internal/backend"
@@ -12,8 +20,20 @@ import (
 // Linked reports whether this build can drive a GPU itself.
 const Linked = true
 
-// List asks the driver for its devices, and loads the kernels on each.
+// startDriver loads and initializes the driver, once, or says why that cannot be done.
+// kernels/toolchain/forward.c does the work.
+func startDriver() error {
+	if problem := C.driver_problem(); problem != nil {
+		return errors.New(C.GoString(problem))
+	}
+	return nil
+}
+
+// List asks the driver for its devices and their properties.
 func List() Inventory {
+	if err := startDriver(); err != nil {
+		return Inventory{Problem: err.Error(), Devices: []GPU{}}
+	}
 	inv := Inventory{Driver: cuda.DriverVersion(), Devices: []GPU{}}
 	count, err := cuda.Count()
 	if err != nil {
@@ -36,15 +56,21 @@ func List() Inventory {
 	return inv
 }
 
-// find returns the device with an ordinal or, for −1, the first that is usable. It does not probe a
-// sole device, since starting the job reveals the same problems.
+// find returns the device with an ordinal or, for −1, the one that [Inventory.Pick] would.
 func find(ordinal int) (backend.Backend, error) {
+	if err := startDriver(); err != nil {
+		return nil, err
+	}
 	if ordinal >= 0 {
 		return cuda.Backend(ordinal), nil
 	}
 	count, err := cuda.Count()
-	if err != nil || count == 1 {
-		return cuda.Backend(0), err
+	if err != nil {
+		return nil, err
+	}
+	if ordinal = assigned(count); ordinal >= 0 {
+		_, err = cuda.Probe(ordinal)
+		return cuda.Backend(ordinal), err
 	}
 	for i := range count {
 		if _, err = cuda.Probe(i); err == nil {

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from gpucal import _huggingface, _inputs, _options
 from gpucal._errors import Error, OptionError, warn
-from gpucal._library import library
+from gpucal._library import Library, engine_path, library
 from gpucal._sliced import Sliced
 
 _POLL_MILLISECONDS = 50
@@ -46,10 +46,9 @@ def call(
             outputs = outputs[0]
         options["labels"] = _huggingface.labels_in(outputs)
     progress = options.pop("progress", None)
-    if str(options.get("device")).startswith("cuda") and lib.cuda_problem:
-        raise Error(f"cannot use the CUDA device: {lib.cuda_problem}; or pass device='cpu'")
     buffers = [_inputs.Buffer(array.ctypes.data, array.nbytes, array) for array in arrays]
     request = {"op": op, **fields, **_options.encode(options, buffers)}
+    _choose_gpu(lib, request)
     text = np.frombuffer(json.dumps(request, ensure_ascii=False).encode(), np.uint8)
     buffers.insert(0, _inputs.Buffer(text.ctypes.data, text.nbytes, text))
 
@@ -57,13 +56,38 @@ def call(
     return Reply(value_of(head.tobytes()), results)
 
 
+def _choose_gpu(lib: Library, request: dict[str, Any]) -> None:
+    """Make "cuda" and "auto" mean the GPU that the program is using."""
+    device = request["options"].get("device", "auto")
+    if not lib.has_cuda and device.startswith("cuda"):
+        raise Error(
+            "cannot use the CUDA device: the package was built without CUDA; install it again "
+            "with GPUCAL_CUDA=1; or pass device='cpu'"
+        )
+    if not lib.has_cuda or device not in ("auto", "cuda"):
+        return
+    current = lib.share_current_device()
+    if device == "cuda":
+        lib.follows_device = True
+        # The engine holds one current device for all threads, so name this thread's if possible.
+        outputs = request["inputs"].get("outputs")
+        if current is not None and outputs and not _on_gpu(outputs):
+            request["options"]["device"] = f"cuda:{current}"
+
+
+def _on_gpu(described: dict[str, Any]) -> bool:
+    """Report whether any part of an input is in a GPU's memory."""
+    parts = (*described.get("batches", ()), *described.get("per_fold", ()))
+    return "device" in described or any(map(_on_gpu, parts))
+
+
 def call_apart(op: str, buffer: bytes, **fields: Any) -> Any:
     """Run an operation in another process, so that this one can still be forked.
 
     Return its value, or None if no such process can be run, as in an embedded interpreter.
     """
-    folder, request = Path(__file__).parent, json.dumps({"op": op, **fields})
-    program = [str(folder / name) for name in ("_apart.py", "libgpucal.so")]
+    request = json.dumps({"op": op, **fields})
+    program = [str(Path(__file__).with_name("_apart.py")), str(engine_path())]
     command = [sys.executable, "-I", "-S", *program, request]
     if not Path(sys.executable or "").name.startswith("python"):
         return None

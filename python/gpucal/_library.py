@@ -2,26 +2,30 @@
 
 import ctypes
 import os
-import subprocess
-import sys
 import threading
 from pathlib import Path
 
-_FOLDER = Path(__file__).parent
-_PROBE = "import ctypes, sys; sys.exit(ctypes.CDLL(sys.argv[1]).gpucal_probe())"
-# The driver compiles the kernels on first use.
-_PROBE_SECONDS = 120
+from gpucal._current_device import current_device
+
+_WITH_CUDA = Path(__file__).with_name("libgpucal-cuda.so")
+
+
+def engine_path() -> Path:
+    """Return the engine with CUDA if it was built. It needs no driver until a GPU is wanted."""
+    return _WITH_CUDA if _WITH_CUDA.exists() else _WITH_CUDA.with_name("libgpucal.so")
 
 
 class Library:
-    """The shared library: the one with CUDA if it was built and has a device."""
+    """The shared library."""
+
+    has_cuda: bool
+    """Whether it was built with CUDA. There may still be no driver or device."""
 
     def __init__(self) -> None:
-        self.pid = os.getpid()
-        # Two Go runtimes cannot share a process, so the choice is made once.
-        with_cuda = _FOLDER / "libgpucal-cuda.so"
-        self.cuda_problem = _probe(with_cuda)
-        path = _FOLDER / "libgpucal.so" if self.cuda_problem else with_cuda
+        self.pid, path = os.getpid(), engine_path()
+        self.has_cuda = path == _WITH_CUDA
+        # Set once a call has asked for "cuda" with no ordinal.
+        self.follows_device = False
         try:
             self.c = ctypes.CDLL(str(path))  # which lets go of the GIL for each call
         except OSError as error:
@@ -37,25 +41,16 @@ class Library:
             "cancel": [number],
             "release": [number],
             "quick": [pointer],
+            "set_current_device": [number],
         }.items():
             function = getattr(self.c, f"gpucal_{name}")
             function.argtypes, function.restype = arguments, number
 
-
-def _probe(path: Path) -> str | None:
-    """Say why CUDA cannot be used. Without a device that library would end the process."""
-    if not path.exists():
-        return "the package was built without CUDA; install it again with GPUCAL_CUDA=1"
-    command = [sys.executable, "-I", "-S", "-c", _PROBE, str(path)]
-    try:
-        done = subprocess.run(command, capture_output=True, text=True, timeout=_PROBE_SECONDS)
-    except (OSError, subprocess.TimeoutExpired) as error:
-        return f"the NVIDIA driver could not be tried ({error})"
-    if done.returncode == 0:
-        return None
-    if "libcuda.so" in done.stderr:
-        return "no NVIDIA driver is installed (libcuda.so.1 cannot be loaded)"
-    return "the NVIDIA driver has no usable device; gpucal devices says why"
+    def share_current_device(self) -> int | None:
+        """Tell the engine which GPU the program is using, if any, and return it."""
+        device = current_device()
+        self.c.gpucal_set_current_device(-1 if device is None else device)
+        return device
 
 
 _lock = threading.Lock()
@@ -73,6 +68,8 @@ def library() -> Library:
             "gpucal was used before this process was forked, and its engine does not survive a "
             "fork; start workers with multiprocessing.get_context('spawn'), or use threads"
         )
+    if _loaded.follows_device:  # Accumulators and streams choose their device for each batch.
+        _loaded.share_current_device()
     return _loaded
 
 

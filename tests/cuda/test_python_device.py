@@ -27,7 +27,9 @@ print(cal.summary.device)
 def run(env):
     env = env | {"PYTHONPATH": str(ROOT / "python")}
     done = subprocess.run([sys.executable, "-c", SCRIPT], env=env, capture_output=True, text=True)
-    assert (done.returncode, done.stderr) == (0, "")
+    # Asking is the only way to learn whether a loaded driver has been initialized.
+    asked = "gpucal emulator: cuCtxGetCurrent: cuInit has not succeeded\n"
+    assert (done.returncode, done.stderr.replace(asked, "")) == (0, "")
     return done.stdout
 
 
@@ -39,7 +41,7 @@ def test_the_cpus_bytes(gpucal, sample):
 
 
 def test_without_a_driver_or_a_device_the_cpu_still_works(gpucal, sample):
-    for env, cause in [({}, "no NVIDIA driver"), (emulated(DEVICES=0), "no usable device")]:
+    for env, cause in [({}, "no NVIDIA driver"), (emulated(DEVICES=0), "found no device")]:
         said = run(env)
         assert cause in said
         assert said.endswith(" cpu\n")
