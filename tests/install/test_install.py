@@ -1,10 +1,13 @@
 """Each way to install, used from outside the checkout. Run by make test-install."""
 
+import ctypes.util
 import hashlib
 import json
 import os
 import subprocess
 import sys
+import sysconfig
+import zipfile
 from pathlib import Path
 
 import pytest
@@ -16,15 +19,42 @@ assert "site-packages" in gpucal.__file__ and r.files("gpucal").joinpath("py.typ
 assert [need for need in m.requires("gpucal") if "extra" not in need] == ["numpy>=1.24"]
 print(gpucal.calibrate(np.load("x.npy"), np.load("y.npy")).threshold)
 """
+USE_CUDA = """
+import numpy as np, gpucal
+x, y = np.load("x.npy"), np.load("y.npy")
+try:
+    print(gpucal.calibrate(x, y, device="cuda").summary.device)
+except gpucal.Error as error:
+    print(error)
+"""
 
 
 def run(*command, **options):
     return subprocess.run(command, check=True, stdout=subprocess.PIPE, text=True, **options).stdout
 
 
-def wheel():
-    run(sys.executable, "-m", "pip", "wheel", "--quiet", "--no-deps", "-w", "wheels", ROOT)
+def wheel(**settings):
+    command = [sys.executable, "-m", "pip", "wheel", "--quiet", "--no-deps", "-w", "wheels", ROOT]
+    run(*command, env=os.environ | settings)
     return next(Path("wheels").iterdir())
+
+
+def programs(path):
+    """Return the names of a wheel's engines and commands."""
+    with zipfile.ZipFile(path) as archive:
+        names = [name for name in archive.namelist() if name.endswith(".so") or "/scripts/" in name]
+    return sorted(Path(name).name for name in names)
+
+
+def check_cuda(env):
+    """Check that the installed package and command run on the emulator, and explain no driver."""
+    run("make", "-C", ROOT, "build/emulator/libcuda.so.1")
+    emulated = env | {"LD_LIBRARY_PATH": str(ROOT / "build" / "emulator")}
+    assert run("python", "-c", USE_CUDA, env=emulated) == "cuda:0\n"
+    command = ["gpucal", "calibrate", "x.npy", "--labels=y.npy", "--device=cuda", "--json"]
+    assert json.loads(run(*command, env=emulated))["device"] == "cuda:0"
+    if not ctypes.util.find_library("cuda"):
+        assert "no NVIDIA driver" in run("python", "-c", USE_CUDA, env=env)
 
 
 @pytest.mark.parametrize("source", ["wheel", "folder", "git"])
@@ -37,6 +67,13 @@ def test_pip(gpucal, sample, source):
     want = gpucal.json("calibrate x.npy --labels y.npy")
     assert json.loads(printed) == want
     assert float(run("python", "-c", USE, env=without_go)) == want["levels"][0]["threshold"]
+    if source == "wheel" and sysconfig.get_platform() == "linux-x86_64":
+        assert programs(*Path("wheels").iterdir()) == ["gpucal", "gpucal-cuda", "libgpucal-cuda.so"]
+        check_cuda(without_go)
+
+
+def test_leaving_cuda_out(gpucal):
+    assert programs(wheel(GPUCAL_CUDA="0")) == ["gpucal", "libgpucal.so"]
 
 
 def test_make_install_and_completion(tmp_path):
