@@ -1,6 +1,8 @@
 // The driver API: launches.
 
+#include <algorithm>
 #include <cstring>
+#include <set>
 
 #include "call.h"
 #include "grid.h"
@@ -33,19 +35,50 @@ std::vector<Argument> copy_arguments(const Kernel& kernel, void** parameters) {
   return arguments;
 }
 
-std::vector<const void*> allocations_used(const Launch& launch, const Context& context) {
-  std::vector<const void*> used;
+std::set<const Allocation*> allocations_used(const Launch& launch, const Context& context) {
+  std::set<const Allocation*> used;
   for (unsigned i = 0; i < launch.arguments.size(); ++i) {
     const Argument address = launch.arguments[i];
-    if (!launch.kernel->is_pointer[i] || address == 0) continue;
-    used.push_back(find_allocation(context.device, address, 0));
-    if (used.back() == nullptr) {
+    if (const Allocation* found = find_allocation(context.device, address, 0)) {
+      used.insert(found);
+    } else if (launch.kernel->is_pointer[i] && address != 0) {
       throw Violation(CUDA_ERROR_INVALID_VALUE,
                       "{}: argument {}, {}, is not device memory of device {}", launch.kernel->name,
                       i, Hex{address}, ordinal(context));
     }
   }
   return used;
+}
+
+// Takes 1 from each 32-bit word that differs from before and is not 0. Sizes and indices then stay
+// in range and in order, so the kernels that follow give wrong results rather than faults.
+size_t corrupt_changes(Range memory, const std::string& before) {
+  size_t corrupted = 0;
+  for (size_t offset = 0; offset < memory.size; offset += 4) {
+    void* const at = reinterpret_cast<void*>(memory.start + offset);
+    const size_t size = std::min<size_t>(4, memory.size - offset);
+    uint32_t word = 0;
+    memcpy(&word, at, size);
+    if (word-- == 0 || memcmp(at, &before[offset], size) == 0) continue;
+    memcpy(at, &word, size);
+    ++corrupted;
+  }
+  return corrupted;
+}
+
+std::optional<Violation> run_launch(const Launch& launch) {
+  const std::string_view name = launch.kernel->name;
+  if (settings.corrupt.empty() || !name.starts_with(settings.corrupt))
+    return run_grid(launch, settings.seed);
+  std::vector<std::string> before;
+  for (const Range& memory : launch.memory)
+    before.emplace_back(reinterpret_cast<const char*>(memory.start), memory.size);
+  const std::optional<Violation> fault = run_grid(launch, settings.seed);
+  size_t corrupted = 0;
+  for (size_t i = 0; i < before.size(); ++i)
+    corrupted += corrupt_changes(launch.memory[i], before[i]);
+  if (corrupted > 0) report_injection(interpolate("{} wrong words into {}", corrupted, name));
+  return fault;
 }
 
 }  // namespace
@@ -69,14 +102,12 @@ CUresult cuLaunchKernel(CUfunction handle, unsigned grid_x, unsigned grid_y, uns
 
     Launch launch{&kernel, grid_x, block_x, shared_bytes, copy_arguments(kernel, parameters)};
     check_limits(launch, function);
-    std::vector<const void*> uses = allocations_used(launch, *c.context);
-    uses.push_back(function.module);
-    for (const Argument argument : launch.arguments) {
-      if (const Allocation* found = find_allocation(c.context->device, argument, 0)) {
-        launch.memory.push_back({reinterpret_cast<uintptr_t>(found->memory.get()), found->size});
-      }
+    std::vector<const void*> uses = {function.module};
+    for (const Allocation* allocation : allocations_used(launch, *c.context)) {
+      uses.push_back(allocation);
+      launch.memory.push_back(allocation->range());
     }
-    stream.queue.push_back({kernel.name, uses, [=] { return run_grid(launch, settings.seed); }});
+    stream.queue.push_back({kernel.name, uses, [=] { return run_launch(launch); }});
     return CUDA_SUCCESS;
   });
 }

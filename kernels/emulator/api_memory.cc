@@ -4,6 +4,7 @@
 #include <cstring>
 
 #include "call.h"
+#include "guard.h"
 #include "poison.h"
 
 using namespace emulator;
@@ -11,11 +12,11 @@ using namespace emulator;
 namespace {
 
 // Returns 0 if the host has no memory left.
-uintptr_t allocate(Allocations& allocations, size_t size) {
+uintptr_t allocate(Allocations& allocations, size_t size, bool guarded) {
   if (size == 0) throw Violation(CUDA_ERROR_INVALID_VALUE, "allocation of 0 bytes");
-  void* memory = allocate_poisoned(size, 256);
+  void* memory = guarded ? allocate_guarded(size) : allocate_poisoned(size, kAlignment);
   const auto address = reinterpret_cast<uintptr_t>(memory);
-  if (memory != nullptr) allocations[address] = {{memory, {}}, size};
+  if (memory != nullptr) allocations[address] = {{memory, {guarded ? size : 0}}, size};
   return address;
 }
 
@@ -40,7 +41,7 @@ const Allocation* holder(const Allocations& allocations, const char* kind, const
   if (const Allocation* part = find_allocation(allocations, address, 0)) {
     throw Violation(CUDA_ERROR_INVALID_VALUE,
                     "out of range: {} bytes at offset {} of a {} allocation of {}", size,
-                    address - reinterpret_cast<uintptr_t>(part->memory.get()), kind, part->size);
+                    address - part->range().start, kind, part->size);
   }
   throw Violation(CUDA_ERROR_INVALID_VALUE, "{} is not {} memory", Hex{address}, kind);
 }
@@ -179,8 +180,9 @@ CUresult cuMemAlloc(CUdeviceptr* address, size_t size) {
     c.note("device", ordinal(*c.context));
     CUdeviceptr& result = output(address);
     if (size > settings.memory - c.context->allocated) return CUDA_ERROR_OUT_OF_MEMORY;
-    result = allocate(c.context->device, size);
+    result = allocate(c.context->device, size, settings.guard || settings.protect);
     if (result == 0) return CUDA_ERROR_OUT_OF_MEMORY;
+    if (settings.protect) set_accessible({result, size}, false);
     c.context->allocated += size;
     return CUDA_SUCCESS;
   });
@@ -198,7 +200,7 @@ CUresult cuMemHostAlloc(void** pointer, size_t size, unsigned) {
     c.note("device", ordinal(*c.context));
     void*& result = output(pointer);
     if (size > settings.pinned - pinned_bytes()) return CUDA_ERROR_OUT_OF_MEMORY;
-    result = reinterpret_cast<void*>(allocate(c.context->pinned, size));
+    result = reinterpret_cast<void*>(allocate(c.context->pinned, size, false));
     return result != nullptr ? CUDA_SUCCESS : CUDA_ERROR_OUT_OF_MEMORY;
   });
 }
@@ -240,7 +242,7 @@ CUresult cuMemGetAddressRange(CUdeviceptr* base, size_t* size, CUdeviceptr addre
   return call(__func__, kInContext, [&](Call& c) {
     const Allocation* allocation = find_allocation(c.context->device, address, 1);
     if (allocation == nullptr) return CUDA_ERROR_NOT_FOUND;
-    if (base != nullptr) *base = reinterpret_cast<CUdeviceptr>(allocation->memory.get());
+    if (base != nullptr) *base = allocation->range().start;
     if (size != nullptr) *size = allocation->size;
     return CUDA_SUCCESS;
   });

@@ -2,12 +2,20 @@
 
 #include <algorithm>
 
+#include "guard.h"
+#include "settings.h"
+
 namespace emulator {
 
 Id new_id() {
   // Go's run time rejects pointers into the first page, and those that might be into its heap.
   static Id last = Id{0xe} << 56;
   return last += 16;
+}
+
+void Allocation::Free::operator()(void* memory) const {
+  if (guarded_size == 0) return free(memory);
+  free_guarded({reinterpret_cast<uintptr_t>(memory), guarded_size});
 }
 
 const Allocation* find_allocation(const Allocations& allocations, uintptr_t address, size_t size) {
@@ -31,13 +39,23 @@ void Context::step(Stream& stream) {
     while (!other.queue.empty() && other.queue.front().order < work.order) step(other);
   }
   if (sticky_error != CUDA_SUCCESS) return;
+  expose(work, true);
   const auto start = std::chrono::steady_clock::now();
   const std::optional<Violation> fault = work.run();
   busy += std::chrono::steady_clock::now() - start;
+  expose(work, false);
   if (fault) {
     report_violation(interpolate("stream {}: {}", stream.number, fault->message));
     sticky_error = fault->code;
     for (auto& [id, each] : streams) each.queue.clear();
+  }
+}
+
+void Context::expose(const Work& work, bool accessible) const {
+  if (!settings.protect) return;
+  for (const auto& [start, allocation] : device) {
+    if (std::ranges::count(work.uses, &allocation) > 0)
+      set_accessible(allocation.range(), accessible);
   }
 }
 

@@ -26,8 +26,12 @@ Id new_id();
 
 struct Allocation {
   struct Free {
-    void operator()(void* memory) const { free(memory); }
+    size_t guarded_size;  // 0 for memory from the heap
+    void operator()(void* memory) const;
   };
+
+  Range range() const { return {reinterpret_cast<uintptr_t>(memory.get()), size}; }
+
   std::unique_ptr<void, Free> memory;
   size_t size;
 };
@@ -81,6 +85,9 @@ struct Context {
 
   // Runs a stream's first piece of work, after whatever that waits for in other streams.
   void step(Stream& stream);
+
+  // Under GPUCAL_EMU_PROTECT, allows or forbids access to the device memory that work uses.
+  void expose(const Work& work, bool accessible) const;
 
   // Finishes all work that uses a resource, and returns the violation if there was any.
   std::optional<Violation> finish_users(const void* resource);

@@ -81,9 +81,10 @@ $(EMU_PTX_FOLDER)/kernels.o: $(EMU_PTX_FOLDER)/kernels.cc \
 $(eval $(call emu_link,$(EMU_PTX_FOLDER),))
 
 .PHONY: test-emulator-ptx
-test-emulator-ptx: build/emulator-ptx/libcuda.so.1 $(CUDA_LINK)/libcuda.so
+test-emulator-ptx: build/emulator-ptx/libcuda.so.1 cuda $(VENV)/installed
 	LD_LIBRARY_PATH=$(CURDIR)/build/emulator-ptx GPUCAL_EMU_SEED=1 $(CUDA_TEST) \
-		-run 'Conformance|Selection' ./internal/device/cuda
+		./internal/device/cuda
+	$(PY) -m bench.instructions
 
 # The self-test, against libraries built around kernels with planted faults.
 EMU_FAULTS := build/emulator-faults

@@ -3,7 +3,10 @@
 
 #include "grid.h"
 
+#include <pthread.h>
+
 #include <algorithm>
+#include <atomic>
 #include <bit>
 #include <numeric>
 #include <span>
@@ -34,6 +37,7 @@ Thread threads[kMaxThreads];
 unsigned usable_fibers;  // Between blocks, these many are at the top of thread_main's loop.
 
 const Launch* current;
+std::atomic<pthread_t> runner;  // 0 between blocks
 std::optional<Violation> fault;
 uint64_t random_state;  // 0 if nothing is shuffled
 
@@ -167,7 +171,9 @@ void run_block(unsigned block) {
   for (std::vector<unsigned>& visits : most_visits) visits.clear();
   exited = 0;
   release_block();
+  runner = pthread_self();
   run_next(host);
+  runner = 0;
   if (!fault && exited != current->threads) diagnose_deadlock();
 }
 
@@ -222,6 +228,15 @@ void reject_width(int width, Site site) {
 // the access begins with its site.
 extern "C" void __ubsan_handle_type_mismatch_v1_abort(const Site* site, uintptr_t address) {
   require_alignment(false, address, *site);
+}
+
+bool in_kernel() { return runner == pthread_self(); }
+
+void reject_access(uintptr_t address) {
+  stop([=] {
+    set_fault(CUDA_ERROR_ILLEGAL_ADDRESS, "out of bounds: access to {} by thread {}", Hex{address},
+              position.thread.x);
+  });
 }
 
 void* access(Space space, unsigned long long address, unsigned size, Site site) {

@@ -25,4 +25,10 @@ struct Launch {
 // one launch may run at a time.
 std::optional<Violation> run_grid(const Launch& launch, uint64_t seed);
 
+// Says whether the calling thread is running a kernel. A signal handler may call it.
+bool in_kernel();
+
+// Ends the launch from within a kernel that touched a forbidden page.
+[[noreturn]] void reject_access(uintptr_t address);
+
 }  // namespace emulator

@@ -63,7 +63,10 @@ Settings read_settings() {
       .claimed_free = number("GPUCAL_EMU_FREE"),
       .pinned = number("GPUCAL_EMU_PINNED").value_or(UINT64_MAX),
       .seed = number("GPUCAL_EMU_SEED").value_or(0),
+      .guard = number("GPUCAL_EMU_GUARD", 1) == 1,
+      .protect = number("GPUCAL_EMU_PROTECT", 1) == 1,
       .failure = failure("GPUCAL_EMU_FAIL"),
+      .corrupt = std::string(text_of("GPUCAL_EMU_CORRUPT")),
       .log = std::string(text_of("GPUCAL_EMU_LOG")),
   };
 }

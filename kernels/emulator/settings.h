@@ -25,7 +25,9 @@ struct Settings {
   std::optional<uint64_t> claimed_free;
   uint64_t pinned;
   uint64_t seed;
+  bool guard, protect;
   Failure failure;
+  std::string corrupt;  // the start of kernels' names; empty for none
   std::string log;
 };
 

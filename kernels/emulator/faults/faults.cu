@@ -10,6 +10,9 @@ extern __shared__ float4 dynamic_shared[];
 KERNEL(fill) { data[blockIdx.x * blockDim.x + threadIdx.x] = n; }
 KERNEL(take_tickets) { data[1 + blockIdx.x * blockDim.x + threadIdx.x] = atomicAdd(data, 1u); }
 
+// Goes wrong if n is outside the allocation.
+KERNEL(load_word) { data[0] = data[n]; }
+
 KERNEL(load_float4) { data[0] = __float_as_uint(reinterpret_cast<float4*>(data + 4 + n)->w); }
 
 KERNEL(copy_uint2) {

@@ -1,5 +1,6 @@
 // Runs every case and its correct twin, and judges what each returned and printed.
 
+#include <sys/resource.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
@@ -12,12 +13,15 @@
 namespace {
 
 struct Outcome {
-  bool passed;  // the run returned what it should, and its counters agree
+  bool passed;   // the run returned what it should, and its counters agree
+  bool crashed;  // of SIGSEGV
   std::string out, errors;
 };
 
 void run_here(const Case& c, bool faulty) {
   alarm(60);
+  const rlimit no_core = {};
+  setrlimit(RLIMIT_CORE, &no_core);
   Rig rig(faulty);
   const CUresult result = c.run(rig), wanted = faulty ? c.result : CUDA_SUCCESS;
   if (result != wanted) fprintf(stderr, "returned %d, not %d\n", result, wanted);
@@ -49,7 +53,8 @@ Outcome run_apart(const Case& c, bool faulty) {
   }
   int status;
   CHECK(waitpid(child, &status, 0) == child);
-  return {status == 0, read_and_close(out), read_and_close(errors)};
+  return {status == 0, WIFSIGNALED(status) && WTERMSIG(status) == SIGSEGV, read_and_close(out),
+          read_and_close(errors)};
 }
 
 bool contains(const std::string& text, const std::string& part) {
@@ -62,6 +67,7 @@ bool caught(const Case& c, const Outcome& fault, const Outcome& twin) {
     return !fault.passed && contains(fault.errors, "AddressSanitizer: heap-buffer-overflow") &&
            !twin.out.empty() && contains(fault.errors, twin.out);
   }
+  if (c.result == kCrash) return fault.crashed && contains(fault.errors, c.message);
   if (c.message == nullptr) return fault.passed && fault.errors.empty();
   return fault.passed && fault.errors.starts_with("gpucal emulator: ") &&
          std::ranges::count(fault.errors, '\n') == c.lines && contains(fault.errors, c.message);
@@ -70,8 +76,8 @@ bool caught(const Case& c, const Outcome& fault, const Outcome& twin) {
 }  // namespace
 
 int main() {
-  for (const char* name :
-       {"DEVICES", "MEMORY", "FREE", "PINNED", "CAPABILITY", "SEED", "FAIL", "LOG"}) {
+  for (const char* name : {"DEVICES", "MEMORY", "FREE", "PINNED", "CAPABILITY", "SEED", "GUARD",
+                           "PROTECT", "CORRUPT", "FAIL", "LOG"}) {
     unsetenv((std::string("GPUCAL_EMU_") + name).c_str());
   }
   int ran = 0, failed = 0;

@@ -18,7 +18,10 @@ constexpr CUresult kWrongResult = CUDA_ERROR_ASSERT;
 inline CUresult right_if(bool right) { return right ? CUDA_SUCCESS : kWrongResult; }
 
 // Stands for a fault at which AddressSanitizer ends the process.
-constexpr CUresult kSanitizerReport = CUDA_ERROR_ILLEGAL_ADDRESS;
+constexpr CUresult kSanitizerReport = CUDA_ERROR_LAUNCH_FAILED;
+
+// Stands for a fault at which SIGSEGV ends the process.
+constexpr CUresult kCrash = CUDA_ERROR_OPERATING_SYSTEM;
 
 // A current context, with the module of faults.cu, a stream and a buffer on each side.
 struct Rig {

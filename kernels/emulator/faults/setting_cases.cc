@@ -15,7 +15,44 @@ CUresult query_memory() {
   return cuMemGetInfo(&free, &total);
 }
 
+// Reads a word of an allocation between guard pages.
+auto guarded(size_t words, long long inside, long long outside) {
+  return [=](Rig& r) {
+    r.reopen("GUARD", "1");
+    OK(cuMemFree(r.device));
+    OK(cuMemAlloc(&r.device, 4 * words));
+    OK(r.launch("load_word", r.faulty ? outside : inside, {}));
+    return cuStreamSynchronize(r.stream);
+  };
+}
+
 const Cases cases = {
+    {"reading past guarded memory", CUDA_ERROR_ILLEGAL_ADDRESS, "out of bounds",
+     guarded(64, 63, 64)},
+    {"reading before guarded memory", CUDA_ERROR_ILLEGAL_ADDRESS, "out of bounds",
+     guarded(1024, 0, -1)},
+    {"a host read of device memory", kCrash, "the host read or wrote device memory",
+     [](Rig& r) {
+       r.reopen("PROTECT", "1");
+       OK(r.launch("fill", 7, {}));
+       OK(r.fetch());
+       return right_if(*(r.faulty ? reinterpret_cast<unsigned*>(r.device) : r.host) == 7);
+     }},
+    {"a host write to device memory", kCrash, "the host read or wrote device memory",
+     [](Rig& r) {
+       r.reopen("PROTECT", r.faulty ? "1" : "0");
+       *reinterpret_cast<unsigned*>(r.device) = 7;
+       OK(r.fetch());
+       return right_if(r.host[0] == 7);
+     }},
+    {"corruption of one kernel", kWrongResult, "injected 128 wrong words into fill",
+     [](Rig& r) {
+       r.reopen("CORRUPT", r.faulty ? "fi" : "ill");
+       OK(r.launch("fill", 7, {}));
+       OK(r.fetch());
+       CHECK(r.host[127] == 7u - r.faulty && r.host[128] == 0x7ff57ff5);
+       return right_if(r.host[0] == 7);
+     }},
     {"no device", CUDA_ERROR_NO_DEVICE, nullptr,
      [](Rig& r) {
        OK(r.close());
