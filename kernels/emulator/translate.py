@@ -12,7 +12,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
-from kernels.emulator.spellings import KNOWN, MEANINGS
+from .spellings import KNOWN, MEANINGS
 
 _SPECIAL_REGISTERS = {
     "%tid.x": "position.thread.x",
@@ -136,8 +136,8 @@ class _Kernel:
                 return "goto done;"
             case "ld", [target, address] if "param" in modifiers:
                 return self._load_parameter(target, address, modifiers[-1])
-            case ("ld", [values, address]) | ("st", [address, values]):
-                return self._transfer(mnemonic, modifiers, address, _elements(values))
+            case ("ld", [vector, address]) | ("st", [address, vector]):
+                return self._transfer(mnemonic, modifiers, address, _elements(vector))
             case "mov", [target, source] if "{" in target + source:
                 return self._repack(target, source, modifiers[-1])
             case "cvta", [_, source] if modifiers[0] == "to" and source in self.parameter_in:

@@ -183,7 +183,8 @@ MODULE = HEADER + "".join(
         "load_shared": """.shared .align 4 .b8 cells[8];
             mov.u64 %d, cells; add.s64 %d, %d, %n; ld.shared.u32 %r, [%d];""",
         "load_generic": """.shared .align 4 .b8 cell[4];
-            mov.u64 %d, cell; setp.eq.s64 %p, %n, 0; @%p cvta.shared.u64 %d, %d; ld.u32 %r, [%d];""",
+            mov.u64 %d, cell; setp.eq.s64 %p, %n, 0;
+            @%p cvta.shared.u64 %d, %d; ld.u32 %r, [%d];""",
         "count_down": "$again: setp.ne.s32 %p, %t, 0; sub.s32 %t, %t, 1; @%p bra $again;",
     }.items()
 )

@@ -1,0 +1,1 @@
+"""The translation of PTX for the CUDA emulator; see README.md."""
