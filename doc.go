@@ -3,8 +3,8 @@
 //
 // [Calibrate] reads held-out outputs and their labels once, as a stream, and
 // returns a [Calibrator]. Its Predict and Evaluate methods apply it to new
-// outputs. Inputs come from [Files], [Slice], [Rows], [Vector], [Tensor] or
-// [Matrix]. For rows that come in pieces there are [Accumulator], [ScoreShard] with
+// outputs. Inputs come from [Files], [Slice], [Rows], [Vector], [Tensor], [Matrix]
+// or [OnDevice]. For rows that come in pieces there are [Accumulator], [ScoreShard] with
 // [Merge], and [Tally].
 //
 // Results are exact and reproducible to the bit: the device, instruction set,

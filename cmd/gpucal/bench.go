@@ -143,7 +143,12 @@ func (b *benchRun) print(w io.Writer) {
 		if c.Equal != nil {
 			equal = fmt.Sprint(*c.Equal)
 		}
-		for _, r := range c.Results {
+		results := slices.Clone(c.Results)
+		if c.Resident != nil {
+			results = append(results, *c.Resident)
+			results[len(results)-1].Device += " resident"
+		}
+		for _, r := range results {
 			for i, run := range []*benchmark.Run{r.Calibrate, r.Predict} {
 				figures := "-\t-\t-\t-\t-\t-"
 				if run != nil {
@@ -157,6 +162,11 @@ func (b *benchRun) print(w io.Writer) {
 	}
 	fmt.Fprintln(w, "\nSeconds are end to end. "+
 		"The phases are summed over lanes that overlap, so they can add up to more.")
+	for _, c := range b.Cases {
+		if c.ResidentProblem != "" {
+			fmt.Fprintf(w, "%d x %d has no resident case: %s.\n", c.Rows, c.Classes, printable(c.ResidentProblem))
+		}
+	}
 	if b.WhyWithoutGPU != "" {
 		fmt.Fprintf(w, "No GPU took part: %s.\n", printable(b.WhyWithoutGPU))
 	} else if b.GPU != nil && b.GPU.Emulated() {

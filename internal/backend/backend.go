@@ -28,6 +28,11 @@ type Job struct {
 	NonEmpty   bool       // whether a set always holds its top class
 	WithScores bool       // whether sets come with their members' scores
 
+	// Resident says that every batch lies on the device already.
+	Resident bool
+	// NoSelection says that Run.Select will not be called.
+	NoSelection bool
+
 	Threads   int   // at least 1
 	BatchRows int   // the user's wish, or 0
 	Memory    int64 // bytes of host memory that the lanes' buffers may take
@@ -67,6 +72,13 @@ type Lane interface {
 	Predict(b *Batch, out *Sets) error
 }
 
+// Describer reads facts off a batch's rows. The lanes of a Resident job are Describers.
+type Describer interface {
+	// Describe sets the scores.Fingerprint and the first-ranked class of the rows from first on.
+	// One of the two slices is nil. The class of a row with NaN is −1.
+	Describe(b *Batch, first int, fingerprints []int64, tops []int32) error
+}
+
 // Skip is the label of a row that is neither checked nor scored.
 const Skip = -1
 
@@ -86,6 +98,9 @@ type Batch struct {
 	// global index does.
 	Draws []int64
 
+	// Resident, if set, is where the rows lie on the lane's own device. Data is then nil.
+	Resident *Array
+
 	// Hits counts the rows whose label is their first-ranked class.
 	Hits int
 }
@@ -104,6 +119,28 @@ func (b *Batch) Index(row int) int64 {
 		return b.Indices[row]
 	}
 	return b.First + int64(row)
+}
+
+// Part returns some of the rows as a batch of their own. width is the number of classes.
+func (b *Batch) Part(first, rows, width int) Batch {
+	part := Batch{
+		First: b.First + int64(first), Rows: rows, Type: b.Type,
+		Data:   cut(b.Data, first*width*b.Type.Size(), rows*width*b.Type.Size()),
+		Labels: cut(b.Labels, first, rows), Thresholds: cut(b.Thresholds, first, rows),
+		Indices: cut(b.Indices, first, rows), Draws: cut(b.Draws, first, rows),
+	}
+	if b.Resident != nil {
+		part.Resident = new(b.Resident.Part(int64(first), int64(rows)))
+	}
+	return part
+}
+
+// cut returns nil for a slice that is not in use.
+func cut[T any](values []T, first, n int) []T {
+	if len(values) < first+n {
+		return nil
+	}
+	return values[first:][:n]
 }
 
 // Skips reports whether a row is skipped.
@@ -139,5 +176,8 @@ func (j *Job) Diagnose(b *Batch, row int) error {
 	if err := j.Rule.Check(values); err != nil {
 		return &RowError{Row: row, Err: err}
 	}
-	return fmt.Errorf("the back end refused row %d, which is valid; please report this as a bug", b.First+int64(row))
+	return fmt.Errorf("%w: it refused row %d, which is valid", ErrWrong, b.First+int64(row))
 }
+
+// ErrWrong says that a back end's result differs from what it must be.
+var ErrWrong = errors.New("it gave a wrong result")

@@ -1,6 +1,7 @@
 package classify
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -103,7 +104,7 @@ func (a *Accumulator) add(ctx context.Context, b Batch) (err error) {
 	} else if !a.undecided && p.leadingRows()*p.info.Width() >= scores.FewValues {
 		err = run.c.checkKind(&p.outputs, run.Kind, &run.Settings)
 	}
-	if err != nil {
+	if err := cmp.Or(p.sampleErr, err); err != nil {
 		return err
 	}
 	if len(a.looks) < scores.SampleRows(run.c.Classes) {
@@ -146,7 +147,7 @@ func (a *Accumulator) describe(run *accumulation, p *pass, b Batch) error {
 		p.info.Rows() < fewRows && !areLogits(look)
 	err := run.describe(p)
 	if wait {
-		run.c.Kind, err = logits, nil
+		run.c.Kind, err = logits, p.sampleErr
 	}
 	if err != nil {
 		return err

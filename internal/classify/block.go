@@ -2,19 +2,19 @@ package classify
 
 import (
 	"github.com/gpucal/gpucal/internal/backend"
-	"github.com/gpucal/gpucal/internal/cpu"
 	"github.com/gpucal/gpucal/internal/diagnostics/agreement"
 	"github.com/gpucal/gpucal/internal/engine"
 	"github.com/gpucal/gpucal/internal/read/dtype"
+	"github.com/gpucal/gpucal/internal/read/source"
 	"github.com/gpucal/gpucal/internal/scores"
 )
 
 // These are the steps that a block of outputs goes through on its way to a back end.
 
 // fingerprint makes the draws of a batch follow its rows' values.
-func fingerprint(inspector *cpu.Inspector, b *backend.Batch) {
+func (p *pass) fingerprint(lane backend.Lane, b *backend.Batch) error {
 	b.Draws = dtype.Resize(b.Draws, b.Rows)
-	inspector.Fingerprints(b, b.Draws)
+	return p.describer(lane, b).Describe(b, 0, b.Draws, nil)
 }
 
 // rescale applies any vector scaling to a block. It is done on the host, so the
@@ -41,9 +41,11 @@ func (f *File) rescale(b *engine.Block) error {
 }
 
 // scoreLabels leaves the score of each row's label in b.Scores.
-func (f *File) scoreLabels(inspector *cpu.Inspector, lane backend.Lane, b *engine.Block) error {
+func (p *pass) scoreLabels(f *File, lane backend.Lane, b *engine.Block) error {
 	if f.Draws == contentDraws && f.randomizes() {
-		fingerprint(inspector, &b.Batch)
+		if err := p.fingerprint(lane, &b.Batch); err != nil {
+			return err
+		}
 	}
 	if err := f.rescale(b); err != nil {
 		return err
@@ -64,9 +66,14 @@ func (p *pass) watchLabels(stage engine.Stage, counts *agreement.Counts, before 
 			}
 			b.Tops = dtype.Resize(b.Tops, b.Rows)
 			for from, to := range agreement.Sampled(position(b), b.Rows, classes) {
-				p.inspector.TopClasses(&b.Batch, from, b.Tops[from:to])
+				if err := p.describer(lane, &b.Batch).Describe(&b.Batch, from, nil, b.Tops[from:to]); err != nil {
+					return err
+				}
 			}
-			return nil
+			if !p.mayEndPiece(b) {
+				return nil
+			}
+			return p.describer(lane, &b.Batch).Describe(&b.Batch, b.Rows-1, nil, b.Tops[b.Rows-1:])
 		},
 		Emit: func(b *engine.Block) error {
 			counts.Rows += int64(b.Rows - b.Ignored - b.HeldOut)
@@ -75,6 +82,13 @@ func (p *pass) watchLabels(stage engine.Stage, counts *agreement.Counts, before 
 			return stage.Emit(b)
 		},
 	}
+}
+
+// mayEndPiece reports whether a block may be the last of a piece of a job. watchLabels finds the
+// top class of such a block's last row.
+func (p *pass) mayEndPiece(b *engine.Block) bool {
+	rows := p.info.Rows()
+	return p.partial && (rows == source.Unknown || b.First-p.Feed.First+int64(b.Rows) == rows)
 }
 
 func warnOfLabels(counts *agreement.Counts, warn func(string)) {

@@ -79,7 +79,7 @@ func (c *Calibrator) Scores(ctx context.Context, outputs, labels input.Ref, opts
 	defer p.close()
 	p.partial = true
 	err = p.do(ctx, backend.Job{Rule: rule}, engine.Stage{
-		Work: func(lane backend.Lane, b *engine.Block) error { return c.scoreLabels(p.inspector, lane, b) },
+		Work: func(lane backend.Lane, b *engine.Block) error { return p.scoreLabels(&c.File, lane, b) },
 		Emit: func(b *engine.Block) error {
 			values, classes = append(values, b.Scores...), append(classes, b.Labels[:b.Rows]...)
 			return nil

@@ -1,6 +1,7 @@
 package classify
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -12,7 +13,6 @@ import (
 	"github.com/gpucal/gpucal/internal/engine"
 	"github.com/gpucal/gpucal/internal/option"
 	"github.com/gpucal/gpucal/internal/read/input"
-	"github.com/gpucal/gpucal/internal/read/source"
 	"github.com/gpucal/gpucal/internal/scores"
 	"github.com/gpucal/gpucal/internal/stored/calfile"
 	"github.com/gpucal/gpucal/internal/stored/part"
@@ -87,7 +87,7 @@ func (j *calibration) describe(p *pass) (err error) {
 	c.Habits = Habits{OneColumn: p.binary != "", LabelsAre: p.labels.are}
 	c.Kind, err = j.settleKind(p.info.Name, c.Detected)
 	c.Normalize = j.Normalize && c.Kind == probs
-	return err
+	return cmp.Or(p.sampleErr, err)
 }
 
 // redetect judges the leading rows of a job whose first piece may have had only some of them.
@@ -120,13 +120,16 @@ func (j *calibration) score(ctx context.Context, p *pass, collector part.Taker, 
 	if err != nil {
 		return err
 	}
+	p.rescaleOnHost(&j.c.File)
 	stage := engine.Stage{
 		Work: func(lane backend.Lane, b *engine.Block) error {
 			j.holdOut(b)
-			return j.c.scoreLabels(p.inspector, lane, b)
+			return p.scoreLabels(&j.c.File, lane, b)
 		},
 		Emit: func(b *engine.Block) error {
-			j.noteLastRow(p, b)
+			if last := b.Rows - 1; p.mayEndPiece(b) {
+				j.last = lastRow{Ignored: b.Skips(last), Hit: !b.Skips(last) && b.Tops[last] == b.Labels[last]}
+			}
 			ids := b.Groups
 			if ids == nil {
 				ids = b.Labels
@@ -145,17 +148,6 @@ func (j *calibration) score(ctx context.Context, p *pass, collector part.Taker, 
 	j.c.Ignored += p.Ignored
 	j.c.Device = p.run.Device()
 	return nil
-}
-
-// noteLastRow records the last row of a block, if that ends a pass of known length.
-func (j *calibration) noteLastRow(p *pass, b *engine.Block) {
-	if rows := p.info.Rows(); !p.partial || rows != source.Unknown && p.Rows+p.Ignored < rows {
-		return
-	}
-	var top [1]int32
-	p.inspector.TopClasses(&b.Batch, b.Rows-1, top[:])
-	j.last.Ignored = b.Skips(b.Rows - 1)
-	j.last.Hit = !j.last.Ignored && top[0] == b.Labels[b.Rows-1]
 }
 
 // holdOut skips the rows of a block that were used for tuning.

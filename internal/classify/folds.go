@@ -50,11 +50,13 @@ func (c *Calibrator) splitFolds(outputs input.Ref) (folds []input.Ref, paired pa
 func (p *predictor) openFolds(first *pass, folds []input.Ref, byContent bool) error {
 	if len(folds) > 0 {
 		first.limitBatch()
+		first.needHost("CV+ brings the folds together there")
 	}
 	for f, outputs := range folds {
 		fold, settings := newPass(&first.Reading, p.c), first.Settings
 		fold.RowIndex, fold.mayBeEmpty = input.Ref{}, first.mayBeEmpty
 		settings.Device, settings.Threads = "cpu", max(1, first.Threads/len(folds))
+		fold.sideOnly = true
 		if err := fold.openLike(outputs, nil, settings); err != nil {
 			return err
 		}
@@ -70,7 +72,9 @@ func (p *predictor) openFolds(first *pass, folds []input.Ref, byContent bool) er
 				batch := p.foldBatch(b, at, span, data)
 				if byContent {
 					batch.Draws = b.Draws
-					fingerprint(first.inspector, &batch)
+					if err := first.fingerprint(b.Lane, &batch); err != nil {
+						return 0, err
+					}
 					b.Draws = batch.Draws // to reuse its memory
 				}
 				err := p.countBelow(b.Lane, &batch, b, at, f+1)

@@ -3,6 +3,7 @@ package classify
 import (
 	"slices"
 
+	"github.com/gpucal/gpucal/internal/device"
 	"github.com/gpucal/gpucal/internal/read/dtype"
 	"github.com/gpucal/gpucal/internal/read/input"
 	"github.com/gpucal/gpucal/internal/read/source"
@@ -20,9 +21,13 @@ type outputs struct {
 	// empty says that they are a batch of no rows.
 	empty bool
 
-	// inMemory holds all the rows, if they lie in memory as they are scored.
-	inMemory []byte
-	// head holds the rows that detection goes by. Use leading, which fills it from inMemory.
+	// tensors is their source, if they lie on a GPU.
+	tensors *device.Tensors
+	// sample returns some rows as float32. It is nil if the rows can be read only in order.
+	sample func(first, rows int) []float32
+	// sampleErr is why a sample could not be copied from a GPU. It then held zeros.
+	sampleErr error
+	// head holds the rows that detection goes by. Use leading, which fills it from sample.
 	head []float32
 }
 
@@ -32,10 +37,8 @@ func (o *outputs) open(s source.Source, files *input.Opened, known *Calibrator, 
 	if err := checkOutputs(s.Info()); err != nil {
 		return nil, err
 	}
-	if info := s.Info(); info.Type.IsFloat() && info.Width() > 1 {
-		o.inMemory = source.Bytes(s)
-	}
-	if o.inMemory == nil {
+	o.sample = o.sampler(s)
+	if o.sample == nil {
 		s = asFloats(s)
 	}
 	if s.Info().Width() == 1 {
@@ -70,10 +73,10 @@ func (o *outputs) widenBinary(s source.Source, known, told string) source.Source
 	return asTwoClasses(s, o.binary == scores.LooksLogits)
 }
 
-// peek reads the leading rows of outputs that are not in memory, and returns a source that still
+// peek reads the leading rows of outputs that can be read only in order, and returns a source that still
 // starts at row 0.
 func (o *outputs) peek(s source.Source) source.Source {
-	if o.inMemory == nil {
+	if o.sample == nil {
 		o.head, s = source.Peek(s, scores.SampleRows(o.info.Width()))
 	}
 	return s
@@ -81,30 +84,45 @@ func (o *outputs) peek(s source.Source) source.Source {
 
 // leading returns the rows that detection goes by.
 func (o *outputs) leading() []float32 {
-	if o.head == nil && o.inMemory != nil {
-		o.head = o.rowsInMemory(0, o.leadingRows())
+	if o.head == nil && o.sample != nil {
+		o.head = o.sample(0, o.leadingRows())
 	}
 	return o.head
 }
 
 // leadingRows returns the number of rows that leading does.
 func (o *outputs) leadingRows() int {
-	if o.inMemory == nil {
+	if o.sample == nil {
 		return len(o.head) / o.info.Width()
 	}
 	return int(min(o.info.Rows(), int64(scores.SampleRows(o.info.Width()))))
 }
 
-// rowsInMemory returns some rows as float32. It copies them only if they have another type.
-func (o *outputs) rowsInMemory(first, rows int) []float32 {
-	width, element := o.info.Width(), o.info.Type
-	data := o.inMemory[first*width*element.Size():][:rows*width*element.Size()]
-	if element == dtype.Float32 {
-		return dtype.View[float32](data)
+// sampler returns the function for sample, or nil.
+func (o *outputs) sampler(s source.Source) func(first, rows int) []float32 {
+	width, element := s.Info().Width(), s.Info().Type
+	if tensors, ok := s.(*device.Tensors); ok && tensors.Obstacle() == "" {
+		return func(first, rows int) []float32 {
+			values, err := tensors.Sample(first, rows)
+			if err != nil {
+				values, o.sampleErr = make([]float32, rows*width), err
+			}
+			return values
+		}
 	}
-	values := make([]float32, rows*width)
-	dtype.Convert(values, data, element)
-	return values
+	all := source.Bytes(s)
+	if all == nil || !element.IsFloat() || width == 1 {
+		return nil
+	}
+	return func(first, rows int) []float32 {
+		data := all[first*width*element.Size():][:rows*width*element.Size()]
+		if element == dtype.Float32 {
+			return dtype.View[float32](data)
+		}
+		values := make([]float32, rows*width)
+		dtype.Convert(values, data, element)
+		return values
+	}
 }
 
 // look says what the leading rows look like.
@@ -124,10 +142,10 @@ func (o *outputs) rowLooks() scores.RowLooks {
 	return scores.LookAt(o.leading(), o.info.Width())
 }
 
-// glance reports whether the first and the last leading row in memory both have a look. Looking
+// glance reports whether the first and the last leading row both have a look. Looking
 // at all of them would cost more than scoring them does.
 func (o *outputs) glance(want scores.Look) bool {
-	looks := func(row int) bool { return scores.Detect(o.rowsInMemory(row, 1), o.info.Width()) == want }
+	looks := func(row int) bool { return scores.Detect(o.sample(row, 1), o.info.Width()) == want }
 	last := o.leadingRows() - 1
-	return o.inMemory != nil && last >= 0 && looks(0) && (last == 0 || looks(last))
+	return o.sample != nil && last >= 0 && looks(0) && (last == 0 || looks(last))
 }

@@ -30,6 +30,8 @@ type pass struct {
 
 	processor *cpu.Backend
 	backend   backend.Backend
+	// inPlace is set while the outputs can be scored on the GPU where they lie.
+	inPlace backend.Backend
 	*workers
 	// lender, if set, gets the workers back when the pass is closed.
 	lender *prepared
@@ -39,6 +41,8 @@ type pass struct {
 
 	// partial marks a piece of a larger job, all of whose rows may be ignored.
 	partial bool
+	// sideOnly marks a pass that never runs, since its outputs are a column of another.
+	sideOnly bool
 	// mayBeEmpty allows outputs in memory to have no rows.
 	mayBeEmpty bool
 }
@@ -67,7 +71,10 @@ func (p *pass) open(outputs input.Ref, sides []engine.Column, settings engine.Se
 		return err
 	}
 	size := device.Size{Values: p.info.Rows() * int64(p.info.Width()), Type: p.info.Type, Threads: p.Threads}
-	if p.backend, err = choice.Open(size, p.processor, p.Warn); err == nil {
+	if choice, err = p.openInPlace(choice); err == nil {
+		p.backend, err = choice.Open(size, p.processor, p.Warn)
+	}
+	if err == nil {
 		p.Feed.Outputs = p.peek(p.Feed.Outputs)
 		err = p.labels.settle(p.Pass, &p.outputs)
 	}
@@ -88,6 +95,7 @@ func (p *pass) openColumns(outputs input.Ref, sides []engine.Column, settings en
 	lead := engine.Column{
 		Request: input.Request{Ref: outputs, Role: input.Outputs, Noun: "outputs"},
 		Reshape: func(opened *engine.Pass, s source.Source) source.Source {
+			p.tensors, _ = s.(*device.Tensors)
 			if p.mayBeEmpty && s.Info().Rows() == 0 && outputs.Specs() == nil {
 				p.empty = true
 				return noRows(s.Info().Name, max(2, p.known.Classes))
@@ -135,17 +143,31 @@ func (p *pass) openLike(outputs input.Ref, sides []engine.Column, settings engin
 	}
 	if err = c.checkKind(&p.outputs, p.Kind, &p.Settings); err != nil {
 		p.close()
+		return cmp.Or(p.sampleErr, err)
 	}
-	return err
+	p.rescaleOnHost(&c.File)
+	return nil
+}
+
+// rescaleOnHost notes that vector scaling, if there is any, needs the rows on the host.
+func (p *pass) rescaleOnHost(f *File) {
+	if f.Scaling != nil {
+		p.needHost("vector scaling is done there")
+	}
 }
 
 // do starts the job on the back end and takes every row through the stage.
 func (p *pass) do(ctx context.Context, job backend.Job, stage engine.Stage) error {
+	if p.sampleErr != nil {
+		return p.sampleErr
+	}
 	if err := p.start(ctx, job); err != nil || p.empty {
 		return err
 	}
 	if p.run.Device() == "cpu" { // A GPU wants the rows read into its pinned buffers.
 		p.Files.AllowViews()
+	} else if p.inPlace != nil {
+		stage = p.keepInPlace(stage, p.job.Timing)
 	}
 	if err := p.Run(ctx, p.run, stage); err != nil {
 		return err
@@ -172,15 +194,20 @@ func (p *pass) start(ctx context.Context, job backend.Job) error {
 	job.Threads, job.BatchRows, job.Memory = p.Threads, p.BatchRows, p.MaxMemory/4
 	rows := p.info.Rows()
 	small := rows != source.Unknown && rows <= smallBatch/int64(job.Classes)
-	if small && job.Timing == nil && p.backend == backend.Backend(p.processor) {
+	on := p.backend
+	if p.inPlace != nil {
+		on, job.Resident = p.inPlace, true
+	}
+	if small && job.Timing == nil && on == backend.Backend(p.processor) {
 		p.lender = p.known.prepared
 		// The rows are likely to be few, and short blocks share them out more evenly.
 		job.BatchRows = cmp.Or(job.BatchRows, max(1, min(4096, smallBlock/job.Classes)))
 	} else {
-		job.First, job.Rows = p.Feed.First, rows // The CPU has no use for these.
+		// Only a GPU has a use for these.
+		job.First, job.Rows, job.NoSelection = p.Feed.First, rows, p.partial
 	}
 	if p.workers = p.lender.take(&job, p.ISA); p.workers == nil {
-		run, err := p.backend.Start(job)
+		run, err := on.Start(job)
 		if err != nil {
 			return err
 		}

@@ -130,7 +130,9 @@ func (p *prediction) each(ctx context.Context, work func(backend.Lane, *engine.B
 	stage := engine.Stage{
 		Work: func(lane backend.Lane, b *engine.Block) error {
 			if p.byContent {
-				fingerprint(p.inspector, &b.Batch)
+				if err := p.fingerprint(lane, &b.Batch); err != nil {
+					return err
+				}
 			}
 			if err := p.c.rescale(b); err != nil {
 				return err

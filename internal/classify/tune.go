@@ -56,13 +56,14 @@ func (j *calibration) drawSample(ctx context.Context, p *pass) (*scaling.Sample,
 	if err != nil {
 		return nil, err
 	}
+	p.needHost("tuning draws its sample there")
 	classes, key := p.info.Width(), scores.NewKey(j.Seed, scores.Tuning)
 	room := cmp.Or(j.Tune.Rows, max(leastTuningRows, min(mostTuningRows, mostTuningValues/classes)))
 	reservoir := engine.NewReservoir(room, classes, key)
 	// Scoring checks the sampled rows, which the second pass will skip.
 	err = p.do(ctx, backend.Job{Rule: rule}, engine.Stage{Work: func(lane backend.Lane, b *engine.Block) error {
 		reservoir.Offer(b)
-		return j.c.scoreLabels(p.inspector, lane, b)
+		return p.scoreLabels(&j.c.File, lane, b)
 	}})
 	if err != nil {
 		return nil, err

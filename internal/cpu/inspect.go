@@ -54,3 +54,13 @@ func (n *Inspector) TopClasses(b *backend.Batch, first int, out []int32) {
 		}
 	}
 }
+
+// Describe implements backend.Describer, for a batch on the host.
+func (n *Inspector) Describe(b *backend.Batch, first int, fingerprints []int64, tops []int32) error {
+	if fingerprints == nil {
+		n.TopClasses(b, first, tops)
+	} else {
+		n.Fingerprints(new(b.Part(first, len(fingerprints), n.classes)), fingerprints)
+	}
+	return nil
+}

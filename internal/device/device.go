@@ -84,10 +84,8 @@ func (c Choice) Open(size Size, fallback *cpu.Backend, warn func(string)) (backe
 		err = HandOver()
 	}
 	switch {
-	case err == nil && c.Auto:
-		return &guarded{gpu: gpu, cpu: fallback, warn: warn}, nil
 	case err == nil:
-		return &guarded{gpu: gpu}, nil
+		return &guarded{gpu: gpu, cpu: fallback, strict: !c.Auto, warn: warn}, nil
 	case c.Auto:
 		return fallback, nil
 	}
@@ -98,4 +96,21 @@ func (c Choice) Open(size Size, fallback *cpu.Backend, warn func(string)) (backe
 func Unusable(cause error) error {
 	return fmt.Errorf("cannot use the CUDA device: %w; pass %v for the same result, or see gpucal devices",
 		cause, option.Device.Is("cpu"))
+}
+
+// Beside returns the choice for outputs that lie on a GPU: that one, unless the user chose the CPU.
+func (c Choice) Beside(ordinal int) (Choice, error) {
+	if c.CUDA && c.Ordinal >= 0 && c.Ordinal != ordinal {
+		return c, option.Errorf("%v is cuda:%d, but the outputs are on cuda:%d; leave it out, "+
+			"and they are scored where they are", option.Device, c.Ordinal, ordinal)
+	}
+	c.Ordinal = ordinal
+	return c, nil
+}
+
+// InPlace returns the back end that scores such outputs where they are. Under auto it changes over
+// to the CPU if the GPU fails.
+func (c Choice) InPlace(fallback *cpu.Backend, warn func(string)) (backend.Backend, error) {
+	gpu, err := find(c.Ordinal)
+	return &guarded{gpu: gpu, cpu: fallback, strict: !c.Auto, warn: warn}, err
 }

@@ -11,19 +11,25 @@ import (
 	"github.com/gpucal/gpucal/internal/selectk"
 )
 
-// guarded wraps a GPU back end. When the GPU fails, the run continues on cpu if that is set, and
-// otherwise ends with an error that explains the failure. Both back ends give the same bytes, so a
-// run can change over at any batch.
+// guarded wraps a GPU back end. When the GPU fails or gives a wrong result, the run continues on
+// the CPU. Both back ends give the same bytes, so a run can change over at any batch.
 type guarded struct {
-	gpu  backend.Backend
-	cpu  *cpu.Backend
-	warn func(string)
+	gpu backend.Backend
+	cpu *cpu.Backend
+	// strict makes a failure end the run. A wrong result still changes over.
+	strict bool
+	warn   func(string)
 }
 
-func (g *guarded) Start(job backend.Job) (backend.Run, error) {
-	r := &guardedRun{guarded: g}
-	var err error
-	if r.Run, err = g.gpu.Start(job); err != nil {
+func (g *guarded) Start(job backend.Job) (_ backend.Run, err error) {
+	r := &guardedRun{guarded: g, job: job}
+	if r.Run, err = g.gpu.Start(job); err == nil {
+		_, _ = fmt.Sscanf(r.Run.Device(), "cuda:%d", &r.ordinal) // Every GPU is named so.
+		if err = distrust(r.ordinal); err != nil {
+			_ = r.Close() // It has done nothing.
+		}
+	}
+	if err != nil {
 		if err := r.fail(err); err != nil {
 			return nil, err
 		}
@@ -32,11 +38,7 @@ func (g *guarded) Start(job backend.Job) (backend.Run, error) {
 	lanes, rows := r.Run.Lanes()
 	r.batchRows = rows
 	for _, lane := range lanes {
-		guard := &guardedLane{Lane: lane, run: r}
-		if g.cpu != nil {
-			guard.spare = g.cpu.NewLane(job)
-		}
-		r.lanes = append(r.lanes, guard)
+		r.lanes = append(r.lanes, &guardedLane{Lane: lane, run: r, spare: g.cpu.NewLane(job)})
 	}
 	return r, nil
 }
@@ -44,6 +46,8 @@ func (g *guarded) Start(job backend.Job) (backend.Run, error) {
 type guardedRun struct {
 	backend.Run
 	*guarded
+	job       backend.Job
+	ordinal   int
 	lanes     []backend.Lane
 	batchRows int
 	failed    atomic.Bool
@@ -51,11 +55,16 @@ type guardedRun struct {
 
 // fail returns nil if the work can go on without the device.
 func (r *guardedRun) fail(err error) error {
-	if r.cpu == nil {
+	message := "the CUDA device failed (%v); continuing on the CPU, with the same result"
+	if errors.Is(err, backend.ErrWrong) {
+		err = condemn(r.ordinal, err)
+		message = "the CUDA device does not agree with the CPU (%v); continuing on the CPU, whose result is right. " +
+			"Please report this as a bug, with what gpucal devices prints"
+	} else if r.strict {
 		return Unusable(err)
 	}
 	if !r.failed.Swap(true) {
-		r.warn(fmt.Sprintf("the CUDA device failed (%v); continuing on the CPU, with the same result", err))
+		r.warn(fmt.Sprintf(message, err))
 	}
 	return nil
 }
@@ -81,38 +90,4 @@ func (r *guardedRun) Select(ctx context.Context, ranks []int64) ([]selectk.Order
 		return nil, err
 	}
 	return nil, backend.ErrNotResident
-}
-
-type guardedLane struct {
-	backend.Lane
-	run   *guardedRun
-	spare backend.Lane
-}
-
-func (l *guardedLane) Buffer(n int) []byte {
-	if l.run.failed.Load() {
-		return l.spare.Buffer(n)
-	}
-	return l.Lane.Buffer(n)
-}
-
-func (l *guardedLane) Score(b *backend.Batch, out []float64) error {
-	return l.try(func(lane backend.Lane) error { return lane.Score(b, out) })
-}
-
-func (l *guardedLane) Predict(b *backend.Batch, out *backend.Sets) error {
-	return l.try(func(lane backend.Lane) error { return lane.Predict(b, out) })
-}
-
-func (l *guardedLane) try(work func(backend.Lane) error) error {
-	if !l.run.failed.Load() {
-		err := work(l.Lane)
-		if _, badRow := errors.AsType[*backend.RowError](err); err == nil || badRow {
-			return err
-		}
-		if err := l.run.fail(err); err != nil {
-			return err
-		}
-	}
-	return work(l.spare)
 }

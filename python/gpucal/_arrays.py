@@ -98,14 +98,22 @@ def readable_type(dtype: np.dtype[Any]) -> np.dtype[Any]:
 
 def _from_dlpack(name: str, data: Any) -> tuple[NDArray[Any], str]:
     tensor = _dlpack.take(name, data)
+    return view_of(name, tensor), tensor.element
+
+
+def view_of(name: str, tensor: _dlpack.Tensor, *, writable: bool = False) -> NDArray[Any]:
+    """Return a tensor on the host as an array, with bfloat16 as int16."""
     if tensor.device[0] not in (_dlpack.CPU, _dlpack.CUDA_HOST):
-        raise TypeError(f"{name} is on DLPack device {tensor.device}; copy it to the CPU")
+        raise TypeError(
+            f"{name} is on DLPack device {tensor.device}, which this build of gpucal cannot read; "
+            "copy it to the CPU"
+        )
     dtype = np.dtype("int16" if tensor.element == "bfloat16" else tensor.element)
     if 0 in tensor.shape:  # Its address may be null.
-        return np.empty(tensor.shape, dtype), tensor.element
+        return np.empty(tensor.shape, dtype)
     layout = {"shape": tensor.shape, "strides": tensor.strides, "typestr": dtype.str}
-    interface = layout | {"version": 3, "data": (tensor.address, True)}
-    return np.asarray(SimpleNamespace(__array_interface__=interface, owner=tensor)), tensor.element
+    interface = layout | {"version": 3, "data": (tensor.address, tensor.read_only or not writable)}
+    return np.asarray(SimpleNamespace(__array_interface__=interface, owner=tensor))
 
 
 def _check_rows(name: str, rows: Any) -> None:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from gpucal import _arrays, _arrow, _frames
+from gpucal import _arrays, _arrow, _frames, _resident
 
 
 def shape_of(data: Any) -> tuple[int, ...]:
@@ -18,6 +18,8 @@ def shape_of(data: Any) -> tuple[int, ...]:
         return (len(data), len(row)) if _arrow.is_column(row) else (len(data),)
     if hasattr(data, "shape"):
         return tuple(data.shape or ())
+    if _resident.is_on_cuda(data):
+        return _resident.take("a batch", data).shape
     if hasattr(data, "__dlpack__"):
         return _arrays.as_array("a batch", data)[0].shape
     return ()
@@ -27,7 +29,7 @@ def are_batches(name: str, items: Sequence[Any], rows: int | None) -> bool:
     """Report whether a list's items are batches. `rows` is what another input has, if known."""
     if not items or not shape_of(items[0]):
         return False
-    if _frames.is_frame(items[0]):
+    if _frames.is_frame(items[0]) or (name == "labels" and _resident.is_on_cuda(items[0])):
         return True
     wide = name in ("outputs", "features")
     if wide and isinstance(items[0], list | tuple) and len(shape_of(items[0])) == 1 and items[0]:

@@ -5,12 +5,12 @@ from __future__ import annotations
 import os
 import pathlib
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, overload
 
 import numpy as np
 from numpy.typing import NDArray
 
-from gpucal import _huggingface, _inputs, _quick
+from gpucal import _huggingface, _inputs, _mask, _quick, _resident
 from gpucal._engine import Reply, call
 from gpucal._errors import Error, warn
 from gpucal._figures import Evaluation, Level, SetSummary, Summary, typed
@@ -18,7 +18,7 @@ from gpucal._options import Calibrating, Evaluating, Predicting, Streaming, chec
 from gpucal._sets import Sets
 from gpucal._stored import Stored
 from gpucal._stream import FEW_ROWS, Stream
-from gpucal._types import Data, Path, Unpack
+from gpucal._types import Data, Mask, Path, Unpack
 
 # A calibrator keeps the engine's form of so many sets of options.
 _MOST_SESSIONS = 16
@@ -127,6 +127,17 @@ class Calibrator(Stored):
                 )
         return self._predict(outputs, check(options, Predicting))
 
+    @overload
+    def predict_mask(self, outputs: Data, *, out: Mask, **options: Unpack[Predicting]) -> Mask: ...
+    @overload
+    def predict_mask(self, outputs: Data, **options: Unpack[Predicting]) -> Any: ...
+    def predict_mask(self, outputs: Data, *, out: Any = None, **options: Unpack[Predicting]) -> Any:
+        """Return the sets as a boolean mask of rows by classes, written into `out` if it is given.
+
+        Without `out`, the mask is a tensor on the GPU of the outputs, or else a NumPy array.
+        """
+        return self._predict_mask(outputs, out, check(options, Predicting))[0]
+
     def stream(self, **options: Unpack[Streaming]) -> Stream:
         """Start predicting a batch at a time."""
         return Stream(self, check(options, Streaming))
@@ -213,6 +224,20 @@ class Calibrator(Stored):
                 raise Error(f"CV+ takes a list with the outputs of each of its {folds} models")
             outputs = _inputs.PerFold(outputs)
         return call(op, options | {"outputs": outputs}, handle=self._handle, **fields)
+
+    def _predict_mask(
+        self, outputs: Any, out: Any, options: dict[str, Any], **fields: Any
+    ) -> tuple[Any, int]:
+        """Return the mask, and the number of its rows."""
+        if out is None:
+            out = _mask.beside(_huggingface.outputs_in(outputs), self._classes)
+        if _resident.is_on_cuda(out):
+            return out, self._apply("predict_mask", outputs, options | {"out": out}, **fields).value
+        sets = self._predict(outputs, options, **fields)
+        if out is None:
+            return sets.to_mask(), len(sets)
+        _mask.write_through_host(sets, out)
+        return out, len(sets)
 
     def _predict(self, outputs: Data, options: dict[str, Any], **fields: Any) -> Sets:
         indptr, indices = self._apply("predict", outputs, options, **fields).arrays

@@ -8,10 +8,12 @@ from typing import Any
 CPU = 1
 CUDA = 2
 CUDA_HOST = 3  # pinned memory, which the CPU can read
+CUDA_MANAGED = 13
 
 _MAJOR_VERSION = 1
 _KINDS = {0: "int", 1: "uint", 2: "float", 4: "bfloat", 5: "complex"}
 _BOOL = 6
+_READ_ONLY, _IS_COPY = 1, 2
 
 
 class _Tensor(ctypes.Structure):
@@ -86,6 +88,8 @@ class Tensor:
     itemsize: int
     device: tuple[int, int]
     """The type, such as CPU or CUDA, and the number."""
+    read_only: bool
+    """Whether writing is forbidden, or would reach only a copy."""
 
 
 def take(name: str, array: Any, **keywords: Any) -> Tensor:
@@ -123,4 +127,6 @@ def _describe(name: str, managed: ctypes.Structure) -> Tensor:
         step *= shape[axis]
     element = "bool" if t.code == _BOOL else f"{_KINDS[t.code]}{t.bits}"
     address, device = (t.data or 0) + t.byte_offset, (t.device_type, t.device_id)
-    return Tensor(address, shape, tuple(strides), element, itemsize, device)
+    flags = managed.flags if isinstance(managed, _Versioned) else 0
+    read_only = bool(flags & (_READ_ONLY | _IS_COPY))
+    return Tensor(address, shape, tuple(strides), element, itemsize, device, read_only)

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from gpucal import _arrays, _arrow, _batches, _frames, _huggingface, _sliced
+from gpucal import _arrays, _arrow, _batches, _frames, _huggingface, _resident, _sliced
 from gpucal._arrays import Buffer
 from gpucal._frames import is_frame
 
@@ -65,6 +65,8 @@ def _rows(described: dict[str, Any]) -> int | None:
         return _rows(described["per_fold"][0]) if described["per_fold"] else None
     if "batches" in described:
         return sum(_rows(batch) or 0 for batch in described["batches"])
+    if "device" in described:
+        return sum(int(each["shape"][0]) for each in described["device"] if each["shape"])
     if "frames" in described:
         return sum(int(frame["rows"]) for frame in described["frames"])
     return int(described["shape"][0]) if "shape" in described else None
@@ -95,6 +97,8 @@ def encode(
         return {"frames": [_frames.encode(name, data, buffers, named)]}
     if not isinstance(data, list | tuple) or not _batches.are_batches(name, data, rows):
         return _encode_array(name, data, buffers)
+    if all(map(_resident.is_on_cuda, data)):
+        return _resident.encode(name, data, buffers)
     if not any(map(is_frame, data)):
         return {"batches": [_encode_array(name, batch, buffers) for batch in data]}
     if not all(map(is_frame, data)):
@@ -104,6 +108,8 @@ def encode(
 
 
 def _encode_array(name: str, data: Any, buffers: list[Buffer]) -> dict[str, Any]:
+    if _resident.is_on_cuda(data):
+        return _resident.encode(name, [data], buffers)
     if _arrow.is_column(data):
         return _arrays.encode_chunks(name, _arrow.chunks(name, data), buffers)
     if _sliced.is_sliced(data):

@@ -62,7 +62,7 @@ def frozen(options: Mapping[str, Any]) -> dict[str, Any]:
 
 
 _INPUTS = (
-    *("outputs", "labels", "groups", "weights", "folds", "features", "ids", "row_index"),
+    *("outputs", "labels", "groups", "weights", "folds", "features", "ids", "row_index", "out"),
     *("table", "target", "prediction", "scale", "lower", "upper", "bin_by"),
 )
 

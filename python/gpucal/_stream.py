@@ -9,7 +9,7 @@ from gpucal._errors import OptionError
 from gpucal._options import frozen
 from gpucal._progress import Line
 from gpucal._sets import Sets
-from gpucal._types import Data
+from gpucal._types import Array, Data, Exported
 
 if TYPE_CHECKING:
     from gpucal._calibrator import Calibrator
@@ -49,16 +49,35 @@ class Stream:
             flags = _quick.NEW_STREAM * new | _quick.KNOWN_KIND * known
             sets = calibrator._sets(*self._session.predict(batch, self.next_row, flags))
         else:
-            sets = self._predict_any(outputs, {"groups": groups, "weights": weights}, new)
-        rows = len(sets)
+            outputs, options = self._prepare(outputs, groups, weights)
+            sets = calibrator._predict(outputs, options, new_stream=new)
+        self._advance(len(sets))
+        return sets
+
+    def predict_mask(
+        self,
+        outputs: Data,
+        *,
+        out: Array | Exported | None = None,
+        groups: Data | None = None,
+        weights: Data | None = None,
+    ) -> Any:
+        """Return the sets of the next batch as a mask, as `Calibrator.predict_mask` does."""
+        outputs, options = self._prepare(outputs, groups, weights)
+        new = not self._begun and not self._numbered
+        mask, rows = self._calibrator._predict_mask(outputs, out, options, new_stream=new)
+        self._advance(rows)
+        return mask
+
+    def _advance(self, rows: int) -> None:
         self.next_row, self._rows = self.next_row + rows, self._rows + rows
         self._begun = self._begun or rows > 0
         if self._line:
             self._line(self._rows, -1)
-        return sets
 
-    def _predict_any(self, outputs: Any, columns: dict[str, Any], new: bool) -> Sets:
-        options = self._options | columns | {"first_row": self.next_row}
+    def _prepare(self, outputs: Any, groups: object, weights: object) -> tuple[Any, dict[str, Any]]:
+        """Return the outputs and the options of the general call."""
+        options = self._options | {"groups": groups, "weights": weights, "first_row": self.next_row}
         outputs = _huggingface.outputs_in(outputs)
         shape = getattr(outputs, "shape", None)
         if shape is None and isinstance(outputs, list | tuple) and outputs:
@@ -70,7 +89,7 @@ class Stream:
             if self._one_column and shape[0] == 2:
                 outputs = [[float(value)] for value in outputs]
             self._one_column = self._one_column or shape[0] not in (0, 2)
-        return self._calibrator._predict(outputs, options, new_stream=new)
+        return outputs, options
 
     def __repr__(self) -> str:
         return f"<gpucal.Stream at row {self.next_row}>"

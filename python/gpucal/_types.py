@@ -17,7 +17,7 @@ else:  # Python 3.10 lacks these, and at run time they are only annotations.
         pass
 
 
-__all__ = ["Data", "Level", "Path", "Self", "Unpack"]
+__all__ = ["Data", "Level", "Mask", "Path", "Self", "Unpack"]
 
 Path = str | os.PathLike[str]
 Level = float | str | Decimal
@@ -56,3 +56,5 @@ class Predictions(Protocol):
 
 Data = Path | Array | Exported | Sliceable | Predictions | Mapping[str, object] | Sequence[object]
 """Any input of docs/python-inputs.md. A sequence holds rows, batches or shards."""
+
+Mask = TypeVar("Mask", bound=Array | Exported)

@@ -7,9 +7,8 @@ import (
 	"errors"
 	"fmt"
 	"runtime"
-	"slices"
 	"strings"
-	"unsafe"
+	"sync"
 
 	"gorgonia.org/cu"
 
@@ -40,42 +39,65 @@ type Properties struct {
 	multiprocessors, sharedPerBlock int
 }
 
-// Probe returns what it can learn of a device, and an error if the kernels cannot run on it.
+// Probe returns what it can learn of a device, and an error if the kernels cannot run on it. It
+// makes no context and compiles nothing.
 func Probe(ordinal int) (Properties, error) {
-	g, err := open(ordinal)
-	if err != nil {
+	var g gpu
+	if err := g.describe(ordinal); err != nil {
 		return g.Properties, err
 	}
-	return g.Properties, g.close()
+	return g.Properties, g.checkCapability()
 }
 
-// gpu is a device with the kernels loaded.
+func (p *Properties) checkCapability() error {
+	if p.Capability < kernels.MinCapability {
+		return fmt.Errorf("%s has compute capability %.1f, and the kernels need %.1f or later",
+			p.Name, float64(p.Capability)/10, kernels.MinCapability/10.0)
+	}
+	return nil
+}
+
+// gpu is a device whose primary context is retained.
 type gpu struct {
 	Properties
-	device    cu.Device
-	context   cu.CUContext
-	functions map[string]cu.Function
-	owned     resources
+	ordinal int
+	device  cu.Device
+	context cu.CUContext
+	pool    pool
+
+	loading   sync.Mutex
+	functions map[string]*function
 }
 
-// open loads the kernels on a device. Even with an error, its result holds the properties that it
-// could read.
+// function is a kernel that the driver has compiled.
+type function struct {
+	cu.Function
+	// sharedQuads is how many quads of a wide row its dynamic shared memory can hold.
+	sharedQuads int
+}
+
+var (
+	opening sync.Mutex
+	gpus    = map[int]*gpu{}
+)
+
+// open returns a device. It never lets go of the context: the last release would reset it, and the
+// next job would have to compile its kernels again.
 func open(ordinal int) (*gpu, error) {
-	g := &gpu{functions: map[string]cu.Function{}}
-	if err := g.describe(ordinal); err != nil {
-		return g, err
+	opening.Lock()
+	defer opening.Unlock()
+	if g := gpus[ordinal]; g != nil {
+		return g, nil
 	}
-	if g.Capability < kernels.MinCapability {
-		return g, fmt.Errorf("%s has compute capability %.1f, and the kernels need %.1f or later",
-			g.Name, float64(g.Capability)/10, kernels.MinCapability/10.0)
+	g := &gpu{ordinal: ordinal, functions: map[string]*function{}}
+	err := g.describe(ordinal)
+	if err != nil {
+		return nil, err
 	}
-	var err error
 	if g.context, err = g.device.RetainPrimaryCtx(); err != nil {
-		return g, named("cuDevicePrimaryCtxRetain", err)
+		return nil, named("cuDevicePrimaryCtxRetain", err)
 	}
-	if err := g.do(g.load); err != nil {
-		return g, errors.Join(err, g.close())
-	}
+	gpus[ordinal] = g
 	return g, nil
 }
 
@@ -110,24 +132,52 @@ func (g *gpu) describe(ordinal int) error {
 	return nil
 }
 
-func (g *gpu) load() error {
+// function returns a kernel, which it compiles on first use. wide says that its rows may overflow
+// into shared memory. The context must be current.
+func (g *gpu) function(k kernels.Kernel, wide bool) (f *function, err error) {
+	g.loading.Lock()
+	defer g.loading.Unlock()
+	if f = g.functions[k.Name]; f == nil {
+		if f, err = g.load(k); err != nil {
+			return nil, err
+		}
+		g.functions[k.Name] = f
+	}
+	if !wide || f.sharedQuads > 0 {
+		return f, nil
+	}
+	static, err := f.Attribute(cu.SharedSizeBytes)
+	if err != nil {
+		return nil, named("cuFuncGetAttribute", err)
+	}
+	quads := (g.sharedPerBlock - static) / quadBytes
+	if err := allowSharedMemory(f.Function, quads*quadBytes); err != nil {
+		return nil, err
+	}
+	// Others may be reading f, so it is replaced and not changed.
+	g.functions[k.Name] = &function{f.Function, quads}
+	return g.functions[k.Name], nil
+}
+
+func (g *gpu) load(k kernels.Kernel) (*function, error) {
+	if err := g.checkCapability(); err != nil {
+		return nil, err
+	}
 	// The driver gets the log's address as an integer, so Go must not move it.
 	log := make([]byte, 4096)
 	var pinner runtime.Pinner
 	pinner.Pin(&log[0])
 	defer pinner.Unpin()
-	module, err := cu.LoadDataEx(kernels.PTX, &cu.JITErrorLogBuffer{Buffer: log})
+	module, err := cu.LoadDataEx(k.Module(), &cu.JITErrorLogBuffer{Buffer: log})
 	if err != nil {
 		text, _, _ := bytes.Cut(log, []byte{0})
-		return fmt.Errorf("%w %s", named("cuModuleLoadDataEx", err), text)
+		return nil, fmt.Errorf("%w %s", named("cuModuleLoadDataEx", err), text)
 	}
-	g.owned.add("cuModuleUnload", module.Unload)
-	for _, k := range kernels.All() {
-		if g.functions[k.Name], err = module.Function(k.Name); err != nil {
-			return named("cuModuleGetFunction", err)
-		}
+	f, err := module.Function(k.Name)
+	if err != nil {
+		return nil, errors.Join(named("cuModuleGetFunction", err), named("cuModuleUnload", module.Unload()))
 	}
-	return nil
+	return &function{Function: f}, nil
 }
 
 // do runs f with the context current. A context belongs to an OS thread, and
@@ -145,73 +195,11 @@ func (g *gpu) do(f func() error) error {
 	return err
 }
 
-func (g *gpu) close() error {
-	return errors.Join(g.do(g.owned.release), named("cuDevicePrimaryCtxRelease", g.device.ReleasePrimaryCtx()))
-}
-
-// resources are things to give back to the driver. Once an allocation fails the
-// rest do nothing, so a run of them needs one check of err.
-type resources struct {
-	undo []func() error
-	err  error
-}
-
-func (r *resources) add(call string, undo func() error) {
-	r.undo = append(r.undo, func() error { return named(call, undo()) })
-}
-
-func (r *resources) device(bytes int) (p cu.DevicePtr) {
-	if r.err == nil {
-		p, r.err = cu.MemAlloc(int64(bytes))
-		r.err = named("cuMemAlloc", r.err)
-		if r.err == nil {
-			r.add("cuMemFree", func() error { return cu.MemFree(p) })
-		}
-	}
-	return p
-}
-
-func (r *resources) pinned(bytes int) (p []byte) {
-	if r.err == nil {
-		if p, r.err = allocPinned(bytes); r.err == nil {
-			r.add("cuMemFreeHost", func() error { return cu.MemFreeHost(unsafe.Pointer(&p[0])) })
-		}
-	}
-	return p
-}
-
-func (r *resources) event(flags cu.EventFlags) (e cu.Event) {
-	if r.err == nil {
-		e, r.err = cu.MakeEvent(flags)
-		r.err = named("cuEventCreate", r.err)
-		if r.err == nil {
-			r.add("cuEventDestroy", func() error { return cu.DestroyEvent(&e) })
-		}
-	}
-	return e
-}
-
-// stream creates a stream. Call it after allocating the memory that the stream uses, so that
-// release waits for the stream before it frees that memory.
-func (r *resources) stream() (s cu.Stream) {
-	if r.err == nil {
-		s, r.err = cu.MakeStream(cu.NonBlocking)
-		r.err = named("cuStreamCreate", r.err)
-		if r.err == nil {
-			r.add("cuStreamDestroy", s.Destroy)
-			r.add("cuStreamSynchronize", s.Synchronize)
-		}
-	}
-	return s
-}
-
-// release gives back everything, newest first, and returns the first failure.
-func (r *resources) release() (first error) {
-	for _, undo := range slices.Backward(r.undo) {
-		if err := undo(); first == nil {
-			first = err
-		}
-	}
-	*r = resources{}
-	return first
+// borrowing runs f with the context current and a loan, which it then ends.
+func (g *gpu) borrowing(f func(*loan) error) error {
+	return g.do(func() error {
+		l := &loan{gpu: g}
+		err := f(l)
+		return errors.Join(err, l.end())
+	})
 }

@@ -3,7 +3,10 @@
 package cuda
 
 import (
+	"errors"
+	"fmt"
 	"math"
+	"slices"
 
 	"gorgonia.org/cu"
 
@@ -19,12 +22,6 @@ const (
 	noBadRow     = math.MaxUint32
 )
 
-// mirror is a pinned host buffer and its counterpart on the device.
-type mirror struct {
-	host   []byte
-	device cu.DevicePtr
-}
-
 type lane struct {
 	*run
 	*queue
@@ -37,30 +34,37 @@ type lane struct {
 	// These are 0 unless the sets come with their scores.
 	candidateScores, memberScores cu.DevicePtr
 
+	// kernel is the name of the last that scored or predicted.
+	kernel string
+
 	wide []byte // for float64, which is narrowed before it is sent
 }
 
 func (r *run) newLane() *lane {
-	rows, values := r.batchRows, r.batchRows*r.job.Classes
-	both := func(bytes int) mirror { return mirror{r.owned.pinned(bytes), r.owned.device(bytes)} }
+	rows, values, loan := r.batchRows, r.batchRows*r.job.Classes, &r.loan
 	l := &lane{
 		run:    r,
-		data:   both((values + 3) / 4 * quadBytes),
-		labels: both(4 * rows),
-		status: both(8),
-		floats: both(8 * rows),
-		draws:  both(8 * rows),
+		labels: loan.both(4 * rows),
+		status: loan.both(8),
+		floats: loan.both(8 * rows),
+		draws:  loan.both(8 * rows),
+	}
+	if !r.job.Resident {
+		l.data = loan.both(4 * values)
 	}
 	if r.job.Predict {
-		l.ends, l.candidates = both(4*rows), r.owned.device(8*values)
-		l.members = mirror{r.owned.pinned(min(stagingBytes, 4*values)), r.owned.device(4 * values)}
+		l.ends, l.candidates = loan.both(4*rows), loan.device(8*values)
+		l.members = mirror{loan.pinned(min(stagingBytes, 4*values)), loan.device(4 * values)}
 	}
 	if r.job.WithScores {
-		l.candidateScores, l.memberScores = r.owned.device(8*values), r.owned.device(8*values)
+		l.candidateScores, l.memberScores = loan.device(8*values), loan.device(8*values)
 	}
-	l.queue = newQueue(r.gpu, &r.owned, r.job.Timing)
+	l.queue = loan.queue(r.job.Timing)
 	return l
 }
+
+// Kernel returns the name of the last kernel that scored or predicted.
+func (l *lane) Kernel() string { return l.kernel }
 
 func (l *lane) Buffer(n int) []byte {
 	if n <= len(l.data.host) {
@@ -70,24 +74,37 @@ func (l *lane) Buffer(n int) []byte {
 	return l.wide
 }
 
-// send uploads a batch and returns the arguments that the row kernels share.
-func (l *lane) send(b *backend.Batch) kernels.Args {
+// place returns where a batch's rows lie on the device, after uploading them if need be.
+func (l *lane) place(b *backend.Batch) backend.Array {
+	if b.Resident != nil {
+		l.begin(backend.Copy)
+		return *b.Resident
+	}
 	values, sent := b.Rows*l.job.Classes, b.Type
-	pinned := &b.Data[0] == &l.data.host[0]
+	inPlace := &b.Data[0] == &l.data.host[0]
 	if b.Type == dtype.Float64 {
-		if pinned { // Keep the batch whole, in case the CPU has to take it over.
+		if inPlace { // Keep the batch whole, in case the CPU has to take it over.
 			l.wide = dtype.Grow(l.wide, len(b.Data))
 			copy(l.wide, b.Data)
 			b.Data = l.wide
 		}
 		sent = dtype.Float32
 		dtype.Convert(dtype.View[float32](l.data.host)[:values], b.Data, b.Type)
-	} else if !pinned {
+	} else if !inPlace {
 		copy(l.data.host, b.Data)
 	}
 
 	l.begin(backend.Copy)
 	l.upload(l.data.device, l.data.host[:values*sent.Size()])
+	return backend.Array{Address: uint64(l.data.device), Type: sent, RowStride: int64(l.job.Classes), Stride: 1}
+}
+
+// send uploads a batch, and returns its layout and the arguments that the row kernels share.
+func (l *lane) send(b *backend.Batch) (kernels.Layout, kernels.Args) {
+	a := l.place(b)
+	layout := kernels.Layout{
+		Type: int(a.Type), Classes: l.job.Classes, Address: a.Address, RowStride: a.RowStride, ClassStride: a.Stride,
+	}
 	firstBad, hits := l.status.device, l.status.device+4
 	l.fill(firstBad, 0xff, 4)
 	l.fill(hits, 0, 4)
@@ -101,10 +118,11 @@ func (l *lane) send(b *backend.Batch) kernels.Args {
 		l.upload(labels, l.labels.host[:copy(l.labels.host, dtype.Bytes(b.Labels[:b.Rows]))])
 	}
 	rule := &l.job.Rule
-	return kernels.Args{
-		"data": uint64(l.data.device), "type": uint64(sent), "rows": uint64(b.Rows), "classes": uint64(l.job.Classes),
+	return layout, kernels.Args{
+		"row_stride": uint64(a.RowStride), "class_stride": uint64(a.Stride),
+		"data": a.Address, "type": uint64(a.Type), "rows": uint64(b.Rows), "classes": uint64(l.job.Classes),
 		"first": uint64(b.First), "draws": uint64(draws), "labels": uint64(labels),
-		"first_bad": uint64(firstBad), "hits": uint64(hits), "shared_quads": uint64(l.sharedQuads),
+		"first_bad": uint64(firstBad), "hits": uint64(hits),
 		"weighting": uint64(rule.Weighting), "scale_bits": uint64(math.Float32bits(rule.Scale)),
 		"check_sum": bit(rule.CheckSum),
 		"score":     uint64(rule.Score), "mode": uint64(rule.Mode), "lambda_bits": math.Float64bits(rule.Lambda),
@@ -119,10 +137,55 @@ func bit(b bool) uint64 {
 	return 0
 }
 
-func (l *lane) launchRows(rows int, args kernels.Args) {
-	perBlock := l.kernel.Block / l.shape.Team
+func (l *lane) launchRows(plan kernels.Plan, rows int, args kernels.Args) {
+	sharedQuads := 0
+	if f := l.function(plan.Kernel, plan.Overflow > 0); f != nil {
+		sharedQuads = min(plan.Overflow, f.sharedQuads)
+	}
+	args["shared_quads"], l.kernel = uint64(sharedQuads), plan.Name
+	perBlock := plan.Block / plan.Team
 	l.begin(backend.Kernel)
-	l.launch(l.kernel, (rows+perBlock-1)/perBlock, l.sharedQuads*quadBytes, args)
+	l.launch(plan.Kernel, (rows+perBlock-1)/perBlock, sharedQuads*quadBytes, args)
+}
+
+// diagnose has the host explain a row that the device refused.
+func (l *lane) diagnose(b *backend.Batch, row int) error {
+	if b.Resident == nil {
+		return l.job.Diagnose(b, row)
+	}
+	one := b.Part(row, 1, l.job.Classes)
+	one.Data = dtype.Alloc(one.Resident.RowBytes())
+	if err := Download(one.Data, *one.Resident); err != nil {
+		return err
+	}
+	err := l.job.Diagnose(&one, 0)
+	if bad, ok := errors.AsType[*backend.RowError](err); ok {
+		bad.Row = row
+	}
+	return err
+}
+
+// Describe implements backend.Describer, for a batch that is resident.
+func (l *lane) Describe(b *backend.Batch, first int, fingerprints []int64, tops []int32) error {
+	rows := len(fingerprints) + len(tops)
+	a := b.Resident.Part(int64(first), int64(rows))
+	args := kernels.Args{
+		"data": a.Address, "type": uint64(a.Type), "rows": uint64(rows), "classes": uint64(a.Width),
+		"row_stride": uint64(a.RowStride), "class_stride": uint64(a.Stride), "fingerprints": 0, "tops": 0,
+	}
+	out, name := dtype.Bytes(fingerprints), "fingerprints"
+	if fingerprints == nil {
+		out, name = dtype.Bytes(tops), "tops"
+	}
+	args[name] = uint64(l.draws.device)
+	return l.run.gpu.do(func() error {
+		l.begin(backend.Kernel)
+		l.launchWarps(kernels.DescribeRows, rows, args)
+		l.download(l.draws.host[:len(out)], l.draws.device)
+		err := l.wait()
+		copy(out, l.draws.host)
+		return err
+	})
 }
 
 // receive downloads a result, and has the host explain any row that the device refused.
@@ -135,7 +198,7 @@ func (l *lane) receive(b *backend.Batch, pinned []byte, from cu.DevicePtr) error
 	}
 	status := dtype.View[uint32](l.status.host)
 	if row := status[0]; row != noBadRow {
-		return l.job.Diagnose(b, int(min(row, uint32(b.Rows-1))))
+		return l.diagnose(b, int(min(row, uint32(b.Rows-1))))
 	}
 	b.Hits = int(status[1])
 	return nil
@@ -145,14 +208,14 @@ func (l *lane) receive(b *backend.Batch, pinned []byte, from cu.DevicePtr) error
 // row that costs little, and they then outlive a failure of the device.
 func (l *lane) Score(b *backend.Batch, out []float64) error {
 	scores, at := l.floats.device, b.First-l.job.First
-	stays := l.resident != 0 && at >= 0 && at+int64(b.Rows) <= l.job.Rows
+	stays := l.kept != 0 && at >= 0 && at+int64(b.Rows) <= l.job.Rows
 	if stays {
-		scores = l.resident + cu.DevicePtr(8*at)
+		scores = l.kept + cu.DevicePtr(8*at)
 	}
 	err := l.run.gpu.do(func() error {
-		args := l.send(b)
+		layout, args := l.send(b)
 		args["scores"] = uint64(scores)
-		l.launchRows(b.Rows, args)
+		l.launchRows(kernels.ScoreFor(layout), b.Rows, args)
 		return l.receive(b, l.floats.host[:8*b.Rows], scores)
 	})
 	if err != nil {
@@ -167,12 +230,12 @@ func (l *lane) Score(b *backend.Batch, out []float64) error {
 
 func (l *lane) Predict(b *backend.Batch, out *backend.Sets) error {
 	return l.run.gpu.do(func() error {
-		args := l.send(b)
+		layout, args := l.send(b)
 		l.upload(l.floats.device, l.floats.host[:copy(l.floats.host, dtype.Bytes(b.Thresholds[:b.Rows]))])
 		rows, candidates, ends := uint64(b.Rows), uint64(l.candidates), uint64(l.ends.device)
 		args["thresholds"], args["non_empty"] = uint64(l.floats.device), bit(l.job.NonEmpty)
 		args["candidates"], args["scores"], args["sizes"] = candidates, uint64(l.candidateScores), ends
-		l.launchRows(b.Rows, args)
+		l.launchRows(kernels.PredictFor(layout), b.Rows, args)
 		l.launch(kernels.SetEnds, 1, 0, kernels.Args{"sizes": ends, "rows": rows})
 		l.launch(kernels.GatherSets, l.stride(kernels.GatherSets, int64(b.Rows*l.job.Classes)), 0, kernels.Args{
 			"candidates": candidates, "ends": ends, "rows": rows, "classes": uint64(l.job.Classes),
@@ -185,6 +248,9 @@ func (l *lane) Predict(b *backend.Batch, out *backend.Sets) error {
 
 		out.Ends = dtype.Resize(out.Ends, b.Rows)
 		dtype.Convert(out.Ends, l.ends.host, dtype.Uint32)
+		if !slices.IsSorted(out.Ends) || out.Ends[b.Rows-1] > b.Rows*l.job.Classes {
+			return fmt.Errorf("%w: its sets have impossible sizes", backend.ErrWrong)
+		}
 		out.Classes = dtype.Resize(out.Classes, out.Ends[b.Rows-1])
 		if err := l.fetch(dtype.Bytes(out.Classes), l.members.device); err != nil || !l.job.WithScores {
 			return err

@@ -3,6 +3,7 @@
 package cuda
 
 import (
+	"cmp"
 	"time"
 	"unsafe"
 
@@ -18,6 +19,12 @@ type queue struct {
 	gpu    *gpu
 	stream cu.Stream
 	err    error
+	// busy says that work may be queued.
+	busy bool
+
+	// These say what there is to destroy.
+	hasStream bool
+	events    []cu.Event
 
 	// done lets a waiting thread sleep; waiting on the stream would spin on a
 	// core that another lane needs for reading.
@@ -28,22 +35,51 @@ type queue struct {
 	phases []backend.Phase
 }
 
-func newQueue(g *gpu, owned *resources, timing *backend.Timing) *queue {
+// newQueue makes a stream and its events. If that fails, the queue has the error.
+func newQueue(g *gpu, timing *backend.Timing) *queue {
 	q := &queue{gpu: g, timing: timing}
 	if timing == nil {
-		q.done = owned.event(cu.BlockingSyncEvent | cu.DisableTiming)
+		q.done = q.newEvent(cu.BlockingSyncEvent | cu.DisableTiming)
 	} else {
-		q.done = owned.event(cu.BlockingSyncEvent)
+		q.done = q.newEvent(cu.BlockingSyncEvent)
 		for i := range q.marks {
-			q.marks[i] = owned.event(cu.BlockingSyncEvent)
+			q.marks[i] = q.newEvent(cu.BlockingSyncEvent)
 		}
 	}
-	q.stream = owned.stream()
+	q.call("cuStreamCreate", func() (err error) {
+		q.stream, err = cu.MakeStream(cu.NonBlocking)
+		q.hasStream = err == nil
+		return err
+	})
+	q.busy = false
 	return q
+}
+
+func (q *queue) newEvent(flags cu.EventFlags) (e cu.Event) {
+	q.call("cuEventCreate", func() (err error) {
+		if e, err = cu.MakeEvent(flags); err == nil {
+			q.events = append(q.events, e)
+		}
+		return err
+	})
+	return e
+}
+
+// destroy waits for the stream's work, and then gives the stream and its events back to the driver.
+func (q *queue) destroy() (first error) {
+	if q.hasStream {
+		first = cmp.Or(named("cuStreamSynchronize", q.stream.Synchronize()),
+			named("cuStreamDestroy", q.stream.Destroy()))
+	}
+	for i := range q.events {
+		first = cmp.Or(first, named("cuEventDestroy", cu.DestroyEvent(&q.events[i])))
+	}
+	return first
 }
 
 func (q *queue) call(name string, f func() error) {
 	if q.err == nil {
+		q.busy = true
 		q.err = named(name, f())
 	}
 }
@@ -72,7 +108,16 @@ func (q *queue) fill(at cu.DevicePtr, value byte, bytes int) {
 	q.call("cuMemsetD8Async", func() error { return cu.MemsetD8Async(at, value, int64(bytes), q.stream) })
 }
 
+// function returns a compiled kernel, or nil after a failure.
+func (q *queue) function(k kernels.Kernel, wide bool) (f *function) {
+	if q.err == nil {
+		f, q.err = q.gpu.function(k, wide)
+	}
+	return f
+}
+
 func (q *queue) launch(k kernels.Kernel, blocks, sharedBytes int, args kernels.Args) {
+	f := q.function(k, false)
 	q.call("cuLaunchKernel of "+k.Name, func() error {
 		values, err := k.Order(args)
 		if err != nil {
@@ -82,8 +127,13 @@ func (q *queue) launch(k kernels.Kernel, blocks, sharedBytes int, args kernels.A
 		for i := range values {
 			pointers[i] = unsafe.Pointer(&values[i])
 		}
-		return q.gpu.functions[k.Name].Launch(blocks, 1, 1, k.Block, 1, 1, sharedBytes, q.stream, pointers)
+		return f.Launch(blocks, 1, 1, k.Block, 1, 1, sharedBytes, q.stream, pointers)
 	})
+}
+
+// launchWarps launches a kernel that has a warp for each row.
+func (q *queue) launchWarps(k kernels.Kernel, rows int, args kernels.Args) {
+	q.launch(k, (32*rows+k.Block-1)/k.Block, 0, args)
 }
 
 // stride returns the number of blocks for a kernel that loops over at most n items. There are
@@ -107,6 +157,6 @@ func (q *queue) wait() error {
 			return err
 		})
 	}
-	q.phases = q.phases[:0]
+	q.phases, q.busy = q.phases[:0], false
 	return q.err
 }

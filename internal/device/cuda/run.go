@@ -10,7 +10,6 @@ import (
 	"gorgonia.org/cu"
 
 	"github.com/gpucal/gpucal/internal/backend"
-	"github.com/gpucal/gpucal/kernels"
 )
 
 const (
@@ -18,7 +17,11 @@ const (
 	// with wide rows. Prediction's is smaller because its sets may be as large again.
 	scoreBatchBytes   = 32 << 20
 	predictBatchBytes = 16 << 20
-	maxBatchRows      = 1 << 18
+	// Resident rows need no buffer for themselves, and a kernel gets through 2^23 values in some
+	// tens of microseconds. Prediction needs room for the sets, 12 bytes or more for each value.
+	residentScoreValues   = 1 << 28
+	residentPredictValues = 1 << 23
+	maxBatchRows          = 1 << 18
 	// maxBatchValues keeps the offsets of a batch's sets within 32 bits.
 	maxBatchValues = 1 << 30
 	// maxLanes are enough readers to fill any bus.
@@ -28,13 +31,16 @@ const (
 // Backend runs jobs on the device with this ordinal.
 type Backend int
 
-// Start loads the kernels and allocates all that the job will need.
+// Start borrows all that the job will need. Kernels are compiled as its batches need them.
 func (b Backend) Start(job backend.Job) (backend.Run, error) {
 	g, err := open(int(b))
+	if err == nil {
+		err = g.checkCapability()
+	}
 	if err != nil {
 		return nil, err
 	}
-	r := &run{gpu: g, name: fmt.Sprint("cuda:", int(b)), job: job}
+	r := &run{gpu: g, job: job, loan: loan{gpu: g}}
 	if err := g.do(r.prepare); err != nil {
 		return nil, errors.Join(err, r.Close())
 	}
@@ -42,98 +48,100 @@ func (b Backend) Start(job backend.Job) (backend.Run, error) {
 }
 
 type run struct {
-	gpu  *gpu
-	name string
-	job  backend.Job
+	gpu *gpu
+	job backend.Job
 
-	shape       kernels.Shape
-	kernel      kernels.Kernel
-	sharedQuads int
-
-	owned     resources
+	loan      loan
 	lanes     []backend.Lane
 	batchRows int
 
-	// resident is device memory for every row's score. It is 0 if the scores would not fit.
-	resident cu.DevicePtr
-	scored   atomic.Int64
+	// kept is device memory for every row's score. It is 0 if the scores would not fit.
+	kept   cu.DevicePtr
+	scored atomic.Int64
 }
 
-func (r *run) Device() string               { return r.name }
+func (r *run) Device() string               { return fmt.Sprint("cuda:", r.gpu.ordinal) }
 func (r *run) Lanes() ([]backend.Lane, int) { return r.lanes, r.batchRows }
-
-func (r *run) Close() error { return errors.Join(r.gpu.do(r.owned.release), r.gpu.close()) }
+func (r *run) Close() error                 { return r.gpu.do(r.loan.end) }
 
 func (r *run) prepare() error {
-	if err := r.chooseKernel(); err != nil {
-		return err
-	}
 	free, _, err := cu.MemInfo()
 	if err != nil {
 		return named("cuMemGetInfo", err)
 	}
+	free += r.gpu.pool.idleOnDevice()
 	lanes := min(r.job.Threads+1, maxLanes)
+	if r.job.Resident {
+		lanes = 2 // One waits for its results while the other's kernel runs.
+	}
 	r.batchRows = r.plan(lanes, free/2)
+	if r.job.Resident && r.job.Rows <= int64(r.batchRows) {
+		lanes = 1
+	}
 
 	// Free memory is only a hint: it may be fragmented, or taken in the meantime.
 	for err = r.allocate(lanes); outOfMemory(err); err = r.allocate(lanes) {
-		if releaseErr := r.owned.release(); releaseErr != nil {
-			return releaseErr
+		if endErr := r.endShort(); endErr != nil {
+			return endErr
 		}
 		switch {
 		case r.batchRows > 1:
 			r.batchRows /= 2
 		case lanes > 1:
 			lanes--
+		case outOfPinnedMemory(err):
+			return fmt.Errorf("the host has no page-locked memory left, even for one row of %d classes: %w",
+				r.job.Classes, err)
 		default:
 			return fmt.Errorf("not even one row of %d classes fits in its memory: %w", r.job.Classes, err)
 		}
 	}
-	if err != nil || r.job.Predict || r.job.Rows <= 0 || r.job.Rows > free/4/8 {
+	if err != nil || r.job.Predict || r.job.NoSelection || r.job.Rows <= 0 || r.job.Rows > free/4/8 {
 		return err
 	}
-	r.resident = r.owned.device(int(8 * r.job.Rows))
-	if outOfMemory(r.owned.err) {
-		r.resident, r.owned.err = 0, nil
+	r.kept = r.loan.device(int(8 * r.job.Rows))
+	if outOfMemory(r.loan.err) {
+		r.loan.err = nil
 	}
-	return r.owned.err
+	return r.loan.err
 }
 
-// chooseKernel picks the kernel for the job's width. If a row does not fit in registers, it lets
-// the kernel keep as much of the rest as it can in shared memory.
-func (r *run) chooseKernel() error {
-	var overflow int
-	r.shape, overflow = kernels.ShapeFor(r.job.Classes)
-	r.kernel = r.shape.Score()
-	if r.job.Predict {
-		r.kernel = r.shape.Predict()
-	}
-	if overflow == 0 {
-		return nil
-	}
-	f := r.gpu.functions[r.kernel.Name]
-	static, err := f.Attribute(cu.SharedSizeBytes)
-	if err != nil {
-		return named("cuFuncGetAttribute", err)
-	}
-	r.sharedQuads = min(overflow, (r.gpu.sharedPerBlock-static)/quadBytes)
-	return allowSharedMemory(f, r.sharedQuads*quadBytes)
+// endShort ends a loan that ran out of memory. It frees the idle buffers too, since a request for
+// less would be given one of those that are too large.
+func (r *run) endShort() error {
+	err := r.loan.end()
+	p := &r.gpu.pool
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	return errors.Join(err, p.shrink(onDevice, 0), p.shrink(pinned, 0))
 }
 
 // plan returns the number of rows in a batch.
 func (r *run) plan(lanes int, deviceBytes int64) int {
 	job, classes := &r.job, int64(r.job.Classes)
-	wanted, hostPerRow := int64(scoreBatchBytes), 4*classes+24
-	devicePerRow := hostPerRow
+	hostPerRow, devicePerRow := int64(24), int64(24)
+	if !job.Resident {
+		hostPerRow += 4 * classes
+		devicePerRow += 4 * classes
+	}
 	if job.Predict {
-		wanted, devicePerRow = predictBatchBytes, 16*classes+24
+		devicePerRow += 12 * classes
 	}
 	if job.WithScores {
 		devicePerRow += 16 * classes
 	}
-	rows := min(maxBatchRows, wanted/(4*classes))
+	values, shares := int64(scoreBatchBytes/4), int64(lanes)
+	switch {
+	case job.Resident && job.Predict:
+		values, shares = residentPredictValues, 1
+	case job.Resident:
+		values, shares = residentScoreValues, 1
+	case job.Predict:
+		values = predictBatchBytes / 4
+	}
+	rows := min(maxBatchRows, values/classes)
 	if job.Rows >= 0 {
-		rows = min(rows, job.Rows/int64(lanes)+1)
+		rows = min(rows, job.Rows/shares+1)
 	}
 	if job.BatchRows > 0 {
 		rows = min(maxBatchRows, int64(job.BatchRows))
@@ -148,5 +156,5 @@ func (r *run) allocate(lanes int) error {
 	for range lanes {
 		r.lanes = append(r.lanes, r.newLane())
 	}
-	return r.owned.err
+	return r.loan.err
 }

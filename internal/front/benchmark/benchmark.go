@@ -17,6 +17,8 @@ type Device struct {
 	Name string
 	// Untimed is for the emulator: it is run and checked, but gets no figures.
 	Untimed bool
+	// Resident, if given, is the outputs in this device's memory, to be scored where they are.
+	Resident *gpucal.DeviceArray
 }
 
 // Case is an input with the results of each device on it.
@@ -25,6 +27,10 @@ type Case struct {
 	Classes int      `json:"classes"`
 	Bytes   int64    `json:"bytes"`
 	Results []Result `json:"results"`
+	// Resident is the GPU's result on outputs that are already in its memory. Without one,
+	// ResidentProblem may say why.
+	Resident        *Result `json:"resident"`
+	ResidentProblem string  `json:"resident_problem,omitempty"`
 	// Equal says whether all devices gave the same calibrator and sets. It is
 	// nil when there was nothing to compare.
 	Equal *bool `json:"equal"`
@@ -55,6 +61,16 @@ func Compare(
 	ctx context.Context, outputs, labels gpucal.Input, opts gpucal.Options, devices []Device, repeats int,
 ) (*Case, error) {
 	c := new(Case)
+	if gpu := devices[len(devices)-1]; gpu.Name != "cpu" {
+		array, free, err := place(gpu.Name, outputs, labels)
+		if err != nil {
+			c.ResidentProblem = err.Error()
+		} else {
+			defer free()
+			gpu.Resident = &array
+			devices = append(slices.Clip(devices), gpu)
+		}
+	}
 	calibrations, predictions := make([][]Run, len(devices)), make([][]Run, len(devices))
 	var digests []string
 	for round := range 1 + repeats {
@@ -63,6 +79,10 @@ func Compare(
 				continue
 			}
 			opts.Device = d.Name
+			outputs := outputs
+			if d.Resident != nil {
+				outputs = gpucal.OnDevice(*d.Resident)
+			}
 			var cal *gpucal.Calibrator
 			calibration, err := c.time(ctx, func(ctx context.Context) (err error) {
 				cal, err = gpucal.Calibrate(ctx, outputs, labels, opts)
@@ -91,7 +111,12 @@ func Compare(
 		}
 	}
 	for i, d := range devices {
-		c.Results = append(c.Results, Result{d.Name, d.Untimed, median(calibrations[i]), median(predictions[i])})
+		result := Result{d.Name, d.Untimed, median(calibrations[i]), median(predictions[i])}
+		if d.Resident != nil {
+			c.Resident = &result
+		} else {
+			c.Results = append(c.Results, result)
+		}
 	}
 	if len(devices) > 1 {
 		c.Equal = new(len(slices.Compact(digests)) == 1)

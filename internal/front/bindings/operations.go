@@ -34,11 +34,12 @@ var operations = map[string]operation{
 	}),
 	"merge": (*call).merge,
 
-	"save":     applying(func(a *applied) (any, error) { return nil, a.calibrator.Save(a.Path) }),
-	"session":  applying((*applied).newSession),
-	"write":    applying((*applied).write),
-	"predict":  applying((*applied).predict),
-	"p_values": applying((*applied).pValues),
+	"save":         applying(func(a *applied) (any, error) { return nil, a.calibrator.Save(a.Path) }),
+	"session":      applying((*applied).newSession),
+	"write":        applying((*applied).write),
+	"predict":      applying((*applied).predict),
+	"predict_mask": applying((*applied).predictMask),
+	"p_values":     applying((*applied).pValues),
 	"predict_file": applying(func(a *applied) (any, error) {
 		return a.calibrator.PredictFile(a.ctx, a.input("outputs"), a.Path, a.opts)
 	}),
@@ -153,6 +154,18 @@ func (a *applied) predict() (any, error) {
 		a.noteStream(a.calibrator)
 	}
 	return nil, nil
+}
+
+// predictMask gives the number of rows.
+func (a *applied) predictMask() (any, error) {
+	mask := a.Inputs["out"].Device[0]
+	if err := a.calibrator.PredictMask(a.ctx, a.input("outputs"), mask, a.opts); err != nil {
+		return nil, err
+	}
+	if a.NewStream {
+		a.noteStream(a.calibrator)
+	}
+	return mask.Shape[0], nil
 }
 
 // noteStream counts a stream that starts at row 0 for want of another start.

@@ -31,13 +31,14 @@ type request struct {
 	Agreement agreement.Counts
 }
 
-// array is one of: files, words, frames, an array for each fold, batches, numbers in a buffer, or
+// array is one of: files, words, frames, an array for each fold, batches, arrays on a GPU, numbers in a buffer, or
 // rows that the caller supplies.
 type array struct {
 	Files, Words []string
 	Frames       []*dataFrame
 	PerFold      []*array `json:"per_fold"`
 	Batches      []*array
+	Device       []gpucal.DeviceArray
 
 	Buffer         int
 	Type           string
@@ -68,6 +69,8 @@ func (c *call) open(a *array) gpucal.Input {
 		return gpucal.Input{}
 	case a.Files != nil:
 		return gpucal.Files(a.Files...)
+	case a.Device != nil:
+		return gpucal.OnDevice(a.Device...)
 	case a.Frames != nil:
 		var tables []format.File
 		for _, f := range a.Frames {
@@ -91,6 +94,8 @@ func (c *call) source(name string, a *array) (source.Source, error) {
 	switch {
 	case a.Words != nil:
 		return input.Of(gpucal.Strings(a.Words)).Open(name)
+	case a.Device != nil:
+		return input.Of(gpucal.OnDevice(a.Device...)).Open(name)
 	case a.Batches != nil:
 		return source.Concat(name, len(a.Batches), func(i int) (source.Source, error) {
 			return c.source(name, a.Batches[i])
