@@ -122,7 +122,7 @@ linter: $(LINT)
 
 lint: linter $(VENV)/installed
 	CGO_ENABLED=1 $(LINT) run
-	$(CUDA_ENV) $(LINT) run --build-tags nvgpu ./internal/device/...
+	$(CUDA_ENV) $(LINT) run --build-tags nvgpu . ./internal/device/... ./cmd/libgpucal
 	git ls-files '*.cu' '*.cuh' '*.h' '*.cc' '*.cpp' '*.c' | xargs $(VENV)/bin/clang-format --dry-run -Werror
 	cd internal/cpu/_gen && $(CURDIR)/$(LINT) run
 	cd tests/compat/_apigen && $(CURDIR)/$(LINT) run
@@ -136,7 +136,7 @@ generate:
 check-generated: generate
 	git diff --exit-code -- '*.s' '*/stubs_*.go' '*/_keywords.py'
 
-bench: build library $(PEERS)/installed
+bench: build library cuda build/emulator-ptx/libcuda.so.1 $(PEERS)/installed
 	$(GO) build -o bin/ ./bench/readfloor ./bench/selection ./bench/refit
 	$(PEERS)/bin/python -m bench.speed
 	$(PEERS)/bin/python -m bench.compare
@@ -146,6 +146,7 @@ bench: build library $(PEERS)/installed
 	PYTHONPATH=python $(PEERS)/bin/python -m bench.regression --only python
 	PYTHONPATH=python $(PEERS)/bin/python -m bench.in_memory
 	PYTHONPATH=python $(PEERS)/bin/python -m bench.loop
+	$(PEERS)/bin/python -m bench.instructions
 
 include kernels/cuda.mk
 

@@ -43,9 +43,11 @@ ptx:
 
 test-gpu: $(FORWARDER)
 	$(CUDA_TEST) -v ./internal/device/...
+	$(CUDA_TEST) -v -run OnTheDevice .
 
 test-emulator: emulator cuda-library $(VENV)/installed
 	LD_LIBRARY_PATH=$(CURDIR)/build/emulator GPUCAL_EMU_SEED=1 $(CUDA_TEST) ./internal/device/...
+	LD_LIBRARY_PATH=$(CURDIR)/build/emulator GPUCAL_EMU_PROTECT=1 $(CUDA_TEST) -run OnTheDevice .
 	$(PY) -m pytest -q tests/cuda
 
 test-emulator-asan: build/emulator-asan/libcuda.so.1 $(FORWARDER)

@@ -13,7 +13,12 @@ from emulated_tensor import Tensor
 
 import gpucal
 
-pytestmark = pytest.mark.filterwarnings("error", "ignore:this process keeps numbering")
+pytestmark = pytest.mark.filterwarnings(
+    "error",
+    "ignore:this process keeps numbering",
+    "ignore:.*tie at the threshold",
+    "ignore:.*top-1",
+)
 LOG = Path(os.environ["GPUCAL_EMU_LOG"])
 
 
@@ -55,7 +60,6 @@ VIEWS = {
 }
 
 
-@pytest.mark.filterwarnings("ignore:.*tie at the threshold", "ignore:.*top-1")
 @pytest.mark.parametrize("view", VIEWS)
 @pytest.mark.parametrize("dtype", ["f4", "f2", "bfloat16"])
 @pytest.mark.parametrize("classes", [10, 130])
@@ -110,7 +114,11 @@ def test_only_a_sample_and_the_results_cross_the_bus():
 @pytest.mark.parametrize("on_device", [True, False])
 def test_a_warm_loop_loads_allocates_and_frees_nothing(on_device):
     x, y = data(512, 40)
-    rows, labels, mask = (Tensor(x) if on_device else x), Tensor(y), Tensor(np.empty((128, 40), bool))
+    rows, labels, mask = (
+        (Tensor(x) if on_device else x),
+        Tensor(y),
+        Tensor(np.empty((128, 40), bool)),
+    )
     accumulator = gpucal.Accumulator(device="cuda")
     stream = gpucal.calibrate(x, y).stream(device="cuda")
 
@@ -179,7 +187,9 @@ def test_nothing_that_a_user_passes_faults_a_kernel():
     cal, tensor, mask = gpucal.calibrate(x, y), Tensor(x), Tensor(np.zeros(x.shape, bool))
     strided = np.lib.stride_tricks.as_strided
     nan = np.where(np.arange(50)[:, None] == 33, np.nan, x).astype("f4")
-    misaligned = Tensor(np.zeros(1700, np.uint8)).viewed(lambda v: v[2:1602].view("f4").reshape(50, 8))
+    misaligned = Tensor(np.zeros(1700, np.uint8)).viewed(
+        lambda v: v[2:1602].view("f4").reshape(50, 8)
+    )
     for message, attempt in {
         "reach outside": lambda: cal.predict(tensor.viewed(lambda v: strided(v, (10**7, 8)))),
         "not a multiple": lambda: cal.predict(misaligned),
@@ -203,7 +213,11 @@ def test_nothing_that_a_user_passes_faults_a_kernel():
 @pytest.mark.skipif("GPUCAL_EMU_CORRUPT" not in os.environ, reason="needs a wrong kernel")
 def test_a_wrong_kernel_is_noticed():
     x, y = data(200, 12)
-    want, tensor, mask = gpucal.calibrate(x, y, draws="content"), Tensor(x), Tensor(np.empty(x.shape, bool))
+    want, tensor, mask = (
+        gpucal.calibrate(x, y, draws="content"),
+        Tensor(x),
+        Tensor(np.empty(x.shape, bool)),
+    )
     with warnings.catch_warnings(record=True) as said:
         warnings.simplefilter("always")
         for _ in range(2):
@@ -214,3 +228,11 @@ def test_a_wrong_kernel_is_noticed():
     assert made.device == "cpu"
     assert said
     assert all("wrong result" in str(each.message) for each in said)
+
+
+@pytest.mark.skipif("GPUCAL_EMU_FAIL" not in os.environ, reason="needs a failing launch")
+def test_a_failure_in_mid_run_moves_to_the_cpu():
+    x, y = data(400, 12)
+    with pytest.warns(gpucal.CalibrationWarning, match="CPU"):
+        made = gpucal.calibrate(Tensor(x), y, batch_rows=50)
+    assert made.levels == gpucal.calibrate(x, y).levels

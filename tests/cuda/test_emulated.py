@@ -87,6 +87,15 @@ def test_running_out_of_memory_shrinks_the_batch(gpucal, on_cpu):
     assert log().count("cuLaunchKernel") > 3 * 6
     assert same("s.npz", "cpu.npz")
     gpucal.fails(line, "not even one row", env=emulated(MEMORY=50, FREE=1 << 30))
+    gpucal.ok(line, env=emulated(PINNED=10_000))
+    assert same("s.npz", "cpu.npz")
+    gpucal.fails(line, "no page-locked memory", env=emulated(PINNED=50))
+
+
+def test_only_the_kernels_that_run_are_compiled(gpucal, on_cpu):
+    gpucal.ok(f"{CALIBRATE} --device cuda", env=emulated())
+    launched = set(re.findall(r"cuLaunchKernel.*?((?:score|count|predict|describe)_\w+)", log()))
+    assert log().count("cuModuleLoad") == len(launched) == 2
 
 
 @pytest.mark.parametrize(
@@ -179,6 +188,7 @@ def test_the_emulator_is_named_and_never_timed(gpucal):
         assert case["equal"] is True
         assert cpu["calibrate"]["kernel_seconds"] > 0
         assert gpu == {"device": "cuda:0", "emulated": True, "calibrate": None, "predict": None}
+        assert case["resident"] == gpu
     assert "cuEventElapsedTime" in log()
 
 

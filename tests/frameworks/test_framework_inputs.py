@@ -77,3 +77,10 @@ def test_h5py_and_zarr(sample, monkeypatch):
         labels = file.create_dataset("y", data=[NAMES[i] for i in y], dtype=h5py.string_dtype())
         assert saved(logits, labels, classes=NAMES) == want
     assert saved(zarr.array(x, chunks=(64, 3)), zarr.array(y), classes=NAMES) == want
+
+
+def test_a_mask_in_a_tensor(sample):
+    x, y = sample
+    cal, out = gpucal.calibrate(x, y), torch.ones(x.shape[::-1], dtype=torch.bool).T
+    assert cal.predict_mask(torch.from_numpy(x), out=out) is out
+    assert np.array_equal(out.numpy(), cal.predict(x).to_mask())

@@ -51,10 +51,18 @@ func Download(to []byte, a backend.Array) error { return transfer(to, a, true) }
 // Upload is the reverse of Download. The array must not overlap itself.
 func Upload(a backend.Array, from []byte) error { return transfer(from, a, false) }
 
+// smallTransfer is the most bytes of a transfer that waits for its turn. Labels are copied so. If
+// their transfers overlapped now and then, a warm loop would need another stream and buffer.
+const smallTransfer = 1 << 20
+
 func transfer(host []byte, a backend.Array, toHost bool) error {
 	g, err := open(a.Ordinal)
 	if err != nil {
 		return err
+	}
+	if len(host) <= smallTransfer {
+		g.copying.Lock()
+		defer g.copying.Unlock()
 	}
 	return g.borrowing(func(l *loan) error { return l.transfer(host, a, toHost) })
 }

@@ -64,6 +64,8 @@ type gpu struct {
 	device  cu.Device
 	context cu.CUContext
 	pool    pool
+	// copying is held during a small transfer.
+	copying sync.Mutex
 
 	loading   sync.Mutex
 	functions map[string]*function
