@@ -109,15 +109,18 @@ class QuadReader {
     }
     if (4 * wholes_ == u32(layout_.classes)) return;
 
-    const auto element = [&](u32 cls) {
-      return cls < u32(layout_.classes) ? row[cls * layout_.class_stride] : filler;
-    };
 #pragma unroll
     for (int i = 0; i < kCount; ++i) {
       const int quad = first + i * kStep;
       if (is_whole(quad) || quad >= quads()) continue;
-      const u32 cls = first_class(quad);
-      out[i] = join(element(cls), element(cls + 1), element(cls + 2), element(cls + 3));
+      const int cls = first_class(quad);
+      const Element* at = row + cls * layout_.class_stride;
+      Element values[4];
+#pragma unroll
+      for (int j = 0; j < 4; ++j, at += layout_.class_stride) {
+        values[j] = u32(cls + j) < u32(layout_.classes) ? *at : filler;
+      }
+      out[i] = join(values[0], values[1], values[2], values[3]);
     }
   }
 

@@ -31,14 +31,16 @@ DEVICE double unless_masked(float value, double score) {
 // 2^40 · 2^x for x ≤ 0. It never decreases as x grows.
 DEVICE float scaled_exp2(float x) {
   x = fmaxf(x, -64.0f);
-  const float n = floorf(x), f = __fsub_rn(x, n);
+  // Floats near 1.5 · 2^23 are whole, so this sum has ⌊x⌋ in its low bits, with no conversion.
+  const float shifted = __fadd_rd(x, 0x1.8p23f);
+  const float f = __fsub_rn(x, __fsub_rn(shifted, 0x1.8p23f));
   float p = 0x1.e96912p30f;
   p = __fmaf_rn(p, f, 0x1.277c1cp33f);
   p = __fmaf_rn(p, f, 0x1.c91c1p35f);
   p = __fmaf_rn(p, f, 0x1.ebdb6ap37f);
   p = __fmaf_rn(p, f, 0x1.62e4bap39f);
   p = __fmaf_rn(p, f, 0x1p40f);
-  return __uint_as_float(__float_as_uint(p) + (u32(__float2int_rz(n)) << 23));
+  return __uint_as_float(__float_as_uint(p) + (__float_as_uint(shifted) << 23));
 }
 
 DEVICE float monotone_log2(float p) {

@@ -60,9 +60,10 @@ func TestParameterNamesMatchTheSources(t *testing.T) {
 // Arithmetic must name its rounding, or ptxas may fuse it, and nothing may be
 // approximate or flush subnormals.
 var exactOperation = regexp.MustCompile(`^(` +
-	`(add|sub|mul|div)\.rn\.f(32|64)|fma\.rn\.f32|max\.f32|(mov|selp)\.f(32|64)|setp\.[a-z]{2,3}\.f(32|64)|` +
+	`(add|sub|mul|div)\.rn\.f(32|64)|add\.rm\.f32|fma\.rn\.f32|(min|max)\.f32|` +
+	`(mov|selp)\.f(32|64)|setp\.[a-z]{2,3}\.f(32|64)|` +
 	`(ld|st)(\.(global|shared|param|nc|v2|v4))*\.f(32|64)|` +
-	`cvt\.(rmi\.f32\.f32|rzi\.(s32|u64)\.f32|f32\.f16|rn\.f32\.s32|rn\.f64\.[su](32|64)))$`)
+	`cvt\.(rzi\.u64\.f32|f32\.f16|rn\.f32\.(s32|f64)|rn\.f64\.[su](32|64)))$`)
 
 func inexactOperations(ptx string) (found []string) {
 	instruction := regexp.MustCompile(`(?m)^\s*(?:@!?%p\d+\s+)?([a-z][\w.]*\.b?f\d+[\w.]*)\s`)

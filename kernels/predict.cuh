@@ -5,30 +5,14 @@
 #pragma once
 
 #include "row.cuh"
-
-// A bitonic network in which each merge starts with a mirrored step, so every comparison puts the
-// smaller key first. Absent keys then act as +inf, and n need not be a power of two.
-template <class Members, int kSize>
-DEVICE void sort(u64* keys, int n) {
-  for (int span = 2; span / 2 < n; span *= 2) {
-    for (int gap = span / 2; gap > 0; gap /= 2) {
-      Members::sync();
-      for (int pair = Members::member();; pair += kSize) {
-        const int low = 2 * pair - (pair & (gap - 1));
-        if (low >= n) break;
-        const int high = low ^ (gap == span / 2 ? span - 1 : gap);
-        if (high >= n) continue;
-        const u64 a = keys[low], b = keys[high];
-        if (a > b) keys[low] = b, keys[high] = a;
-      }
-    }
-  }
-  Members::sync();
-}
+#include "sort.cuh"
 
 // The cuts to choose from: 0, then from 1 upward in eighths of a binade.
 constexpr u32 kCutBias = (0x3f800000u >> 20) - 1;
 DEVICE float cut_at(u32 step) { return step == 0 ? 0 : __uint_as_float((step + kCutBias) << 20); }
+DEVICE u32 step_at(float weight) {
+  return weight >= 1 ? (__float_as_uint(weight) >> 20) - kCutBias : 0;
+}
 
 // Returns the highest cut that provably has the whole set, and the top class, at or above it.
 template <class Row>
@@ -37,7 +21,7 @@ DEVICE float find_cut(Row& weights, const Weigher& weigh, const Rule& rule, Stat
   // A float32 sum of so many terms, times this, is at most their true sum.
   const float safety = __fmaf_rn(__int2float_rn(terms), -0x1p-23f, 1.0f);
   using Members = typename Row::Members;
-  u32 low = 0, high = (__float_as_uint(top_weight) >> 20) - kCutBias + 1;
+  u32 low = 0, high = step_at(top_weight) + 1;
   while (high - low > 1) {
     const u32 middle = (low + high) / 2;
     const float cut = cut_at(middle);
@@ -47,7 +31,7 @@ DEVICE float find_cut(Row& weights, const Weigher& weigh, const Rule& rule, Stat
       float mass = 0;
       u32 count = 0;
       weights.for_each(
-          [&](u32, float weight) {
+          [&](float weight) {
             mass = __fadd_rn(mass, weight >= cut ? weight : 0.0f);
             count += weight >= cut;
           },
@@ -58,6 +42,34 @@ DEVICE float find_cut(Row& weights, const Weigher& weigh, const Rule& rule, Stat
       next.rank = 1 + Members::sum(count);
     }
     (rule.least_from(next, u) > threshold ? low : high) = middle;
+  }
+  return cut_at(low);
+}
+
+// Returns such a cut for APS, whose bound depends on the mass alone: a cut will do if the weights
+// at or above it add up to more than one figure. sum is that of all the row's whole weights.
+template <class Row>
+DEVICE float find_aps_cut(Row& weights, const Weigher& weigh, u64 sum, u64 total, double threshold,
+                          float top_weight, int terms, int classes) {
+  // Each weight loses less than 1 to the floor. The margin covers the rounding of a member's terms,
+  // of the team's sum, and of this figure.
+  const float margin = __fmaf_rn(__int2float_rn(terms + 24), 0x1p-23f, 1.0f);
+  const float allowed = __double2float_rn(__dmul_rn(threshold, __ll2double_rn(i64(total))));
+  const float enough = __fmul_rn(__fadd_rn(allowed, __int2float_rn(classes + 1)), margin);
+  u32 high = step_at(top_weight) + 1;
+  if (top_weight > enough) return cut_at(high - 1);
+
+  // The classes below a cut weigh less than classes · cut together, which gives a cut to start
+  // from.
+  const float all = __fmul_rn(__double2float_rn(__ll2double_rn(i64(sum))), 1 - 0x1p-20f);
+  u32 low = step_at(__fdiv_rn(__fsub_rn(all, enough), __int2float_rn(classes)));
+  while (high - low > 1) {
+    const u32 middle = (low + high) / 2;
+    const float cut = cut_at(middle);
+    float mass = 0;
+    weights.for_each([&](float weight) { mass = weight >= cut ? __fadd_rn(mass, weight) : mass; },
+                     weigh);
+    (Row::Members::sum(mass) > enough ? low : high) = middle;
   }
   return cut_at(low);
 }
@@ -81,58 +93,66 @@ DEVICE void predict_row(const Batch& batch, const Rule& rule, const double* thre
     return;
   }
 
-  // From here on the row holds weights.
   const Weigher weigh = rule.weigher(top);
   const float top_weight = weigh(top);
+  const float second_weight = rule.score == kMargin ? weigh(row.runner_up(top)) : 0;
+
+  // From here on the row holds weights.
   u64 sum = 0;
-  u32 tops = 0;
-  float runner_up = 0;
   weigh.specialise([&](Weigher fixed) {
-    row.for_each([&](u32, float& value) {
-      const bool is_top = value == top;
+    row.for_each([&](float& value) {
       value = fixed(value);
       sum += whole(value);
-      tops += is_top;
-      if (!is_top) runner_up = fmaxf(runner_up, value);
     });
   });
+  sum = Members::sum(sum);
   Stats stats{};
   stats.top = whole(top_weight);
-  stats.total = rule.weighting == kDirect ? kOne : Members::sum(sum);
-  if (rule.score == kMargin) {
-    stats.second = Members::sum(tops) > 1 ? stats.top : whole(Members::max(runner_up));
-  }
+  stats.second = whole(second_weight);
+  stats.total = rule.weighting == kDirect ? kOne : sum;
 
-  const u64 u = rule.uniform(batch.draw(index));
   const double threshold = thresholds[index];
+  const int terms = batch.classes / kSize + 8;
   const float cut =
-      find_cut(row, weigh, rule, stats, u, threshold, top_weight, batch.classes / kSize + 8);
+      rule.score == kAPS
+          ? find_aps_cut(row, weigh, sum, stats.total, threshold, top_weight, terms, batch.classes)
+          : find_cut(row, weigh, rule, stats, rule.uniform(batch.draw(index)), threshold,
+                     top_weight, terms);
 
   // Gather the candidates: in shared memory if they fit, which they nearly always do.
   constexpr int kShared = 4 * kSize;
   __shared__ u64 shared_keys[Members::kPerBlock][kShared];
-  u32 count = batch.classes, place = 0;
-  if (cut > 0) {
-    row.for_each([&](u32, float weight) { place += weight >= cut; }, weigh);
-    place = Members::sum_before(place, count);
-  }
+  u64* const nearby = shared_keys[Members::within_block()];
   u64* const set = candidates + index * batch.classes;
-  u64* const keys = count <= kShared ? shared_keys[Members::within_block()] : set;
+  u32 count = batch.classes, place = 0;
+  const auto home = [&] { return count <= kShared ? nearby : set; };
   if (cut > 0) {
-    row.for_each_from(cut, [&](u32 cls) { keys[place++] = cls; }, weigh);
+    row.choose_from(
+        cut, [&](u32 own) { place = Members::sum_before(own, count); },
+        [&](u32 cls) { home()[place++] = cls; }, weigh);
     Members::sync();
   }
+  u64* const keys = home();
 #pragma unroll 1
   for (u32 i = Members::member(); i < count; i += kSize) {
     const int cls = cut > 0 ? int(keys[i]) : i;
     keys[i] = pack(load_one(batch, index, cls), cls);
   }
-  sort<Members, kSize>(keys, count);
+  if (count <= kShared) {
+#pragma unroll
+    for (int i = 0; i < 4; ++i) {
+      if (u32 at = i * kSize + Members::member(); at >= count) nearby[at] = kAbsent;
+    }
+    sort_padded<kSize>(nearby, count);
+  } else {
+    sort<kSize>(set, count);
+  }
   if (leader && batch.labels != nullptr && u32(keys[0]) == u32(batch.labels[index])) {
     atomicAdd(batch.hits, 1u);
   }
 
   // Scores never fall along the ranking, so the set's size is how many are within the threshold.
+  const u64 u = rule.uniform(batch.draw(index));  // Keeping it from above would spill registers.
   u32 size = 0;
   u64 mass = 0;
   for (u32 base = 0; base < count && size == base; base += kSize) {

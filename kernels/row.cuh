@@ -9,6 +9,23 @@
 
 extern __shared__ float4 dynamic_shared[];
 
+template <class Visit>
+DEVICE void for_each_of(float4& values, Visit visit) {
+  visit(values.x);
+  visit(values.y);
+  visit(values.z);
+  visit(values.w);
+}
+
+DEVICE float largest(const float4& v) { return fmaxf(fmaxf(v.x, v.y), fmaxf(v.z, v.w)); }
+
+// One comparison tests both.
+DEVICE bool either_is_nan(float a, float b) { return !(a < b || a >= b); }
+
+struct Unchanged {
+  DEVICE float operator()(float value) const { return value; }
+};
+
 // Each member keeps kQuads quads in registers. With kOverflow the row may be longer: the next
 // quads go to shared memory, and only what is left after that is read again on each pass.
 template <int kSize, int kQuads, bool kOverflow>
@@ -30,55 +47,76 @@ class Row {
     }
   }
 
-  // Calls visit(cls, value) on this member's part of the row, and on some fillers whose cls is past
-  // the last class. visit may replace the value. A value that is read again has lost that
-  // replacement, and goes through restore first.
-  template <class Visit, class Restore>
-  DEVICE void for_each(Visit visit, Restore restore) {
+  // Calls visit(first_class, values) on the quads of this member's part of the row, fillers
+  // included. visit may replace the values. One that is read again has lost that replacement, and
+  // goes through restore first.
+  template <class Visit, class Restore = Unchanged>
+  DEVICE void for_each_quad(Visit visit, Restore restore = {}) {
 #pragma unroll
     for (int i = 0; i < kQuads; ++i) {
-      if (i * kSize < quads_) visit_quad(i * kSize + Members::member(), held_[i], visit);
+      if (i > 0 && i * kSize >= quads_) break;
+      visit(reader_.first_class(i * kSize + Members::member()), held_[i]);
     }
     for_each_overflowing(visit, restore);
   }
 
-  template <class Visit>
-  DEVICE void for_each(Visit visit) {
-    for_each(visit, [](float value) { return value; });
+  // Likewise calls visit(value).
+  template <class Visit, class Restore = Unchanged>
+  DEVICE void for_each(Visit visit, Restore restore = {}) {
+    for_each_quad([&](u32, float4& values) { for_each_of(values, visit); }, restore);
   }
 
-  // Calls take(cls) for each of this member's values that is at least cut. Going through a bit mask
+  // Finds the classes whose values are at least cut, which must be above the filler. Calls
+  // reserve(n) with how many this member has, and then take(cls) for each. Going through a bit mask
   // spares a register for the class of each value.
-  template <class Take, class Restore>
-  DEVICE void for_each_from(float cut, Take take, Restore restore) {
+  template <class Reserve, class Take, class Restore>
+  DEVICE void choose_from(float cut, Reserve reserve, Take take, Restore restore) {
+    const auto bits = [=](const float4& v) -> u32 {
+      return (v.x >= cut) | (v.y >= cut) << 1 | (v.z >= cut) << 2 | (v.w >= cut) << 3;
+    };
+    const auto take_all = [&](u32 first_class, u64 chosen) {
+      for (; chosen != 0; chosen &= chosen - 1) {
+        const u32 k = __ffsll(chosen) - 1;
+        take(first_class + k / 4 * 4 * kSize + k % 4);
+      }
+    };
     u64 chosen = 0;
 #pragma unroll
-    for (int i = 0; i < kQuads; ++i) {
-      const float4& v = held_[i];
-      const u32 bits = (v.x >= cut) | (v.y >= cut) << 1 | (v.z >= cut) << 2 | (v.w >= cut) << 3;
-      chosen |= u64(bits) << 4 * i;
-    }
-    for (int k = 0; chosen != 0; ++k, chosen >>= 1) {
-      if (chosen & 1) take(reader_.first_class(k / 4 * kSize + Members::member()) + k % 4);
-    }
-    for_each_overflowing(
-        [&](u32 cls, float value) {
-          if (value >= cut) take(cls);
-        },
-        restore);
+    for (int i = 0; i < kQuads; ++i) chosen |= u64(bits(held_[i])) << 4 * i;
+    u32 count = __popcll(chosen);
+    for_each_overflowing([&](u32, float4& v) { count += __popcll(bits(v)); }, restore);
+    reserve(count);
+    take_all(reader_.first_class(Members::member()), chosen);
+    for_each_overflowing([&](u32 first, float4& v) { take_all(first, bits(v)); }, restore);
   }
 
   // Makes the checks of scores.Weigher.Check and finds the largest value.
   DEVICE bool check(const Rule& rule, float& top) {
     top = least_;
-    // NaN and negative probabilities count as +inf, which fails below.
-    for_each([&](u32, float v) { top = fmaxf(top, v >= least_ ? v : -negative_infinity()); });
-    top = Members::max(top);
+    bool invalid = false;
+    for_each_quad([&](u32, float4& v) {
+      top = fmaxf(top, largest(v));
+      invalid |= either_is_nan(v.x, v.y);
+      invalid |= either_is_nan(v.z, v.w);
+    });
+    if (rule.weighting != kSoftmax) for_each([&](float p) { invalid |= p < 0; });
+    top = Members::max(invalid ? -negative_infinity() : top);
     if (!(top > least_ && top <= (rule.check_sum ? kMaxProbability : kMaxFloat))) return false;
     if (!rule.check_sum) return true;
     u64 sum = 0;
-    for_each([&](u32, float p) { sum += whole(__fmul_rn(p, 0x1p40f)); });
+    for_each([&](float p) { sum += whole(__fmul_rn(p, 0x1p40f)); });
     return sum_is_one(Members::sum(sum));
+  }
+
+  // Returns the value that ranks second.
+  DEVICE float runner_up(float top) {
+    u32 tops = 0;
+    float best = least_;
+    for_each([&](float value) {
+      tops += value == top;
+      best = fmaxf(best, value == top ? least_ : value);
+    });
+    return Members::sum(tops) > 1 ? top : Members::max(best);
   }
 
  private:
@@ -95,9 +133,9 @@ class Row {
         v = dynamic_shared[quad - kHeld];
       } else {
         v = load(quad);
-        visit_quad(quad, v, [&](u32, float& value) { value = restore(value); });
+        for_each_of(v, [&](float& value) { value = restore(value); });
       }
-      visit_quad(quad, v, visit);
+      visit(reader_.first_class(quad), v);
       if (is_shared(quad)) dynamic_shared[quad - kHeld] = v;
     }
   }
@@ -106,15 +144,6 @@ class Row {
     float4 v[1];
     reader_.read<1>(quad, v);
     return v[0];
-  }
-
-  template <class Visit>
-  DEVICE void visit_quad(int quad, float4& v, Visit visit) const {
-    const u32 cls = reader_.first_class(quad);
-    visit(cls, v.x);
-    visit(cls + 1, v.y);
-    visit(cls + 2, v.z);
-    visit(cls + 3, v.w);
   }
 
   const Batch& batch_;

@@ -29,16 +29,23 @@ DEVICE void score_row(const Batch& batch, const Rule& rule, double* scores) {
   const float own = load_one(batch, index, label);
   u64 sum = 0, mass_above = 0;
   u32 above = 0;
-  float rival = 0;
   weigh.specialise([&](Weigher fixed) {
-    row.for_each([&](u32 cls, float value) {
-      const float weight = fixed(value);
-      sum += whole(weight);
-      if (value > own || (value == own && cls < u32(label))) {
-        mass_above += whole(weight);
-        ++above;
+    row.for_each_quad([&](u32 first_class, const float4& quad) {
+      const float values[] = {quad.x, quad.y, quad.z, quad.w};
+      u64 weights[4];
+#pragma unroll
+      for (int i = 0; i < 4; ++i) {
+        weights[i] = whole(fixed(values[i]));
+        sum += weights[i];
       }
-      if (cls != u32(label)) rival = fmaxf(rival, weight);
+      // A useful model ranks few classes above the label, so most quads end here.
+      if (largest(quad) < own) return;
+#pragma unroll
+      for (u32 i = 0; i < 4; ++i) {
+        const bool is_above = first_class + i < u32(label) ? values[i] >= own : values[i] > own;
+        mass_above += is_above ? weights[i] : 0;
+        above += is_above;
+      }
     });
   });
 
@@ -46,7 +53,7 @@ DEVICE void score_row(const Batch& batch, const Rule& rule, double* scores) {
   stats.rank = 1 + Members::sum(above);
   stats.mass_above = Members::sum(mass_above);
   stats.total = rule.weighting == kDirect ? kOne : Members::sum(sum);
-  stats.second = rule.score == kMargin ? whole(Members::max(rival)) : 0;
+  stats.second = rule.score == kMargin ? whole(weigh(row.runner_up(top))) : 0;
   if (leader) {
     stats.weight = whole(weigh(own));
     stats.top = whole(weigh(top));

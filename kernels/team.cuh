@@ -36,11 +36,13 @@ struct Team {
   static DEVICE u64 min(u64 v) {
     return reduce(v, [](u64 a, u64 b) { return a < b ? a : b; });
   }
+  // Every member gets the same bits, since each adds the same pairs.
+  static DEVICE float sum(float v) {
+    return reduce_floats(v, [](float a, float b) { return __fadd_rn(a, b); });
+  }
   // None of the values may be NaN.
   static DEVICE float max(float v) {
-    return __uint_as_float(reduce(__float_as_uint(v), [](u32 a, u32 b) {
-      return __float_as_uint(fmaxf(__uint_as_float(a), __uint_as_float(b)));
-    }));
+    return reduce_floats(v, [](float a, float b) { return fmaxf(a, b); });
   }
 
   // Returns the sum of v over the members before this one, and sets total to that over all.
@@ -109,5 +111,12 @@ struct Team {
       for (int warp = 1; warp < kSize / kWarp; ++warp) v = op(v, warps[warp]);
     }
     return v;
+  }
+
+  template <class Op>
+  static DEVICE float reduce_floats(float v, Op op) {
+    return __uint_as_float(reduce(__float_as_uint(v), [=](u32 a, u32 b) {
+      return __float_as_uint(op(__uint_as_float(a), __uint_as_float(b)));
+    }));
   }
 };

@@ -95,7 +95,16 @@ BUILTIN float __fmaf_rn(float a, float b, float c) { return __builtin_fmaf(a, b,
 BUILTIN double __dadd_rn(double a, double b) { return a + b; }
 BUILTIN double __dmul_rn(double a, double b) { return a * b; }
 BUILTIN double __ddiv_rn(double a, double b) { return a / b; }
-BUILTIN float floorf(float x) { return __builtin_floorf(x); }
+BUILTIN float __double2float_rn(double x) { return static_cast<float>(x); }
+
+// For finite sums. Knuth's two-sum gives the error of rounding to nearest, whose sign tells
+// whether that rounded up. An exact 0 is negative unless both terms are +0.
+BUILTIN float __fadd_rd(float a, float b) {
+  const float sum = a + b, part = sum - a;
+  const float error = (a - (sum - part)) + (b - part);
+  if (sum == 0) return __uint_as_float((__float_as_uint(a) | __float_as_uint(b)) & 0x80000000u);
+  return __uint_as_float(__float_as_uint(sum) + (error < 0 ? (sum > 0 ? -1 : 1) : 0));
+}
 
 // A GPU ranks +0 above −0, which C leaves open.
 BUILTIN float fmaxf(float a, float b) {
@@ -109,15 +118,13 @@ BUILTIN unsigned long long __float2ull_rz(float x) {
   if (x != x) return 1ull << 63;
   return x < 0 ? 0 : x >= 0x1p64f ? ~0ull : static_cast<unsigned long long>(x);
 }
-BUILTIN int __float2int_rz(float x) {
-  if (__builtin_fabsf(x) < 0x1p31f) return static_cast<int>(x);
-  return x != x ? 0 : x > 0 ? __INT_MAX__ : -__INT_MAX__ - 1;
-}
 BUILTIN float __int2float_rn(int x) { return static_cast<float>(x); }
 BUILTIN double __ll2double_rn(long long x) { return static_cast<double>(x); }
 BUILTIN unsigned long long __umul64hi(unsigned long long a, unsigned long long b) {
   return static_cast<unsigned __int128>(a) * b >> 64;
 }
+BUILTIN int __popcll(unsigned long long x) { return __builtin_popcountll(x); }
+BUILTIN int __ffsll(long long x) { return __builtin_ffsll(x); }
 
 #undef BUILTIN
 #undef CALL_SITE

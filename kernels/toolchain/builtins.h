@@ -40,6 +40,7 @@ BUILTIN unsigned atomicMin(unsigned* at, unsigned v) { return __nvvm_atom_min_ge
 
 // With -ffp-contract=off these become the .rn forms, which ptxas may not fuse.
 BUILTIN float __fadd_rn(float a, float b) { return a + b; }
+BUILTIN float __fadd_rd(float a, float b) { return __nvvm_add_rm_f(a, b); }
 BUILTIN float __fsub_rn(float a, float b) { return a - b; }
 BUILTIN float __fmul_rn(float a, float b) { return a * b; }
 BUILTIN float __fdiv_rn(float a, float b) { return __nvvm_div_rn_f(a, b); }
@@ -47,7 +48,6 @@ BUILTIN float __fmaf_rn(float a, float b, float c) { return __builtin_fmaf(a, b,
 BUILTIN double __dadd_rn(double a, double b) { return a + b; }
 BUILTIN double __dmul_rn(double a, double b) { return a * b; }
 BUILTIN double __ddiv_rn(double a, double b) { return a / b; }
-BUILTIN float floorf(float x) { return __builtin_floorf(x); }
 BUILTIN float fmaxf(float a, float b) { return __builtin_fmaxf(a, b); }
 
 BUILTIN float from_float16(unsigned short bits) { return __builtin_bit_cast(_Float16, bits); }
@@ -56,9 +56,11 @@ BUILTIN float __uint_as_float(unsigned x) { return __builtin_bit_cast(float, x);
 BUILTIN double __longlong_as_double(long long x) { return __builtin_bit_cast(double, x); }
 BUILTIN long long __double_as_longlong(double x) { return __builtin_bit_cast(long long, x); }
 BUILTIN unsigned long long __float2ull_rz(float x) { return __nvvm_f2ull_rz(x); }
-BUILTIN int __float2int_rz(float x) { return __nvvm_f2i_rz(x); }
+BUILTIN float __double2float_rn(double x) { return x; }
 BUILTIN float __int2float_rn(int x) { return __nvvm_i2f_rn(x); }
 BUILTIN double __ll2double_rn(long long x) { return __nvvm_ll2d_rn(x); }
 BUILTIN unsigned long long __umul64hi(unsigned long long a, unsigned long long b) {
   return __nvvm_mulhi_ull(a, b);
 }
+BUILTIN int __popcll(unsigned long long x) { return __builtin_popcountll(x); }
+BUILTIN int __ffsll(long long x) { return __builtin_ffsll(x); }
