@@ -98,6 +98,10 @@ type Batch struct {
 	// global index does.
 	Draws []int64
 
+	// ClassStride, if it is not 0, says that Data holds a plane for each class, and is not row-major.
+	// Class c of row i is then value c·ClassStride + i, and Data ends with the last row's last class.
+	ClassStride int
+
 	// Resident, if set, is where the rows lie on the lane's own device. Data is then nil.
 	Resident *Array
 

@@ -14,7 +14,7 @@ _LEGACY_STREAM = 1
 
 
 def is_on_cuda(data: Any) -> bool:
-    """Report whether the engine can take it where it is. ROCm's tensors say is_cuda, but are not."""
+    """Report whether the engine can take it where it is. ROCm's tensors only say is_cuda."""
     if is_a(data, "torch", "Tensor") and not data.is_cuda:
         return False
     device = getattr(data, "__dlpack_device__", None)

@@ -21,6 +21,19 @@ type Info struct {
 	// Shape is as stored, rows first. All axes past the first make up a row.
 	Shape []int64
 	Type  dtype.Type // of the first rows; each span carries its own
+	// Pieces has the shape of each shard or batch, if there are several.
+	Pieces [][]int64
+	// Ragged is set if the pieces' rows differ in length. Such a source can be read only through
+	// Split, and is otherwise refused with this error.
+	Ragged error
+}
+
+// Shapes returns the shape of each shard or batch.
+func (i Info) Shapes() [][]int64 {
+	if i.Pieces == nil {
+		return [][]int64{i.Shape}
+	}
+	return i.Pieces
 }
 
 // Rows returns the number of rows, or Unknown.

@@ -8,6 +8,7 @@ import (
 	"strings"
 
 	"github.com/gpucal/gpucal/internal/backend"
+	"github.com/gpucal/gpucal/internal/read/source"
 )
 
 // Rows are the sets of consecutive rows.
@@ -35,6 +36,8 @@ type Layout struct {
 	Classes int
 	Names   []string // of the classes, or nil
 	IDs     IDs
+	// Grid is set if the rows are the positions of outputs with more axes.
+	Grid *source.Grid
 }
 
 // IDs says whether the rows carry the user's own ids.
