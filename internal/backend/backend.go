@@ -28,6 +28,9 @@ type Job struct {
 	NonEmpty   bool       // whether a set always holds its top class
 	WithScores bool       // whether sets come with their members' scores
 
+	// Planar says that the batches will have a ClassStride. It only guides their size: a lane takes
+	// either layout.
+	Planar bool
 	// Resident says that every batch lies on the device already.
 	Resident bool
 	// NoSelection says that Run.Select will not be called.
@@ -88,7 +91,7 @@ type Batch struct {
 	First      int64 // the global index of the first row
 	Rows       int
 	Type       dtype.Type // a floating-point type
-	Data       []byte     // row-major
+	Data       []byte     // row-major, unless ClassStride is set
 	Labels     []int32    // a class or Skip for each row; Predict allows nil
 	Thresholds []float64  // for Predict, one for each row
 	// Indices, if set, has the global index of each row, for rows that are not consecutive. Only
@@ -129,14 +132,36 @@ func (b *Batch) Index(row int) int64 {
 func (b *Batch) Part(first, rows, width int) Batch {
 	part := Batch{
 		First: b.First + int64(first), Rows: rows, Type: b.Type,
-		Data:   cut(b.Data, first*width*b.Type.Size(), rows*width*b.Type.Size()),
 		Labels: cut(b.Labels, first, rows), Thresholds: cut(b.Thresholds, first, rows),
 		Indices: cut(b.Indices, first, rows), Draws: cut(b.Draws, first, rows),
 	}
-	if b.Resident != nil {
+	switch size := b.Type.Size(); {
+	case b.Resident != nil:
 		part.Resident = new(b.Resident.Part(int64(first), int64(rows)))
+	case b.ClassStride != 0:
+		part.Data, part.ClassStride = cut(b.Data, first*size, ((width-1)*b.ClassStride+rows)*size), b.ClassStride
+	default:
+		part.Data = cut(b.Data, first*width*size, rows*width*size)
 	}
 	return part
+}
+
+// Plane returns the values of one class, in a batch that has a ClassStride.
+func (b *Batch) Plane(class int) []byte {
+	size := b.Type.Size()
+	return b.Data[class*b.ClassStride*size:][:b.Rows*size]
+}
+
+// ReadRow converts row i of a batch on the host, in either layout. dst has a place for each class.
+func (b *Batch) ReadRow(i int, dst []float32) {
+	size := b.Type.Size()
+	if b.ClassStride == 0 {
+		dtype.Convert(dst, b.Data[i*len(dst)*size:], b.Type)
+		return
+	}
+	for class := range dst {
+		dtype.Convert(dst[class:class+1], b.Plane(class)[i*size:], b.Type)
+	}
 }
 
 // cut returns nil for a slice that is not in use.
@@ -176,7 +201,7 @@ func (e *RowError) Error() string { return fmt.Sprintf("row %d %v", e.Row, e.Err
 // Diagnose returns the error for a row that a back end has rejected.
 func (j *Job) Diagnose(b *Batch, row int) error {
 	values := make([]float32, j.Classes)
-	dtype.Convert(values, b.Data[row*j.Classes*b.Type.Size():], b.Type)
+	b.ReadRow(row, values)
 	if err := j.Rule.Check(values); err != nil {
 		return &RowError{Row: row, Err: err}
 	}

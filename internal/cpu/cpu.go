@@ -17,7 +17,9 @@ import (
 const (
 	// batchBytes keeps a batch in the L2 cache between reading and scoring.
 	batchBytes = 256 << 10
-	// maxBatchRows does the same for the labels and scores of narrow rows.
+	// planarBatchBytes is larger, because each class of a planar batch may take a read of its own.
+	planarBatchBytes = 4 << 20
+	// maxBatchRows keeps the labels and scores of narrow rows in the L2 cache.
 	maxBatchRows = 8192
 	// scratchPerClass is about what a lane allocates beside its buffer.
 	scratchPerClass = 32
@@ -40,7 +42,9 @@ func New(isa string) (*Backend, error) {
 func (b *Backend) Start(job backend.Job) (backend.Run, error) {
 	rowBytes := int64(job.Classes * job.Type.Size())
 	rows := int64(job.BatchRows)
-	if rows == 0 {
+	if rows == 0 && job.Planar {
+		rows = min(maxBatchRows, max(pad, planarBatchBytes/rowBytes/pad*pad))
+	} else if rows == 0 {
 		rows = min(maxBatchRows, batchBytes/rowBytes)
 	}
 	threads := max(1, min(int64(job.Threads), job.Memory/(rowBytes+scratchPerClass*int64(job.Classes))))

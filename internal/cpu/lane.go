@@ -15,6 +15,7 @@ type lane struct {
 
 	buffer  []byte
 	widened []float32
+	planes  []float32
 	logs    []float32
 	weights []float32
 
@@ -25,31 +26,6 @@ type lane struct {
 func (l *lane) Buffer(n int) []byte {
 	l.buffer = dtype.Grow(l.buffer, n)
 	return l.buffer
-}
-
-// tileValues is how many values are widened at a time, to stay in the L1 cache.
-const tileValues = 2048
-
-// tile returns some rows of b as float32, starting with first.
-func (l *lane) tile(b *backend.Batch, first int) []float32 {
-	classes := l.job.Classes
-	data := b.Data[first*classes*b.Type.Size() : b.Rows*classes*b.Type.Size()]
-	if b.Type == dtype.Float32 {
-		return dtype.View[float32](data)
-	}
-	n := min(b.Rows-first, max(1, tileValues/classes)) * classes
-	l.widened = dtype.Resize(l.widened, n)
-	whole := n / pad * pad
-	switch b.Type {
-	case dtype.Float16:
-		l.fromFloat16(l.widened[:whole], dtype.View[uint16](data))
-	case dtype.BFloat16:
-		l.fromBFloat16(l.widened[:whole], dtype.View[uint16](data))
-	default:
-		l.fromFloat64(l.widened[:whole], dtype.View[float64](data))
-	}
-	dtype.Convert(l.widened[whole:], data[whole*b.Type.Size():], b.Type)
-	return l.widened
 }
 
 // row is a valid row. Its weights are in lane.weights.

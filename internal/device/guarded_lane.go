@@ -106,9 +106,12 @@ func within[T any](values []T, at, n int) []T {
 
 // kernel names the kernel that the lane last ran, and the paths through it that the job takes.
 func (l *guardedLane) kernel() string {
-	rule := &l.run.job.Rule
-	return fmt.Sprintf("%s, for %v of %v with weighting %d", l.Lane.(interface{ Kernel() string }).Kernel(),
-		rule.Score, l.run.job.Type, rule.Weighting)
+	rule, layout := &l.run.job.Rule, ""
+	if l.run.job.Planar {
+		layout = ", in planes"
+	}
+	return fmt.Sprintf("%s, for %v of %v with weighting %d%s", l.Lane.(interface{ Kernel() string }).Kernel(),
+		rule.Score, l.run.job.Type, rule.Weighting, layout)
 }
 
 // check gives agrees a few rows of a batch, from row at on, if the kernel is new to this process.

@@ -74,6 +74,7 @@ func equalsReference(t *testing.T, b backend.Backend) {
 					m.Draws = append(m.Draws, rng.Int64N(1<<32))
 				}
 				job.Threads, job.BatchRows = 1+rng.IntN(4), []int{0, 0, 1 + m.Rows/40, 7, 64}[rng.IntN(5)]
+				job.Planar = (c+c/6+w)%2 == 1
 				compare(t, b, job, m, rng)
 			}
 		})
@@ -189,6 +190,7 @@ func firstBadRow(t *testing.T, b backend.Backend) {
 				fault.plant(m, bad, []int{0, classes - 1, rng.IntN(classes)}[rng.IntN(3)])
 				m.Set(m.Rows-1, 0, math.NaN())
 				want := job.Rule.Check(m.Row(bad))
+				job.Planar = rng.IntN(2) == 0
 				for _, job.Predict = range []bool{false, true} {
 					_, _, err := drive(b, job, m, 0, make([]float64, m.Rows))
 					got, ok := errors.AsType[*backend.RowError](err)
@@ -239,6 +241,10 @@ func drive(
 					Data: m.Data[from*rowBytes : to*rowBytes], Labels: m.Labels[from:to],
 					Thresholds: thresholds[from:to],
 					Hits:       99, // as left by an earlier batch
+				}
+				if job.Planar {
+					batch.ClassStride = batch.Rows + []int{0, 3, 0, 64}[(n+m.Classes)/2%4]
+					batch.Data = m.Planes(from, to, batch.ClassStride)
 				}
 				if m.Draws != nil {
 					batch.Draws = m.Draws[from:to]

@@ -79,6 +79,21 @@ func (m *Matrix) hits(from, to int) (n int) {
 // Row returns the values of row i.
 func (m *Matrix) Row(i int) []float32 { return m.Values[i*m.Classes:][:m.Classes] }
 
+// Planes returns a range of rows as the data of a batch with a ClassStride. Between the planes lie NaNs.
+func (m *Matrix) Planes(from, to, stride int) []byte {
+	size := m.Type.Size()
+	data := dtype.Alloc(((m.Classes-1)*stride + to - from) * size)
+	for i := range data {
+		data[i] = 0xff
+	}
+	for i := from; i < to; i++ {
+		for class := range m.Classes {
+			copy(data[(class*stride+i-from)*size:][:size], m.Data[(i*m.Classes+class)*size:])
+		}
+	}
+	return data
+}
+
 // NewMatrix returns rows that are valid for w and cycle through the awkward shapes.
 func NewMatrix(rng *rand.Rand, w scores.Weigher, rows, classes int, t dtype.Type) *Matrix {
 	m := &Matrix{Rows: rows, Classes: classes, Type: t}

@@ -80,7 +80,10 @@ func (l *lane) place(b *backend.Batch) backend.Array {
 		l.begin(backend.Copy)
 		return *b.Resident
 	}
-	values, sent := b.Rows*l.job.Classes, b.Type
+	a := backend.Array{
+		Address: uint64(l.data.device), Type: b.Type, Rows: int64(b.Rows), Width: l.job.Classes,
+		RowStride: int64(l.job.Classes), Stride: 1,
+	}
 	inPlace := &b.Data[0] == &l.data.host[0]
 	if b.Type == dtype.Float64 {
 		if inPlace { // Keep the batch whole, in case the CPU has to take it over.
@@ -88,15 +91,34 @@ func (l *lane) place(b *backend.Batch) backend.Array {
 			copy(l.wide, b.Data)
 			b.Data = l.wide
 		}
-		sent = dtype.Float32
-		dtype.Convert(dtype.View[float32](l.data.host)[:values], b.Data, b.Type)
-	} else if !inPlace {
-		copy(l.data.host, b.Data)
+		a.Type, inPlace = dtype.Float32, false
+	}
+	staged := l.data.host[:b.Rows*a.RowBytes()]
+	switch {
+	case b.ClassStride != 0 && inPlace:
+		a.RowStride, a.Stride, staged = 1, int64(b.ClassStride), b.Data
+	case b.ClassStride != 0:
+		a.RowStride, a.Stride = 1, a.Rows
+		planeBytes := b.Rows * a.Type.Size()
+		for class := range a.Width {
+			stage(staged[class*planeBytes:][:planeBytes], b.Plane(class), b.Type)
+		}
+	case !inPlace:
+		stage(staged, b.Data, b.Type)
 	}
 
 	l.begin(backend.Copy)
-	l.upload(l.data.device, l.data.host[:values*sent.Size()])
-	return backend.Array{Address: uint64(l.data.device), Type: sent, RowStride: int64(l.job.Classes), Stride: 1}
+	l.upload(l.data.device, staged)
+	return a
+}
+
+// stage fills pinned memory with values, and narrows them if they are float64.
+func stage(pinned, values []byte, t dtype.Type) {
+	if t == dtype.Float64 {
+		dtype.Convert(dtype.View[float32](pinned), values, t)
+	} else {
+		copy(pinned, values)
+	}
 }
 
 // send uploads a batch, and returns its layout and the arguments that the row kernels share.

@@ -69,14 +69,16 @@ func (r *scatteringRun) Lanes() ([]backend.Lane, int) { return r.lanes, r.rows }
 
 func (l scatteringLane) with(b *backend.Batch, work func(*backend.Batch) error) error {
 	moved, data := *b, b.Data
-	if b.Type == dtype.Float64 {
+	if b.Type == dtype.Float64 || b.ClassStride != 0 {
 		values := make([]float32, b.Rows*l.classes)
-		dtype.Convert(values, data, b.Type)
+		for i := range b.Rows {
+			b.ReadRow(i, values[i*l.classes:][:l.classes])
+		}
 		moved.Type, data = dtype.Float32, dtype.Bytes(values)
 	}
 	a, free := scatter(l.t, int(l.batches.Add(1)), data, moved.Type, b.Rows, l.classes)
 	defer free()
-	moved.Resident, moved.Data = &a, nil
+	moved.Resident, moved.Data, moved.ClassStride = &a, nil, 0
 	err := work(&moved)
 	b.Hits = moved.Hits
 	return err
