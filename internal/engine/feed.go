@@ -33,6 +33,8 @@ type Block struct {
 	// Lane is the one that will work on it. A Side may use it first.
 	Lane     backend.Lane
 	Groups   []int32
+	Units    []int32
+	Truth    backend.Sets // each row's true labels, if it may have several
 	Weights  []float64
 	Columns  [][]float64
 	Features []float32
@@ -147,7 +149,11 @@ func (f *Feed) load(b *Block, alloc func(int) []byte) (err error) {
 	if b.Data, err = b.outputs.Read(alloc); err != nil {
 		return err
 	}
-	b.Data = b.Data[:len(b.Data)/b.outputs.Rows*b.Rows]
+	if b.ClassStride = b.outputs.ClassStride(b.Data, f.Outputs.Info().Width()); b.ClassStride != 0 {
+		b.Data = b.Data[:len(b.Data)-(b.outputs.Rows-b.Rows)*b.Type.Size()]
+	} else {
+		b.Data = b.Data[:len(b.Data)/b.outputs.Rows*b.Rows]
+	}
 	return nil
 }
 

@@ -91,7 +91,11 @@ type Pick struct {
 	Fields []int
 	// Skip is how many leading axes, each of length 1, to drop from an array.
 	Skip int
-	Use  Use
+	// Positions asks for the array as source.Split gives it, with this class axis. It is never set for
+	// a table.
+	Positions bool
+	ClassAxis int
+	Use       Use
 }
 
 // File is an opened input.

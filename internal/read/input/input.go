@@ -49,6 +49,10 @@ type Options struct {
 	Warn    func(message string)
 	// Inspect, if set, may wrap or refuse each shard of outputs as it is reached.
 	Inspect func(source.Source) (source.Source, error)
+	// Axes, if set, says whether outputs have positions, and then how to split them. labels may be nil.
+	Axes func(outputs, labels *Shaped) (*Splitting, error)
+	// MultiLabel says that a row may have any number of labels.
+	MultiLabel bool
 }
 
 // Opened holds a source for each request.
@@ -63,6 +67,8 @@ type Opened struct {
 	Paths []string
 	// Columns names what each request took, if that was plain columns of a table.
 	Columns [][]string
+	// Grid is set if the rows are the positions of outputs with more axes.
+	Grid *source.Grid
 
 	units    []*unit
 	mappings mapped.Set
@@ -106,12 +112,19 @@ func Open(requests []Request, o Options) (_ *Opened, err error) {
 		}
 	}
 	for r := range requests {
-		if opened.Sources[r] != nil {
-			continue
-		}
 		// A shard with no rows may not even know its width.
 		if slices.ContainsFunc(parts[r], func(p *part) bool { return p.info.Rows() != 0 }) {
 			parts[r] = slices.DeleteFunc(parts[r], func(p *part) bool { return p.info.Rows() == 0 })
+		}
+	}
+	if err := opened.split(requests, parts, &o); err != nil {
+		return nil, err
+	}
+	for r := range requests {
+		if s := opened.Sources[r]; s != nil && s.Info().Ragged != nil {
+			return nil, s.Info().Ragged
+		} else if s != nil {
+			continue
 		}
 		infos := make([]source.Info, len(parts[r]))
 		for i, part := range parts[r] {

@@ -36,6 +36,8 @@ type part struct {
 	pick    format.Pick
 	columns []int
 	info    source.Info
+	// split says that its rows are the positions of what is picked.
+	split bool
 }
 
 func (p *part) open() (source.Source, error) {
@@ -71,6 +73,7 @@ func (u *unit) start() (err error) {
 	picks := make([]format.Pick, len(u.parts))
 	for i, part := range u.parts {
 		picks[i] = part.pick
+		picks[i].Positions = part.split && !u.file.Table()
 		if slices.ContainsFunc(part.pick.Fields, func(f int) bool {
 			return f >= len(fields) || fields[f].Problem != nil || len(fields[f].Shape) <= part.pick.Skip
 		}) {
@@ -79,6 +82,11 @@ func (u *unit) start() (err error) {
 	}
 	if u.sources, err = u.file.Read(picks); err != nil {
 		return fmt.Errorf("%s: %w", u.file.name, err)
+	}
+	for i, part := range u.parts {
+		if part.split && u.file.Table() {
+			u.sources[i] = source.Split(u.sources[i], part.pick.ClassAxis)
+		}
 	}
 	return nil
 }

@@ -66,6 +66,9 @@ func SplitInfo(info Info, classAxis int) Info {
 	for _, shape := range info.Shapes() {
 		split.Shape[0] += Count(WithoutAxis(shape, classAxis))
 	}
+	if info.Rows() == Unknown {
+		split.Shape[0] = Unknown
+	}
 	if classAxis != NoClassAxis {
 		split.Shape = append(split.Shape, info.Shape[classAxis])
 	}

@@ -19,6 +19,9 @@ type indexed struct {
 	read   ReadRows
 	closer io.Closer
 	next   int64
+	// run, if set, is the rows whose multiples no span crosses.
+	run    int64
+	planar bool
 }
 
 func (s *indexed) Info() Info { return s.info }
@@ -28,9 +31,12 @@ func (s *indexed) Next(limit int) (Span, error) {
 	if rows == 0 {
 		return Span{}, io.EOF
 	}
+	if s.run > 0 {
+		rows = int(min(int64(rows), s.run-first%s.run))
+	}
 	s.next += int64(rows)
 	return Span{
-		Rows: rows, Type: s.info.Type, File: s.info.Name, First: first,
+		Rows: rows, Type: s.info.Type, File: s.info.Name, First: first, Planar: s.planar,
 		Read: func(alloc func(int) []byte) ([]byte, error) { return s.read(first, rows, alloc) },
 	}, nil
 }
@@ -54,6 +60,10 @@ func Memory(info Info, data []byte) Source {
 type memory struct {
 	indexed
 	data []byte
+}
+
+func (m *memory) Split(classAxis int) Source {
+	return (&strided{m, m.data, 0, packedStrides(m.info)}).Split(classAxis)
 }
 
 // Bytes returns the data of a source that Memory made, or else nil.

@@ -1,10 +1,6 @@
 package source
 
-import (
-	"sync"
-
-	"github.com/gpucal/gpucal/internal/read/dtype"
-)
+import "github.com/gpucal/gpucal/internal/read/dtype"
 
 // Map returns a source, described by info, that converts each span of s. Given a span's type,
 // convert returns the new type and the function that converts its bytes. If that function is nil,
@@ -17,7 +13,7 @@ type mapped struct {
 	Source
 	info    Info
 	convert func(dtype.Type) (dtype.Type, func(dst, src []byte))
-	buffers sync.Pool
+	scratch
 }
 
 func (m *mapped) Info() Info { return m.info }
@@ -31,25 +27,9 @@ func (m *mapped) Next(limit int) (Span, error) {
 	if convert == nil {
 		return span, nil
 	}
-	read, size := span.Read, span.Rows*m.info.Width()*to.Size()
+	m.interleave(&span, m.Source.Info().Width())
 	span.Type = to
-	span.Read = func(alloc func(int) []byte) ([]byte, error) {
-		buffer, ok := m.buffers.Get().(*[]byte)
-		if !ok {
-			buffer = new([]byte)
-		}
-		defer m.buffers.Put(buffer)
-		src, err := read(func(n int) []byte {
-			*buffer = dtype.Grow(*buffer, n)
-			return *buffer
-		})
-		if err != nil {
-			return nil, err
-		}
-		dst := alloc(size)
-		convert(dst, src)
-		return dst, nil
-	}
+	m.scratch.convert(&span, span.Rows*m.info.Width()*to.Size(), convert)
 	return span, nil
 }
 

@@ -23,6 +23,7 @@ func Look(s Source, rows int, visit func(span *Span, data []byte)) Source {
 		if span, p.err = s.Next(rows); p.err != nil {
 			break
 		}
+		new(scratch).interleave(&span, s.Info().Width())
 		if data, p.err = span.Read(dtype.Alloc); p.err != nil {
 			break
 		}

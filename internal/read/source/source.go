@@ -79,6 +79,10 @@ type Span struct {
 	Type  dtype.Type
 	File  string
 	First int64 // the first row's index within File
+	// Positions, if set, is the shape whose positions File's rows are.
+	Positions []int64
+	// Planar says that Read gives a plane for each class: see ClassStride. Only [Split] makes such spans.
+	Planar bool
 	// Read returns the rows, row-major, either in memory that it asks of alloc
 	// or in memory of its own, which the caller must not change. It may be
 	// called once, from any goroutine.
@@ -87,5 +91,14 @@ type Span struct {
 
 // Errorf describes a fault in one of the span's rows. The text follows "row 12".
 func (s *Span) Errorf(row int, format string, args ...any) error {
-	return fmt.Errorf("%s: row %d %w", s.File, s.First+int64(row), fmt.Errorf(format, args...))
+	index, err := s.First+int64(row), fmt.Errorf(format, args...)
+	if s.Positions == nil {
+		return fmt.Errorf("%s: row %d %w", s.File, index, err)
+	}
+	at := make([]int64, len(s.Positions))
+	for axis := len(at) - 1; axis > 0; axis-- {
+		at[axis], index = index%s.Positions[axis], index/s.Positions[axis]
+	}
+	at[0] = index
+	return fmt.Errorf("%s: position %s %w", s.File, ShapeText(at), err)
 }

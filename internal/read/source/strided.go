@@ -1,6 +1,9 @@
 package source
 
-import "fmt"
+import (
+	"fmt"
+	"sync"
+)
 
 // Strided returns a source over an array in memory whose first element is at
 // offset, with strides in bytes. It copies rows only if they are not contiguous.
@@ -23,12 +26,24 @@ func Strided(info Info, data []byte, offset int64, strides []int64) (Source, err
 	if contiguous {
 		return Memory(info, data[offset:]), nil
 	}
-	within := rowOffsets(info.Shape, strides)
-	return Indexed(info, func(first int64, rows int, alloc func(int) []byte) ([]byte, error) {
-		out := alloc(rows * len(within) * int(size))
-		gather(out, data, int(size), offset+first*strides[0], strides[0], within)
+	within := sync.OnceValue(func() []int64 { return rowOffsets(info.Shape, strides) })
+	return &strided{Indexed(info, func(first int64, rows int, alloc func(int) []byte) ([]byte, error) {
+		out := alloc(rows * info.Width() * int(size))
+		gather(out, data, int(size), offset+first*strides[0], strides[0], within())
 		return out, nil
-	}, nil), nil
+	}, nil), data, offset, strides}, nil
+}
+
+type strided struct {
+	Source
+	data    []byte
+	offset  int64
+	strides []int64
+}
+
+func (s *strided) Split(classAxis int) Source {
+	info := s.Info()
+	return Located(splitMemory(info, s.data, s.offset, s.strides, classAxis), WithoutAxis(info.Shape, classAxis))
 }
 
 // rowOffsets returns where each value of a row lies, from the row's start.

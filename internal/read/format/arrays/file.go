@@ -44,6 +44,13 @@ func (f *file) Read(picks []format.Pick) ([]source.Source, error) {
 	for i, pick := range picks {
 		a := f.arrays[pick.Fields[0]]
 		infos[i] = source.Info{Name: pick.Name, Shape: a.Shape[pick.Skip:], Type: a.Type}
+		if pick.Positions {
+			var err error
+			if sources[i], err = f.positions(a, infos[i], pick.ClassAxis); err != nil {
+				return nil, err
+			}
+			continue
+		}
 		if product(a.size, infos[i].Shape[1:]...) > maxRowBytes {
 			return nil, fmt.Errorf("with shape %s, a row is over the limit of %d bytes; "+
 				"save it with one row for each example", source.ShapeText(a.Shape), maxRowBytes)
@@ -67,19 +74,25 @@ func (f *file) Read(picks []format.Pick) ([]source.Source, error) {
 	return sources, nil
 }
 
-// seeking returns a source that reads at offsets.
-func (f *file) seeking(a *array, info source.Info) source.Source {
+// readerAt returns the bytes of an array's blob, for reading at offsets.
+func (f *file) readerAt(a *array) io.ReaderAt {
 	at := a.blob.at
 	if at == nil {
 		s := &spill{blob: a.blob}
 		at = s
 		f.spills = append(f.spills, s)
 	}
+	if a.Type == dtype.Text || a.bigEndian || a.negated {
+		return struct{ io.ReaderAt }{at} // These are decoded in place, which a view does not allow.
+	}
+	return at
+}
+
+// seeking returns a source that reads at offsets.
+func (f *file) seeking(a *array, info source.Info) source.Source {
+	at := f.readerAt(a)
 	if !a.contiguous() {
 		return a.decoded(newTiled(a, info, at))
-	}
-	if a.Type == dtype.Text || a.bigEndian || a.negated {
-		at = struct{ io.ReaderAt }{at} // These are decoded in place, which a view does not allow.
 	}
 	// Text has no size of its own, so the rows are read as bytes.
 	stored := source.Info{Name: info.Name, Shape: []int64{info.Rows(), a.size * int64(info.Width())}, Type: dtype.Uint8}
