@@ -62,6 +62,9 @@ type Field struct {
 	Shape []int64
 	// Index marks a pandas index, which is never picked unless it is asked for.
 	Index bool
+	// List marks a column with a list of numbers, booleans or strings in each row. It can be picked
+	// for Lists even if it has a Problem, and its Shape starts with the rows.
+	List bool
 	// Problem, if set, is why the field cannot be read, with the remedy. Type and
 	// Shape may then be unset.
 	Problem error
@@ -79,10 +82,14 @@ const (
 	// Words are Text from a text file, trimmed but otherwise as written. Other
 	// formats give the stored type, which may be Text.
 	Words
+	// Lists are the rows of one field that has List set, whatever their lengths. The source is Text
+	// of shape (rows), and a row is compact JSON, such as [], [3,17], [true,false] or ["cat","dog"].
+	// A null list or element is an error.
+	Lists
 )
 
-// Pick is fields to read as one matrix. None has a Problem, and one of type
-// Text is picked only for Words.
+// Pick is fields to read as one matrix. Unless the use is Lists, none has a Problem, and one of
+// type Text is picked only for Words.
 type Pick struct {
 	// Name is the Info.Name of the source.
 	Name string
