@@ -84,7 +84,7 @@ const (
 	Words
 	// Lists are the rows of one field that has List set, whatever their lengths. The source is Text
 	// of shape (rows), and a row is compact JSON, such as [], [3,17], [true,false] or ["cat","dog"].
-	// A null list or element is an error.
+	// Whole numbers are written as integers. A null, a NaN or an infinity is an error.
 	Lists
 )
 

@@ -37,6 +37,7 @@ func Arrow(s format.Stream, o format.Options) (format.File, error) {
 		if c.list != nil {
 			field.Shape = append(field.Shape, c.width)
 		}
+		field.List = c.scalars
 		t.fields = append(t.fields, field)
 	}
 	return t, nil
@@ -67,7 +68,7 @@ func (f *arrowFile) open(s format.Stream, t *table) (err error) {
 		return err
 	}
 	for _, c := range f.schema.columns {
-		if c.encoded && c.problem == nil {
+		if c.encoded && (c.problem == nil || c.scalars) {
 			d := f.dictionaries[c.dictionary]
 			if d != nil && (d.column.kind != c.kind || d.column.leaf.id != c.leaf.id) {
 				return errMetadata

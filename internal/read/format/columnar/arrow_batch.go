@@ -98,17 +98,25 @@ func (b *recordBatch) footprint(field int) int64 {
 	return values.size + 256<<10
 }
 
+// openColumn returns a reader that has its dictionary, if it needs one.
+func (b *recordBatch) openColumn(field int) (r *arrayReader, err error) {
+	c := b.file.schema.columns[field]
+	r = b.newReader(c)
+	if c.encoded {
+		if r.dictionary, err = b.file.dictionaries[c.dictionary].load(); err != nil {
+			return nil, err
+		}
+	}
+	return r, nil
+}
+
 func (b *recordBatch) cut(field int) cutter {
 	var r *arrayReader
 	return func(rows int64) *piece {
 		if r == nil {
-			c := b.file.schema.columns[field]
-			r = b.newReader(c)
-			if c.encoded {
-				var err error
-				if r.dictionary, err = b.file.dictionaries[c.dictionary].load(); err != nil {
-					return brokenPiece(0, err)
-				}
+			var err error
+			if r, err = b.openColumn(field); err != nil {
+				return brokenPiece(0, err)
 			}
 		}
 		p := r.cut(rows)

@@ -92,6 +92,7 @@ type arrowColumn struct {
 	kind    dtype.Type
 	parents []array // the structs around it, any of which may be null
 	list    *array
+	scalars bool // whether it is a list of scalars, which can be read for format.Lists
 	width   int64
 	leaf    array
 	// If the column is dictionary-encoded, leaf holds indices. These fields give the type of the
@@ -210,11 +211,11 @@ func (s *arrowSchema) describe(c *arrowColumn, field flat) error {
 	var ok bool
 	switch c.kind, ok = scalarType(c.leaf.id, field.table(fieldType)); {
 	case !ok && c.leaf.id < int64(len(arrowTypes)):
+		// Writers infer the null type for the items if every list is empty.
+		c.scalars = c.list != nil && c.leaf.id == arrowNull
 		return unsupported(arrowTypes[c.leaf.id].name)
 	case !ok:
 		return errMetadata
-	case c.list != nil && c.kind == dtype.Text:
-		return unsupported("lists of strings")
 	}
 	c.encoded = isEncoded(field)
 	if c.encoded {
@@ -225,6 +226,10 @@ func (s *arrowSchema) describe(c *arrowColumn, field flat) error {
 				return errMetadata
 			}
 		}
+	}
+	c.scalars = c.list != nil
+	if c.scalars && c.kind == dtype.Text {
+		return errStringLists
 	}
 	return nil
 }

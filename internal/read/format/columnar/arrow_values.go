@@ -93,20 +93,14 @@ func (r *arrayReader) cut(rows int64) *piece {
 // check examines the next rows and counts those before the first null or list of the wrong length.
 // If there is such a row, stop says what is wrong with it.
 func (r *arrayReader) check(rows int64) (good int64, stop, err error) {
-	good = rows
 	width := r.column.width
-	for _, valid := range r.rowValidity {
-		if n, err := valid.leadingOnes(rows); err != nil {
-			return 0, nil, err
-		} else if n < good {
-			good, stop = n, errNull
-		}
+	if good, err = r.rowsBeforeNull(rows); err != nil {
+		return 0, nil, err
+	} else if good < rows {
+		stop = errNull
 	}
 	if r.lists != nil {
-		starts, err := r.lists.next(rows)
-		if err == nil && r.row == 0 {
-			err = r.skip(starts[0])
-		}
+		starts, err := r.listStarts(rows)
 		if err != nil {
 			return 0, nil, err
 		}
@@ -127,6 +121,28 @@ func (r *arrayReader) check(rows int64) (good int64, stop, err error) {
 	return good, stop, nil
 }
 
+// rowsBeforeNull counts how many of the next rows come before a null list or struct.
+func (r *arrayReader) rowsBeforeNull(rows int64) (int64, error) {
+	good := rows
+	for _, valid := range r.rowValidity {
+		n, err := valid.leadingOnes(rows)
+		if err != nil {
+			return 0, err
+		}
+		good = min(good, n)
+	}
+	return good, nil
+}
+
+// listStarts returns the offsets of the next lists, followed by the end of the last.
+func (r *arrayReader) listStarts(rows int64) ([]int64, error) {
+	starts, err := r.lists.next(rows)
+	if err == nil && r.row == 0 && r.column.leaf.id != arrowNull { // That type has no buffers.
+		err = r.skip(starts[0])
+	}
+	return starts, err
+}
+
 // skip passes over the n values that come before the first list.
 func (r *arrayReader) skip(n int64) error {
 	if r.validity != nil {
@@ -139,6 +155,10 @@ func (r *arrayReader) skip(n int64) error {
 		return r.bools.skip(n)
 	case r.column.encoded:
 		return r.data.skip(n * int64(r.column.index.Size()))
+	case r.texts != nil:
+		return r.texts.buffer.skip(n * int64(r.texts.kind.Size()))
+	case r.column.kind == dtype.Text:
+		return r.data.skip(n * viewSize)
 	}
 	return r.data.skip(n * int64(r.column.kind.Size()))
 }
@@ -206,17 +226,19 @@ func (r *arrayReader) readTexts(n int64) (v values, err error) {
 	return v, err
 }
 
-// readViews reads n string views. A view is 16 bytes, and either holds its string or points to
-// anywhere in the array's further buffers.
+const viewSize = 16
+
+// readViews reads n string views. A view either holds its string or points to anywhere in the
+// array's further buffers.
 func (r *arrayReader) readViews(n int64) (v values, err error) {
-	const size, inline = 16, 12
-	stored, err := r.data.next(size * n)
+	const inline = 12
+	stored, err := r.data.next(viewSize * n)
 	defer stored.memory.free()
 	if err == nil && r.viewed == nil {
 		err = r.loadViewed()
 	}
 	for i := int64(0); i < n && err == nil; i++ {
-		view := stored.data[size*i:][:size]
+		view := stored.data[viewSize*i:][:viewSize]
 		field := func(at int) int { return int(binary.LittleEndian.Uint32(view[at:])) }
 		switch length, index, offset := field(0), field(8), field(12); {
 		case length <= inline:

@@ -154,14 +154,18 @@ func (f *oneField) Read(picks []format.Pick) ([]source.Source, error) {
 
 func FuzzParquet(f *testing.F) {
 	for _, seed := range fixtures(f, "*.parquet") {
-		f.Add(seed.data)
+		if !strings.HasPrefix(seed.name, "long") { // Those are slow to read.
+			f.Add(seed.data)
+		}
 	}
 	f.Fuzz(func(t *testing.T, data []byte) { fuzz(t, Parquet, data) })
 }
 
 func FuzzArrow(f *testing.F) {
 	for _, seed := range fixtures(f, "*.arrow*") {
-		f.Add(seed.data, seed.piped)
+		if !strings.HasPrefix(seed.name, "long") {
+			f.Add(seed.data, seed.piped)
+		}
 	}
 	f.Fuzz(func(t *testing.T, data []byte, piped bool) { fuzz(t, fixture{piped: piped}.opener(), data) })
 }

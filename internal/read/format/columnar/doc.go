@@ -8,4 +8,7 @@
 // size allocations by unchecked headers, hold a whole record batch at once, and
 // expand a list's levels to two integers for each value; a matrix needs its
 // levels only to be checked, which can be done run by run.
+//
+// A column that is picked for format.Lists has a cutter of its own, which writes
+// each row as JSON. From there on it is like any column of text.
 package columnar

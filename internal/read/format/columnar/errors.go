@@ -17,6 +17,7 @@ const (
 	maxRows       = 1 << 38   // so that rows × width cannot overflow
 	maxBlock      = 512 << 20 // bytes in a decoded page, a dictionary or a run of text
 	maxString     = 16 << 10
+	maxList       = 64 << 20  // bytes in the JSON of one row's list
 	maxWindow     = 128 << 20 // of a zstd stream
 )
 
@@ -40,9 +41,10 @@ var (
 		"save it again in smaller batches, with shorter text")
 	errString = fmt.Errorf("a string in or after this row is over the limit of %d KiB; "+
 		"use a column of shorter names or ids", maxString>>10)
-	errIndex  = damaged("an index is outside its dictionary")
-	errWidth  = fmt.Errorf("its lists have more than %d values; save one value for each class", maxWidth)
-	errTensor = errors.New("each row is a tensor of several axes; save one list of class outputs in each row")
+	errIndex       = damaged("an index is outside its dictionary")
+	errWidth       = fmt.Errorf("its lists have more than %d values; save one value for each class", maxWidth)
+	errStringLists = unsupported("lists of strings")
+	errTensor      = errors.New("each row is a tensor of several axes; save one list of class outputs in each row")
 )
 
 func unsupported(what string) error {

@@ -52,6 +52,7 @@ func Parquet(s format.Stream, o format.Options) (format.File, error) {
 		if c.list {
 			field.Shape = append(field.Shape, c.width)
 		}
+		field.List = c.scalars && !tensors[c.name]
 		if tensors[c.name] {
 			field.Problem = errTensor
 		}

@@ -119,35 +119,40 @@ func (p *pages) readHeader() (pageHeader, error) {
 	}
 }
 
+// nextDataPage returns the header of the next data page, and keeps a dictionary that comes first.
+func (p *pages) nextDataPage() (pageHeader, error) {
+	for {
+		h, err := p.next()
+		if err != nil || h.kind != dictionaryPage {
+			return h, err
+		}
+		if p.dictionary != nil {
+			return h, damaged("a column has two dictionaries")
+		}
+		p.dictionary = newPiece(h.count, func() values { return p.decodeDictionary(h) })
+	}
+}
+
 func (p *pages) cut(int64) *piece {
 	width := p.column.width
 	if p.position >= p.chunk.values {
 		return brokenPiece(p.position/width, errValueCount)
 	}
-	for {
-		h, err := p.next()
-		if err != nil {
-			return brokenPiece(p.position/width, err)
-		}
-		if h.kind == dictionaryPage {
-			if p.dictionary != nil {
-				return brokenPiece(p.position/width, damaged("a column has two dictionaries"))
-			}
-			p.dictionary = newPiece(h.count, func() values { return p.decodeDictionary(h) })
-			continue
-		}
-		var dictionary *piece
-		if p.dictionary != nil && (h.encoding == plainDictionary || h.encoding == runsDictionary) {
-			dictionary = p.dictionary.hold()
-		}
-		if p.position >= p.chunk.values {
-			p.dictionary.release()
-		}
-		return newPiece(h.count, func() values {
-			defer dictionary.release()
-			return p.decodePage(h, dictionary)
-		})
+	h, err := p.nextDataPage()
+	if err != nil {
+		return brokenPiece(p.position/width, err)
 	}
+	var dictionary *piece
+	if p.dictionary != nil && (h.encoding == plainDictionary || h.encoding == runsDictionary) {
+		dictionary = p.dictionary.hold()
+	}
+	if p.position >= p.chunk.values {
+		p.dictionary.release()
+	}
+	return newPiece(h.count, func() values {
+		defer dictionary.release()
+		return p.decodePage(h, dictionary)
+	})
 }
 
 // page is the decompressed body of a page, in memory that has slack.

@@ -34,13 +34,14 @@ const (
 	asMap
 	asDecimal
 	asTime
+	asNull
 	asOther
 )
 
 var (
 	logicalTypes = map[int64]annotation{
 		1: asText, 2: asMap, 3: asList, 4: asText, 5: asDecimal,
-		6: asTime, 7: asTime, 8: asTime, 10: asInteger, 15: asFloat16,
+		6: asTime, 7: asTime, 8: asTime, 10: asInteger, 11: asNull, 15: asFloat16,
 	}
 	convertedTypes = map[int64]annotation{
 		0: asText, 1: asMap, 2: asMap, 3: asList, 4: asText, 5: asDecimal,
@@ -161,6 +162,8 @@ type parquetColumn struct {
 	kind    dtype.Type
 	stored  int // bytes in a stored value, which for a small integer is more than in kind
 	list    bool
+	scalars bool // whether it is a list of scalars, which can be read for format.Lists
+	nulls   bool // whether its items have the null type, which writers infer if every list is empty
 	width   int64
 	present uint64 // the definition level of a value
 	empty   uint64 // that of an empty list
@@ -254,8 +257,10 @@ func (s *parquetSchema) describe(c *parquetColumn, e element, depth int) error {
 	case e.isLeaf():
 		var err error
 		c.kind, c.stored, err = e.leafType()
+		c.nulls = e.annotation == asNull
+		c.scalars = c.list && c.problem == nil && (err == nil || c.nulls)
 		if problem(err); c.list && c.kind == dtype.Text {
-			problem(unsupported("lists of strings"))
+			problem(errStringLists)
 		}
 		if !c.list {
 			c.width = 1

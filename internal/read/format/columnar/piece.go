@@ -118,6 +118,9 @@ type cutter func(rows int64) *piece
 type group interface {
 	rows() int64
 	cut(field int) cutter
+	// cutLists is cut for format.Lists. Its pieces are already decoded, and may have fewer rows
+	// than were asked for.
+	cutLists(field int) cutter
 	// footprint estimates the bytes that a field's cutter and pieces hold at once.
 	footprint(field int) int64
 }

@@ -34,6 +34,7 @@ type column struct {
 	field int
 	kind  dtype.Type
 	width int64
+	lists bool // whether it is picked for format.Lists
 	cut   cutter
 	ahead []part // cut, but not yet given to a chunk
 	have  int64  // values in those
@@ -51,6 +52,24 @@ func (c *column) fill(rows int64) {
 		c.ahead = append(c.ahead, part{p, 0, p.length})
 		c.have += p.length
 	}
+}
+
+// fillLists is fill for a column of lists, whose rows may have any size. It stops early once it
+// holds tallBytes, and returns how many of the rows it has.
+func (c *column) fillLists(rows int64) int64 {
+	size := 0
+	for _, p := range c.ahead {
+		if p.fault == nil {
+			size += len(p.slice(dtype.Text, p.from, p.to))
+		}
+	}
+	for c.have < rows && size < tallBytes {
+		p := c.cut(rows - c.have)
+		c.ahead = append(c.ahead, part{p, 0, p.length})
+		c.have += p.length
+		size += len(p.data)
+	}
+	return min(rows, c.have)
 }
 
 // take appends the parts that hold the next rows.
@@ -85,6 +104,11 @@ func (s *scan) split() (source.Decode, error) {
 	}
 	c := &chunk{scan: s, first: s.first, row: s.row, rows: s.chunkRows()}
 	for _, columns := range s.picks {
+		if columns[0].lists {
+			c.rows = columns[0].fillLists(c.rows)
+		}
+	}
+	for _, columns := range s.picks {
 		parts := make([][]part, len(columns))
 		all := make([]part, 0, len(columns))
 		for i := range columns {
@@ -113,7 +137,11 @@ func (s *scan) nextGroup() error {
 	for _, columns := range s.picks {
 		for i := range columns {
 			c := &columns[i]
-			c.cut = g.cut(c.field)
+			if c.lists {
+				c.cut = g.cutLists(c.field)
+			} else {
+				c.cut = g.cut(c.field)
+			}
 			c.ahead = nil
 			c.have = 0
 		}
@@ -136,7 +164,7 @@ func (s *scan) chunkRows() int64 {
 		if info.Type == dtype.Text {
 			n = 32
 		}
-		if n > widest {
+		if n > widest && !s.picks[i][0].lists {
 			lead, widest, columns = &s.picks[i][0], n, int64(len(s.picks[i]))
 		}
 		rowBytes += n
@@ -147,6 +175,9 @@ func (s *scan) chunkRows() int64 {
 		rows = max(rows, min(tallRows, tallBytes/rowBytes))
 	}
 	rows = min(rows, left)
+	if lead == nil {
+		return rows
+	}
 	lead.fill(rows)
 	if have := lead.have / lead.width; have*rowBytes <= tallBytes && have <= left {
 		return have

@@ -35,6 +35,11 @@ func (t *table) Read(picks []format.Pick) ([]source.Source, error) {
 	s := &scan{table: t, threads: min(max(1, t.threads), maxThreads)}
 	for _, pick := range picks {
 		first := t.fields[pick.Fields[0]]
+		if pick.Use == format.Lists {
+			s.infos = append(s.infos, source.Info{Name: pick.Name, Shape: []int64{t.rows}, Type: dtype.Text})
+			s.picks = append(s.picks, []column{{field: pick.Fields[0], kind: dtype.Text, width: 1, lists: true}})
+			continue
+		}
 		info := source.Info{Name: pick.Name, Shape: first.Shape, Type: first.Type}
 		if len(pick.Fields) > 1 {
 			info.Shape = []int64{t.rows, int64(len(pick.Fields))}

@@ -3,9 +3,11 @@ package formattest
 
 import (
 	"bytes"
+	"encoding/json"
 	"errors"
 	"io"
 	"testing"
+	"unicode/utf8"
 
 	"github.com/gpucal/gpucal/internal/read/dtype"
 	"github.com/gpucal/gpucal/internal/read/format"
@@ -49,11 +51,37 @@ func Drain(s source.Source, limit int) (v Values, err error) {
 	}
 }
 
-// Fuzz reads every field of data, and fails if the reader panics.
+// Fuzz reads every field of data, and fails if the reader panics. It then reads the columns of
+// lists for format.Lists, and fails if a row is not a JSON list.
 func Fuzz(t *testing.T, open format.Opener, name string, data []byte) {
+	var hasLists bool
+	readFields(t, open, name, data, func(i int, field format.Field) (format.Use, bool) {
+		hasLists = hasLists || field.List
+		if field.Type == dtype.Text {
+			return format.Words, field.Problem == nil
+		}
+		return format.Use(i % 3), field.Problem == nil
+	})
+	if !hasLists {
+		return
+	}
+	rows := readFields(t, open, name, data, func(_ int, field format.Field) (format.Use, bool) {
+		return format.Lists, field.List
+	})
+	for _, row := range rows {
+		if !json.Valid([]byte(row)) || !utf8.ValidString(row) || row[0] != '[' {
+			t.Fatalf("the row %q is not a JSON list", row)
+		}
+	}
+}
+
+// readFields reads the fields that choose accepts in one pass, and returns all their texts.
+func readFields(
+	t *testing.T, open format.Opener, name string, data []byte, choose func(int, format.Field) (format.Use, bool),
+) (texts []string) {
 	file, err := open(Stream(name, data), format.Options{Threads: 2})
 	if err != nil {
-		return
+		return nil
 	}
 	defer file.Close()
 	var picks []format.Pick
@@ -63,22 +91,21 @@ func Fuzz(t *testing.T, open format.Opener, name string, data []byte) {
 			values *= float64(max(1, n))
 		}
 		// A few bytes can describe a vast array, by a stride of 0.
-		if field.Problem == nil && len(field.Shape) > 0 && values < 1<<22 && len(picks) < 16 {
-			pick := format.Pick{Name: name, Fields: []int{i}, Use: format.Use(i % 3)}
-			if field.Type == dtype.Text {
-				pick.Use = format.Words
-			}
-			picks = append(picks, pick)
+		if use, ok := choose(i, field); ok && len(field.Shape) > 0 && values < 1<<22 && len(picks) < 16 {
+			picks = append(picks, format.Pick{Name: name, Fields: []int{i}, Use: use})
 		}
 	}
 	if len(picks) == 0 {
-		return
+		return nil
 	}
 	sources, _ := file.Read(picks)
 	for _, s := range sources {
 		defer s.Close()
-		if _, err := Drain(s, 1000); errors.Is(err, source.ErrPanic) {
+		v, err := Drain(s, 1000)
+		if errors.Is(err, source.ErrPanic) {
 			t.Fatal(err)
 		}
+		texts = append(texts, v.Texts...)
 	}
+	return texts
 }

@@ -76,7 +76,8 @@ var (
 // describe finds the columns, in the order in which the sample first has them.
 func (j *jsonRows) describe(sample []byte, c charset) ([]format.Field, error) {
 	var tallies []tally
-	var odd []int32 // the lists that are not of numbers
+	var odd []int32           // the lists that are not of numbers
+	var lists, others []int32 // the lists of scalars, and the other values that are not null
 	w := walker{visit: func(name, value []byte) error {
 		column, ok := j.columns[string(name)]
 		if !ok {
@@ -86,8 +87,13 @@ func (j *jsonRows) describe(sample []byte, c charset) ([]format.Field, error) {
 			}
 			j.keys = append(j.keys, string(name))
 			tallies = append(tallies, tally{})
-			odd = append(odd, 0)
+			odd, lists, others = append(odd, 0), append(lists, 0), append(others, 0)
 			j.columns[j.keys[column]] = column
+		}
+		if value[0] == '[' && holdsScalars(value) {
+			lists[column]++
+		} else if string(value) != "null" {
+			others[column]++
 		}
 		switch {
 		case value[0] == '"':
@@ -126,6 +132,7 @@ func (j *jsonRows) describe(sample []byte, c charset) ([]format.Field, error) {
 		}
 		t := &tallies[i]
 		fields[i] = t.field(string(name))
+		fields[i].List = lists[i] > 0 && lists[i] >= others[i]
 		if odd[i] > t.count[list]+t.numbers()+t.count[word] {
 			fields[i].Problem = errNotFlat
 		}

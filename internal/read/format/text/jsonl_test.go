@@ -1,6 +1,9 @@
 package text
 
 import (
+	"bytes"
+	"fmt"
+	"slices"
 	"strings"
 	"testing"
 
@@ -67,8 +70,93 @@ func TestKeysPastTheSample(t *testing.T) {
 	}
 }
 
+// In these, the first column is read for format.Lists, and want has its rows.
+var listExamples = []example{
+	{name: "indices", data: `{"y": []}` + "\n" + `{"y": [ 3 , 17 ], "z": 1}`, want: "[] [3,17]"},
+	{name: "equal at first", data: "[0, 1]\n[1, 0]\n[2]\n[ ]\n", want: "[0,1] [1,0] [2] []"},
+	{name: "all empty", data: "[]\n[]\n", want: "[] []"},
+	{name: "nested key", data: `{"a": {"y": [true, false]}}`, want: "[true,false]"},
+	{
+		name: "numbers", data: `{"y": [1.0, -0.0, 0.25, 1e2, -7, 9007199254740993, 1e300]}`,
+		want: "[1,0,0.25,100,-7,9007199254740993,1e+300]",
+	},
+	{
+		name: "names", data: `["cat", "\u00e9meu"]` + "\n" + `["a\"],[\\\tb", " <dog> "]`,
+		want: `["cat","émeu"] ["a\"],[\\\u0009b","<dog>"]`,
+	},
+	{name: "Windows", data: "{\"y\": [\"caf\xe9\"]}\r\n", want: `["café"]`},
+
+	{
+		name: "null", data: `{"y": [1]}` + "\n" + `{"y": null}`, want: "[1]",
+		err: `f: row 1 (line 2) has null in column "y", which needs a list; write []`,
+	},
+	{
+		name: "null item", data: `{"y": ["a", null]}`,
+		err: `f: row 0 (line 1) has "null" as item 1 of the list in column "y", which needs a value; take it out`,
+	},
+	{name: "NaN", data: `{"y": [NaN]}`, err: "is not a finite number"},
+	{name: "bare word", data: `{"y": [cat]}`, err: "a string in double quotes"},
+	{name: "scalar", data: "[1]\n2\n", want: "[1]", err: "is not a list"},
+	{name: "nested list", data: "[1]\n[[2]]\n", want: "[1]", err: "row 1 (line 2)"},
+	{name: "no comma", data: `{"y": [1 2]}`, err: "not a valid JSON list"},
+	{name: "last comma", data: `{"y": [1,]}`, err: "not a valid JSON list"},
+	{name: "wrong bracket", data: `{"y": ["a"}}`, err: "not a valid JSON list"},
+	{name: "bad escape", data: `{"y": ["\x"]}`, err: "correct its escapes"},
+	{name: "missing key", data: `{"y": [1]}` + "\n{}", want: "[1]", err: `has nothing in column "y"`},
+}
+
+func TestLists(t *testing.T) {
+	for _, e := range listExamples {
+		t.Run(e.name, func(t *testing.T) {
+			file, err := openReader(JSONLines, strings.NewReader(e.data), e.options)
+			if err != nil || !file.Fields()[0].List {
+				t.Fatalf("no column of lists: %v", err)
+			}
+			values, err := drain(file, format.Pick{Name: "f", Fields: []int{0}, Use: format.Lists})
+			if got := strings.Join(values[0].Texts, " "); got != e.want || e.err == "" && err != nil {
+				t.Errorf("got %s, %v, want %s", got, err, e.want)
+			}
+			if e.err != "" {
+				wantError(t, err, e.err)
+			}
+		})
+	}
+}
+
+func TestWhatIsNotAList(t *testing.T) {
+	const data = `{"n": 1, "text": "[1]", "null": null, "deep": [[1]], "records": ["a", {"b": 1}]}`
+	file, err := openReader(JSONLines, strings.NewReader(data), format.Options{})
+	if err != nil {
+		t.Fatal(err)
+	}
+	for _, field := range file.Fields() {
+		if field.List {
+			t.Errorf("%s is marked as lists", field.Name)
+		}
+	}
+}
+
+// The sample has only lists of one length, and so looks like a matrix.
+func TestListsBesideOutputs(t *testing.T) {
+	const rows = 60000
+	var data []byte
+	var want []string
+	for i := range rows {
+		want = append(want, fmt.Sprintf("[%d%s]", i, strings.Repeat(",7", i/50000*(i%4))))
+		data = fmt.Appendf(data, `{"p": [%d, 0.5], "y": %s}`+"\n", i, strings.ReplaceAll(want[i], ",", ", "))
+	}
+	file, err := openReader(JSONLines, bytes.NewReader(data), format.Options{})
+	if err != nil {
+		t.Fatal(err)
+	}
+	values, err := drain(file, format.Pick{Fields: []int{0}}, format.Pick{Fields: []int{1}, Use: format.Lists})
+	if err != nil || !slices.Equal(values[1].Texts, want) || values[0].Numbers[2*rows-2] != rows-1 {
+		t.Errorf("got %d rows, %v", len(values[1].Texts), err)
+	}
+}
+
 func FuzzJSONLines(f *testing.F) {
-	for _, e := range jsonExamples {
+	for _, e := range slices.Concat(jsonExamples, listExamples) {
 		f.Add([]byte(e.data))
 	}
 	f.Fuzz(func(t *testing.T, data []byte) { formattest.Fuzz(t, JSONLines, "f", data) })

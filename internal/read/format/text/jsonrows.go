@@ -106,12 +106,18 @@ func (r *jsonRow) visit(name, value []byte) error {
 func (r *jsonRow) put(t *target, value []byte) *badCell {
 	use := r.to.matrices[t.pick].use
 	switch {
+	case use == format.Lists:
+		// The row's one word is its own memory, which the next row uses again.
+		row := &r.to.matrices[t.pick].words[0]
+		var bad *badCell
+		*row, bad = appendList((*row)[:0], value, r.to.charset)
+		return bad
 	case string(value) == "null":
 		return &badCell{"null", errNoValue}
 	case value[0] == '"':
 		text, ok := unquote(value)
 		if !ok {
-			return &badCell{quote(value), errors.New("is not a valid JSON string; correct its escapes")}
+			return &badCell{quote(value), errEscapes}
 		}
 		if t.items == 0 && use != format.Words {
 			if _, ok := parseNumber(text, '.'); !ok {

@@ -48,7 +48,9 @@ func (t *table) Fields() []format.Field { return t.fields }
 func (t *table) Table() bool            { return true }
 func (t *table) Close() error           { return nil }
 
-var useTypes = [...]dtype.Type{format.Outputs: dtype.Float32, format.Numbers: dtype.Float64, format.Words: dtype.Text}
+var useTypes = [...]dtype.Type{
+	format.Outputs: dtype.Float32, format.Numbers: dtype.Float64, format.Words: dtype.Text, format.Lists: dtype.Text,
+}
 
 // plan returns, for each pick, its source's description and an empty matrix, and
 // where each picked column goes.
@@ -57,13 +59,15 @@ func (t *table) plan(picks []format.Pick) (infos []source.Info, matrices []matri
 		width, shape := 0, t.fields[pick.Fields[0]].Shape
 		for _, column := range pick.Fields {
 			to := target{column: column, pick: p, slot: width}
-			if shape := t.fields[column].Shape; len(shape) > 1 {
+			if shape := t.fields[column].Shape; len(shape) > 1 && pick.Use != format.Lists {
 				to.items = int(shape[1])
 			}
 			targets, width = append(targets, to), width+max(1, to.items)
 		}
 		if len(pick.Fields) > 1 {
 			shape = []int64{source.Unknown, int64(width)}
+		} else if pick.Use == format.Lists {
+			shape = scalarShape
 		}
 		infos = append(infos, source.Info{Name: pick.Name, Shape: slices.Clone(shape), Type: useTypes[pick.Use]})
 		matrices = append(matrices, matrix{use: pick.Use, width: width})

@@ -1,5 +1,6 @@
 """Write the fixtures beside this file with pyarrow. The Go tests hold the same formulas."""
 
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -83,6 +84,52 @@ def faults() -> pa.Table:
     )
 
 
+def ragged() -> pa.Table:
+    """Return columns of lists whose lengths differ, and some that go wrong in row 41."""
+
+    def rows(value: Callable[[int], object]) -> list[Any]:
+        return [[value(row + i) for i in range(number(row) % 5)] for row in range(ROWS)]
+
+    def fixed(value: Callable[[int], object]) -> list[Any]:
+        return [[value(row + i) for i in range(3)] for row in range(ROWS)]
+
+    def spoil(good: list[Any], value: object) -> list[Any]:
+        return [*good[:41], value, *good[42:]]
+
+    def name(i: int) -> str:
+        return ["cat", "", "a rather long émeu", 'a "b"\\\n'][number(i) % 4]
+
+    integers, names = rows(lambda i: number(i) - 20), rows(name)
+    quarters = rows(lambda i: number(i) / 4)
+    category = pa.dictionary(pa.int8(), pa.string())
+    return pa.table(
+        {
+            "good": [number(i) for i in range(ROWS)],
+            "int64": integers,
+            "int8": pa.array(integers, pa.large_list(pa.field("item", pa.int8(), nullable=False))),
+            "out": [{"int64": row} for row in integers],
+            "huge": pa.array(rows(lambda i: 2**64 - 1 - i), pa.list_(pa.uint64())),
+            "float16": pa.array(quarters).cast(pa.list_(pa.float16())),
+            "float64": quarters,
+            "tenths": pa.array(rows(lambda i: number(i) / 10), pa.list_(pa.float32())),
+            "bool": rows(lambda i: number(i) % 2 == 1),
+            "text": names,
+            "large_text": pa.array(names, pa.large_list(pa.large_string())),
+            "view": pa.array(names, pa.list_(pa.string_view())),
+            "category": pa.array(names, pa.list_(category)),
+            "fixed": pa.array(fixed(lambda i: number(i) - 20), pa.list_(pa.int32(), 3)),
+            "fixed_text": pa.array(fixed(name), pa.list_(pa.string(), 3)),
+            "nothing": [[]] * ROWS,
+            "bad_list": spoil(integers, None),
+            "bad_struct": spoil([{"int64": row} for row in integers], None),
+            "bad_item": spoil(integers, [1, None]),
+            "bad_text": pa.array(spoil(names, [None]), pa.list_(category)),
+            "bad_nothing": spoil([[]] * ROWS, [None]),
+            "bad_float": spoil(quarters, [1.0, float("nan")]),
+        }
+    )
+
+
 def write_parquet(name: str, table: pa.Table, **options: object) -> None:
     pq.write_table(table, HERE / f"{name}.parquet", **options)
 
@@ -141,11 +188,41 @@ def write_arrow_files(table: pa.Table, few: pa.Table) -> None:
     write_arrow("few_dictionaries.arrows", changing, emit_dictionary_deltas=True)
 
 
+def write_ragged_files(table: pa.Table) -> None:
+    bare = {"write_statistics": False, "store_schema": False}
+    write_parquet("ragged_default", table)
+    tiny = {"data_page_size": 1, "write_batch_size": 32, "dictionary_pagesize_limit": 64}
+    write_parquet("ragged_tiny", table, use_compliant_nested_type=False, **tiny, **bare)
+    encodings = {
+        "int64": "DELTA_BINARY_PACKED",
+        "float64": "BYTE_STREAM_SPLIT",
+        "text": "DELTA_BYTE_ARRAY",
+        "large_text": "DELTA_LENGTH_BYTE_ARRAY",
+    }
+    write_parquet(
+        "ragged_v2",
+        table,
+        row_group_size=40,
+        data_page_version="2.0",
+        compression="zstd",
+        use_dictionary=False,
+        column_encoding={f"{name}.list.element": value for name, value in encodings.items()},
+        **bare,
+    )
+    write_arrow("ragged_plain.arrow", table)
+    write_arrow("ragged_zstd.arrows", table, 37, compression="zstd")
+    # Row i is i copies of i, which adds up to several chunks of text.
+    long = pa.table({"good": range(2000), "int64": [[i] * i for i in range(2000)]})
+    write_parquet("long_lists", long, compression="zstd")
+    write_arrow("long_lists.arrows", long, 2000, compression="zstd")
+
+
 def main() -> None:
     table = every_type()
     few = table.select(["float32", "int8", "bool", "category", "list"])
     write_parquet_files(table, few)
     write_arrow_files(table, few)
+    write_ragged_files(ragged())
 
 
 if __name__ == "__main__":
