@@ -17,8 +17,8 @@ type DeviceArray struct {
 	// Type names the elements as NumPy does, such as "float32", "float16", "int64" or "bool",
 	// or is "bfloat16".
 	Type string
-	// Shape has the rows first. Strides count elements, and may be 0 or negative. Nil strides mean
-	// row-major.
+	// Shape has the rows or units first, and any number of axes. Strides count elements, and may be
+	// 0 or negative. Nil strides mean row-major.
 	Shape, Strides []int64
 	// Stream is the CUstream whose work a call waits for before it touches the array. 0 is the
 	// legacy default stream.
@@ -39,9 +39,9 @@ func OnDevice(arrays ...DeviceArray) Input {
 	return inMemory(func(name string) (source.Source, error) { return device.OpenTensors(name, tensors) })
 }
 
-// PredictMask writes the sets to a GPU, as a mask of "bool" or "uint8" with a row for each row of the
-// outputs and a column for each class. The mask is whole when it returns. An error in the outputs
-// leaves it unchanged.
+// PredictMask writes the sets to a GPU, as a mask of "bool" or "uint8" in the shape of the outputs,
+// with a value for each class. The mask is whole when it returns. An error in the outputs leaves it
+// unchanged.
 func (c *Calibrator) PredictMask(ctx context.Context, outputs Input, mask DeviceArray, opts PredictOptions) error {
 	return c.inner().PredictMask(ctx, input.Of(outputs), device.Tensor(mask), opts.internal())
 }

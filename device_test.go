@@ -49,7 +49,6 @@ func TestArraysOnTheDeviceGiveTheHostsResults(t *testing.T) {
 			Strides: []int64{1 << 62, 1}},
 		"not a multiple":    {Address: logits.Address + 2, Type: "float32", Shape: []int64{2, classes}},
 		"a stride for each": {Address: logits.Address, Type: "float32", Shape: logits.Shape, Strides: []int64{1}},
-		"a row for each":    {Address: logits.Address, Type: "float32", Shape: []int64{2, 3, 4}},
 		"complex64":         {Address: logits.Address, Type: "complex64", Shape: logits.Shape},
 	} {
 		_, err := got.Predict(t.Context(), gpucal.OnDevice(bad), gpucal.PredictOptions{})

@@ -84,7 +84,7 @@ func (c *Calibrator) PredictMask(ctx context.Context, outputs input.Ref, to devi
 	if err != nil {
 		return err
 	}
-	return mask.Write(c.Classes, sets.Offsets, sets.Classes, func(message string) {
+	return mask.Write(c.Classes, nil, sets.Offsets, sets.Classes, func(message string) {
 		if opts.Warn != nil {
 			opts.Warn(message)
 		}

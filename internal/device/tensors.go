@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"io"
 	"slices"
+	"sort"
 
 	"github.com/gpucal/gpucal/internal/backend"
 	"github.com/gpucal/gpucal/internal/read/dtype"
@@ -12,90 +13,117 @@ import (
 	"github.com/gpucal/gpucal/internal/scores"
 )
 
-// Tensor is gpucal.DeviceArray.
-type Tensor struct {
-	Address        uintptr
-	Type           string
-	Shape, Strides []int64
-	Stream         uintptr
-}
-
-// open checks a tensor, and waits until it is written. One with no values is not checked.
-func (t *Tensor) open() (a backend.Array, err error) {
-	element, known := dtype.Parse(t.Type)
-	long := 0 // axes after the first
-	a = backend.Array{Address: uint64(t.Address), Type: element, Width: 1, Stride: 1}
-	switch {
-	case !known || element == dtype.Text:
-		return a, fmt.Errorf("it holds %q values; convert it to float32", t.Type)
-	case len(t.Shape) == 0 || slices.Min(t.Shape) < 0 || t.Strides != nil && len(t.Strides) != len(t.Shape):
-		return a, fmt.Errorf("it has the shape %v and the strides %v; give a row for each example, "+
-			"and a stride for each axis or for none", t.Shape, t.Strides)
-	}
-	for axis, n := range t.Shape[1:] {
-		if n == 1 {
-			continue
-		}
-		if long++; long > 1 || n > scores.MaxClasses {
-			return a, fmt.Errorf("its shape is %s, but it needs a row for each example, of at most %d values; "+
-				"give x.reshape(-1, x.shape[-1]), or one slice of x", source.ShapeText(t.Shape), scores.MaxClasses)
-		}
-		a.Width = int(n)
-		if t.Strides != nil {
-			a.Stride = t.Strides[axis+1]
-		}
-	}
-	a.Rows, a.RowStride = t.Shape[0], int64(a.Width)
-	if t.Strides != nil && a.Rows > 1 { // The stride of an axis of one value may be anything.
-		a.RowStride = t.Strides[0]
-	}
-	if a.Rows == 0 || a.Width == 0 {
-		return a, nil
-	}
-	if err := admit(&a, t.Stream); err != nil {
-		return a, fmt.Errorf("%w; pass a contiguous copy, or one on the host", err)
-	}
-	return a, nil
-}
-
 // Tensors is a source whose rows lie on a GPU, in one tensor or in several batches. Reading a span
 // copies it to the host, until KeepInPlace is called.
 type Tensors struct {
 	info    source.Info
-	arrays  []backend.Array
-	ends    []int64 // the row after each array
+	batches []batch // those that have values
+	// err says why the rows cannot be read. Those that Split gives may still be.
+	err     error
 	next    int64
 	inPlace bool
+}
+
+// batch is one of the tensors.
+type batch struct {
+	view
+	name       string // for messages
+	runs       runs
+	start, end int64   // its rows among those of all the batches
+	grid       []int64 // the shape whose positions the rows are, after Split
 }
 
 // OpenTensors returns the source of at least one tensor. name is for messages.
 func OpenTensors(name string, tensors []Tensor) (source.Source, error) {
 	s := new(Tensors)
-	var rows int64
+	var rows, values int64
+	var pieces [][]int64
 	for i := range tensors {
-		a, err := tensors[i].open()
-		if err == nil && a.Rows > 0 && rows > 0 && a.Width != s.arrays[0].Width {
-			err = fmt.Errorf("its rows have %d values, but those before have %d; give the batches of one model",
-				a.Width, s.arrays[0].Width)
+		b := batch{name: name}
+		if len(tensors) > 1 {
+			b.name = fmt.Sprintf("%s[%d]", name, i)
 		}
-		if err != nil && len(tensors) > 1 {
-			return nil, fmt.Errorf("%s[%d]: %w", name, i, err)
-		} else if err != nil {
-			return nil, fmt.Errorf("%s: %w", name, err)
+		var err error
+		if b.view, err = tensors[i].open(); err != nil {
+			return nil, fmt.Errorf("%s: %w", b.name, err)
 		}
-		if rows == 0 {
-			s.info = source.Info{Name: name, Shape: slices.Clone(tensors[i].Shape), Type: a.Type}
+		if rows == 0 { // An empty batch may not know its width.
+			s.info = source.Info{Name: name, Shape: slices.Clone(b.shape), Type: b.origin.Type}
 		}
-		if a.Rows > 0 {
-			rows += a.Rows
-			s.arrays, s.ends = append(s.arrays, a), append(s.ends, rows)
+		if b.shape[0] == 0 {
+			continue
 		}
+		b.start, b.end = rows, rows+b.shape[0]
+		rows, values, pieces = b.end, values+source.Count(b.shape), append(pieces, b.shape)
+		if max(rows, values) > maxValues {
+			return nil, fmt.Errorf("%s: the batches' shapes reach beyond any memory; check them", name)
+		}
+		s.add(b)
 	}
 	s.info.Shape[0] = rows
-	if rows == 0 || s.info.Width() == 0 {
+	if len(tensors) > 1 {
+		s.info.Pieces = pieces
+	}
+	if values == 0 {
 		return source.Memory(s.info, nil), nil
 	}
 	return s, nil
+}
+
+// add appends a batch that is not split.
+func (s *Tensors) add(b batch) {
+	width := source.Count(b.shape[1:])
+	if width != int64(s.info.Width()) && s.info.Ragged == nil {
+		s.info.Ragged = fmt.Errorf("%s: its rows have %d values, but those before have %d; "+
+			"give the batches of one model", b.name, width, s.info.Width())
+		s.err = s.info.Ragged
+	}
+	if width == 0 {
+		return
+	}
+	var err error
+	if b.runs, err = b.rows(); err != nil && s.err == nil {
+		s.err = fmt.Errorf("%s: %w", b.name, err)
+	}
+	s.batches = append(s.batches, b)
+}
+
+// Split implements source.Splitter. The result is a *Tensors, whose spans are never Planar.
+func (s *Tensors) Split(classAxis int) source.Source {
+	split := &Tensors{info: s.info, batches: slices.Clone(s.batches)}
+	if split.err = s.checkClassAxis(classAxis); split.err != nil {
+		return split
+	}
+	split.info = source.SplitInfo(s.info, classAxis)
+	var rows int64
+	for i := range split.batches {
+		b := &split.batches[i]
+		b.runs, b.grid = b.positions(classAxis), source.WithoutAxis(b.shape, classAxis)
+		b.start, b.end = rows, rows+b.runs.count()
+		rows = b.end
+	}
+	return split
+}
+
+// checkClassAxis returns an error unless every batch has the axis, with the same classes on it.
+func (s *Tensors) checkClassAxis(classAxis int) error {
+	if classAxis == source.NoClassAxis {
+		return nil
+	}
+	for _, shape := range s.info.Shapes() {
+		switch {
+		case classAxis < 0 || classAxis >= len(shape):
+			return fmt.Errorf("%s: the shape %s has no axis %d for the classes; give the batches of one model",
+				s.info.Name, source.ShapeText(shape), classAxis)
+		case shape[classAxis] != s.info.Shape[classAxis]:
+			return fmt.Errorf("%s: the shapes %s and %s differ in their classes; give the batches of one model",
+				s.info.Name, source.ShapeText(s.info.Shapes()[0]), source.ShapeText(shape))
+		case shape[classAxis] > scores.MaxClasses:
+			return fmt.Errorf("%s: axis %d of the shape %s has more than %d classes; check the class axis",
+				s.info.Name, classAxis, source.ShapeText(shape), scores.MaxClasses)
+		}
+	}
+	return nil
 }
 
 // Info implements source.Source.
@@ -106,11 +134,17 @@ func (s *Tensors) Close() error { return nil }
 
 // Next implements source.Source.
 func (s *Tensors) Next(limit int) (source.Span, error) {
+	if s.err != nil {
+		return source.Span{}, s.err
+	}
 	if s.next == s.info.Rows() {
 		return source.Span{}, io.EOF
 	}
 	a := s.At(s.next, limit)
 	span := source.Span{Rows: int(a.Rows), Type: a.Type, File: s.info.Name, First: s.next}
+	if b := s.batchOf(s.next); b.grid != nil {
+		span.File, span.First, span.Positions = b.name, s.next-b.start, b.grid
+	}
 	span.Read = func(alloc func(int) []byte) ([]byte, error) {
 		if s.inPlace {
 			return nil, nil
@@ -129,15 +163,22 @@ func (s *Tensors) fetch(a backend.Array, alloc func(int) []byte) ([]byte, error)
 	return data, nil
 }
 
-// At returns up to limit rows from first on. They are fewer if a batch ends sooner.
+func (s *Tensors) batchOf(row int64) *batch {
+	return &s.batches[sort.Search(len(s.batches), func(i int) bool { return s.batches[i].end > row })]
+}
+
+// At returns up to limit rows from first on, which Next has handed out. They are fewer if a batch
+// ends sooner, or a run of evenly spaced rows does.
 func (s *Tensors) At(first int64, limit int) backend.Array {
-	i, _ := slices.BinarySearch(s.ends, first+1)
-	left := s.ends[i] - first
-	return s.arrays[i].Part(s.arrays[i].Rows-left, min(left, int64(limit)))
+	b := s.batchOf(first)
+	return b.runs.at(first-b.start, int64(limit))
 }
 
 // Sample copies some rows to the host, as float32.
 func (s *Tensors) Sample(first, rows int) ([]float32, error) {
+	if s.err != nil {
+		return nil, s.err
+	}
 	width := s.info.Width()
 	values := make([]float32, rows*width)
 	for done := 0; done < rows; {
@@ -153,16 +194,16 @@ func (s *Tensors) Sample(first, rows int) ([]float32, error) {
 }
 
 // Ordinal returns the device of the first rows.
-func (s *Tensors) Ordinal() int { return s.arrays[0].Ordinal }
+func (s *Tensors) Ordinal() int { return s.batches[0].origin.Ordinal }
 
 // Obstacle says why the kernels cannot read the rows where they are, in words that follow
 // "because". It returns "" if they can.
 func (s *Tensors) Obstacle() string {
-	for _, a := range s.arrays {
-		switch {
+	for i := range s.batches {
+		switch a := s.batches[i].origin; {
 		case !a.Type.IsFloat() || a.Type == dtype.Float64:
 			return fmt.Sprintf("they are %v, and the kernels read float32, float16 and bfloat16", a.Type)
-		case a.Width == 1:
+		case s.info.Width() == 1:
 			return "they are one column"
 		case a.Ordinal != s.Ordinal():
 			return "their batches are on different devices"
