@@ -114,19 +114,22 @@ func TestEveryHalfWidens(t *testing.T) {
 }
 
 func BenchmarkLane(b *testing.B) {
-	for _, classes := range []int{2, 10, 48, 49, 1000} {
+	for _, classes := range []int{2, 10, maxTurned, maxTurned + 1, 1000} {
 		rows := min(maxBatchRows, batchBytes/4/classes)
-		b.Run(fmt.Sprint("C=", classes), func(b *testing.B) { benchmarkLane(b, rows, classes) })
+		b.Run(fmt.Sprint("C=", classes), func(b *testing.B) { benchmarkLane(b, rows, classes, 0) })
+	}
+	for _, classes := range []int{19, 150} {
+		b.Run(fmt.Sprint("planes=", classes), func(b *testing.B) { benchmarkLane(b, 4096, classes, 4096) })
 	}
 }
 
-func benchmarkLane(b *testing.B, rows, classes int) {
+func benchmarkLane(b *testing.B, rows, classes, classStride int) {
 	rng := rand.New(rand.NewPCG(1, 1))
 	values := make([]float32, rows*classes)
 	for i := range values {
 		values[i] = float32(3 * rng.NormFloat64())
 	}
-	batch := &backend.Batch{Rows: rows, Data: dtype.Bytes(values)}
+	batch := &backend.Batch{Rows: rows, Data: dtype.Bytes(values), ClassStride: classStride}
 	for range rows {
 		batch.Labels, batch.Thresholds = append(batch.Labels, rng.Int32N(int32(classes))), append(batch.Thresholds, 0.9)
 	}

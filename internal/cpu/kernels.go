@@ -5,8 +5,8 @@ import (
 	"strings"
 )
 
-// kernels is the table of vector routines for one instruction set. Each has
-// its definition, in plain Go, in portable.go.
+// kernels is the table of vector routines for one instruction set. Each that
+// cannot be nil has its definition, in plain Go, in portable.go.
 type kernels struct {
 	name string
 
@@ -24,9 +24,12 @@ type kernels struct {
 	// more values, which they may overwrite.
 	weighExp, weighDirect weighKernel
 
-	// acrossExp and acrossDirect fill in a tally for up to tallyRows narrow rows,
-	// a multiple of 16, with a row in each lane. They are nil where that would not pay.
-	acrossExp, acrossDirect func(tally []uint32, values []float32, labels []int32, classes int, scale float32)
+	// planes is nil where a row in each vector lane would not pay.
+	planes *planeKernels
+
+	// toPlanes and toRows copy four classes of n rows between rows of the given width and planes
+	// that are stride apart. n is a multiple of 8. They are nil where plain Go does that.
+	toPlanes, toRows transposeKernel
 
 	// massFrom returns the number of weights ≥ cut and, roughly, their sum.
 	// The length of weights is a multiple of pad.
@@ -56,6 +59,45 @@ type kernels struct {
 }
 
 type weighKernel func(dst, values []float32, top, scale float32) (sum uint64)
+
+type transposeKernel func(rows, planes []float32, n, classes, stride int)
+
+// planeKernels work on a strip of rows, with a row in each vector lane. Class c of row i is
+// planes[c·stride+i]. The length of the first slice with an element for each row gives their number,
+// which is a multiple of stripStep and at most stripRows.
+type planeKernels struct {
+	// tops finds each row's largest value, or NaN if the row holds NaN or a value below least. It
+	// also sets own to the label's value, unless the row is skipped.
+	tops func(tops, own []float32, labels []int32, planes []float32, stride, classes int, least float32)
+	// anyOutside returns 0 if every value is in [least, most].
+	anyOutside func(values []float32, least, most float32) int
+	// seconds takes one more plane into each row's largest and second largest value so far.
+	seconds func(seconds, tops, plane []float32)
+
+	weighExp, weighDirect weighPlanesKernel
+
+	// start sets a tally's strict from its own.
+	start func(tally []uint32, rows int)
+	// add adds at most groupPlanes classes, from first on, to a tally. It can hold tallyPlanes.
+	add func(tally []uint32, labels []int32, weights, planes []float32, stride, classes int, first int32)
+	// fold adds a tally's masses to sums and above, and its classes above the label to counts, and
+	// empties it. keep is −1, or 0 to replace what those three hold.
+	fold func(tally []uint32, sums, above []uint64, counts []int32, keep int32)
+
+	// uniforms is scores.Key.Uniform, for the rows from first on.
+	uniforms func(u []uint64, key uint64, first int64)
+	// adaptive and leastAmbiguous are scores.Rule.Value for APS and LAC. They floor the weights.
+	adaptive       func(out []float64, weights []float32, totals, above, u []uint64)
+	leastAmbiguous func(out []float64, weights []float32, totals []uint64)
+	// finish replaces the scores of skipped rows and masked labels, and counts the rows that are not
+	// skipped and have no class before their label.
+	finish func(out []float64, own []float32, labels, before []int32) (hits int)
+}
+
+// weighPlanesKernel stores weights, before the floor, in planes that are stripRows apart. For each
+// class c, it prefetches as many bytes as it reads, from next[c·nextStride] on, which need not exist.
+type weighPlanesKernel func(dst, tops, planes []float32, stride, classes int, scale float32,
+	next []byte, nextStride int)
 
 const (
 	// segment is the most values whose weights the assembly can add up in its

@@ -15,11 +15,11 @@ type lane struct {
 
 	buffer  []byte
 	widened []float32
-	planes  []float32
+	turned  []float32 // a tile or a strip, after transposing
 	logs    []float32
 	weights []float32
 
-	tally      *tally
+	strip      *strip
 	predicting predicting
 }
 

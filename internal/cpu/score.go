@@ -10,7 +10,7 @@ import (
 func (l *lane) Score(b *backend.Batch, out []float64) error {
 	defer l.job.Timing.Start(backend.Kernel)()
 	b.Hits = 0
-	first, err := l.scoreAcross(b, out)
+	first, err := l.scoreStrips(b, out)
 	if err != nil {
 		return err
 	}

@@ -18,10 +18,40 @@ func weighExpAVX2(dst []float32, values []float32, top float32, scale float32) (
 func weighDirectAVX2(dst []float32, values []float32, top float32, scale float32) (sum uint64)
 
 //go:noescape
-func acrossExpAVX2(out []uint32, values []float32, labels []int32, classes int, scale float32)
+func planeTopsAVX2(tops []float32, own []float32, labels []int32, planes []float32, stride int, classes int, least float32)
 
 //go:noescape
-func acrossDirectAVX2(out []uint32, values []float32, labels []int32, classes int, scale float32)
+func anyOutsideAVX2(values []float32, least float32, most float32) (lanes int)
+
+//go:noescape
+func planeSecondsAVX2(seconds []float32, tops []float32, plane []float32)
+
+//go:noescape
+func weighPlanesExpAVX2(dst []float32, tops []float32, planes []float32, stride int, classes int, scale float32, next []byte, nextStride int)
+
+//go:noescape
+func weighPlanesDirectAVX2(dst []float32, tops []float32, planes []float32, stride int, classes int, scale float32, next []byte, nextStride int)
+
+//go:noescape
+func startTallyAVX2(tally []uint32, rows int)
+
+//go:noescape
+func addPlanesAVX2(tally []uint32, labels []int32, weights []float32, planes []float32, stride int, classes int, first int32)
+
+//go:noescape
+func foldTallyAVX2(tally []uint32, sums []uint64, above []uint64, counts []int32, keep int32)
+
+//go:noescape
+func uniformsAVX2(u []uint64, key uint64, first int64)
+
+//go:noescape
+func adaptiveAVX2(out []float64, weights []float32, totals []uint64, above []uint64, u []uint64)
+
+//go:noescape
+func leastAmbiguousAVX2(out []float64, weights []float32, totals []uint64)
+
+//go:noescape
+func finishScoresAVX2(out []float64, own []float32, labels []int32, before []int32) (hits int)
 
 //go:noescape
 func massFromAVX2(weights []float32, cut float32) (mass float32, count int)
@@ -51,6 +81,12 @@ func fromFloat64AVX2(dst []float32, src []float64)
 func fingerprintAVX2(row []float32) uint32
 
 //go:noescape
+func toPlanesAVX2(rows []float32, planes []float32, n int, classes int, stride int)
+
+//go:noescape
+func toRowsAVX2(rows []float32, planes []float32, n int, classes int, stride int)
+
+//go:noescape
 func topLogitAVX512(row []float32) float32
 
 //go:noescape
@@ -66,10 +102,40 @@ func weighExpAVX512(dst []float32, values []float32, top float32, scale float32)
 func weighDirectAVX512(dst []float32, values []float32, top float32, scale float32) (sum uint64)
 
 //go:noescape
-func acrossExpAVX512(out []uint32, values []float32, labels []int32, classes int, scale float32)
+func planeTopsAVX512(tops []float32, own []float32, labels []int32, planes []float32, stride int, classes int, least float32)
 
 //go:noescape
-func acrossDirectAVX512(out []uint32, values []float32, labels []int32, classes int, scale float32)
+func anyOutsideAVX512(values []float32, least float32, most float32) (lanes int)
+
+//go:noescape
+func planeSecondsAVX512(seconds []float32, tops []float32, plane []float32)
+
+//go:noescape
+func weighPlanesExpAVX512(dst []float32, tops []float32, planes []float32, stride int, classes int, scale float32, next []byte, nextStride int)
+
+//go:noescape
+func weighPlanesDirectAVX512(dst []float32, tops []float32, planes []float32, stride int, classes int, scale float32, next []byte, nextStride int)
+
+//go:noescape
+func startTallyAVX512(tally []uint32, rows int)
+
+//go:noescape
+func addPlanesAVX512(tally []uint32, labels []int32, weights []float32, planes []float32, stride int, classes int, first int32)
+
+//go:noescape
+func foldTallyAVX512(tally []uint32, sums []uint64, above []uint64, counts []int32, keep int32)
+
+//go:noescape
+func uniformsAVX512(u []uint64, key uint64, first int64)
+
+//go:noescape
+func adaptiveAVX512(out []float64, weights []float32, totals []uint64, above []uint64, u []uint64)
+
+//go:noescape
+func leastAmbiguousAVX512(out []float64, weights []float32, totals []uint64)
+
+//go:noescape
+func finishScoresAVX512(out []float64, own []float32, labels []int32, before []int32) (hits int)
 
 //go:noescape
 func massFromAVX512(weights []float32, cut float32) (mass float32, count int)

@@ -8,7 +8,7 @@ import (
 const (
 	// tileValues is how many values are widened at a time, to stay in the L1 cache.
 	tileValues = 2048
-	// planarTileValues bounds a tile of a planar batch, which has pad rows if they fit.
+	// planarTileValues bounds a tile of a planar batch, and a widened strip, to stay in the L2 cache.
 	planarTileValues = 1 << 16
 )
 
@@ -17,27 +17,86 @@ func (l *lane) tile(b *backend.Batch, first int) []float32 {
 	if b.ClassStride != 0 {
 		return l.planarTile(b, first)
 	}
-	classes := l.job.Classes
-	data := b.Data[first*classes*b.Type.Size() : b.Rows*classes*b.Type.Size()]
+	rows := b.Rows - first
+	if b.Type != dtype.Float32 {
+		rows = min(rows, max(1, tileValues/l.job.Classes))
+	}
+	return l.rowMajor(b, first, rows)
+}
+
+// rowMajor returns some rows of a row-major batch as float32.
+func (l *lane) rowMajor(b *backend.Batch, first, rows int) []float32 {
+	rowBytes := l.job.Classes * b.Type.Size()
+	data := b.Data[first*rowBytes:][:rows*rowBytes]
 	if b.Type == dtype.Float32 {
 		return dtype.View[float32](data)
 	}
-	l.widened = dtype.Resize(l.widened, min(b.Rows-first, max(1, tileValues/classes))*classes)
+	l.widened = dtype.Resize(l.widened, rows*l.job.Classes)
 	l.widen(l.widened, data, b.Type)
 	return l.widened
 }
 
+// planarTile transposes four planes at a time. Any more could compete for one set of the L1 cache,
+// since planes are often a power of two apart.
 func (l *lane) planarTile(b *backend.Batch, first int) []float32 {
 	classes := l.job.Classes
-	rows := min(b.Rows-first, pad, max(1, planarTileValues/classes))
-	l.widened, l.planes = dtype.Resize(l.widened, rows*classes), dtype.Resize(l.planes, rows)
-	for class := range classes {
-		l.widen(l.planes, b.Plane(class)[first*b.Type.Size():], b.Type)
-		for i, v := range l.planes {
-			l.widened[i*classes+class] = v
+	rows := min(b.Rows-first, stripRows, max(1, planarTileValues/classes))
+	if rows > stripStep {
+		rows = rows / stripStep * stripStep
+	}
+	l.turned = dtype.Resize(l.turned, rows*classes)
+	for class := 0; class < classes; class += 4 {
+		from := max(0, min(class, classes-4)) // The last four may overlap those before.
+		n := min(4, classes)
+		planes, stride := l.somePlanes(b, first, rows, from, n)
+		done := 0
+		if n == 4 && l.toRows != nil {
+			done = rows &^ 7
+			l.toRows(l.turned[from:], planes, done, classes, stride)
+		}
+		for c := class - from; c < n && done < rows; c++ {
+			for i, v := range planes[c*stride:][done:rows] {
+				l.turned[(done+i)*classes+from+c] = v
+			}
 		}
 	}
-	return l.widened
+	return l.turned
+}
+
+// somePlanes returns some rows and classes of a planar batch as float32, and the distance between
+// their planes.
+func (l *lane) somePlanes(b *backend.Batch, first, rows, class, classes int) (planes []float32, stride int) {
+	if b.Type == dtype.Float32 {
+		return dtype.View[float32](b.Data)[class*b.ClassStride+first:][:(classes-1)*b.ClassStride+rows], b.ClassStride
+	}
+	l.widened = dtype.Resize(l.widened, classes*rows+pad)
+	for c := range classes {
+		// Widening a few values too many is faster than ending on a part of a vector.
+		data := b.Data[((class+c)*b.ClassStride+first)*b.Type.Size():]
+		l.widen(l.widened[c*rows:][:min(roundUp(rows), len(data)/b.Type.Size())], data, b.Type)
+	}
+	return l.widened, rows
+}
+
+// turn returns some rows of a row-major batch as planes that are rows apart. rows is a multiple of 8.
+func (l *lane) turn(b *backend.Batch, first, rows int) []float32 {
+	classes := l.job.Classes
+	values := l.rowMajor(b, first, rows)
+	l.turned = dtype.Resize(l.turned, rows*classes)
+	if classes < 4 {
+		for class := range classes {
+			plane := l.turned[class*rows:][:rows]
+			for i := range plane {
+				plane[i] = values[i*classes+class]
+			}
+		}
+		return l.turned
+	}
+	for class := 0; class < classes; class += 4 {
+		from := min(class, classes-4)
+		l.toPlanes(values[from:], l.turned[from*rows:], rows, classes, rows)
+	}
+	return l.turned
 }
 
 // widen fills dst from the first values of data.

@@ -20,7 +20,7 @@ import (
 // widths lie on both sides of the sizes at which vector loops, segments and
 // GPU kernels change.
 var widths = []int{
-	2, 3, 5, 7, 8, 10, 15, 16, 17, 29, 32, 33, 48, 49, 64, 100, 125, 129,
+	2, 3, 5, 7, 8, 10, 15, 16, 17, 29, 32, 33, 48, 49, 64, 100, 101, 125, 129,
 	1000, 1021, 1024, 1025, 1904, 1905, 6141, 6145, 21843, 24001,
 }
 

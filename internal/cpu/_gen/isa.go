@@ -66,7 +66,7 @@ func (x isa) load(from Op) VecVirtual {
 	return v
 }
 
-// splat broadcasts a float32 parameter.
+// splat broadcasts a 32-bit parameter.
 func (x isa) splat(param string) VecVirtual {
 	v := x.vec()
 	VBROADCASTSS(address(Param(param)), v)
@@ -186,12 +186,17 @@ func laneNumbers() Mem {
 	return table("laneNumbers", []uint32{0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15})
 }
 
+// mask returns a register for the result of a comparison.
+func (x isa) mask() Register {
+	if x.wide() {
+		return K()
+	}
+	return x.vec()
+}
+
 // compare returns the mask of the lanes where "a predicate b" holds.
 func (x isa) compare(a Op, predicate U8, b Op) Register {
-	var mask Register = x.vec()
-	if x.wide() {
-		mask = K()
-	}
+	mask := x.mask()
 	VCMPPS(predicate, b, a, mask)
 	return mask
 }

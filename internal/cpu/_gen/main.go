@@ -11,8 +11,8 @@ func main() {
 		x.sumAbove()
 		x.weigh("weighExp", x.exp)
 		x.weigh("weighDirect", x.direct)
-		x.across("acrossExp", x.exp, negInf)
-		x.across("acrossDirect", x.direct, 0)
+		x.planeKernels()
+		x.formulas()
 		x.massFrom()
 		x.find()
 		x.between()
@@ -20,6 +20,9 @@ func main() {
 		x.log2()
 		x.widen()
 		x.fingerprint()
+		if !x.wide() {
+			x.transposers()
+		}
 	}
 	build.Generate()
 }

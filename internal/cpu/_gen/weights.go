@@ -28,9 +28,12 @@ type weighting struct {
 
 // setUp emits what a weighting needs before a loop. top and scale give the
 // kernel's parameters, and are called only if they are needed.
-type setUp func(top, scale func() VecVirtual) weighting
+type setUp func(top func() topOf, scale func() VecVirtual) weighting
 
-func (x isa) direct(_, _ func() VecVirtual) weighting {
+// topOf gives the largest values of the rows in the kth vector of a step.
+type topOf func(k int) Op
+
+func (x isa) direct(func() topOf, func() VecVirtual) weighting {
 	return weighting{0, func(values ...VecVirtual) {
 		for _, v := range values {
 			VMULPS(float(one), v, v)
@@ -40,7 +43,7 @@ func (x isa) direct(_, _ func() VecVirtual) weighting {
 
 // exp follows scores.Exp2, one step at a time over all the vectors: one weight is a
 // chain of some 35 cycles, more than a processor's scheduler overlaps by itself.
-func (x isa) exp(getTop, getScale func() VecVirtual) weighting {
+func (x isa) exp(getTop func() topOf, getScale func() VecVirtual) weighting {
 	top, scale := getTop(), getScale()
 	return weighting{negInf, func(values ...VecVirtual) {
 		n, f := make([]VecVirtual, len(values)), make([]VecVirtual, len(values))
@@ -51,7 +54,7 @@ func (x isa) exp(getTop, getScale func() VecVirtual) weighting {
 		}
 		each(func(k int, v VecVirtual) {
 			n[k], f[k] = x.vec(), x.vec()
-			VSUBPS(top, v, v)
+			VSUBPS(top(k), v, v)
 			VMULPS(scale, v, v)
 			VMAXPS(float(minExponent), v, v)
 		})
@@ -105,19 +108,27 @@ func (x isa) newMass() mass { return mass{x.zero(), x.zero()} }
 
 // add adds the floor of weight, which it overwrites, in the lanes of mask, or in
 // all if that is nil.
-func (x isa) add(m mass, weight VecVirtual, mask Register) {
+func (x isa) add(m mass, weight VecVirtual, mask Register) { x.addTerm(m, x.split(weight), mask) }
+
+// split returns the two parts of a weight, which it overwrites.
+func (x isa) split(weight VecVirtual) mass {
 	high, rounded := x.vec(), x.vec()
 	VADDPS(float(0x1p47), weight, high)
 	VSUBPS(float(0x1p47), high, rounded)
 	VSUBPS(rounded, weight, weight)
 	VCVTTPS2DQ(weight, weight)
+	return mass{high, weight}
+}
+
+// addTerm is add for a weight that is split. It may overwrite the term only if there is a mask.
+func (x isa) addTerm(m, term mass, mask Register) {
 	if mask == nil {
-		VPADDD(high, m.high, m.high)
-		VPADDD(weight, m.low, m.low)
+		VPADDD(term.high, m.high, m.high)
+		VPADDD(term.low, m.low, m.low)
 		return
 	}
-	x.addWhere(VPADDD, mask, high, m.high)
-	x.addWhere(VPADDD, mask, weight, m.low)
+	x.addWhere(VPADDD, mask, term.high, m.high)
+	x.addWhere(VPADDD, mask, term.low, m.low)
 }
 
 func (x isa) storeMass(m mass, result string) {
@@ -135,13 +146,14 @@ func (x isa) storeMass(m mass, result string) {
 	Store(h, Return(result))
 }
 
-func (x isa) storeTerms(m mass, result string) {
+// terms returns the number of terms in each lane of a mass's high part.
+func (x isa) terms(high VecVirtual) VecVirtual {
 	const inverseOf87 = 103 // modulo 256
 	terms := x.vec()
-	VPSRLD(U8(24), m.high, terms)
+	VPSRLD(U8(24), high, terms)
 	VPMULLW(bits(inverseOf87), terms, terms)
 	VANDPS(bits(255), terms, terms)
-	x.storeCount(terms, result)
+	return terms
 }
 
 // fetch returns a step's kth vector in a register.
@@ -174,7 +186,7 @@ func (x isa) sumAbove() {
 	part(Load(Param("split"), GP64()), x.splat("tied"))
 	part(length("keys"), x.splat("strict"))
 	x.storeMass(above, "above")
-	x.storeTerms(above, "count")
+	x.storeCount(x.terms(above.high), "count")
 	done()
 }
 
@@ -183,7 +195,10 @@ func (x isa) sumAbove() {
 func (x isa) weigh(name string, setUp setUp) {
 	x.text(name, "func(dst, values []float32, top, scale float32) (sum uint64)")
 	dst, values, n, i := base("dst"), base("values"), length("values"), counter()
-	w := setUp(x.parameter("top"), x.parameter("scale"))
+	w := setUp(func() topOf {
+		top := x.splat("top")
+		return func(int) Op { return top }
+	}, x.parameter("scale"))
 	x.sweep(i, n, chains, w.nothing, func(vectors int, get loader) {
 		// Bring in what follows, which is mostly the next row, while there is other work.
 		for line := 0; vectors > 1 && line < 4*x.lanes*vectors; line += 64 {
