@@ -1,7 +1,8 @@
 // Package cpu is the CPU back end: portable Go and Go assembly, with no cgo.
 //
 // Calibration makes a few short passes over a row while it is in the cache, for
-// its maximum, its weights and their masses, and never sorts. Prediction finds a cut
+// its maximum, its weights and their masses, and never sorts. Narrow rows, and batches
+// that lie in planes, are scored with a row in each vector lane. Prediction finds a cut
 // on the weights and sorts only the classes above it.
 package cpu
 
@@ -9,6 +10,7 @@ package cpu
 
 import (
 	"context"
+	"math/bits"
 
 	"github.com/gpucal/gpucal/internal/backend"
 	"github.com/gpucal/gpucal/internal/selectk"
@@ -43,9 +45,10 @@ func (b *Backend) Start(job backend.Job) (backend.Run, error) {
 	rowBytes := int64(job.Classes * job.Type.Size())
 	rows := int64(job.BatchRows)
 	if rows == 0 && job.Planar {
-		rows = min(maxBatchRows, max(pad, planarBatchBytes/rowBytes/pad*pad))
+		// A power of two fills whole strips, and divides the planes of most images.
+		rows = min(maxBatchRows, int64(1)<<(bits.Len64(uint64(max(pad, planarBatchBytes/rowBytes)))-1))
 	} else if rows == 0 {
-		rows = min(maxBatchRows, batchBytes/rowBytes)
+		rows = int64(wholeVectors(int(min(maxBatchRows, batchBytes/rowBytes))))
 	}
 	threads := max(1, min(int64(job.Threads), job.Memory/(rowBytes+scratchPerClass*int64(job.Classes))))
 	r := &run{batchRows: int(max(1, min(rows, job.Memory/threads/rowBytes)))}

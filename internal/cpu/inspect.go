@@ -27,7 +27,8 @@ func (n *Inspector) Fingerprints(b *backend.Batch, out []int64) {
 	defer n.lanes.Put(l)
 	whole := n.classes / fingerprintStep * fingerprintStep
 	for i := 0; i < b.Rows; {
-		for row := range slices.Chunk(l.tile(b, i), n.classes) {
+		for row := range slices.Chunk(l.tile(b, i)) {
+			row = row[:n.classes]
 			var sum uint32
 			if whole > 0 {
 				sum = l.fingerprint(row[:whole])
@@ -48,7 +49,8 @@ func (n *Inspector) TopClasses(b *backend.Batch, first int, out []int32) {
 	part := *b
 	part.Rows = first + len(out)
 	for i := 0; i < len(out); {
-		for row := range slices.Chunk(l.tile(&part, first+i), n.classes) {
+		for row := range slices.Chunk(l.tile(&part, first+i)) {
+			row = row[:n.classes]
 			out[i] = int32(slices.Index(row, l.topLogit(row)))
 			i++
 		}

@@ -41,12 +41,13 @@ type row struct {
 func (l *lane) eachRow(b *backend.Batch, first int, visit func(i int, r *row)) error {
 	classes := l.job.Classes
 	var tile []float32
+	var step int
 	var r row
 	for i := first; i < b.Rows; i++ {
 		if len(tile) == 0 {
-			tile = l.tile(b, i)
+			tile, step = l.tile(b, i)
 		}
-		r.keys, tile = tile[:classes], tile[classes:]
+		r.keys, tile = tile[:classes], tile[step:]
 		switch {
 		case b.Skips(i):
 			visit(i, nil)

@@ -14,7 +14,7 @@ import (
 // all the planes would be slow when they are a power of two apart, and so share their cache sets.
 
 const (
-	stripRows = 256
+	stripRows = 512
 	// stripStep is the most rows in a vector.
 	stripStep = 16
 	// groupPlanes is how many planes are weighed and added up at a time.
@@ -66,10 +66,10 @@ func (l *lane) scoreStrips(b *backend.Batch, out []float64) (done int, err error
 		l.strip = new(strip)
 	}
 	if b.Type != dtype.Float32 {
-		most = min(most, max(stripStep, planarTileValues/classes))
+		most = copiedRows(classes)
 	}
 	for s, size := l.strip, b.Type.Size(); b.Rows-done >= stripStep; {
-		rows := min(most, b.Rows-done) / stripStep * stripStep
+		rows := wholeVectors(min(most, b.Rows-done))
 		s.labels = b.Labels[done:][:rows]
 		if b.ClassStride != 0 {
 			s.planes, s.stride = l.somePlanes(b, done, rows, 0, classes)

@@ -92,7 +92,8 @@ func TestVectorAPSFloorsTheExactProduct(t *testing.T) {
 		rng, s, got := rand.New(rand.NewPCG(6, 6)), new(strip), make([]float64, stripRows)
 		for i := range got {
 			s.ownWeight[i] = scores.Exp2(-float32(i%8) * rng.Float32())
-			s.u[i] = uint64(math.Floor(rng.Float64()*float64(s.ownWeight[i]))/float64(s.ownWeight[i])*0x1p53) + uint64(i%2)
+			weight := float64(s.ownWeight[i])
+			s.u[i] = uint64(math.Floor(rng.Float64()*weight)/weight*0x1p53) + uint64(i%2)
 			s.above[i] = rng.Uint64() >> (3 + i%3*15)
 			s.total[i] = s.above[i] + scores.One
 		}

@@ -8,12 +8,13 @@ import (
 const (
 	// tileValues is how many values are widened at a time, to stay in the L1 cache.
 	tileValues = 2048
-	// planarTileValues bounds a tile of a planar batch, and a widened strip, to stay in the L2 cache.
+	// planarTileValues bounds a tile of a planar batch, and a strip that is copied, to stay in the L2 cache.
 	planarTileValues = 1 << 16
 )
 
-// tile returns some rows of b as row-major float32, starting with first.
-func (l *lane) tile(b *backend.Batch, first int) []float32 {
+// tile returns some rows of b as row-major float32, starting with first. Each takes up step values,
+// of which the classes come first.
+func (l *lane) tile(b *backend.Batch, first int) (values []float32, step int) {
 	if b.ClassStride != 0 {
 		return l.planarTile(b, first)
 	}
@@ -21,7 +22,7 @@ func (l *lane) tile(b *backend.Batch, first int) []float32 {
 	if b.Type != dtype.Float32 {
 		rows = min(rows, max(1, tileValues/l.job.Classes))
 	}
-	return l.rowMajor(b, first, rows)
+	return l.rowMajor(b, first, rows), l.job.Classes
 }
 
 // rowMajor returns some rows of a row-major batch as float32.
@@ -36,15 +37,27 @@ func (l *lane) rowMajor(b *backend.Batch, first, rows int) []float32 {
 	return l.widened
 }
 
+// copiedRows returns the most rows of a strip that has to be copied.
+func copiedRows(classes int) int { return min(stripRows, max(stripStep, planarTileValues/classes)) }
+
+// wholeVectors rounds a number of rows down to a multiple of stripStep, unless it is less than that.
+func wholeVectors(rows int) int {
+	if rows < stripStep {
+		return rows
+	}
+	return rows / stripStep * stripStep
+}
+
 // planarTile transposes four planes at a time. Any more could compete for one set of the L1 cache,
 // since planes are often a power of two apart.
-func (l *lane) planarTile(b *backend.Batch, first int) []float32 {
+func (l *lane) planarTile(b *backend.Batch, first int) (values []float32, step int) {
 	classes := l.job.Classes
-	rows := min(b.Rows-first, stripRows, max(1, planarTileValues/classes))
-	if rows > stripStep {
-		rows = rows / stripStep * stripStep
+	rows := wholeVectors(min(b.Rows-first, copiedRows(classes)))
+	step = classes
+	if classes%64 == 0 {
+		step += 16 // One more cache line keeps the rows from competing too.
 	}
-	l.turned = dtype.Resize(l.turned, rows*classes)
+	l.turned = dtype.Resize(l.turned, rows*step)
 	for class := 0; class < classes; class += 4 {
 		from := max(0, min(class, classes-4)) // The last four may overlap those before.
 		n := min(4, classes)
@@ -52,15 +65,15 @@ func (l *lane) planarTile(b *backend.Batch, first int) []float32 {
 		done := 0
 		if n == 4 && l.toRows != nil {
 			done = rows &^ 7
-			l.toRows(l.turned[from:], planes, done, classes, stride)
+			l.toRows(l.turned[from:], planes, done, step, stride)
 		}
 		for c := class - from; c < n && done < rows; c++ {
 			for i, v := range planes[c*stride:][done:rows] {
-				l.turned[(done+i)*classes+from+c] = v
+				l.turned[(done+i)*step+from+c] = v
 			}
 		}
 	}
-	return l.turned
+	return l.turned, step
 }
 
 // somePlanes returns some rows and classes of a planar batch as float32, and the distance between
@@ -82,12 +95,13 @@ func (l *lane) somePlanes(b *backend.Batch, first, rows, class, classes int) (pl
 func (l *lane) turn(b *backend.Batch, first, rows int) []float32 {
 	classes := l.job.Classes
 	values := l.rowMajor(b, first, rows)
-	l.turned = dtype.Resize(l.turned, rows*classes)
+	l.turned = dtype.Resize(l.turned, rows*max(4, classes))
 	if classes < 4 {
-		for class := range classes {
-			plane := l.turned[class*rows:][:rows]
-			for i := range plane {
-				plane[i] = values[i*classes+class]
+		// The kernel reads on into the next row, so it must not have the last ones.
+		l.toPlanes(values, l.turned, rows-8, classes, rows)
+		for i := rows - 8; i < rows; i++ {
+			for class := range classes {
+				l.turned[class*rows+i] = values[i*classes+class]
 			}
 		}
 		return l.turned

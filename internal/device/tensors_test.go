@@ -110,13 +110,15 @@ func TestSplitFollowsTheStrides(t *testing.T) {
 		if r.IntN(5) == 0 {
 			strides[r.IntN(len(shape))] = 0
 		}
-		tensor := []Tensor{{Address: counting(t, size) + uintptr(8*offset), Type: "int64", Shape: shape, Strides: strides}}
+		address := counting(t, size) + uintptr(8*offset)
+		tensor := []Tensor{{Address: address, Type: "int64", Shape: shape, Strides: strides}}
 		s, err := OpenTensors("x", tensor)
 		must(t, err)
 		classAxis := r.IntN(len(shape))
 		got, _, err := readAll(source.Split(s, classAxis).(*Tensors), 1+r.IntN(9))
 		if want := places(shape, strides, offset, classAxis); err != nil || !slices.Equal(got, want) {
-			t.Fatalf("shape %v, strides %v, class axis %d: got %v (%v), want %v", shape, strides, classAxis, got, err, want)
+			t.Fatalf("shape %v, strides %v, class axis %d: got %v (%v), want %v",
+				shape, strides, classAxis, got, err, want)
 		}
 
 		s, err = OpenTensors("x", tensor)
@@ -203,6 +205,7 @@ func TestAMaskFollowsTheStrides(t *testing.T) {
 		}
 		wantError(t, mask.Write(classes+1, grid, offsets, members, nil), "give a mask in that shape")
 	}
-	_, err := OpenMask(Tensor{Address: counting(t, 9), Type: "bool", Shape: []int64{2, 3, 4}, Strides: []int64{11, 4, 1}})
+	_, err := OpenMask(Tensor{Address: counting(t, 9), Type: "bool", Shape: []int64{2, 3, 4},
+		Strides: []int64{11, 4, 1}})
 	wantError(t, err, "may share memory")
 }

@@ -10,7 +10,7 @@ import (
 
 // These repeat package cpu.
 const (
-	stripRows   = 256
+	stripRows   = 512
 	groupPlanes = 4
 )
 
@@ -61,9 +61,11 @@ func (x isa) tallied(tally, i Register, array int) Mem {
 }
 
 func (x isa) planeTops() {
-	x.text("planeTops", "func(tops, own []float32, labels []int32, planes []float32, stride, classes int, least float32)")
+	x.text("planeTops",
+		"func(tops, own []float32, labels []int32, planes []float32, stride, classes int, least float32)")
 	tops, own, labels, planes, n := base("tops"), base("own"), base("labels"), base("planes"), length("tops")
-	stride, least, class, classes, start := byteStride("stride"), x.splat("least"), counter(), integer("classes"), counter()
+	stride, least, classes := byteStride("stride"), x.splat("least"), integer("classes")
+	class, start := counter(), counter()
 	loop(start, n, x.lanes, func() { VMOVUPS(least, x.at(tops, start, 0)) })
 	first := x.zero()
 	for _, group := range []int{groupPlanes, 1} {
@@ -160,7 +162,8 @@ func (x isa) startTally() {
 }
 
 func (x isa) addPlanes() {
-	x.text("addPlanes", "func(tally []uint32, labels []int32, weights, planes []float32, stride, classes int, first int32)")
+	x.text("addPlanes",
+		"func(tally []uint32, labels []int32, weights, planes []float32, stride, classes int, first int32)")
 	tally, labels, weights, i := base("tally"), base("labels"), base("weights"), counter()
 	each := following(base("planes"), byteStride("stride"), groupPlanes)
 	classes, first := integer("classes"), x.splat("first")
