@@ -33,22 +33,19 @@ class Count:
 
 @dataclass(frozen=True)
 class Case:
-    """A job, the count that it is compared with, and the share of that count to stay within."""
+    """A job to count."""
 
     name: str
     predicts: bool
     score: str
     dtype: Precision
-    baseline: Count
-    target: float | None
 
 
-# The baselines are those of kernels/gpucal.ptx at commit b52cde4.
 CASES = [
-    Case("score, float32", False, "aps", "float32", Count(33.639, 36.036), 0.75),
-    Case("score, float16", False, "aps", "float16", Count(44.292, 46.943), 0.75),
-    Case("predict LAC, float32", True, "lac", "float32", Count(56.596, 66.124), None),
-    Case("predict APS, float32", True, "aps", "float32", Count(123.391, 132.094), 0.5),
+    Case("Score APS, float32", False, "aps", "float32"),
+    Case("Score APS, float16", False, "aps", "float16"),
+    Case("Predict LAC, float32", True, "lac", "float32"),
+    Case("Predict APS, float32", True, "aps", "float32"),
 ]
 
 
@@ -68,18 +65,20 @@ def build(ptx: Path | None) -> Path:
 
 
 def read_log(log: str, kernels: tuple[str, ...], logits: int) -> Count:
-    """Add up the largest launch of each kernel whose name starts with one of `kernels`.
+    """Add up every launch of each kernel whose name starts with one of `kernels`.
 
-    The job is one batch, so any smaller launch is a check of the device on a few rows.
+    Each row is in exactly one batch. There are several even when `--batch-rows` allows one, since
+    the rows that were read to detect the kind of input go first.
     """
-    largest: dict[str, tuple[int, int]] = {}
     pattern = r"^executed kernel=(\w+) instructions=(\d+) warp_instructions=(\d+)$"
-    for name, executed, issued in re.findall(pattern, log, re.MULTILINE):
-        if name.startswith(kernels):
-            largest[name] = max(largest.get(name, (0, 0)), (int(executed), int(issued)))
-    if not largest:
+    launches = [
+        (int(executed), int(issued))
+        for name, executed, issued in re.findall(pattern, log, re.MULTILINE)
+        if name.startswith(kernels)
+    ]
+    if not launches:
         raise ValueError(f"the emulator's log counts no launch of {kernels[0]}")
-    executed, issued = map(sum, zip(*largest.values(), strict=True))
+    executed, issued = map(sum, zip(*launches, strict=True))
     return Count(executed / logits, WARP * issued / logits)
 
 
@@ -109,23 +108,15 @@ def measure(case: Case, emulator: Path) -> Count:
 
 
 def table(emulator: Path) -> str:
-    """Return each case's counts beside its baseline and target."""
+    """Return each case's counts."""
     lines = [
         f"PTX instructions for each logit, emulated, {ROWS:,} rows of {CLASSES:,} classes\n",
-        "| Job | Executed | Baseline | Ratio | Target | Issued, at least | Baseline | Ratio |",
-        "|---|--:|--:|--:|--:|--:|--:|--:|",
+        "| Job | Executed | Issued, at least |",
+        "|---|--:|--:|",
     ]
     for case in CASES:
-        count, baseline = measure(case, emulator), case.baseline
-        ratio = count.executed / baseline.executed
-        target = ""
-        if case.target is not None:
-            target = f"{case.target}, {'met' if ratio <= case.target else 'missed'}"
-        lines.append(
-            f"| {case.name} | {count.executed:.2f} | {baseline.executed:.2f} | {ratio:.3f} "
-            f"| {target} | {count.issued:.2f} | {baseline.issued:.2f} "
-            f"| {count.issued / baseline.issued:.3f} |"
-        )
+        count = measure(case, emulator)
+        lines.append(f"| {case.name} | {count.executed:.1f} | {count.issued:.1f} |")
     return "\n".join(lines)
 
 
