@@ -181,7 +181,7 @@ func TestImpossibleTensorsAreRefused(t *testing.T) {
 
 func TestAMaskFollowsTheStrides(t *testing.T) {
 	r := rand.New(rand.NewPCG(3, 4))
-	for range 60 {
+	for n := range 60 {
 		shape, strides, offset, size := randomView(r)
 		grid := &source.Grid{ClassAxis: 1 + r.IntN(len(shape)-1), Shapes: [][]int64{shape}}
 		classes, want := int(shape[grid.ClassAxis]), slices.Repeat([]byte{9}, int(size))
@@ -198,7 +198,15 @@ func TestAMaskFollowsTheStrides(t *testing.T) {
 		mask, err := OpenMask(Tensor{Address: uintptr(whole.Address) + uintptr(offset), Type: "bool",
 			Shape: shape, Strides: strides})
 		must(t, err)
-		must(t, mask.Write(classes, grid, offsets, members, func(warning string) { t.Error(warning) }))
+		onCPU, warned := n%3 == 0, false
+		if onCPU {
+			wrong.Store(0, backend.ErrWrong)
+		}
+		err = mask.Write(classes, grid, offsets, members, func(string) { warned = true })
+		wrong.Delete(0)
+		if must(t, err); warned != onCPU {
+			t.Errorf("warned: %t, want %t", warned, onCPU)
+		}
 		got := make([]byte, size)
 		if must(t, download(got, whole)); !slices.Equal(got, want) {
 			t.Fatalf("shape %v, strides %v, class axis %d: got %v, want %v", shape, strides, grid.ClassAxis, got, want)
