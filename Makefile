@@ -141,6 +141,7 @@ bench: build library cuda build/emulator-ptx/libcuda.so.1 $(PEERS)/installed
 	$(PEERS)/bin/python -m bench.speed
 	$(PEERS)/bin/python -m bench.compare
 	$(PEERS)/bin/python -m bench.scale
+	$(PEERS)/bin/python -m bench.axes
 	$(PEERS)/bin/python -m bench.formats
 	$(PEERS)/bin/python -m bench.regression
 	PYTHONPATH=python $(PEERS)/bin/python -m bench.regression --only python

@@ -9,9 +9,9 @@ import (
 	"github.com/gpucal/gpucal/internal/read/input"
 )
 
-// Batch is some rows for an [Accumulator]. Groups, Weights and Folds are as in
+// Batch is some rows for an [Accumulator]. Groups, Weights, Folds and Units are as in
 // [Guarantee]; every batch must have the same ones.
-type Batch struct{ Outputs, Labels, Groups, Weights, Folds Input }
+type Batch struct{ Outputs, Labels, Groups, Weights, Folds, Units Input }
 
 // Accumulator calibrates a batch at a time, and keeps only the scores. The calibrator is
 // the one that [Calibrate] gives on all the rows. It is not safe for concurrent use.
@@ -37,7 +37,8 @@ func (a *Accumulator) Add(ctx context.Context, b Batch) error {
 		return errNilAccumulator
 	}
 	return a.inner.Add(ctx, classify.Batch{
-		Outputs: input.Of(b.Outputs), Labels: input.Of(b.Labels), Columns: columns(b.Groups, b.Weights, b.Folds),
+		Outputs: input.Of(b.Outputs), Labels: input.Of(b.Labels), Columns: columns(b.Groups, b.Weights, b.Folds,
+			b.Units),
 	})
 }
 
@@ -83,7 +84,8 @@ func (a *Accumulator) UnmarshalBinary(data []byte) error {
 //
 // If opts.Rows is set, the accumulators must have that many rows, apart from the padding of a
 // sampler that gives every process equally many. That padding is the last row of each of the last
-// shards, and is dropped. opts.FirstRow has no effect.
+// shards, and is dropped. Outputs with more than two axes count here by their first.
+// opts.FirstRow has no effect.
 func MergeAccumulators(ctx context.Context, accumulators []*Accumulator, opts MergeOptions) (*Calibrator, error) {
 	if slices.Contains(accumulators, nil) {
 		return nil, errNilAccumulator

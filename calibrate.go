@@ -23,6 +23,8 @@ func Calibrate(ctx context.Context, outputs, labels Input, opts Options) (*Calib
 
 // Options configure [Calibrate]. The zero value is randomized APS at α = 0.1.
 type Options struct {
+	// Task defaults to [Classification].
+	Task Task
 	// Alphas are the miscoverage levels, each read as its shortest decimal.
 	Alphas []float64
 	// ExactAlphas are further levels, for decimals that a float64 cannot hold.
@@ -77,6 +79,10 @@ type Guarantee struct {
 	Folds Input
 	// KeepScores saves the scores in the calibrator, for [Calibrator.PValues].
 	KeepScores bool
+	// Units has each row's unit, such as its patient. The guarantee is then on a new unit's expected
+	// share of missed rows. Outputs with more than two axes have a unit for each index on the first,
+	// unless Units has one for each such index or for each position, or is [NoUnits].
+	Units Input
 }
 
 // Tuning says what to choose from the data. It is chosen on a seeded random
@@ -95,7 +101,7 @@ type Tuning struct {
 
 func (o *Options) internal() classify.Options {
 	return classify.Options{
-		Alphas: o.Alphas, ExactAlphas: o.ExactAlphas,
+		Task: string(o.Task), Alphas: o.Alphas, ExactAlphas: o.ExactAlphas,
 		Score: string(o.Score), Mode: string(o.Mode), Lambda: o.Lambda, KReg: o.KReg,
 		Temperature: o.Temperature, Normalize: o.Normalize, Seed: o.Seed, Draws: string(o.Draws),
 		Tune: classify.Tuning(o.Tune),
@@ -103,12 +109,14 @@ func (o *Options) internal() classify.Options {
 			By: threshold.By(o.By), Clusters: o.Clusters, ClusterShare: o.ClusterShare,
 			Smooth: o.Smooth, Keep: o.KeepScores,
 		},
-		Delta: o.Delta, Columns: columns(o.Groups, o.Weights, o.Folds),
+		Delta: o.Delta, Columns: columns(o.Groups, o.Weights, o.Folds, o.Units),
 		Output: o.Output, ScoresOutput: o.ScoresOutput,
 		Reading: o.Reading.internal(), Settings: engine.Settings(o.Running),
 	}
 }
 
-func columns(groups, weights, folds Input) classify.Columns {
-	return classify.Columns{Groups: input.Of(groups), Weights: input.Of(weights), Folds: input.Of(folds)}
+func columns(groups, weights, folds, units Input) classify.Columns {
+	return classify.Columns{
+		Groups: input.Of(groups), Weights: input.Of(weights), Folds: input.Of(folds), Units: input.Of(units),
+	}
 }

@@ -2,6 +2,7 @@ package gpucal
 
 import (
 	"bytes"
+	"cmp"
 	"encoding/json"
 	"io"
 	"slices"
@@ -88,6 +89,12 @@ type Level = coverage.Level
 
 // Rows returns the number of calibration rows.
 func (c *Calibrator) Rows() int64 { return c.inner().Rows }
+
+// Task returns what the calibrator is for.
+func (c *Calibrator) Task() Task { return Task(cmp.Or(string(c.inner().Task), string(Classification))) }
+
+// Units returns the number of calibration units that had a label, or 0 if the rows were independent.
+func (c *Calibrator) Units() int64 { return c.inner().Units }
 
 // Classes returns the number of classes.
 func (c *Calibrator) Classes() int { return c.inner().Classes }

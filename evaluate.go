@@ -21,11 +21,18 @@ type Evaluation struct {
 	// Ignored counts the rows that were dropped for their labels.
 	Ignored int64 `json:"ignored"`
 	// Accuracy is the share of rows whose label is the top class; under CV+, of the first model.
+	// Under [MultiLabel] it is the share whose set is exactly their labels.
 	Accuracy float64 `json:"accuracy"`
-	// Coverage is the share of rows whose set holds the true label.
-	Coverage      float64 `json:"coverage"`
-	SingletonRate float64 `json:"singleton_rate"`
-	MedianSize    float64 `json:"median_size"`
+	// Coverage is the share of rows whose set holds the true label. With units, it is the mean of
+	// that share over the units, and PooledCoverage is the share of all the rows.
+	Coverage       float64  `json:"coverage"`
+	PooledCoverage *float64 `json:"pooled_coverage,omitempty"`
+	// These are set under [MultiLabel]. Recall equals Coverage, and Precision is the share of all the
+	// kept labels that are true.
+	Recall        *float64 `json:"recall,omitempty"`
+	Precision     *float64 `json:"precision,omitempty"`
+	SingletonRate float64  `json:"singleton_rate"`
+	MedianSize    float64  `json:"median_size"`
 	// ClassGap is the mean distance of ByClass's coverage from 1−α, and SSCV the
 	// largest such distance in BySize.
 	ClassGap float64 `json:"class_gap"`
@@ -54,6 +61,7 @@ func evaluated(e *classify.Evaluation, err error) (*Evaluation, error) {
 	}
 	return &Evaluation{
 		Summary: Summary(e.Summary), Ignored: e.Ignored, Accuracy: e.Accuracy, Coverage: e.Coverage,
+		PooledCoverage: e.PooledCoverage, Recall: e.Recall, Precision: e.Precision,
 		SingletonRate: e.SingletonRate, MedianSize: e.MedianSize, ClassGap: e.ClassGap, SSCV: e.SSCV,
 		Verdict: Verdict(e.Verdict), WorstSlab: (*Slab)(e.WorstSlab), SizeHistogram: e.SizeHistogram,
 		BySize: parts(e.BySize), ByClass: parts(e.ByClass), ByGroup: parts(e.ByGroup),
@@ -73,7 +81,7 @@ type Verdict struct {
 	Result string `json:"result"`
 	// PValue is the probability of a coverage at least as extreme, if nothing has shifted.
 	PValue float64 `json:"p_value"`
-	// Rows and Coverage are those of the rows that were judged.
+	// Rows and Coverage are those of the rows that were judged, or of the units if there are any.
 	Rows     int64   `json:"rows"`
 	Coverage float64 `json:"coverage"`
 	// Without a shift, coverage is Expected on average, and lies between Low and High with
@@ -103,6 +111,9 @@ type Part struct {
 	Coverage float64 `json:"coverage"`
 	// MeanSize is the mean size of their sets, or width of their intervals.
 	MeanSize float64 `json:"mean_size"`
+	// Units, if there are any, is how many have the class, whose Coverage is then its mean over them.
+	// Of a group or a size bin it is only a bound.
+	Units int64 `json:"units,omitempty"`
 }
 
 // Interval returns the 95% Wilson interval of the part's coverage.

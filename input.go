@@ -1,9 +1,11 @@
 package gpucal
 
 import (
+	"encoding/json"
 	"errors"
 	"fmt"
 	"reflect"
+	"slices"
 
 	"gonum.org/v1/gonum/mat"
 	"gorgonia.org/tensor"
@@ -53,16 +55,46 @@ func Slice[T Number](values []T, width int) Input {
 	return input.As[Input](input.Matrix(dtype.Bytes(values), t, width))
 }
 
+// Shaped reads a row-major array with any number of axes, such as images by classes by height by
+// width.
+func Shaped[T Number](values []T, shape ...int) Input {
+	return inMemory(func(name string) (source.Source, error) {
+		info, size := source.Info{Name: name}, 1.0
+		for _, n := range shape {
+			info.Shape, size = append(info.Shape, int64(n)), size*float64(n)
+		}
+		if len(shape) == 0 || slices.Min(shape) < 0 || size != float64(len(values)) {
+			return nil, fmt.Errorf("%s: %d values do not have the shape %v; check it", name, len(values), shape)
+		}
+		info.Type, _ = typeOf(reflect.TypeFor[T]())
+		return source.Memory(info, dtype.Bytes(values)), nil
+	})
+}
+
+// Lists reads the true labels of each row for [MultiLabel], as class indices or names.
+func Lists[T ~int | ~int32 | ~int64 | ~string](rows [][]T) Input {
+	return texts(len(rows), func(i int) string {
+		text, _ := json.Marshal(append([]T{}, rows[i]...)) // These types always encode.
+		return string(text)
+	})
+}
+
+// NoUnits, as the Units of [Guarantee], takes the positions of outputs with more than two axes for
+// independent rows.
+func NoUnits() Input { return input.As[Input](input.None()) }
+
 // Vector reads one value for each row, such as labels.
 func Vector[T Number](values []T) Input { return Slice(values, 1) }
 
 // Strings reads one word for each row, such as labels that are class names.
-func Strings(words []string) Input {
+func Strings(words []string) Input { return texts(len(words), func(i int) string { return words[i] }) }
+
+func texts(rows int, text func(row int) string) Input {
 	return inMemory(func(name string) (source.Source, error) {
-		info := source.Info{Name: name, Shape: []int64{int64(len(words))}, Type: dtype.Text}
+		info := source.Info{Name: name, Shape: []int64{int64(rows)}, Type: dtype.Text}
 		return source.Indexed(info, func(first int64, rows int, _ func(int) []byte) (data []byte, _ error) {
-			for _, word := range words[first:][:rows] {
-				data = dtype.AppendText(data, word)
+			for i := range rows {
+				data = dtype.AppendText(data, text(int(first)+i))
 			}
 			return data, nil
 		}, nil), nil

@@ -1,5 +1,17 @@
 package gpucal
 
+// Task says what is asked of the outputs.
+type Task string
+
+// The tasks.
+const (
+	// Classification gives each row a set that holds its one true label.
+	Classification Task = "classification"
+	// MultiLabel keeps every label whose value is at least a cut, so that the expected share of a row's
+	// or a mask's true labels that are missed is at most α. A cut is minus the threshold.
+	MultiLabel Task = "multilabel"
+)
+
 // Score names a conformity score. docs/methods.md defines them.
 type Score string
 

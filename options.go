@@ -11,6 +11,9 @@ import (
 type Reading struct {
 	// Kind is detected from the first rows if it is empty or "auto".
 	Kind Kind
+	// ClassAxis is the axis of the classes in outputs with more than two, counted from 0, or from the
+	// end if it is negative. By default it is the one that the labels lack, or that the calibrator stores.
+	ClassAxis int
 	// LabelBase is the label of the first class, 0 or 1. Sets always count from 0.
 	LabelBase int
 	// FirstRow is the global index of the first row, for a job that is split by
@@ -43,7 +46,7 @@ type Reading struct {
 
 func (r *Reading) internal() classify.Reading {
 	return classify.Reading{
-		Kind: string(r.Kind), LabelBase: r.LabelBase, IgnoreLabels: r.IgnoreLabels,
+		Kind: string(r.Kind), ClassAxis: r.ClassAxis, LabelBase: r.LabelBase, IgnoreLabels: r.IgnoreLabels,
 		FirstRow: r.FirstRow, Shard: r.Shard, Numbered: r.Numbered, RowIndex: input.Of(r.RowIndex),
 		ClassNames: r.ClassNames, ClassNamesFile: r.ClassNamesFile,
 		Text: engine.Text{Header: r.Header, Delimiter: r.Delimiter, Decimal: r.Decimal, Encoding: r.Encoding},

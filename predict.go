@@ -22,6 +22,8 @@ type PredictOptions struct {
 	// Groups and Weights go with the rows, if calibration had them. Evaluation
 	// also takes groups that serve only to break its figures down.
 	Groups, Weights Input
+	// Units tells Evaluate each row's unit, if calibration had units: see [Guarantee].
+	Units Input
 	// Features, if given, are searched by Evaluate for the slab with the worst coverage.
 	Features Input
 	// Report, if set, is an HTML file for Evaluate to write.
@@ -39,7 +41,7 @@ func (o *PredictOptions) internal() classify.PredictOptions {
 	return classify.PredictOptions{
 		Alpha: o.Alpha, ExactAlpha: o.ExactAlpha, NonEmpty: o.NonEmpty,
 		Groups: input.Of(o.Groups), Weights: input.Of(o.Weights), Features: input.Of(o.Features),
-		IDs: input.Of(o.IDs), TextIDs: o.TextIDs, Report: o.Report,
+		Units: input.Of(o.Units), IDs: input.Of(o.IDs), TextIDs: o.TextIDs, Report: o.Report,
 		Reading: o.Reading.internal(), Settings: engine.Settings(o.Running),
 	}
 }
@@ -50,6 +52,11 @@ type Sets struct {
 	Offsets []int
 	// Classes holds the set of row i from Offsets[i] to Offsets[i+1].
 	Classes []int32
+	// Shapes is set if the outputs had more than two axes, and has the shape of each shard or batch.
+	// The rows are then their positions in row-major order, which is that of their labels. ClassAxis
+	// is 0 for binary masks, which have none.
+	Shapes    [][]int64
+	ClassAxis int
 }
 
 // Len returns the number of rows.
@@ -65,17 +72,27 @@ type Summary struct {
 	Device    string         `json:"device"`
 	MeanSize  float64        `json:"mean_size"`
 	EmptyRate float64        `json:"empty_rate"`
+	// Units counts the images, sequences or other units, if there are any. In an evaluation it
+	// counts those that have a label.
+	Units int64 `json:"units,omitempty"`
 }
 
 // Predict returns the set of each row: the classes whose scores are at most the
 // threshold. It holds them all in memory, which [Calibrator.PredictFile] does not.
 func (c *Calibrator) Predict(ctx context.Context, outputs Input, opts PredictOptions) (*Sets, error) {
 	sets, err := c.inner().Predict(ctx, input.Of(outputs), opts.internal())
-	return (*Sets)(sets), err
+	if err != nil {
+		return nil, err
+	}
+	public := &Sets{Offsets: sets.Offsets, Classes: sets.Classes}
+	if sets.Grid != nil {
+		public.Shapes, public.ClassAxis = sets.Grid.Shapes, sets.Grid.ClassAxis
+	}
+	return public, nil
 }
 
 // PredictFile streams the sets to a file, atomically, in the format that its
-// extension names: .jsonl, .csv, .npz or .parquet.
+// extension names: .jsonl, .csv, .npz, .parquet, or .npy for a mask in the shape of the outputs.
 func (c *Calibrator) PredictFile(ctx context.Context, outputs Input, path string, opts PredictOptions) (
 	*Summary, error,
 ) {

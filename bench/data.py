@@ -61,6 +61,27 @@ def dataset(
     return files
 
 
+def images(shape: tuple[int, int, int, int], cache: Path = CACHE) -> Dataset:
+    """Return channels-first logits of a shape, and uint8 masks whose top rows are 255."""
+    count, classes, height, width = shape
+    directory = cache / f"{'x'.join(map(str, shape))}-v{_VERSION}"
+    files = Dataset(directory / "logits.npy", directory / "masks.npy")
+    if files.logits.exists() and files.labels.exists():
+        return files
+    directory.mkdir(parents=True, exist_ok=True)
+    with (
+        _create_npy(files.logits, shape, "float32") as logits_file,
+        _create_npy(files.labels, (count, height, width), "uint8") as masks_file,
+    ):
+        for image in range(count):
+            logits, labels = zip(*chunks(height * width, classes, seed=image), strict=True)
+            logits_file.write(np.concatenate([chunk.T for chunk in logits], axis=1).tobytes())
+            mask = np.concatenate(labels).astype(np.uint8)
+            mask[: image % 32 * width] = 255
+            masks_file.write(mask.data)
+    return files
+
+
 def chunks(
     rows: int, classes: int, *, dtype: Precision = "float32", seed: int = 0
 ) -> Iterator[Chunk]:

@@ -122,12 +122,24 @@ def mapie(logits_path: str, labels_path: str, test_logits: str, test_labels: str
     }
 
 
+def mapie_recall(probs_path: str, labels_path: str) -> Figures:
+    from mapie.risk_control import MultiLabelClassificationController
+
+    start = time.perf_counter()
+    controller = MultiLabelClassificationController(
+        lambda probs: probs, risk="recall", method="crc", target_level=1 - ALPHA
+    )
+    controller.calibrate(np.load(probs_path), np.load(labels_path))
+    cut = float(np.ravel(controller.best_predict_param)[0])
+    return {"seconds": time.perf_counter() - start, "cut": cut}
+
+
 def coverage(sets: NDArray[Any], labels_path: str) -> float:
     return float(sets[np.arange(len(sets)), np.load(labels_path)].mean())
 
 
 PEERS: dict[str, Callable[..., Figures]] = {
-    peer.__name__: peer for peer in (numpy_calibrate, numpy_partition, torchcp, mapie)
+    peer.__name__: peer for peer in (numpy_calibrate, numpy_partition, torchcp, mapie, mapie_recall)
 }
 
 if __name__ == "__main__":

@@ -24,6 +24,8 @@ type Group struct {
 	Rows      int64     `json:"rows"`
 	Rank      int64     `json:"rank"`
 	Threshold Threshold `json:"threshold"`
+	// Units counts the images, sequences or other units that the rows are in, if there are units.
+	Units int64 `json:"units,omitempty"`
 }
 
 // Threshold is the largest score that is admitted. In JSON, +inf is the string "inf".

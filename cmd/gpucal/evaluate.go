@@ -43,9 +43,21 @@ func evaluateCommand() *cobra.Command {
 }
 
 func printEvaluation(w io.Writer, e *gpucal.Evaluation, report string) {
-	fmt.Fprintf(w, "rows\t%s\nalpha\t%v\naccuracy\t%.4f (top-1)\ncoverage\t%.4f\n"+
-		"mean size\t%.4f\nempty sets\t%.4f\nsingletons\t%.4f\nclass gap\t%.4f\nsscv\t%.4f\n",
-		rowsText(e.Rows, e.Ignored), e.Alpha, e.Accuracy, e.Coverage,
+	fmt.Fprintf(w, "rows\t%s\n", rowsText(e.Rows, e.Ignored))
+	if e.Units > 0 {
+		fmt.Fprintf(w, "units\t%d with a label\n", e.Units)
+	}
+	fmt.Fprintf(w, "alpha\t%v\n", e.Alpha)
+	switch {
+	case e.Recall != nil:
+		fmt.Fprintf(w, "recall\t%.4f (mean over the units)\nprecision\t%.4f\n", *e.Recall, *e.Precision)
+	case e.Units > 0:
+		fmt.Fprintf(w, "accuracy\t%.4f (top-1)\ncoverage\t%.4f (mean over the units; %.4f of all the rows)\n",
+			e.Accuracy, e.Coverage, *e.PooledCoverage)
+	default:
+		fmt.Fprintf(w, "accuracy\t%.4f (top-1)\ncoverage\t%.4f\n", e.Accuracy, e.Coverage)
+	}
+	fmt.Fprintf(w, "mean size\t%.4f\nempty sets\t%.4f\nsingletons\t%.4f\nclass gap\t%.4f\nsscv\t%.4f\n",
 		e.MeanSize, e.EmptyRate, e.SingletonRate, e.ClassGap, e.SSCV)
 	var groups []diagnostics.Part
 	for _, group := range e.ByGroup {

@@ -99,7 +99,11 @@ func (v *flagValue) Set(text string) error {
 	if v.option.Kind != option.Column {
 		return v.option.Set(v.target, text)
 	}
-	*v.option.In(v.target).(*gpucal.Input) = beside(v.given...)
+	in := beside(v.given...)
+	if v.option.Name == option.Units.Name && text == "none" {
+		in = gpucal.NoUnits()
+	}
+	*v.option.In(v.target).(*gpucal.Input) = in
 	return nil
 }
 

@@ -35,7 +35,7 @@ func predictCommand() *cobra.Command {
 		path  string
 	)
 	cmd := &cobra.Command{
-		Use:     "predict CALIBRATOR OUTPUTS... [-o sets.jsonl|.csv|.npz|.parquet]",
+		Use:     "predict CALIBRATOR OUTPUTS... [-o sets.jsonl|.csv|.npz|.npy|.parquet]",
 		Short:   "Make the prediction set of each row",
 		Example: "  gpucal predict calibrator.json new_logits.npy -o sets.npz",
 		Args:    needs("CALIBRATOR", "OUTPUTS"),

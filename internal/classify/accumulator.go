@@ -46,14 +46,14 @@ func NewAccumulator(opts Options) (Accumulator, error) {
 		return Accumulator{}, option.Errorf("tuning reads the rows twice, so it cannot be done a batch at a time; " +
 			"tune on other rows, and give the values")
 	}
-	if opts.Output != "" || opts.ScoresOutput != "" || len(opts.given(nil)) > 0 {
-		return Accumulator{}, option.Errorf("an accumulator writes no files, and takes groups, weights and folds " +
-			"with each batch")
+	if opts.Output != "" || opts.ScoresOutput != "" || len(opts.given(nil, nil)) > 0 {
+		return Accumulator{}, option.Errorf("an accumulator writes no files, and takes groups, weights, folds and " +
+			"the names of units with each batch")
 	}
 	trial := opts
 	trial.Warn = nil
 	if trial.Guarantee.By == threshold.ByGroup {
-		trial.Columns = placeholders(true, false, false)
+		trial.Columns = opts.placeholders(true, false, false, false)
 	}
 	if _, err := newCalibration(trial); err != nil {
 		return Accumulator{}, err
@@ -101,6 +101,11 @@ func (a *Accumulator) add(ctx context.Context, b Batch) (err error) {
 	}
 	if a.run == nil {
 		err = a.describe(run, p, b)
+	} else if p.multiLabel && run.Kind == auto && run.rows()*int64(run.c.Classes) < scores.FewValues {
+		// So few logits may all have been in [0, 1]. Both kinds are scored alike, so the kind can still change.
+		if p.look() == scores.LooksLogits {
+			run.c.Kind, run.c.Detected = logits, scores.LooksLogits
+		}
 	} else if !a.undecided && p.leadingRows()*p.info.Width() >= scores.FewValues {
 		err = run.c.checkKind(&p.outputs, run.Kind, &run.Settings)
 	}
@@ -125,7 +130,10 @@ func (a *Accumulator) add(ctx context.Context, b Batch) (err error) {
 func (a *Accumulator) begin(b Batch) (*accumulation, error) {
 	opts := a.opts
 	// Of these, it is only asked whether they are given. The batch's memory must not be kept.
-	opts.Columns = placeholders(b.Groups.Given(), b.Weights.Given(), b.Folds.Given())
+	opts.Columns = opts.placeholders(b.Groups.Given(), b.Weights.Given(), b.Folds.Given(), b.Units.Given())
+	if b.Units.IsNone() {
+		opts.Units = b.Units
+	}
 	j, err := newCalibration(opts)
 	if err != nil {
 		return nil, err
@@ -134,20 +142,24 @@ func (a *Accumulator) begin(b Batch) (*accumulation, error) {
 	return &accumulation{calibration: j}, nil
 }
 
-func placeholders(groups, weights, folds bool) Columns {
+func (c *Columns) placeholders(groups, weights, folds, units bool) Columns {
 	placeholder := map[bool]input.Ref{true: input.Files("with each batch")}
-	return Columns{Groups: placeholder[groups], Weights: placeholder[weights], Folds: placeholder[folds]}
+	all := Columns{placeholder[groups], placeholder[weights], placeholder[folds], placeholder[units]}
+	if !units && c.Units.IsNone() {
+		all.Units = c.Units
+	}
+	return all
 }
 
 // describe records what the first batch is, or that it is too small to tell.
 func (a *Accumulator) describe(run *accumulation, p *pass, b Batch) error {
 	look := p.look()
 	// A file is decided at once, since a pipe could not be read a second time.
-	wait := run.Kind == auto && !run.Normalize && p.binary == "" && b.Outputs.Specs() == nil &&
+	wait := run.Kind == auto && !run.Normalize && p.binary == "" && !p.multiLabel && b.Outputs.Specs() == nil &&
 		p.info.Rows() < fewRows && !areLogits(look)
 	err := run.describe(p)
 	if wait {
-		run.c.Kind, err = logits, p.sampleErr
+		run.c.Kind, err = logits, cmp.Or(p.sampleErr, run.settleUnits(p.grid))
 	}
 	if err != nil {
 		return err
@@ -156,7 +168,7 @@ func (a *Accumulator) describe(run *accumulation, p *pass, b Batch) error {
 	a.run, a.undecided = run, wait
 	if wait {
 		j := *run.calibration
-		j.c, j.groups = new(*j.c), engine.NewDictionary()
+		j.c, j.groups, j.units = new(*j.c), engine.NewDictionary(), engine.NewUnitDictionary()
 		j.c.Kind = probs
 		a.asProbs = &accumulation{&j, j.newCollector()}
 	}
@@ -221,8 +233,9 @@ func (a *Accumulator) decided(looks scores.RowLooks) (*accumulation, error) {
 // open opens a batch, which must be like those before it.
 func (r *accumulation) open(b Batch) (*pass, error) {
 	if b.Groups.Given() != r.Groups.Given() || b.Weights.Given() != r.Weights.Given() ||
-		b.Folds.Given() != r.Folds.Given() {
-		return nil, option.Errorf("groups, weights and folds must come with every batch or with none")
+		b.Folds.Given() != r.Folds.Given() || b.Units.Given() != r.Units.Given() || b.Units.IsNone() &&
+		!r.Units.IsNone() {
+		return nil, option.Errorf("groups, weights, folds and units must come with every batch or with none")
 	}
 	p := newPass(&r.Reading, r.c)
 	p.FirstRow += r.rows()
@@ -230,6 +243,12 @@ func (r *accumulation) open(b Batch) (*pass, error) {
 	err := p.open(b.Outputs, r.columns(p, b.Labels, b.Columns), r.Settings)
 	if _, ok := errors.AsType[*classCountError](err); ok {
 		err = fmt.Errorf("%w, but those of the first batch had %d; give the outputs of one model", err, r.c.Classes)
+	}
+	if err == nil && !p.empty && r.c.Classes != 0 && (p.grid == nil) != (r.c.Axes == 0) {
+		p.close()
+		return nil, fmt.Errorf("%s: its axes are not those of the first batch, which had %d; "+
+			"give every batch the same, "+
+			"and pass %v if some have length 1", p.info.Name, max(2, r.c.Axes), option.ClassAxis)
 	}
 	return p, err
 }

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"slices"
 
+	"github.com/gpucal/gpucal/internal/engine"
 	"github.com/gpucal/gpucal/internal/option"
 	"github.com/gpucal/gpucal/internal/scores"
 	"github.com/gpucal/gpucal/internal/stored/part"
@@ -18,7 +19,7 @@ type shard struct {
 	*Accumulator
 	// number is its place among those that were given.
 	number int
-	// padded says that its last row repeats another.
+	// padded says that its last example repeats another.
 	padded bool
 }
 
@@ -103,15 +104,18 @@ func arrange(all []*Accumulator) (shards []*shard, err error) {
 	return shards, nil
 }
 
-// markPadding finds the rows beyond the job's own. A sampler that gives every process equally
-// many rows pads the last processes with one repeated row each.
+// examples counts what a sampler deals out: rows, or indices on the first axis.
+func (s *shard) examples() int64 { return cmp.Or(s.run.examples, s.Rows()) }
+
+// markPadding finds the examples beyond the job's own. A sampler that gives every process equally
+// many pads the last processes with one repeated example each.
 func markPadding(shards []*shard, rows int64) error {
 	var total int64
 	for _, s := range shards {
-		total += s.Rows()
+		total += s.examples()
 	}
 	extra := total - rows
-	uneven := slices.ContainsFunc(shards, func(s *shard) bool { return s.Rows() != shards[0].Rows() })
+	uneven := slices.ContainsFunc(shards, func(s *shard) bool { return s.examples() != shards[0].examples() })
 	if extra < 0 || extra >= int64(len(shards)) || extra > 0 && uneven {
 		return fmt.Errorf("the %d accumulators have %d rows, but %v is %d, which padding does not explain; "+
 			"merge those of every process, each after one pass over its rows", len(shards), total, option.JobRows, rows)
@@ -122,37 +126,64 @@ func markPadding(shards []*shard, rows int64) error {
 	return nil
 }
 
-// absorb gives the rows of a run to the collector, all but the last if that is padding.
+// absorb gives the rows of a run to the collector, all but the last example if that is padding.
 func (j *calibration) absorb(run *accumulation, padded bool, collector *threshold.Collector) error {
-	read, ignored, counts := run.read, run.c.Ignored, run.agreement
-	switch {
-	case padded && run.last.Ignored:
-		ignored--
-	case padded:
-		read--
-		counts.Rows--
-		if run.last.Hit {
+	var padding lastExample
+	counts, examples := run.agreement, run.examples
+	if padded {
+		padding, examples = run.last, max(0, examples-1)
+	}
+	// The hits among an example's positions are not known, so the accuracy then keeps the padding.
+	if run.examples == 0 && counts.Rows > 0 {
+		if counts.Rows -= padding.Read; padding.Hit {
 			counts.Hits--
 		}
 	}
-	j.read += read
-	j.c.Ignored += ignored
+	j.read += run.read - padding.Read
+	j.c.Ignored += run.c.Ignored - padding.Ignored
+	j.examples += examples
 	j.agreement.Merge(&counts)
+	return run.collector.Replay(run.collector.Len()-padding.Scores, &renumbering{
+		collector, renamer{run.groups.Names(), j.groups, map[int32]int32{}},
+		renamer{run.units.Names(), j.units, map[int32]int32{}},
+	})
+}
 
-	// A group is numbered only when a row has it, since the padding may have been its only one.
-	names, numbers := run.groups.Names(), map[int32]int32{}
-	return run.collector.Replay(read, func(scores []float64, ids []int32, weights []float64) (err error) {
-		for i := 0; len(names) > 0 && i < len(scores) && err == nil; i++ {
-			number, ok := numbers[ids[i]]
-			if !ok {
-				number, err = j.groups.Number(names[ids[i]])
-				numbers[ids[i]] = number
-			}
-			ids[i] = number
-		}
-		if err != nil {
+// renumbering passes rows on with the numbers that their groups and units have in another calibration.
+type renumbering struct {
+	to            threshold.Taker
+	groups, units renamer
+}
+
+// renamer numbers a name only when a row has it, since the padding may have been its only one.
+type renamer struct {
+	names   []string
+	to      *engine.Dictionary
+	numbers map[int32]int32
+}
+
+func (r *renamer) number(old int32) (number int32, err error) {
+	number, ok := r.numbers[old]
+	if !ok && len(r.names) > 0 {
+		number, err = r.to.Number(r.names[old])
+		r.numbers[old] = number
+	}
+	return number, err
+}
+
+func (r *renumbering) StartUnit(old int32) error {
+	number, err := r.units.number(old)
+	if err != nil {
+		return err
+	}
+	return r.to.StartUnit(number)
+}
+
+func (r *renumbering) Add(scores []float64, ids []int32, weights []float64, anyNaN bool) (err error) {
+	for i := 0; len(r.groups.names) > 0 && i < len(scores); i++ {
+		if ids[i], err = r.groups.number(ids[i]); err != nil {
 			return err
 		}
-		return collector.Add(scores, ids, weights, false)
-	})
+	}
+	return r.to.Add(scores, ids, weights, anyNaN)
 }

@@ -26,7 +26,7 @@ type state struct {
 type runState struct {
 	Part      []byte
 	Agreement agreement.Counts
-	Last      lastRow
+	Last      lastExample
 	Habits    Habits
 	Device    string
 }
@@ -42,16 +42,13 @@ func (a *Accumulator) State() ([]byte, error) {
 			continue
 		}
 		var data bytes.Buffer
-		w := run.newPart(&data)
+		w := part.NewWriter(&data, run.layout())
 		about, err := run.about(a.looks)
 		if err == nil {
-			err = run.collector.Replay(run.collector.Len(),
-				func(scores []float64, ids []int32, weights []float64) error {
-					return w.Add(scores, ids, weights, false)
-				})
+			err = run.collector.Replay(run.collector.Len(), w)
 		}
 		if err == nil {
-			err = w.Finish(about, run.groups.Names())
+			err = w.Finish(about)
 		}
 		if err != nil {
 			return nil, err
@@ -90,11 +87,12 @@ func restoreRun(s *runState, opts *Options) (*accumulation, error) {
 	if err != nil {
 		return nil, err
 	}
-	if n := len(s.Agreement.Labels); n != j.c.Classes || len(s.Agreement.Tops) != n {
+	if n := len(s.Agreement.Labels); n != j.c.Classes && !j.c.isMultiLabel() || len(s.Agreement.Tops) != n {
 		return nil, p.Damaged(errors.New("its counts do not match its classes"))
 	}
-	j.Text, j.FirstRow = opts.Text, p.FirstRow
-	j.Columns = placeholders(j.spec.By == threshold.ByGroup, j.spec.Weighted, j.spec.By == threshold.ByFold)
+	j.Text, j.FirstRow, j.examples = opts.Text, p.FirstRow, p.Examples
+	j.Columns = j.placeholders(j.spec.By == threshold.ByGroup, j.spec.Weighted, j.spec.By == threshold.ByFold,
+		j.spec.NamedUnits)
 	j.agreement, j.last, j.read = s.Agreement, s.Last, p.Rows-p.Ignored
 	j.c.Habits, j.c.Device, j.c.Ignored, j.c.prepared = s.Habits, s.Device, p.Ignored, new(prepared)
 	run := &accumulation{j, j.newCollector()}

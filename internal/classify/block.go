@@ -42,6 +42,9 @@ func (f *File) rescale(b *engine.Block) error {
 
 // scoreLabels leaves the score of each row's label in b.Scores.
 func (p *pass) scoreLabels(f *File, lane backend.Lane, b *engine.Block) error {
+	if f.isMultiLabel() {
+		return f.scoreTruth(b)
+	}
 	if f.Draws == contentDraws && f.randomizes() {
 		if err := p.fingerprint(lane, &b.Batch); err != nil {
 			return err
@@ -57,7 +60,11 @@ func (p *pass) scoreLabels(f *File, lane backend.Lane, b *engine.Block) error {
 // watchLabels extends a stage to count how the labels agree with the outputs. before is the
 // number of the job's rows that came before this pass.
 func (p *pass) watchLabels(stage engine.Stage, counts *agreement.Counts, before int64) engine.Stage {
+	if p.multiLabel {
+		return stage
+	}
 	classes := p.info.Width()
+	counts.Sequences = p.grid != nil && len(p.grid.Shapes[0]) == 3
 	position := func(b *engine.Block) int64 { return before + b.First - p.Feed.First }
 	return engine.Stage{
 		Work: func(lane backend.Lane, b *engine.Block) error {

@@ -6,8 +6,10 @@ import (
 
 	"github.com/gpucal/gpucal/internal/backend"
 	"github.com/gpucal/gpucal/internal/engine"
+	"github.com/gpucal/gpucal/internal/option"
 	"github.com/gpucal/gpucal/internal/read/input"
 	"github.com/gpucal/gpucal/internal/scores"
+	"github.com/gpucal/gpucal/internal/threshold"
 	"github.com/gpucal/gpucal/internal/write/atomicfile"
 	"github.com/gpucal/gpucal/internal/write/sink"
 )
@@ -67,6 +69,10 @@ func (c *Calibrator) Scores(ctx context.Context, outputs, labels input.Ref, opts
 ) {
 	if err := cmp.Or(c.CheckCalibrated(), opts.check()); err != nil {
 		return nil, nil, err
+	}
+	if c.Unit != threshold.NoUnits {
+		return nil, nil, option.Errorf("a guarantee on units needs all the scores in one place; " +
+			"use accumulators, or score and merge")
 	}
 	rule, err := c.rule(scores.Calibration)
 	if err != nil {

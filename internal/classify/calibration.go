@@ -13,9 +13,9 @@ import (
 	"github.com/gpucal/gpucal/internal/engine"
 	"github.com/gpucal/gpucal/internal/option"
 	"github.com/gpucal/gpucal/internal/read/input"
+	"github.com/gpucal/gpucal/internal/read/source"
 	"github.com/gpucal/gpucal/internal/scores"
 	"github.com/gpucal/gpucal/internal/stored/calfile"
-	"github.com/gpucal/gpucal/internal/stored/part"
 	"github.com/gpucal/gpucal/internal/threshold"
 	"github.com/gpucal/gpucal/internal/write/atomicfile"
 	"github.com/gpucal/gpucal/internal/write/sink"
@@ -24,9 +24,9 @@ import (
 // calibration is a calibrator in the making.
 type calibration struct {
 	Options
-	c      *Calibrator
-	spec   threshold.Spec
-	groups *engine.Dictionary
+	c             *Calibrator
+	spec          threshold.Spec
+	groups, units *engine.Dictionary
 	// labeler is that of the last rows, which an accumulator uses again.
 	labeler *engine.Labeler
 	// tuned, if set, reports whether a row was used for tuning.
@@ -34,15 +34,24 @@ type calibration struct {
 	// read counts the rows that were not ignored.
 	read      int64
 	agreement agreement.Counts
-	// last describes the last row of a piece of a job, which a merge may drop as padding.
-	last lastRow
+	// examples is the length of the first axis so far, if the outputs have positions.
+	examples int64
+	// last describes the last example of a piece of a job, which a merge may drop as padding.
+	last lastExample
 }
 
-type lastRow struct{ Ignored, Hit bool }
+// lastExample is a row, or all the positions of an index on the first axis.
+type lastExample struct {
+	Read, Ignored, Scores int64
+	// Hit says that it is a row whose label is its top class.
+	Hit bool
+}
 
 // newCalibration checks the options.
 func newCalibration(opts Options) (j *calibration, err error) {
-	j = &calibration{Options: opts, groups: engine.NewDictionary(), c: new(Calibrator)}
+	j = &calibration{Options: opts, groups: engine.NewDictionary(), units: engine.NewUnitDictionary(),
+		c: new(Calibrator)}
+	j.c.Task = j.task()
 	if err := errors.Join(j.check(), j.Check()); err != nil {
 		return nil, err
 	}
@@ -58,13 +67,13 @@ func newCalibration(opts Options) (j *calibration, err error) {
 
 // open opens a pass over all the rows.
 func (j *calibration) open(outputs, labels input.Ref) (*pass, error) {
-	p := newPass(&j.Reading, new(Calibrator))
+	p := newPass(&j.Reading, &Calibrator{File: File{Header: j.c.Header}})
 	return p, p.open(outputs, j.columns(p, labels, j.Columns), j.Settings)
 }
 
 // columns returns those that go beside the outputs of a pass.
 func (j *calibration) columns(p *pass, labels input.Ref, others Columns) []engine.Column {
-	return append([]engine.Column{p.labelsColumn(labels, j.labeler)}, others.given(j.groups)...)
+	return append([]engine.Column{p.labelsColumn(labels, j.labeler)}, others.given(j.groups, j.units)...)
 }
 
 // begin opens a pass over all the rows, and records what the outputs are.
@@ -85,6 +94,10 @@ func (j *calibration) describe(p *pass) (err error) {
 	c := j.c
 	c.Classes, c.ClassNames, c.Detected = p.info.Width(), p.names, p.look()
 	c.Habits = Habits{OneColumn: p.binary != "", LabelsAre: p.labels.are}
+	c.Layout = layoutOf(p.grid)
+	if err := j.settleUnits(p.grid); err != nil {
+		return err
+	}
 	c.Kind, err = j.settleKind(p.info.Name, c.Detected)
 	c.Normalize = j.Normalize && c.Kind == probs
 	return cmp.Or(p.sampleErr, err)
@@ -115,26 +128,21 @@ func (j *calibration) newCollector() *threshold.Collector {
 }
 
 // score gives the score of each row's label to the collector, and to array unless that is nil.
-func (j *calibration) score(ctx context.Context, p *pass, collector part.Taker, array *sink.Array) error {
+func (j *calibration) score(ctx context.Context, p *pass, collector threshold.Taker, array *sink.Array) error {
 	rule, err := j.c.rule(scores.Calibration)
 	if err != nil {
 		return err
 	}
 	p.rescaleOnHost(&j.c.File)
+	finder := newUnitFinder(j.Units, p.grid)
 	stage := engine.Stage{
 		Work: func(lane backend.Lane, b *engine.Block) error {
 			j.holdOut(b)
 			return p.scoreLabels(&j.c.File, lane, b)
 		},
 		Emit: func(b *engine.Block) error {
-			if last := b.Rows - 1; p.mayEndPiece(b) {
-				j.last = lastRow{Ignored: b.Skips(last), Hit: !b.Skips(last) && b.Tops[last] == b.Labels[last]}
-			}
-			ids := b.Groups
-			if ids == nil {
-				ids = b.Labels
-			}
-			if err := collector.Add(b.Scores, ids, b.Weights, b.Ignored+b.HeldOut > 0); err != nil || array == nil {
+			j.noteLast(p, b)
+			if err := j.collect(collector, finder, b); err != nil || array == nil {
 				return err
 			}
 			return array.Append(slices.DeleteFunc(b.Scores, math.IsNaN))
@@ -147,7 +155,47 @@ func (j *calibration) score(ctx context.Context, p *pass, collector part.Taker, 
 	j.read += p.Rows
 	j.c.Ignored += p.Ignored
 	j.c.Device = p.run.Device()
+	if p.grid != nil {
+		j.examples += p.grid.Units()
+	}
 	return nil
+}
+
+func (j *calibration) collect(to threshold.Taker, finder *unitFinder, b *engine.Block) error {
+	switch {
+	case j.c.isMultiLabel():
+		return collectUnits(to, finder, b, b.Truth.Classes, b.Truth.Ends)
+	case j.spec.Unit != threshold.NoUnits:
+		return collectUnits(to, finder, b, b.Labels, nil)
+	case b.Groups != nil:
+		return to.Add(b.Scores, b.Groups, b.Weights, b.Ignored+b.HeldOut > 0)
+	}
+	return to.Add(b.Scores, b.Labels, b.Weights, b.Ignored+b.HeldOut > 0)
+}
+
+// noteLast keeps j.last up to date.
+func (j *calibration) noteLast(p *pass, b *engine.Block) {
+	from := b.Rows - 1
+	if g := p.grid; g != nil && p.partial {
+		positions := source.Count(source.WithoutAxis(g.Shapes[len(g.Shapes)-1], g.ClassAxis)[1:])
+		if from = int(min(p.info.Rows()-positions-(b.First-p.Feed.First), int64(b.Rows))); from >= 0 {
+			j.last = lastExample{}
+		}
+	} else if !p.mayEndPiece(b) {
+		return
+	} else {
+		j.last = lastExample{Hit: !p.multiLabel && !b.Skips(from) && b.Tops[from] == b.Labels[from]}
+	}
+	for i := max(0, from); i < b.Rows; i++ {
+		switch {
+		case b.Skips(i):
+			j.last.Ignored++
+		case p.multiLabel:
+			j.last.Read, j.last.Scores = j.last.Read+1, j.last.Scores+int64(len(b.Truth.Row(i)))
+		default:
+			j.last.Read, j.last.Scores = j.last.Read+1, j.last.Scores+1
+		}
+	}
 }
 
 // holdOut skips the rows of a block that were used for tuning.
@@ -175,11 +223,20 @@ func (j *calibration) finish(ctx context.Context, collector *threshold.Collector
 		return fmt.Errorf("every row is in the fold %q, and CV+ needs two or more; check the column given to %v",
 			names[0], option.Folds)
 	}
+	if collector.Len() == 0 && c.isMultiLabel() {
+		return errNoPositives
+	}
 	rule, rows, err := collector.Finish(ctx, names, onDevice)
 	if err != nil {
 		return err
 	}
 	c.Rule, c.Rows, c.HeldOut = *rule, rows, j.read-rows
+	if c.isMultiLabel() {
+		c.Rows, c.Positives, c.HeldOut = j.read, rows, 0
+	}
+	if c.NamedUnits = j.spec.NamedUnits; c.Unit != threshold.NoUnits && !c.NamedUnits {
+		c.EmptyUnits = j.offeredUnits() - c.Units
+	}
 	c.Format, c.prepared = c.minFormat(), new(prepared)
 	if j.agreement.Rows > 0 {
 		c.Accuracy = new(j.agreement.Accuracy())

@@ -17,9 +17,14 @@ import (
 // File is what a calibrator's file holds.
 type File struct {
 	calfile.Header
-	Rows     int64       `json:"rows"`
-	HeldOut  int64       `json:"held_out,omitempty"`
-	Classes  int         `json:"classes"`
+	Rows    int64 `json:"rows"`
+	HeldOut int64 `json:"held_out,omitempty"`
+	// Positives counts the true labels, if a row may have several.
+	Positives int64 `json:"positives,omitempty"`
+	// NamedUnits says that a column named the units.
+	NamedUnits bool `json:"named_units,omitempty"`
+	Classes    int  `json:"classes"`
+	Layout
 	Detected scores.Look `json:"detected"`
 	Method
 	Scaling *scaling.Vector `json:"scaling,omitempty"`
@@ -32,7 +37,9 @@ type Calibrator struct {
 	File
 	Device  string
 	Ignored int64
-	Trials  []Trial
+	// EmptyUnits counts the units that were dropped for having no label, unless they were named.
+	EmptyUnits int64
+	Trials     []Trial
 	// Accuracy is nil unless the run saw the outputs.
 	Accuracy *float64
 	// Path is where it was loaded from, if it was.
@@ -116,8 +123,11 @@ func (c *Calibrator) level(opts *PredictOptions) (*threshold.Applied, error) {
 	if err != nil {
 		return nil, fmt.Errorf("%s %w", c.name(), err)
 	}
-	return c.At(level, c.Rows), nil
+	return c.At(level, c.scored()), nil
 }
+
+// scored returns the number of scores behind the thresholds.
+func (f *File) scored() int64 { return cmp.Or(f.Positives, f.Rows) }
 
 // Folds returns the names of the folds under CV+, or nil.
 func (f *File) Folds() (names []string) {
@@ -140,7 +150,7 @@ func (f *File) ReuseKey() reuse.Key {
 
 // minFormat returns the oldest format that can hold the calibrator.
 func (f *File) minFormat() int {
-	if f.Draws == contentDraws {
+	if f.Draws == contentDraws || f.Layout != (Layout{}) || f.isMultiLabel() {
 		return 2
 	}
 	return f.MinFormat()
@@ -155,17 +165,23 @@ func (f *File) check() error {
 		return fmt.Errorf("it has %d rows", f.Rows)
 	case f.By == threshold.ByFold && len(f.Kept) < 2:
 		return errors.New("it has fewer than two folds")
+	case f.isMultiLabel() != (f.Positives != 0) || f.isMultiLabel() != (f.Unit == threshold.OfPositives):
+		return errors.New("its task does not match its guarantee")
 	case f.Format < f.minFormat():
 		return fmt.Errorf("it holds what format %d does not have", f.Format)
 	}
-	return f.Check(f.Rows, f.Classes)
+	return f.Check(f.scored(), f.Classes)
 }
 
 // checkScoring checks what is settled before any row is scored.
 func (f *File) checkScoring() error {
 	switch {
-	case f.Classes < 2 || f.Classes > scores.MaxClasses:
+	case f.Classes < 1 || f.Classes == 1 && !f.isMultiLabel() || f.Classes > scores.MaxClasses:
 		return fmt.Errorf("it has %d classes", f.Classes)
+	case f.isMultiLabel() != (f.Score == valueScore), f.isMultiLabel() && f.Scaling != nil:
+		return errors.New("its task does not match its score")
+	case f.ClassAxis < 0 || f.Layout != (Layout{}) && (f.ClassAxis >= f.Axes || f.ClassAxis == 0 && f.Classes != 1):
+		return fmt.Errorf("its classes are on axis %d of %d", f.ClassAxis, f.Axes)
 	case !slices.Contains(scores.Looks, f.Detected):
 		return fmt.Errorf("detected is %q", f.Detected)
 	case f.Scaling != nil && f.Scaling.Check(f.Classes) != nil:

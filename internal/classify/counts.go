@@ -13,6 +13,11 @@ type counts struct {
 	ByStratum       diagnostics.Outcomes         `json:",omitempty"`
 	ByGroup         map[string]diagnostics.Tally `json:",omitempty"`
 	Agreement       agreement.Counts
+	// Units is set under a guarantee on units.
+	Units *diagnostics.UnitTotals `json:",omitempty"`
+	// RowsBySize is set if a row may have several labels, which the other tallies then count. A row
+	// is covered here if its set is exactly its labels.
+	RowsBySize diagnostics.Tallies `json:",omitempty"`
 }
 
 // add counts the rows of other counts.
@@ -24,6 +29,14 @@ func (n *counts) add(other *counts) {
 	n.ByClass.Merge(other.ByClass)
 	n.BySize.Merge(other.BySize)
 	n.ByStratum.Merge(other.ByStratum)
+	n.RowsBySize.Merge(other.RowsBySize)
+	if other.Units != nil {
+		sum := new(diagnostics.UnitTotals)
+		if sum.Merge(other.Units); n.Units != nil {
+			sum.Merge(n.Units)
+		}
+		n.Units = sum
+	}
 	for name, group := range other.ByGroup {
 		if n.ByGroup == nil {
 			n.ByGroup = map[string]diagnostics.Tally{}

@@ -12,6 +12,7 @@ import (
 	"github.com/gpucal/gpucal/internal/read/input"
 	"github.com/gpucal/gpucal/internal/threshold"
 	"github.com/gpucal/gpucal/internal/write/atomicfile"
+	"github.com/gpucal/gpucal/internal/write/report"
 )
 
 // Evaluate is gpucal.Calibrator.Evaluate.
@@ -34,6 +35,9 @@ func (c *Calibrator) Evaluate(ctx context.Context, outputs, labels input.Ref, op
 	if err != nil {
 		return nil, err
 	}
+	if len(n.ByClass) == 0 {
+		return nil, errNoPositives
+	}
 	e, law := c.judge(n, v.rule, v.names, opts.NonEmpty)
 	warnOfLabels(&n.Agreement, v.Warn)
 	if v.sample != nil {
@@ -46,7 +50,11 @@ func (c *Calibrator) Evaluate(ctx context.Context, outputs, labels input.Ref, op
 		}
 	}
 	if file != nil {
-		if err := c.page(e, law).Write(file); err != nil {
+		page := c.page(e, law)
+		if v.mapper != nil {
+			page.Sections = slices.Insert(page.Sections, 0, report.Maps(v.mapper.maps))
+		}
+		if err := page.Write(file); err != nil {
 			return nil, err
 		}
 	}
@@ -65,6 +73,14 @@ type evaluator struct {
 
 	sample   *diagnostics.Sample // nil without features
 	features int
+
+	// These are nil without units.
+	units  *diagnostics.UnitCounter
+	finder *unitFinder
+	// rowsBySize counts rows of several labels, where bySize counts their labels.
+	rowsBySize diagnostics.Tallies
+	// mapper is nil unless a report is to show some units.
+	mapper *mapper
 }
 
 func (c *Calibrator) openEvaluation(outputs, labels input.Ref, opts *PredictOptions) (v *evaluator, err error) {
@@ -75,9 +91,26 @@ func (c *Calibrator) openEvaluation(outputs, labels input.Ref, opts *PredictOpti
 			v.sample = diagnostics.NewSample(c.Seed)
 			columns = append(columns, engine.FeaturesColumn(opts.Features, &v.features))
 		}
+		if opts.Units.Given() {
+			columns = append(columns, engine.UnitsColumn(opts.Units, engine.NewUnitDictionary()))
+		}
 		return columns
 	})
-	return v, err
+	if err != nil {
+		return nil, err
+	}
+	if err := c.checkUnits(opts, v.grid); err != nil {
+		v.close()
+		return nil, err
+	}
+	if c.Unit != threshold.NoUnits {
+		v.finder = newUnitFinder(opts.Units, v.grid)
+		v.units = diagnostics.NewUnitCounter(c.Classes, v.rule.PerClass(), v.finder.named)
+	}
+	if v.grid != nil && opts.Report != "" {
+		v.mapper = &mapper{walk: v.grid.Walk()}
+	}
+	return v, nil
 }
 
 // count makes the pass.
@@ -92,6 +125,10 @@ func (v *evaluator) count(ctx context.Context) (*counts, error) {
 	n := counts{
 		Ignored: v.Ignored, Tied: v.tied.Load(), Device: v.run.Device(),
 		ByClass: v.byClass, BySize: v.bySize, ByStratum: v.byStratum, Agreement: *v.agreement,
+		RowsBySize: v.rowsBySize,
+	}
+	if v.units != nil {
+		n.Units = v.units.Totals()
 	}
 	if v.groups != nil {
 		names := v.groups.Names()
@@ -127,8 +164,9 @@ func (t tieCounter) Predict(batch *backend.Batch, sets *backend.Sets) error {
 	var tied int64
 	for i, end := range sets.Ends {
 		set, label := sets.Row(i), batch.Labels[i]
-		place, stratum := slices.Index(set, label), t.v.stratum(t.block, i, label)
-		if place >= 0 && sets.Scores[end-len(set)+place] == t.v.rule.Threshold(stratum, threshold.Row{}) {
+		place := slices.Index(set, label)
+		if place >= 0 && sets.Scores[end-len(set)+place] == t.v.rule.Threshold(t.v.stratum(t.block, i, label),
+			threshold.Row{}) {
 			tied++
 		}
 	}
@@ -137,26 +175,36 @@ func (t tieCounter) Predict(batch *backend.Batch, sets *backend.Sets) error {
 }
 
 func (v *evaluator) take(b *engine.Block) error {
+	if v.mapper != nil {
+		v.mapper.take(b, v.multiLabel)
+	}
+	if v.units != nil {
+		return v.takeUnits(b)
+	}
 	for i, label := range b.Labels[:b.Rows] {
-		if b.Skips(i) {
-			continue
-		}
-		set := b.Sets.Row(i)
-		covered, size := slices.Contains(set, label), float64(len(set))
-		v.byClass.At(int(label)).Add(covered, size)
-		v.bySize.At(len(set)).Add(covered, size)
-		// Unseen groups share a tally, since their numbers differ from pass to pass.
-		stratum, share := min(v.stratum(b, i, label), len(v.rule.Strata)), 0.0
-		if v.rule.Weighted {
-			share = v.shares.Of(stratum, b.Weights[i])
-		}
-		v.byStratum.At(stratum).Add(covered, share)
-		if v.groups != nil {
-			v.byGroup.At(int(b.Groups[i])).Add(covered, size)
-		}
-		if v.sample != nil {
-			v.sample.Offer(b.Index(i), b.Features[i*v.features:][:v.features], covered)
+		if !b.Skips(i) {
+			v.tally(b, i, label, b.Sets.Row(i))
 		}
 	}
 	return nil
+}
+
+// tally counts a true label of row i, and reports whether the row's set holds it.
+func (v *evaluator) tally(b *engine.Block, i int, label int32, set []int32) bool {
+	covered, size := slices.Contains(set, label), float64(len(set))
+	v.byClass.At(int(label)).Add(covered, size)
+	v.bySize.At(len(set)).Add(covered, size)
+	// Unseen groups share a tally, since their numbers differ from pass to pass.
+	stratum, share := min(v.stratum(b, i, label), len(v.rule.Strata)), 0.0
+	if v.rule.Weighted {
+		share = v.shares.Of(stratum, b.Weights[i])
+	}
+	v.byStratum.At(stratum).Add(covered, share)
+	if v.groups != nil {
+		v.byGroup.At(int(b.Groups[i])).Add(covered, size)
+	}
+	if v.sample != nil {
+		v.sample.Offer(b.Index(i), b.Features[i*v.features:][:v.features], covered)
+	}
+	return covered
 }

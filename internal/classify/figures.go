@@ -18,6 +18,7 @@ type Evaluation struct {
 	Ignored                                       int64
 	Accuracy, Coverage, SingletonRate, MedianSize float64
 	ClassGap, SSCV                                float64
+	PooledCoverage, Recall, Precision             *float64
 	Verdict                                       diagnostics.Verdict
 	WorstSlab                                     *diagnostics.Slab
 	SizeHistogram                                 []int64
@@ -36,12 +37,14 @@ func (c *Calibrator) judge(n *counts, rule *threshold.Applied, names []string, n
 	for _, name := range slices.SortedFunc(maps.Keys(n.ByGroup), natural.Compare) {
 		e.ByGroup = append(e.ByGroup, n.ByGroup[name].Part(name))
 	}
-	var all diagnostics.Tally
-	for _, t := range n.BySize {
-		all.Merge(t)
+	bySize := n.BySize
+	if c.isMultiLabel() {
+		bySize = n.RowsBySize
 	}
+	all, _ := bySize.Total()
+	labels, _ := n.BySize.Total()
 	var smaller, singletons int64
-	for size, t := range n.BySize {
+	for size, t := range bySize {
 		for _, middle := range []int64{(all.Rows - 1) / 2, all.Rows / 2} {
 			if smaller <= middle && middle < smaller+t.Rows {
 				e.MedianSize += float64(size) / 2
@@ -56,13 +59,17 @@ func (c *Calibrator) judge(n *counts, rule *threshold.Applied, names []string, n
 	rows := float64(all.Rows)
 	e.Summary = Summary{
 		Rows: all.Rows, Alpha: rule.Level.Alpha, Device: n.Device,
-		MeanSize: all.Size / rows, EmptyRate: float64(n.BySize[0].Rows) / rows,
+		MeanSize: all.Size / rows, EmptyRate: float64(bySize[0].Rows) / rows,
 	}
-	e.Coverage, e.SingletonRate = float64(all.Covered)/rows, float64(singletons)/rows
+	e.Coverage, e.SingletonRate = float64(labels.Covered)/float64(labels.Rows), float64(singletons)/rows
+	var law diagnostics.Law
+	if evidence := c.evidence(n, rule, nonEmpty); n.Units != nil {
+		law = c.judgeUnits(e, n, rule, evidence.Excess)
+	} else {
+		e.Verdict, law = diagnostics.Judge(evidence)
+	}
 	e.ClassGap, _ = diagnostics.Gaps(e.ByClass, e.target())
 	_, e.SSCV = diagnostics.Gaps(e.BySize, e.target())
-	var law diagnostics.Law
-	e.Verdict, law = diagnostics.Judge(c.evidence(n, rule, nonEmpty))
 	if n.Agreement.Warning() != "" {
 		e.Verdict.Text += " But the labels hardly agree with the model, so check that they belong to these rows."
 	}

@@ -61,6 +61,7 @@ func (p *predictor) openFolds(first *pass, folds []input.Ref, byContent bool) er
 			return err
 		}
 		fold.head = nil
+		fold.needRows()
 		first.others, first.paths = append(first.others, fold), append(first.paths, fold.paths...)
 		first.Feed.Sides = append(first.Feed.Sides, engine.Side{
 			Source: fold.Feed.Outputs, Noun: "rows",

@@ -8,6 +8,7 @@ import (
 	"github.com/gpucal/gpucal/internal/engine"
 	"github.com/gpucal/gpucal/internal/option"
 	"github.com/gpucal/gpucal/internal/scores"
+	"github.com/gpucal/gpucal/internal/stored/calfile"
 )
 
 // settleKind decides whether the calibration outputs are logits or probabilities.
@@ -19,7 +20,7 @@ func (o *Options) settleKind(name string, look scores.Look) (string, error) {
 				name, option.Input.Is(logits)))
 		}
 		return o.Kind, nil
-	case look == scores.LooksProbs || o.Normalize:
+	case look == scores.LooksProbs || o.Normalize || look == scores.LooksUnit && o.task() == calfile.MultiLabel:
 		return probs, nil
 	case look == scores.LooksUnit || look == scores.LooksPercent:
 		return "", fmt.Errorf("%s: row 0 onward holds %s that do not sum to 1, which may be logits or probabilities; "+
@@ -43,6 +44,9 @@ func (c *Calibrator) checkKind(o *outputs, told string, tell *engine.Settings) e
 	if o.presumed && !c.OneColumn {
 		tell.Warn(fmt.Sprintf("%s: its one column lies in [0, 1], but is read as logits like the calibration rows; "+
 			"if it holds probabilities, give logits, and if not, pass %v", name, option.Input.Is(logits)))
+	}
+	if told == auto && o.multiLabel {
+		return c.checkValues(o)
 	}
 	if told != auto || o.leadingRows() == 0 || o.glance(f.Detected) {
 		return nil

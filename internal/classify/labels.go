@@ -9,6 +9,7 @@ import (
 	"github.com/gpucal/gpucal/internal/engine"
 	"github.com/gpucal/gpucal/internal/read/dtype"
 	"github.com/gpucal/gpucal/internal/read/source"
+	"github.com/gpucal/gpucal/internal/scores"
 )
 
 // What numeric labels are, when the class names count from 1 and so could be read either way.
@@ -36,10 +37,16 @@ func (r *labelReader) open(s source.Source, stored dtype.Type, o *outputs) (engi
 		// Headers like class_0 are worth keeping only if the labels use them.
 		o.names = o.headers
 	}
+	if width := o.info.Width(); s.Info().Width() == width && !text && !o.multiLabel {
+		var err error
+		if s, err = engine.CheckOneHot(s, scores.SampleRows(width)); err != nil {
+			return engine.Side{}, err
+		}
+	}
 	if r.Labeler != nil && r.StoredAsText == text && slices.Equal(r.Headers, o.headers) {
 		return r.Side(s)
 	}
-	if !text && s.Info().Width() == 1 {
+	if !text && s.Info().Width() == 1 && !o.multiLabel {
 		base, ordered := numbering(o.names)
 		r.permuted = base == r.reading.LabelBase && !ordered
 		if base == 1 && r.reading.LabelBase == 0 && r.are == "" {
@@ -49,7 +56,7 @@ func (r *labelReader) open(s source.Source, stored dtype.Type, o *outputs) (engi
 	r.Labeler = engine.NewLabeler(engine.Labeling{
 		Outputs: o.info.Name, Classes: o.info.Width(), Base: r.reading.LabelBase,
 		Names: o.names, Headers: o.headers, StoredAsText: text, Ignore: r.reading.IgnoreLabels,
-		ByName: r.are == namesLabels && r.reading.LabelBase == 0,
+		ByName: r.are == namesLabels && r.reading.LabelBase == 0, Several: o.multiLabel,
 	})
 	return r.Side(s)
 }

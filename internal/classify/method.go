@@ -33,7 +33,7 @@ type Method struct {
 }
 
 // usesShare reports whether the score includes a share u of a class's own probability or rank.
-func (m *Method) usesShare() bool { return !scores.Named(m.Score).ByWeight }
+func (m *Method) usesShare() bool { return m.Score != valueScore && !scores.Named(m.Score).ByWeight }
 
 // randomizes reports whether a row's scores depend on its random draw.
 func (m *Method) randomizes() bool { return m.Mode == randomized && m.usesShare() }
@@ -42,6 +42,9 @@ const maxLambda = 1e6
 
 // rule checks the method and translates it for the back ends.
 func (m *Method) rule(stream scores.Stream) (scores.Rule, error) {
+	if m.Score == valueScore {
+		return scores.Rule{}, m.checkRanges()
+	}
 	score, scoreErr := option.Choose(option.Score, m.Score)
 	mode, modeErr := option.Choose(option.Mode, m.Mode)
 	_, drawsErr := option.Choose(option.Draws, cmp.Or(m.Draws, indexDraws))
@@ -77,6 +80,8 @@ func (m *Method) checkRanges() error {
 func (m *Method) tieRemedy(s *threshold.Spec) string {
 	remedy := option.Score.Is("saps").String()
 	switch {
+	case m.Score == valueScore:
+		return "; outputs with more digits, or logits in place of probabilities, tie less"
 	case !m.usesShare():
 		remedy = option.Score.Is("aps").String() + " or saps"
 	case m.Mode != randomized:

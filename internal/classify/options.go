@@ -11,12 +11,14 @@ import (
 	"github.com/gpucal/gpucal/internal/option"
 	"github.com/gpucal/gpucal/internal/read/input"
 	"github.com/gpucal/gpucal/internal/scores"
+	"github.com/gpucal/gpucal/internal/stored/calfile"
 	"github.com/gpucal/gpucal/internal/threshold"
 )
 
 // Reading is gpucal.Reading.
 type Reading struct {
 	Kind           string
+	ClassAxis      int
 	LabelBase      int
 	FirstRow       int64
 	Shard          int
@@ -59,10 +61,14 @@ func (r *Reading) check() error {
 }
 
 // Columns are the inputs that a guarantee may need beside the outputs.
-type Columns struct{ Groups, Weights, Folds input.Ref }
+type Columns struct{ Groups, Weights, Folds, Units input.Ref }
 
-// given returns the columns that are given. The names of groups or folds go to d.
-func (c *Columns) given(d *engine.Dictionary) (all []engine.Column) {
+// given returns the columns that are given. The names of groups or folds go to d, and those of
+// units to units.
+func (c *Columns) given(d, units *engine.Dictionary) (all []engine.Column) {
+	if c.Units.Given() {
+		all = append(all, engine.UnitsColumn(c.Units, units))
+	}
 	if c.Groups.Given() {
 		all = append(all, engine.GroupsColumn(c.Groups, option.Groups, d))
 	}
@@ -89,6 +95,7 @@ func (t Tuning) bySize() bool { return t.Score || t.Lambda || t.KReg }
 
 // Options is gpucal.Options.
 type Options struct {
+	Task        string
 	Alphas      []float64
 	ExactAlphas []coverage.Alpha
 	Score, Mode string
@@ -111,14 +118,28 @@ type Options struct {
 	engine.Settings
 }
 
+// task returns the task as a calibrator's file names it.
+func (o *Options) task() calfile.Task {
+	if o.Task == option.Task.Default {
+		return calfile.Classification
+	}
+	return calfile.Task(o.Task)
+}
+
 // method applies the defaults. It leaves the kind to be settled by the data.
 func (o *Options) method() (Method, error) {
+	if o.task() == calfile.MultiLabel {
+		return o.multiLabelMethod()
+	}
 	m := Method{Kind: logits, Mode: cmp.Or(o.Mode, randomized), Temperature: cmp.Or(o.Temperature, 1), Seed: o.Seed}
 	if o.Draws != indexDraws {
 		m.Draws = o.Draws
 	}
 	o.setScore(&m, cmp.Or(o.Score, option.Score.Default))
-	if _, err := m.rule(scores.Calibration); err != nil {
+	_, taskErr := option.Choose(option.Task, cmp.Or(o.Task, option.Task.Default))
+	_, scoreErr := option.Choose(option.Score, m.Score)
+	_, err := m.rule(scores.Calibration)
+	if err := cmp.Or(taskErr, scoreErr, err); err != nil {
 		return m, err
 	}
 	warnOfUnused := func(given bool, parameter *option.Option, has func(scores.Definition) bool) {
@@ -147,7 +168,12 @@ func (o *Options) setScore(m *Method, score string) {
 // spec checks the guarantee and completes it.
 func (o *Options) spec() (s threshold.Spec, err error) {
 	s = o.Guarantee
-	s.Weighted = o.Weights.Given()
+	s.Weighted, s.NamedUnits = o.Weights.Given(), o.Units.Given()
+	if o.task() == calfile.MultiLabel {
+		s.Unit = threshold.OfPositives
+	} else if s.NamedUnits {
+		s.Unit = threshold.OfRows
+	}
 	if s.Alphas, err = threshold.Alphas(o.Alphas, o.ExactAlphas); err != nil {
 		return s, err
 	}
@@ -208,6 +234,7 @@ type PredictOptions struct {
 	ExactAlpha                     coverage.Alpha
 	NonEmpty                       bool
 	Groups, Weights, Features, IDs input.Ref
+	Units                          input.Ref
 	TextIDs                        bool
 	Report                         string
 	// mayBeEmpty allows a batch in memory to have no rows.

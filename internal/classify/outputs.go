@@ -18,6 +18,11 @@ type outputs struct {
 	binary scores.Look
 	// presumed says that they are one column of a few values in [0, 1], taken for logits.
 	presumed bool
+	// multiLabel says that a row may have any number of true labels.
+	multiLabel bool
+	// grid is set if the rows are positions, and planar if those may come in a plane for each class.
+	grid   *source.Grid
+	planar bool
 	// empty says that they are a batch of no rows.
 	empty bool
 
@@ -37,16 +42,22 @@ func (o *outputs) open(s source.Source, files *input.Opened, known *Calibrator, 
 	if err := checkOutputs(s.Info()); err != nil {
 		return nil, err
 	}
+	if o.grid = files.Grid; o.grid != nil && s.Info().Width() > 1 {
+		o.planar = true
+	}
 	o.sample = o.sampler(s)
 	if o.sample == nil {
 		s = asFloats(s)
 	}
-	if s.Info().Width() == 1 {
+	if s.Info().Width() == 1 && !o.multiLabel {
 		s = o.widenBinary(s, known.Kind, told)
 	}
 	o.info, o.headers = s.Info(), files.Headers
 	if o.names == nil {
 		o.names = files.Names
+	}
+	if o.names == nil && len(files.LabelNames) == o.info.Width() {
+		o.names = files.LabelNames
 	}
 	switch {
 	case known.Classes != 0 && o.info.Width() != known.Classes:
@@ -130,13 +141,16 @@ func (o *outputs) look() scores.Look {
 	if o.binary != "" {
 		return o.binary
 	}
+	if o.multiLabel {
+		return lookOfValues(o.leading())
+	}
 	return o.rowLooks().Verdict()
 }
 
 // rowLooks says of each leading row whether it looks like logits or probabilities. It is empty
-// for one-column input.
+// for one-column input, and for several labels to a row.
 func (o *outputs) rowLooks() scores.RowLooks {
-	if o.binary != "" {
+	if o.binary != "" || o.multiLabel {
 		return ""
 	}
 	return scores.LookAt(o.leading(), o.info.Width())

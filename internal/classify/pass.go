@@ -49,7 +49,7 @@ type pass struct {
 
 // newPass returns a pass that is not yet open. The options must have passed their checks.
 func newPass(reading *Reading, known *Calibrator) *pass {
-	return &pass{Reading: *reading, known: known}
+	return &pass{Reading: *reading, known: known, outputs: outputs{multiLabel: known.isMultiLabel()}}
 }
 
 // open opens the outputs and the columns beside them, and chooses the device.
@@ -70,6 +70,14 @@ func (p *pass) open(outputs input.Ref, sides []engine.Column, settings engine.Se
 	if err := p.openColumns(outputs, sides, settings); err != nil {
 		return err
 	}
+	if p.multiLabel {
+		if choice.CUDA && p.tensors == nil {
+			p.Note("each value is only compared with a cut, which takes less time than a copy to the GPU, " +
+				"so the CPU does it")
+		}
+		p.needHost("several labels to a row are compared with their cuts there")
+		choice = device.Choice{}
+	}
 	size := device.Size{Values: p.info.Rows() * int64(p.info.Width()), Type: p.info.Type, Threads: p.Threads}
 	if choice, err = p.openInPlace(choice); err == nil {
 		p.backend, err = choice.Open(size, p.processor, p.Warn)
@@ -88,8 +96,11 @@ func (p *pass) openColumns(outputs input.Ref, sides []engine.Column, settings en
 	if p.names, err = p.classNames(p.known.ClassNames); err != nil {
 		return err
 	}
-	hints := input.Options{Classes: p.known.Classes, Names: p.names}
-	if p.Kind == auto {
+	hints := input.Options{Classes: p.known.Classes, Names: p.names, MultiLabel: p.multiLabel}
+	hints.Axes = func(outputs, labels *input.Shaped) (*input.Splitting, error) {
+		return (&axes{outputs, labels, p.ClassAxis, p.known, p.multiLabel, settings.Note}).decide()
+	}
+	if p.Kind == auto && !p.multiLabel {
 		hints.Inspect = sameKind()
 	}
 	lead := engine.Column{
@@ -98,7 +109,7 @@ func (p *pass) openColumns(outputs input.Ref, sides []engine.Column, settings en
 			p.tensors, _ = s.(*device.Tensors)
 			if p.mayBeEmpty && s.Info().Rows() == 0 && outputs.Specs() == nil {
 				p.empty = true
-				return noRows(s.Info().Name, max(2, p.known.Classes))
+				return noRows(s.Info().Name, cmp.Or(p.known.Classes, 2))
 			}
 			return p.known.asOneRow(opened, s)
 		},
@@ -192,6 +203,7 @@ func (p *pass) start(ctx context.Context, job backend.Job) error {
 	}
 	job.Classes, job.Type, job.Timing = p.info.Width(), p.info.Type, backend.TimingOf(ctx)
 	job.Threads, job.BatchRows, job.Memory = p.Threads, p.BatchRows, p.MaxMemory/4
+	job.Planar = p.planar && source.Count(p.grid.Shapes[0][p.grid.ClassAxis+1:]) > 1
 	rows := p.info.Rows()
 	small := rows != source.Unknown && rows <= smallBatch/int64(job.Classes)
 	on := p.backend
@@ -201,7 +213,9 @@ func (p *pass) start(ctx context.Context, job backend.Job) error {
 	if small && job.Timing == nil && on == backend.Backend(p.processor) {
 		p.lender = p.known.prepared
 		// The rows are likely to be few, and short blocks share them out more evenly.
-		job.BatchRows = cmp.Or(job.BatchRows, max(1, min(4096, smallBlock/job.Classes)))
+		if !job.Planar {
+			job.BatchRows = cmp.Or(job.BatchRows, max(1, min(4096, smallBlock/job.Classes)))
+		}
 	} else {
 		// Only a GPU has a use for these.
 		job.First, job.Rows, job.NoSelection = p.Feed.First, rows, p.partial

@@ -24,6 +24,7 @@ type Summary struct {
 	Device    string
 	MeanSize  float64
 	EmptyRate float64
+	Units     int64
 }
 
 // prediction is a pass that applies a calibrator.
@@ -86,7 +87,7 @@ func (p *prediction) columns(opts *PredictOptions) []engine.Column {
 	if opts.Groups.Given() {
 		p.groups = engine.NewDictionary(p.rule.GroupNames()...)
 	}
-	all := (&Columns{Groups: opts.Groups, Weights: opts.Weights}).given(p.groups)
+	all := (&Columns{Groups: opts.Groups, Weights: opts.Weights}).given(p.groups, nil)
 	if opts.IDs.Given() {
 		all = append(all, engine.IDsColumn(opts.IDs, opts.TextIDs, &p.ids))
 	}
@@ -186,10 +187,14 @@ func (p *prediction) predict(ctx context.Context, prepare func(*engine.Block), t
 	if err != nil {
 		return Summary{}, err
 	}
-	return Summary{
+	summary := Summary{
 		Rows: p.Rows, Alpha: p.rule.Level.Alpha, Device: p.run.Device(),
 		MeanSize: float64(members) / float64(p.Rows), EmptyRate: float64(empty) / float64(p.Rows),
-	}, nil
+	}
+	if p.grid != nil {
+		summary.Units = p.grid.Units()
+	}
+	return summary, nil
 }
 
 // Destination is where results are streamed to: a file that appears whole, or else a writer.
@@ -200,7 +205,7 @@ type Destination struct {
 
 // deliver gives write the destination's writer, and how to lay out the results.
 func (p *prediction) deliver(to Destination, write func(io.Writer, sink.Layout) error) error {
-	layout := sink.Layout{Classes: p.c.Classes, Names: p.names, IDs: p.ids}
+	layout := sink.Layout{Classes: p.c.Classes, Names: p.names, IDs: p.ids, Grid: p.grid}
 	if to.Path == "" {
 		return write(to.Writer, layout)
 	}

@@ -22,6 +22,8 @@ type predictor struct {
 	smoothing scores.Key
 	// ceiling is the largest threshold of any class, when each has its own.
 	ceiling float64
+	// cuts has the least value that is kept of each class, if a row may have several labels.
+	cuts []float32
 }
 
 // predictor returns the caller's own copy of the predictor that the options pick.
@@ -42,6 +44,9 @@ func (c *Calibrator) newPredictor(opts *PredictOptions) (p predictor, err error)
 	}
 	for stratum := range p.rule.Strata {
 		p.ceiling = max(p.ceiling, p.rule.Threshold(stratum, threshold.Row{V: 1}))
+	}
+	if c.isMultiLabel() {
+		p.findCuts()
 	}
 	return p, nil
 }
@@ -75,6 +80,9 @@ func (p *predictor) row(b *engine.Block, i int) (row threshold.Row) {
 func (p *predictor) makeSets(lane backend.Lane, b *engine.Block) error {
 	if p.crossed() {
 		return p.makeFoldSets(lane, b)
+	}
+	if p.cuts != nil {
+		return p.keepFromCuts(b)
 	}
 	byRow := p.rule.Varies() && !p.rule.PerClass()
 	b.Thresholds = dtype.Resize(b.Thresholds, b.Rows)

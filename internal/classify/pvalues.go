@@ -9,6 +9,7 @@ import (
 	"github.com/gpucal/gpucal/internal/engine"
 	"github.com/gpucal/gpucal/internal/option"
 	"github.com/gpucal/gpucal/internal/read/input"
+	"github.com/gpucal/gpucal/internal/threshold"
 	"github.com/gpucal/gpucal/internal/write/sink"
 )
 
@@ -60,6 +61,11 @@ func (c *Calibrator) WritePValues(ctx context.Context, outputs input.Ref, to Des
 func (c *Calibrator) openPValues(outputs input.Ref, opts *PredictOptions) (*prediction, error) {
 	if err := c.CheckCalibrated(); err != nil {
 		return nil, err
+	}
+	if c.Unit != threshold.NoUnits {
+		return nil, fmt.Errorf("%s has a guarantee on units, and a p-value is a rank among independent rows; "+
+			"use predict",
+			c.name())
 	}
 	if c.Kept == nil {
 		return nil, fmt.Errorf("%s did not keep its scores, which p-values need; calibrate again with %v",

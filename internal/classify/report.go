@@ -45,6 +45,7 @@ func (c *Calibrator) page(e *Evaluation, law diagnostics.Law) *report.Page {
 		page.Subtitle += ", by " + string(c.By)
 	}
 	page.Subtitle += "."
+	c.describeUnits(page, e)
 	if e.ByGroup != nil {
 		groups := breakdown("group", "groups", e.ByGroup)
 		text := fmt.Sprintf("The guarantee is an average over groups; %v makes it hold for each.",
@@ -60,6 +61,22 @@ func (c *Calibrator) page(e *Evaluation, law diagnostics.Law) *report.Page {
 	}
 	page.Sections = append(page.Sections, classes.Worst())
 	return page
+}
+
+// describeUnits says what coverage means under a guarantee on units.
+func (c *Calibrator) describeUnits(page *report.Page, e *Evaluation) {
+	if c.Unit == threshold.NoUnits {
+		return
+	}
+	page.Subtitle += fmt.Sprintf(" Coverage is the mean share of a unit's %s that its sets hold, over %s test units. "+
+		"Calibration had %s.", c.Unit, report.Count(e.Units), report.Count(c.Units))
+	if c.isMultiLabel() {
+		page.Title = "Evaluation of multi-label sets"
+		page.Facts = []report.Fact{
+			{Name: "Recall", Value: page.Facts[0].Value}, page.Facts[1],
+			{Name: "Precision", Value: report.Percent(*e.Precision)}, page.Facts[2], page.Facts[4],
+		}
+	}
 }
 
 // sizeSection has a column for each size, or where those are many, for ranges that widen.

@@ -10,6 +10,7 @@ import (
 	"github.com/gpucal/gpucal/internal/engine"
 	"github.com/gpucal/gpucal/internal/option"
 	"github.com/gpucal/gpucal/internal/read/input"
+	"github.com/gpucal/gpucal/internal/read/source"
 )
 
 // Outputs that lie on a GPU are scored there if they can be. Otherwise they are read like any other
@@ -18,7 +19,7 @@ import (
 // openInPlace chooses the back end for outputs on a GPU, and returns the choice for any rows that
 // have to pass through the host.
 func (p *pass) openInPlace(choice device.Choice) (_ device.Choice, err error) {
-	if p.tensors == nil || p.sideOnly {
+	if p.tensors == nil || p.sideOnly || p.multiLabel {
 		return choice, nil
 	}
 	if choice, err = choice.Beside(p.tensors.Ordinal()); err != nil {
@@ -45,12 +46,20 @@ var toldOfCopying sync.Map
 // process gives once.
 func (p *pass) needHost(because string) {
 	p.inPlace = nil
+	p.needRows()
 	if p.tensors == nil {
 		return
 	}
 	if _, told := toldOfCopying.LoadOrStore(because, true); !told {
 		p.Warn(fmt.Sprintf("the outputs are copied from the GPU to the host, a block at a time, because %s; "+
 			"the result is the same, but slower", because))
+	}
+}
+
+// needRows says that the work needs each row in one piece, and not a plane for each class.
+func (p *pass) needRows() {
+	if p.planar {
+		p.Feed.Outputs, p.planar = source.Interleaved(p.Feed.Outputs), false
 	}
 }
 
@@ -84,7 +93,7 @@ func (c *Calibrator) PredictMask(ctx context.Context, outputs input.Ref, to devi
 	if err != nil {
 		return err
 	}
-	return mask.Write(c.Classes, nil, sets.Offsets, sets.Classes, func(message string) {
+	return mask.Write(c.Classes, sets.Grid, sets.Offsets, sets.Classes, func(message string) {
 		if opts.Warn != nil {
 			opts.Warn(message)
 		}

@@ -8,6 +8,7 @@ import (
 	"github.com/gpucal/gpucal/internal/engine"
 	"github.com/gpucal/gpucal/internal/option"
 	"github.com/gpucal/gpucal/internal/read/input"
+	"github.com/gpucal/gpucal/internal/read/source"
 	"github.com/gpucal/gpucal/internal/write/atomicfile"
 	"github.com/gpucal/gpucal/internal/write/sink"
 )
@@ -16,35 +17,24 @@ import (
 type Sets struct {
 	Offsets []int
 	Classes []int32
+	// Grid is set if the rows are positions.
+	Grid *source.Grid
 }
+
+// pieceClasses is the size from which the classes of the sets go on in a new piece. One slice would
+// be copied again and again as it grew.
+const pieceClasses = 1 << 18
 
 // Predict returns the set of each row.
 func (c *Calibrator) Predict(ctx context.Context, outputs input.Ref, opts PredictOptions) (*Sets, error) {
-	offsets, pieces, err := c.PredictPieces(ctx, outputs, opts)
-	if err != nil {
-		return nil, err
-	}
-	if len(pieces) == 1 {
-		return &Sets{offsets, pieces[0]}, nil
-	}
-	return &Sets{offsets, slices.Concat(pieces...)}, nil
-}
-
-// pieceClasses is the size from which the classes of the sets go on in a new piece.
-const pieceClasses = 1 << 18
-
-// PredictPieces is Predict, but leaves the classes in pieces that are yet to be joined. One slice
-// would be copied again and again as it grew.
-func (c *Calibrator) PredictPieces(ctx context.Context, outputs input.Ref, opts PredictOptions) (
-	offsets []int, pieces [][]int32, err error,
-) {
 	opts.mayBeEmpty = true
 	p, err := c.openPrediction(outputs, &opts, nil)
 	if err != nil {
-		return nil, nil, err
+		return nil, err
 	}
 	defer p.close()
-	offsets = make([]int, 1, 1+max(0, min(p.info.Rows(), smallBatch)))
+	var pieces [][]int32
+	offsets := make([]int, 1, 1+max(0, min(p.info.Rows(), smallBatch)))
 	// Most sets are small, and a guess saves growing the first piece step by step.
 	piece := make([]int32, 0, max(0, 16*min(p.info.Rows(), pieceClasses/16)))
 	_, err = p.predict(ctx, nil, func(b *engine.Block) error {
@@ -58,7 +48,13 @@ func (c *Calibrator) PredictPieces(ctx context.Context, outputs input.Ref, opts 
 		piece = append(piece, b.Sets.Classes...)
 		return nil
 	})
-	return offsets, append(pieces, piece), err
+	if err != nil {
+		return nil, err
+	}
+	if pieces != nil {
+		piece = slices.Concat(append(pieces, piece)...)
+	}
+	return &Sets{offsets, piece, p.grid}, nil
 }
 
 // WriteSets streams the sets to a file in the format of its extension, or to a writer as JSON Lines.

@@ -14,14 +14,10 @@ import (
 
 // checkOutputs returns an error unless info could be a model's outputs.
 func checkOutputs(info source.Info) error {
-	long := slices.DeleteFunc(slices.Clone(info.Shape[1:]), func(n int64) bool { return n == 1 })
 	about := fmt.Sprintf("%s: it holds %v values in shape %s", info.Name, info.Type, source.ShapeText(info.Shape))
 	switch width := info.Width(); {
 	case info.Type == dtype.Text:
 		return fmt.Errorf("%s, but outputs are numbers; check that the outputs come first", about)
-	case len(long) > 1:
-		return fmt.Errorf("%s, but outputs have a row for each example and a column for each class; "+
-			"save x.reshape(-1, x.shape[-1]), or one slice of x", about)
 	case width == 1 && !info.Type.IsFloat():
 		return fmt.Errorf("%s, which looks like labels; "+
 			"check that the outputs come first and the labels after %v, with any glob in quotes", about, option.Labels)
@@ -113,7 +109,7 @@ const exactSum = 1e-3
 func (c *Calibrator) asOneRow(p *engine.Pass, s source.Source) source.Source {
 	info := s.Info()
 	if len(info.Shape) != 1 || c.Classes == 0 || info.Rows() != int64(c.Classes) || info.Type == dtype.Text ||
-		c.OneColumn || p.Files.Columns[0] != nil {
+		c.OneColumn || c.Classes == 1 || p.Files.Columns[0] != nil {
 		return s
 	}
 	if slices.ContainsFunc(p.Files.Sources[1:], func(side source.Source) bool { return side.Info().Rows() > 1 }) {
@@ -123,7 +119,7 @@ func (c *Calibrator) asOneRow(p *engine.Pass, s source.Source) source.Source {
 	if len(values) != c.Classes {
 		return s // It will report its fault.
 	}
-	if c.Classes == 2 {
+	if c.Classes == 2 && !c.isMultiLabel() {
 		// Two values may also be two rows of one column.
 		if c.Kind == probs && !c.Normalize && math.Abs(float64(values[0]+values[1])-1) > exactSum {
 			return s

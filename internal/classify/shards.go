@@ -6,7 +6,6 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
-	"io"
 	"maps"
 	"slices"
 
@@ -14,6 +13,7 @@ import (
 	"github.com/gpucal/gpucal/internal/option"
 	"github.com/gpucal/gpucal/internal/read/input"
 	"github.com/gpucal/gpucal/internal/scores"
+	"github.com/gpucal/gpucal/internal/stored/calfile"
 	"github.com/gpucal/gpucal/internal/stored/part"
 	"github.com/gpucal/gpucal/internal/stored/strictjson"
 	"github.com/gpucal/gpucal/internal/threshold"
@@ -22,6 +22,10 @@ import (
 
 // partSettings is what the parts of one job must share.
 type partSettings struct {
+	Task calfile.Task `json:"task,omitempty"`
+	Layout
+	// Independent says that the positions were not to be taken in units.
+	Independent bool `json:"independent,omitempty"`
 	Method
 	Classes      int      `json:"classes"`
 	ClassNames   []string `json:"class_names,omitempty"`
@@ -57,14 +61,14 @@ func ScoreShard(ctx context.Context, outputs, labels input.Ref, opts Options) (*
 	}
 	defer file.Discard()
 
-	w := j.newPart(file)
+	w := part.NewWriter(file, j.layout())
 	p.partial = true
 	if err := j.score(ctx, p, w, nil); err != nil {
 		return nil, err
 	}
 	about, err := j.about(p.rowLooks())
 	if err == nil {
-		err = w.Finish(about, j.groups.Names())
+		err = w.Finish(about)
 	}
 	if err != nil {
 		return nil, err
@@ -73,18 +77,16 @@ func ScoreShard(ctx context.Context, outputs, labels input.Ref, opts Options) (*
 	return &about, file.Commit()
 }
 
-// newPart starts a part with the columns that the guarantee needs.
-func (j *calibration) newPart(w io.Writer) *part.Writer {
-	needs := j.spec.Needs()
-	return part.NewWriter(w, needs.IDs != threshold.NoIDs, needs.IDs == threshold.NamedIDs, needs.Weights)
-}
-
-// layout says how to read such a part.
+// layout returns the columns that the guarantee needs in a part.
 func (j *calibration) layout() part.Layout {
 	needs := j.spec.Needs()
-	layout := part.Layout{IDs: needs.IDs != threshold.NoIDs, Weights: needs.Weights, Classes: j.c.Classes}
+	layout := part.Layout{IDs: needs.IDs != threshold.NoIDs, Weights: needs.Weights, Units: needs.Units,
+		Classes: j.c.Classes}
 	if needs.IDs == threshold.NamedIDs {
-		layout.Number = j.groups.Number
+		layout.Groups = j.groups
+	}
+	if j.spec.NamedUnits {
+		layout.UnitNames = j.units
 	}
 	return layout
 }
@@ -94,11 +96,14 @@ func (j *calibration) about(looks scores.RowLooks) (about part.About, err error)
 	c := j.c
 	about = part.About{
 		Format: max(c.minFormat(), j.spec.MinFormat()), FirstRow: j.FirstRow, Rows: j.read + c.Ignored,
-		Ignored:  c.Ignored,
+		Ignored: c.Ignored, Examples: j.examples,
 		Detected: c.Detected, Guessed: j.Kind == auto, Looks: looks,
 	}
 	ignored := slices.Sorted(slices.Values(j.IgnoreLabels))
-	about.Settings, err = json.Marshal(partSettings{c.Method, c.Classes, c.ClassNames, j.LabelBase, ignored, j.spec})
+	about.Settings, err = json.Marshal(partSettings{
+		c.Task, c.Layout, c.Axes > 0 && j.Units.IsNone(), c.Method, c.Classes, c.ClassNames, j.LabelBase, ignored,
+		j.spec,
+	})
 	return about, err
 }
 
@@ -154,6 +159,7 @@ func (j *calibration) merge(ctx context.Context, parts []*part.Part) error {
 		}
 		j.read += p.Rows - p.Ignored
 		j.c.Ignored += p.Ignored
+		j.examples += p.Examples
 		looks = looks.Join(p.Looks, layout.Classes)
 		if j.Progress != nil {
 			j.Progress(j.read+j.c.Ignored, total)
@@ -188,9 +194,17 @@ func resume(parts []*part.Part, settings engine.Settings) (*calibration, error) 
 	c := j.c
 	c.Method, c.Classes, c.ClassNames, c.Detected, c.Device = s.Method, s.Classes, s.ClassNames, first.Detected, "cpu"
 	j.spec, j.Normalize, j.LabelBase, j.IgnoreLabels = s.Spec, s.Normalize, s.LabelBase, s.IgnoreLabels
+	c.Task, c.Layout, j.Task = s.Task, s.Layout, string(s.Task)
+	if s.Independent {
+		j.Units = input.None()
+	}
 	// What each part was scored as stands, unless that was a guess from a few rows.
 	if !first.Guessed {
 		j.Kind = s.Kind
+	}
+	if s.Task != calfile.Classification && s.Task != calfile.MultiLabel ||
+		c.isMultiLabel() != (s.Unit == threshold.OfPositives) {
+		return nil, first.Damaged(errors.New("its task does not match its guarantee"))
 	}
 	if len(s.Alphas) == 0 {
 		return nil, first.Damaged(errors.New("it has no levels"))

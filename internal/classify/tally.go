@@ -153,7 +153,8 @@ func (c *Calibrator) checkTally(n *Tally, rule *threshold.Applied, nonEmpty bool
 			"judge it with the calibrator and options that made it",
 			difference)
 	}
-	if len(n.BySize) > c.Classes+1 || len(n.ByClass) > c.Classes || len(n.ByStratum) > len(rule.Strata)+1 {
+	if (n.Units != nil) != (c.Unit != threshold.NoUnits) || (n.RowsBySize != nil) != c.isMultiLabel() ||
+		len(n.BySize) > c.Classes+1 || len(n.ByClass) > c.Classes || len(n.ByStratum) > len(rule.Strata)+1 {
 		return fmt.Errorf("the tally is damaged (it has more classes or groups than %s); tally its rows again",
 			c.name())
 	}
@@ -173,11 +174,16 @@ func (t *Tally) check() error {
 	for _, tally := range t.ByGroup {
 		possible = possible && tally.Rows > 0
 	}
+	if t.Units != nil {
+		_, rowsPossible := t.RowsBySize.Total()
+		possible = possible && rowsPossible && t.Units.Possible(t.ByClass)
+	}
 	switch {
 	case !possible || !classesPossible || !groupsPossible || !strataPossible,
 		t.Ignored < 0, t.Tied < 0, t.Tied > all.Rows, t.Agreement.Hits < 0, t.Agreement.Hits > all.Rows:
 		return errors.New("a count is out of range")
-	case byClass != all, t.Agreement.Rows != all.Rows, byStratum.Rows != all.Rows, byStratum.Covered != all.Covered,
+	case byClass != all, t.Agreement.Rows != all.Rows && t.RowsBySize == nil, byStratum.Rows != all.Rows,
+		byStratum.Covered != all.Covered,
 		byGroup != all && (t.Origin.Grouped || byGroup.Rows > 0):
 		return errors.New("its counts do not add up")
 	case t.Origin.Alpha == "" && (all.Rows > 0 || t.Ignored > 0):

@@ -22,6 +22,8 @@ type Law struct {
 	// Rows is the number of test rows. Sure counts those whose threshold is +inf, which are always
 	// covered.
 	Rows, Sure int64
+	// Units is set if the law is that of a mean share over so many units. Rows is then only a scale.
+	Units int64
 	// mean, variance and count leave out the sure rows.
 	mean, variance float64
 	count          interface {
@@ -46,7 +48,7 @@ func newLaw(strata []Stratum) (l Law) {
 			open = append(open, s)
 		}
 	}
-	l.count = matched{l.Rows - l.Sure, l.mean, l.variance}
+	l.count = matched{float64(l.Rows - l.Sure), l.mean, l.variance}
 	if len(open) == 1 && open[0].Exact != nil {
 		l.count = open[0].Exact.Among(open[0].Rows)
 	}
@@ -68,33 +70,32 @@ func (l Law) Quantile(p float64) int64 { return l.Sure + l.count.Quantile(p) }
 // matched approximates a count from 0 to rows that has a given mean and variance. It is a Beta
 // distribution on −½ to rows+½, rounded to integers. Unlike a normal distribution, it keeps the
 // long tail on the low side.
-type matched struct {
-	rows           int64
-	mean, variance float64
-}
+type matched struct{ rows, mean, variance float64 }
 
-func (m matched) CDF(j int64) float64 {
+func (m matched) CDF(j int64) float64 { return m.atMost(float64(j)) }
+
+func (m matched) atMost(j float64) float64 {
 	switch {
 	case j < 0:
 		return 0
 	case j >= m.rows || m.variance == 0: // only a count that is always 0 has no variance
 		return 1
 	}
-	span := float64(m.rows + 1)
+	span := m.rows + 1
 	mean := (m.mean + 0.5) / span
 	size := mean*(1-mean)*span*span/m.variance - 1
 	if a, b := mean*size, (1-mean)*size; min(a, b) < 1e5 {
-		return mathext.RegIncBeta(a, b, float64(j+1)/span)
+		return mathext.RegIncBeta(a, b, (j+1)/span)
 	}
 	// The continued fraction converges slowly here, and the skew is gone.
-	return math.Erfc((m.mean-float64(j)-0.5)/math.Sqrt(2*m.variance)) / 2
+	return math.Erfc((m.mean-j-0.5)/math.Sqrt(2*m.variance)) / 2
 }
 
 func (m matched) Survival(j int64) float64 {
 	if m.variance == 0 {
 		return 1 - m.CDF(j)
 	}
-	return matched{m.rows, float64(m.rows) - m.mean, m.variance}.CDF(m.rows - j - 1)
+	return matched{m.rows, m.rows - m.mean, m.variance}.atMost(m.rows - float64(j) - 1)
 }
 
 func (m matched) Quantile(p float64) int64 {

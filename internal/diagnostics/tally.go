@@ -68,11 +68,12 @@ type Part struct {
 	Covered  int64   `json:"covered"`
 	Coverage float64 `json:"coverage"`
 	MeanSize float64 `json:"mean_size"`
+	Units    int64   `json:"units,omitempty"`
 }
 
 // Part returns the tally as a named Part. The tally must have rows.
 func (t Tally) Part(name string) Part {
-	return Part{name, t.Rows, t.Covered, float64(t.Covered) / float64(t.Rows), t.Size / float64(t.Rows)}
+	return Part{name, t.Rows, t.Covered, float64(t.Covered) / float64(t.Rows), t.Size / float64(t.Rows), 0}
 }
 
 // Parts returns the tallies that have rows, each named by its index in names.
@@ -88,7 +89,7 @@ func (t Tallies) Parts(names []string) (parts []Part) {
 // Interval returns the 95% Wilson interval of the part's coverage.
 func (p Part) Interval() (low, high float64) {
 	const z = 1.959964
-	n := float64(p.Rows)
+	n := float64(cmp.Or(p.Units, p.Rows))
 	centre, half := p.Coverage+z*z/(2*n), z*math.Sqrt(p.Coverage*(1-p.Coverage)/n+z*z/(4*n*n))
 	return max(0, (centre-half)/(1+z*z/n)), min(1, (centre+half)/(1+z*z/n))
 }

@@ -57,6 +57,10 @@ func Judge(e Evidence) (Verdict, Law) {
 		covered += s.Covered
 	}
 	law := newLaw(e.Strata)
+	return judge(law, covered, e), law
+}
+
+func judge(law Law, covered int64, e Evidence) Verdict {
 	rows := float64(law.Rows)
 	v := Verdict{
 		Result: Plausible, Rows: law.Rows, Coverage: float64(covered) / rows, Expected: law.Mean() / rows,
@@ -96,7 +100,7 @@ func Judge(e Evidence) (Verdict, Law) {
 		v.Text = fmt.Sprintf("Coverage of %s is within the %s that chance allows. "+
 			"It gives no sign that the data shifted.", seen, likely)
 	}
-	return v, law
+	return v
 }
 
 // Percent writes a share with enough decimals to tell the verdict's figures apart.

@@ -14,7 +14,15 @@ import (
 func GroupsColumn(ref input.Ref, o *option.Option, d *Dictionary) Column {
 	request := input.Request{Ref: ref, Role: input.Words, Noun: o.Name, Option: o}
 	return Column{Request: request, Side: func(_ *Pass, s source.Source, _ dtype.Type) (Side, error) {
-		return groups(s, o.Name, d)
+		return numbered(s, o.Name, d, func(b *Block) *[]int32 { return &b.Groups })
+	}}
+}
+
+// UnitsColumn reads the rows' units into Block.Units, as numbers in d.
+func UnitsColumn(ref input.Ref, d *Dictionary) Column {
+	request := input.Request{Ref: ref, Role: input.Words, Noun: "units", Option: option.Units}
+	return Column{Request: request, Side: func(_ *Pass, s source.Source, _ dtype.Type) (Side, error) {
+		return numbered(s, "units", d, func(b *Block) *[]int32 { return &b.Units })
 	}}
 }
 

@@ -2,7 +2,6 @@ package engine
 
 import (
 	"bytes"
-	"errors"
 	"fmt"
 	"slices"
 	"sync"
@@ -13,8 +12,11 @@ import (
 	"github.com/gpucal/gpucal/internal/threshold"
 )
 
-// maxGroups stops a column of ids, given by mistake, from filling the memory.
-const maxGroups = 1 << 20
+// These stop a column of ids, given by mistake, from filling the memory.
+const (
+	maxGroups = 1 << 20
+	maxUnits  = 1 << 24
+)
 
 // Dictionary numbers the names of groups as they appear. Lanes race to add them,
 // so only the numbers of the names that it started with are reproducible.
@@ -22,11 +24,19 @@ type Dictionary struct {
 	mu      sync.Mutex
 	numbers map[string]int32
 	names   []string
+	// noun is what a name stands for, and limit the most that there may be.
+	noun  string
+	limit int
+}
+
+// NewUnitDictionary returns an empty dictionary for the names of units.
+func NewUnitDictionary() *Dictionary {
+	return &Dictionary{numbers: map[string]int32{}, noun: "unit", limit: maxUnits}
 }
 
 // NewDictionary starts with some names.
 func NewDictionary(names ...string) *Dictionary {
-	d := &Dictionary{numbers: map[string]int32{}, names: slices.Clone(names)}
+	d := &Dictionary{numbers: map[string]int32{}, names: slices.Clone(names), noun: "group", limit: maxGroups}
 	for i, name := range names {
 		d.numbers[name] = int32(i)
 	}
@@ -54,12 +64,12 @@ func (d *Dictionary) number(word []byte) (int32, error) {
 	}
 	switch {
 	case len(word) == 0 || string(word) == "NaN":
-		return 0, errors.New("has no group; fill it in, with a name such as unknown if need be")
+		return 0, fmt.Errorf("has no %s; fill it in, with a name such as unknown if need be", d.noun)
 	case !utf8.Valid(word):
-		return 0, fmt.Errorf("has the group %.40q, which is not UTF-8; save the names as UTF-8", word)
-	case len(d.names) == maxGroups:
-		return 0, fmt.Errorf("is past the limit of %d different groups; "+
-			"check that the column is not an id or a measurement", maxGroups)
+		return 0, fmt.Errorf("has the %s %.40q, which is not UTF-8; save the names as UTF-8", d.noun, word)
+	case len(d.names) == d.limit:
+		return 0, fmt.Errorf("is past the limit of %d different %ss; "+
+			"check that the column is not an id or a measurement", d.limit, d.noun)
 	}
 	d.numbers[string(word)], d.names = int32(len(d.names)), append(d.names, string(word))
 	return int32(len(d.names) - 1), nil
@@ -76,20 +86,27 @@ func canonical(word []byte) []byte {
 	return word
 }
 
-// groups reads groups or folds into Block.Groups, as numbers in d.
-func groups(s source.Source, noun string, d *Dictionary) (Side, error) {
+// numbered reads names, such as groups, as their numbers in d. into picks the field of a block.
+func numbered(s source.Source, noun string, d *Dictionary, into func(*Block) *[]int32) (Side, error) {
 	decode := func(b *Block, at int, span *source.Span, data []byte) (row int, err error) {
-		b.Groups, b.words = dtype.Resize(b.Groups, b.Rows), appendWords(b.words[:0], span, data)
+		*into(b) = dtype.Resize(*into(b), b.Rows)
+		numbers, distinct := (*into(b))[at:][:span.Rows], *span
+		if span.Repeats {
+			distinct.Rows = 1
+		}
+		b.words = appendWords(b.words[:0], &distinct, data)
 		d.mu.Lock()
 		defer d.mu.Unlock()
 		for i, word := range dtype.Texts(b.words) {
-			if b.Skips(at + i) {
-				b.Groups[at+i] = 0
+			if numbers[i] = 0; b.Skips(at+i) && !span.Repeats {
 				continue
 			}
-			if b.Groups[at+i], err = d.number(word); err != nil {
+			if numbers[i], err = d.number(word); err != nil {
 				return i, err
 			}
+		}
+		for i := distinct.Rows; i < span.Rows; i++ {
+			numbers[i] = numbers[0]
 		}
 		return 0, nil
 	}

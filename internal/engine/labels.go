@@ -1,6 +1,8 @@
 package engine
 
 import (
+	"bytes"
+	"errors"
 	"fmt"
 	"math"
 	"slices"
@@ -25,6 +27,8 @@ type Labeling struct {
 	Ignore       []string
 	// ByName means that numbers are matched to Names even if those count the classes from 1.
 	ByName bool
+	// Several means that a row may have any number of labels.
+	Several bool
 }
 
 // Labeler turns labels into classes. It is safe for concurrent use.
@@ -36,14 +40,21 @@ type Labeler struct {
 	byNumber  map[float64]int32
 	noIndices bool
 	ignored   []float64
+	// plain says that a number in the range of the classes is that class.
+	plain bool
+	// keepsFlags says that 0 is not ignored.
+	keepsFlags bool
 }
 
-// Side reads the true classes into Block.Labels.
+// Side reads the true classes into Block.Labels, or if they are Several, into Block.Truth.
 func (l *Labeler) Side(labels source.Source) (Side, error) {
 	info, how := labels.Info(), &l.Labeling
 	side := Side{Source: labels, Noun: "labels", Decode: l.decode}
+	if how.Several {
+		return l.truthSide(labels), nil
+	}
 	if width := info.Width(); width == how.Classes && info.Type != dtype.Text {
-		side.Decode = l.decodeOneHot
+		side.Source, side.Decode = source.Interleaved(labels), l.decodeOneHot
 	} else if width != 1 {
 		return side, fmt.Errorf("%s: its shape is %s, but labels are one class for each row, "+
 			"or one-hot rows of %d as in %s; check that the outputs come first and the labels after %v",
@@ -83,6 +94,8 @@ func NewLabeler(how Labeling) *Labeler {
 			l.ignored = append(l.ignored, v)
 		}
 	}
+	isClass := func(v float64) bool { return v >= float64(how.Base) && v < float64(how.Base+how.Classes) }
+	l.plain, l.keepsFlags = l.byNumber == nil && !slices.ContainsFunc(l.ignored, isClass), !l.ignores(0)
 	return l
 }
 
@@ -118,13 +131,38 @@ func (l *Labeler) decode(b *Block, at int, span *source.Span, data []byte) (row 
 		}
 		return 0, nil
 	}
-	plain := l.byNumber == nil && l.ignored == nil
-	for i, v := range b.numbers(span, data, 1) {
-		if class := int32(v) - int32(l.Base); plain && uint32(class) < uint32(l.Classes) && float64(int32(v)) == v {
+	switch span.Type {
+	case dtype.Int64:
+		return decodeNumbers(l, labels, dtype.View[int64](data))
+	case dtype.Int32:
+		return decodeNumbers(l, labels, dtype.View[int32](data))
+	case dtype.Uint8:
+		return decodeNumbers(l, labels, data)
+	}
+	return decodeNumbers(l, labels, b.numbers(span, data, 1))
+}
+
+func decodeNumbers[T uint8 | int32 | int64 | float64](l *Labeler, labels []int32, values []T) (row int, err error) {
+	base, classes := int32(l.Base), uint32(l.Classes)
+	if !l.plain {
+		classes = 0
+	}
+	// Ignored labels come in long runs, so the last one that needed a search is remembered.
+	var last T
+	var lastClass int32
+	known := false
+	for i, v := range values[:len(labels)] {
+		if class := int32(v) - base; uint32(class) < classes && T(int32(v)) == v {
 			labels[i] = class
-		} else if labels[i], err = l.ofNumber(v); err != nil {
-			return i, err
+			continue
 		}
+		if !known || v != last {
+			if lastClass, err = l.ofNumber(float64(v)); err != nil {
+				return i, err
+			}
+			last, known = v, true
+		}
+		labels[i] = lastClass
 	}
 	return 0, nil
 }
@@ -138,6 +176,9 @@ func (l *Labeler) ofWord(word []byte) (int32, error) {
 		return l.ofNumber(v)
 	case len(word) == 0:
 		return 0, fmt.Errorf("has no label; fill it in, or pass %v to drop such rows", option.IgnoreLabel.Is(""))
+	case !l.Several && bytes.ContainsAny(word, "[|;") && len(splitList(word)) != 1:
+		return 0, fmt.Errorf("has the label %.60q, which is no class but looks like a list; "+
+			"if a row may have several true labels, pass %v", word, option.Task.Is("multilabel"))
 	case l.Names == nil:
 		return 0, fmt.Errorf("has the label %.60q, but the classes of %s have no names; "+
 			"pass %v with a file of the names in column order", word, l.Outputs, option.Classes)
@@ -146,9 +187,17 @@ func (l *Labeler) ofWord(word []byte) (int32, error) {
 		"fix it, or pass %v to drop such rows", word, l.Classes, l.Names[0], option.IgnoreLabel)
 }
 
+func (l *Labeler) ignores(v float64) bool {
+	for _, ignored := range l.ignored {
+		if v == ignored || math.IsNaN(v) && math.IsNaN(ignored) {
+			return true
+		}
+	}
+	return false
+}
+
 func (l *Labeler) ofNumber(v float64) (int32, error) {
-	same := func(ignored float64) bool { return v == ignored || math.IsNaN(v) && math.IsNaN(ignored) }
-	if slices.ContainsFunc(l.ignored, same) {
+	if l.ignores(v) {
 		return backend.Skip, nil
 	}
 	if class, ok := l.byNumber[v]; ok {
@@ -181,11 +230,9 @@ func (l *Labeler) decodeOneHot(b *Block, at int, span *source.Span, data []byte)
 	values := b.numbers(span, data, l.Classes)
 	for i := range span.Rows {
 		row := values[i*l.Classes:][:l.Classes]
-		class, nonzero := slices.Index(row, 1), func(v float64) bool { return v != 0 }
-		if class < 0 || slices.ContainsFunc(row[:class], nonzero) || slices.ContainsFunc(row[class+1:], nonzero) {
-			return i, fmt.Errorf("is not one-hot, a single 1 among zeros; "+
-				"for soft labels, save their argmax, and check that the outputs come first and the labels after %v",
-				option.Labels)
+		class, err := oneHot(row)
+		if err != nil {
+			return i, err
 		}
 		b.Labels[at+i] = int32(class)
 		if slices.Contains(l.ignored, float64(class+l.Base)) {
@@ -193,6 +240,38 @@ func (l *Labeler) decodeOneHot(b *Block, at int, span *source.Span, data []byte)
 		}
 	}
 	return 0, nil
+}
+
+// oneHot returns the class of a row. Its error follows "row 12".
+func oneHot(row []float64) (int, error) {
+	class, nonzero := slices.Index(row, 1), func(v float64) bool { return v != 0 }
+	if class >= 0 && !slices.ContainsFunc(row[:class], nonzero) && !slices.ContainsFunc(row[class+1:], nonzero) {
+		return class, nil
+	}
+	if !slices.ContainsFunc(row, func(v float64) bool { return v != 0 && v != 1 }) {
+		return 0, errMultiHot
+	}
+	return 0, fmt.Errorf("is not one-hot, a single 1 among zeros; "+
+		"for soft labels, save their argmax, and check that the outputs come first and the labels after %v",
+		option.Labels)
+}
+
+var errMultiHot = option.Advise("is not one-hot, since it has no 1 or several; "+
+	"if a row may have any number of true labels, pass %v", option.Task.Is("multilabel"))
+
+// CheckOneHot refuses multi-hot rows among the first of s, and returns a source that still starts
+// at row 0. The outputs beside such labels would be refused too, with advice that misleads.
+func CheckOneHot(s source.Source, rows int) (_ source.Source, err error) {
+	row := make([]float64, s.Info().Width())
+	s = source.Look(s, rows, func(span *source.Span, data []byte) {
+		for i := 0; i < span.Rows && err == nil; i++ {
+			dtype.Convert(row, data[i*len(row)*span.Type.Size():], span.Type)
+			if _, fault := oneHot(row); errors.Is(fault, errMultiHot) {
+				err = span.Errorf(i, "%w", fault)
+			}
+		}
+	})
+	return s, err
 }
 
 // PeekLabels returns the first labels as numbers, with NaN for a word, and a source that still

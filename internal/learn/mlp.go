@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"math"
 	"math/rand/v2"
+	"sync"
 
 	"gonum.org/v1/gonum/mat"
 	"gonum.org/v1/gonum/stat"
@@ -100,13 +101,13 @@ func (t Training) Fit(ctx context.Context, x *mat.Dense, y []float64) (*Network,
 	g := graph{ExprGraph: gorgonia.NewGraph(), rng: rng}
 	must := gorgonia.Must // The shapes are fixed here, so a failure is a bug.
 	in := g.node(batch)
-	a := must(gorgonia.Rectify(must(gorgonia.Mul(in, g.weights(&m.first, inputs, t.Hidden, 1)))))
+	a := rectify(must(gorgonia.Mul(in, g.weights(&m.first, inputs, t.Hidden, 1))))
 	layer := func(from *gorgonia.Node, through, direct **mat.Dense, width int, gain float64) *gorgonia.Node {
 		viaHidden := must(gorgonia.Mul(from, g.weights(through, t.Hidden, width, gain)))
 		viaInput := must(gorgonia.Mul(in, g.weights(direct, inputs, width, gain/4)))
 		return must(gorgonia.Add(viaHidden, viaInput))
 	}
-	b := must(gorgonia.Rectify(layer(a, &m.second, &m.toSecond, t.Hidden, 1)))
+	b := rectify(layer(a, &m.second, &m.toSecond, t.Hidden, 1))
 	miss := must(gorgonia.Sub(g.node(targets), layer(b, &m.output, &m.toOutput, 1, 0.1)))
 	var loss *gorgonia.Node
 	if t.Quantile == 0 {
@@ -143,6 +144,15 @@ func (t Training) Fit(ctx context.Context, x *mat.Dense, y []float64) (*Network,
 		copy(g.homes[i].RawMatrix().Data, node.Value().Data().([]float64))
 	}
 	return m, ctx.Err()
+}
+
+// rectifying guards a counter that gorgonia.Rectify shares between all graphs.
+var rectifying sync.Mutex
+
+func rectify(x *gorgonia.Node) *gorgonia.Node {
+	rectifying.Lock()
+	defer rectifying.Unlock()
+	return gorgonia.Must(gorgonia.Rectify(x))
 }
 
 // graph makes gorgonia nodes of gonum matrices.

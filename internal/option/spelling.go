@@ -75,7 +75,7 @@ func (s Setting) spell(f Front) string {
 	switch {
 	case auto:
 		return o.Auto
-	case o.GoValues != nil:
+	case o.GoValues[value] != "":
 		value = o.GoValues[value]
 	case o.Kind == Column:
 		value = "Files(" + strconv.Quote(value) + ")"

@@ -72,6 +72,10 @@ var (
 		Help:       "`file` of class names, one on each line",
 		PythonType: "Iterable[object] | Path",
 	})
+	ClassAxis = Reading.add(Option{
+		Name: "class-axis", Field: "ClassAxis", Kind: Integer, Default: "the one that the labels lack",
+		Help: "`axis` of the classes in outputs with more than two, such as 1, or -1 for the last",
+	})
 	FirstRow = Reading.add(Option{
 		Name: "first-row", Field: "FirstRow", Kind: Integer, Given: "Numbered",
 		Help: "global index of the first row, for a job split by hand",
@@ -111,6 +115,10 @@ var (
 
 // How rows are scored. Package scores adds what follows from its table of scores.
 var (
+	Task = Scoring.add(Option{
+		Name: "task", Field: "Task", Kind: Word, Choices: []string{"classification", "multilabel"},
+		Default: "classification", Help: "what is asked of the outputs",
+	})
 	Alphas = Scoring.add(Option{
 		Name: "alpha", Field: "ExactAlphas", Kind: Levels, Default: "0.1",
 		Help: "miscoverage levels, separated by commas",
@@ -155,6 +163,11 @@ var (
 	By = Guaranteeing.add(Option{
 		Name: "by", Field: "By", Kind: Word, Choices: []string{"class", "group", "cluster"},
 		Help: "hold the coverage for each",
+	})
+	Units = Guaranteeing.add(Option{
+		Name: "units", Field: "Units", Kind: Column, Default: "the first axis, if there are more than two",
+		Help:     "each row's unit, such as its patient, or none for independent positions",
+		GoValues: map[string]string{"none": "NoUnits()"},
 	})
 	Clusters = Guaranteeing.add(Option{
 		Name: "clusters", Field: "Clusters", Kind: Integer, Default: "suits the class counts",
@@ -232,6 +245,10 @@ var (
 	TextIDs = Identifying.add(Option{
 		Name: "text-ids", Field: "TextIDs", Kind: Switch,
 		Help: "keep ids as text even if they start with integers",
+	})
+	RowUnits = Judging.add(Option{
+		Name: "units", Field: "Units", Kind: Column, Default: "the first axis, if there are more than two",
+		Help: "each row's unit, if calibration had units, or none for independent positions",
 	})
 	Features = Judging.add(Option{
 		Name: "features", Field: "Features", Kind: Column,

@@ -118,3 +118,27 @@ func (s *Store) Scan(ctx context.Context, threads int, visit func(worker int, va
 	}
 	return group.Wait()
 }
+
+// Reader goes through a store in order. Several may do so at once.
+type Reader struct {
+	store        *Store
+	next         int64
+	rest, buffer []float64
+}
+
+// From returns a reader that starts at an index.
+func (s *Store) From(index int64) *Reader { return &Reader{store: s, next: index} }
+
+// Next returns from 1 to limit values, which are valid until the next call. Some must be left.
+func (r *Reader) Next(limit int64) ([]float64, error) {
+	if len(r.rest) == 0 {
+		chunk, err := r.store.Chunk(int(r.next/chunkValues), &r.buffer)
+		if err != nil {
+			return nil, err
+		}
+		r.rest = chunk[r.next%chunkValues:]
+	}
+	values := r.rest[:min(limit, int64(len(r.rest)))]
+	r.rest, r.next = r.rest[len(values):], r.next+int64(len(values))
+	return values, nil
+}

@@ -18,6 +18,8 @@ type Collector struct {
 	scores, ids, weights *selectk.Store
 	buffers              [3][]float64
 	perID                []int64
+	// runs is nil without units.
+	runs *unitRuns
 	// masked counts the scores of +inf, which are those of true labels with a logit of −inf.
 	masked int64
 }
@@ -25,11 +27,15 @@ type Collector struct {
 // NewCollector returns a collector for a Spec that passes Check.
 func NewCollector(spec Spec) *Collector {
 	needs := spec.Needs()
-	if needs == (Needs{}) {
-		return &Collector{Spec: spec, scores: selectk.NewStore(spec.Memory)}
+	c := &Collector{Spec: spec, scores: selectk.NewStore(spec.Memory)}
+	if needs.Units {
+		c.runs = &unitRuns{closed: selectk.NewStore(spec.Memory / 8)}
+	}
+	if needs.IDs == NoIDs && !needs.Weights && !needs.Kept {
+		return c
 	}
 	// The fourth quarter is for sorting rows into strata.
-	c := &Collector{Spec: spec, scores: selectk.NewStore(spec.Memory / 4)}
+	c.scores = selectk.NewStore(spec.Memory / 4)
 	if needs.IDs != NoIDs {
 		c.ids = selectk.NewStore(spec.Memory / 4)
 	}
@@ -48,6 +54,7 @@ func (c *Collector) Add(scores []float64, ids []int32, weights []float64, anyNaN
 		}
 	}
 	if !anyNaN && c.ids == nil && c.weights == nil {
+		c.runs.extend(len(scores))
 		return c.scores.Append(scores)
 	}
 	kept, keptIDs, keptWeights := c.buffers[0][:0], c.buffers[1][:0], c.buffers[2][:0]
@@ -68,6 +75,7 @@ func (c *Collector) Add(scores []float64, ids []int32, weights []float64, anyNaN
 		}
 	}
 	c.buffers = [3][]float64{kept, keptIDs, keptWeights}
+	c.runs.extend(len(kept))
 	for i, store := range c.stores() {
 		if store != nil {
 			if err := store.Append(c.buffers[i]); err != nil {
@@ -83,9 +91,17 @@ func (c *Collector) stores() [3]*selectk.Store { return [3]*selectk.Store{c.scor
 // Len returns the number of rows that were taken.
 func (c *Collector) Len() int64 { return c.scores.Len() }
 
-// Replay gives the first rows that were taken to add, in order and a chunk at a time. add may
-// change the ids.
-func (c *Collector) Replay(rows int64, add func(scores []float64, ids []int32, weights []float64) error) error {
+// Taker is given rows in order, as a Collector is.
+type Taker interface {
+	StartUnit(number int32) error
+	Add(scores []float64, ids []int32, weights []float64, anyNaN bool) error
+}
+
+// Replay passes on the first rows that were taken, in order. The taker may change the ids.
+func (c *Collector) Replay(rows int64, to Taker) error {
+	if c.runs != nil {
+		return c.replayUnits(rows, to)
+	}
 	var ids []int32
 	for chunk := 0; rows > 0; chunk++ {
 		values, err := c.chunk(chunk)
@@ -97,7 +113,7 @@ func (c *Collector) Replay(rows int64, add func(scores []float64, ids []int32, w
 		for i, id := range values[1] {
 			ids[i] = int32(id)
 		}
-		if err := add(values[0][:n], ids, values[2]); err != nil {
+		if err := to.Add(values[0][:n], ids, values[2], false); err != nil {
 			return err
 		}
 		rows -= n
@@ -117,6 +133,9 @@ func (c *Collector) chunk(chunk int) (values [3][]float64, err error) {
 
 // Close removes any temporary files.
 func (c *Collector) Close() {
+	if c.runs != nil {
+		c.runs.closed.Close()
+	}
 	for _, store := range c.stores() {
 		if store != nil {
 			store.Close()

@@ -24,14 +24,10 @@ type Selector func(ctx context.Context, ranks []int64) ([]selectk.Order, error)
 func (c *Collector) Finish(ctx context.Context, names []string, elsewhere Selector) (*Rule, int64, error) {
 	f := c.start(names, c.scores.Len())
 	err := f.promise.stratify(ctx, f)
-	if err == nil {
-		err = f.keep(ctx)
-	}
-	if err == nil {
-		err = f.overall(ctx, elsewhere)
-	}
-	if err == nil {
-		err = f.groups(ctx)
+	if err == nil && c.Unit != NoUnits {
+		err = f.selectByUnit(ctx)
+	} else if err == nil {
+		err = f.selectByRank(ctx, elsewhere)
 	}
 	if err != nil {
 		return nil, 0, err
@@ -39,6 +35,16 @@ func (c *Collector) Finish(ctx context.Context, names []string, elsewhere Select
 	f.recordMasks()
 	f.promise.warn(f)
 	return f.rule, f.rows, nil
+}
+
+func (f *finishing) selectByRank(ctx context.Context, elsewhere Selector) error {
+	if err := f.keep(ctx); err != nil {
+		return err
+	}
+	if err := f.overall(ctx, elsewhere); err != nil {
+		return err
+	}
+	return f.groups(ctx)
 }
 
 func (c *Collector) start(names []string, rows int64) *finishing {

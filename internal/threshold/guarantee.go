@@ -53,6 +53,7 @@ const (
 type Needs struct {
 	IDs     IDs
 	Weights bool
+	Units   bool
 	// Kept says that the calibrator stores every score.
 	Kept bool
 	// InOnePlace says that order statistics of each id's scores are not enough.

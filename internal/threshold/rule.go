@@ -45,10 +45,13 @@ func (by By) check() error {
 
 // Rule is the part of a calibrator file that gives the thresholds.
 type Rule struct {
-	By       By               `json:"by,omitempty"`
-	Delta    coverage.Alpha   `json:"delta,omitzero"`
-	Weighted bool             `json:"weighted,omitempty"`
-	Levels   []coverage.Level `json:"levels"`
+	By       By             `json:"by,omitempty"`
+	Delta    coverage.Alpha `json:"delta,omitzero"`
+	Weighted bool           `json:"weighted,omitempty"`
+	// Units counts those that had a score, if the guarantee is on a Unit.
+	Unit   Unit             `json:"unit,omitempty"`
+	Units  int64            `json:"units,omitempty"`
+	Levels []coverage.Level `json:"levels"`
 	// MaskedLabels counts the scores of +inf if they made some threshold +inf, and is 0
 	// otherwise. It lets Check tell such a threshold from a damaged one.
 	MaskedLabels int64 `json:"masked_labels,omitempty"`
@@ -81,6 +84,9 @@ func (r *Rule) guarantee() guarantee {
 	}
 	if r.Weighted {
 		g = weighted{g}
+	}
+	if r.Unit != NoUnits {
+		g = byUnit{g, r.Unit}
 	}
 	return g
 }
@@ -124,7 +130,7 @@ func (f *Floats) UnmarshalJSON(text []byte) error {
 // Strata returns a level's thresholds, as groups even if there is only one.
 func (r *Rule) Strata(level int, rows int64) []coverage.Group {
 	if l := r.Levels[level]; l.Groups == nil {
-		return []coverage.Group{{Rows: rows, Rank: l.Rank, Threshold: l.Threshold}}
+		return []coverage.Group{{Rows: rows, Units: r.Units, Rank: l.Rank, Threshold: l.Threshold}}
 	}
 	return r.Levels[level].Groups
 }
@@ -148,8 +154,9 @@ func (r *Rule) Alphas() (all []coverage.Alpha) {
 
 // MinFormat returns the oldest file format that can hold the rule. Format 1 allows a
 // threshold of +inf only past the last rank, so one that masked labels caused needs format 2.
+// So do units.
 func (r *Rule) MinFormat() int {
-	if r.MaskedLabels != 0 {
+	if r.MaskedLabels != 0 || r.Unit != NoUnits || r.Units != 0 {
 		return 2
 	}
 	return 1
@@ -176,7 +183,7 @@ func (r *Rule) Check(rows int64, classes int) error {
 		return err
 	}
 	strata := r.Strata(0, rows)
-	same := func(a, b coverage.Group) bool { return a.Name == b.Name && a.Rows == b.Rows }
+	same := func(a, b coverage.Group) bool { return a.Name == b.Name && a.Rows == b.Rows && a.Units == b.Units }
 	for l, level := range r.Levels {
 		if r.By.hasGroups() != (len(level.Groups) > 0) || !slices.EqualFunc(r.Strata(l, rows), strata, same) {
 			return errors.New("its levels do not have the groups that they should")

@@ -17,6 +17,9 @@ type Spec struct {
 	// Clusters and ClusterShare are for ByCluster. Zero picks a value from the class counts.
 	Clusters     int     `json:"clusters"`
 	ClusterShare float64 `json:"cluster_share"`
+	// Unit is set if the scores come in units. NamedUnits says that a unit's scores may lie apart.
+	Unit       Unit `json:"unit,omitempty"`
+	NamedUnits bool `json:"named_units,omitempty"`
 
 	Seed uint64 `json:"-"`
 	// ContentDraws says that a row's random draws come from its values, so equal rows share them.
@@ -31,7 +34,7 @@ type Spec struct {
 
 // newRule returns a rule that has the spec's guarantee and levels, and no thresholds yet.
 func (s *Spec) newRule() *Rule {
-	r := &Rule{By: s.By, Delta: s.Delta, Weighted: s.Weighted}
+	r := &Rule{By: s.By, Delta: s.Delta, Weighted: s.Weighted, Unit: s.Unit}
 	for _, alpha := range s.Alphas {
 		r.Levels = append(r.Levels, coverage.Level{Alpha: alpha})
 	}

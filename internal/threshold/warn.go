@@ -151,7 +151,11 @@ func (f *finishing) warnOfTies(alpha coverage.Alpha, t ties) {
 func listing(groups []coverage.Group) string {
 	var parts []string
 	for _, g := range groups[:min(8, len(groups))] {
-		parts = append(parts, fmt.Sprintf("%.40q (%d rows)", g.Name, g.Rows))
+		if g.Units > 0 {
+			parts = append(parts, fmt.Sprintf("%.40q (%d units)", g.Name, g.Units))
+		} else {
+			parts = append(parts, fmt.Sprintf("%.40q (%d rows)", g.Name, g.Rows))
+		}
 	}
 	if len(groups) > len(parts) {
 		parts = append(parts, fmt.Sprint("and ", len(groups)-len(parts), " more"))

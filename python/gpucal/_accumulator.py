@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from gpucal import _keywords, _quick
+from gpucal import _keywords, _label_lists, _quick
 from gpucal._calibrator import Calibrator, made_with
 from gpucal._engine import call
 from gpucal._library import release
@@ -48,14 +48,18 @@ class Accumulator:
         groups: Data | None = None,
         weights: Data | None = None,
         folds: Data | None = None,
+        units: Data | None = None,
     ) -> None:
         """Score a batch, whose rows continue the row index."""
-        plain = groups is None and weights is None and folds is None and self._progress is None
-        if plain and _quick.add(self._handle, outputs, labels):
+        plain = groups is None and weights is None and folds is None and units is None
+        if plain and self._progress is None and _quick.add(self._handle, outputs, labels):
             return
+        if self._options.get("task") == "multilabel":
+            labels = _label_lists.as_labels(labels)
         # The line counts the rows of all the batches, and a user's own function those of one.
         line = self._progress if isinstance(self._progress, Line) else None
         batch = {"labels": labels, "groups": groups, "weights": weights, "folds": folds}
+        batch["units"] = units
         options = {"outputs": outputs, "progress": None if line else self._progress, **batch}
         rows = call("add", options, handle=self._handle).value
         if line:
@@ -100,7 +104,7 @@ def merge(
 
     Accumulators that overlap or have different options are refused. Give the size of the data set
     as `rows`: the rows that a `DistributedSampler` repeats as padding are then dropped, and any
-    other difference is refused.
+    other difference is refused. Images and sequences count here as one row each.
     """
     given = list(accumulators)
     for place, each in enumerate(given):

@@ -10,7 +10,7 @@ from typing import Any, overload
 import numpy as np
 from numpy.typing import NDArray
 
-from gpucal import _huggingface, _inputs, _mask, _quick, _resident
+from gpucal import _huggingface, _inputs, _label_lists, _mask, _quick, _resident
 from gpucal._engine import Reply, call
 from gpucal._errors import Error, warn
 from gpucal._figures import Evaluation, Level, SetSummary, Summary, typed
@@ -32,9 +32,14 @@ def calibrate(
 
     A set then holds the true label with probability at least 1 - alpha, for rows exchangeable
     with these. Without `labels`, they are sought in the files of the outputs.
+
+    Outputs may have more axes, as images and sequences do. The guarantee is then on a new image's
+    or sequence's expected share of missed positions.
     """
-    inputs = {"outputs": outputs, "labels": labels}
     given = check(options, Calibrating)
+    if given.get("task") == "multilabel":
+        labels = _label_lists.as_labels(labels)
+    inputs = {"outputs": outputs, "labels": labels}
     given |= frozen(_labeling(given))
     return made_with(call("calibrate", given | inputs).value, given)
 
@@ -107,6 +112,18 @@ class Calibrator(Stored):
         return float(self.levels[0].threshold)
 
     @property
+    def units(self) -> int | None:
+        """The number of images, sequences or other units, if the guarantee is on those."""
+        return self.summary.get("units")
+
+    @property
+    def cut(self) -> float:
+        """For the task multilabel, the least value that the first level keeps."""
+        if self.summary.get("task") != "multilabel":
+            raise AttributeError("only the task multilabel has a cut; see .threshold")
+        return 0 - self.threshold
+
+    @property
     def thresholds(self) -> dict[str, float]:
         """The first level's threshold for each class, group or cluster, if it has them."""
         return {group.name: float(group.threshold) for group in self.levels[0].get("groups", ())}
@@ -132,7 +149,7 @@ class Calibrator(Stored):
     @overload
     def predict_mask(self, outputs: Data, **options: Unpack[Predicting]) -> Any: ...
     def predict_mask(self, outputs: Data, *, out: Any = None, **options: Unpack[Predicting]) -> Any:
-        """Return the sets as a boolean mask of rows by classes, written into `out` if it is given.
+        """Return the sets as a boolean mask in the shape of the outputs, in `out` if that is given.
 
         Without `out`, the mask is a tensor on the GPU of the outputs, or else a NumPy array.
         """
@@ -145,7 +162,7 @@ class Calibrator(Stored):
     def predict_to(
         self, outputs: Data, path: Path, *, ids: Data | None = None, **options: Unpack[Predicting]
     ) -> SetSummary:
-        """Stream the sets, and any row ids, to a .jsonl, .csv, .npz or .parquet file."""
+        """Stream the sets, and any row ids, to a .jsonl, .csv, .npz, .npy or .parquet file."""
         given = check(options, Predicting) | {"ids": ids}
         return typed(
             SetSummary, self._apply("predict_file", outputs, given, path=os.fspath(path)).value
@@ -164,6 +181,8 @@ class Calibrator(Stored):
         `ignore_label` and `label_base` default to those that this object was calibrated with.
         A calibrator that was loaded from a file does not know them.
         """
+        if self.summary.get("task") == "multilabel":
+            labels = _label_lists.as_labels(labels)
         own = check(options, Evaluating) | {"labels": labels}
         given = self._labeling() | own
         try:
@@ -189,7 +208,9 @@ class Calibrator(Stored):
         return dict(self._described.get("labeling", {}))
 
     def _small(self, outputs: Data) -> _quick.Matrix | None:
-        return None if self._crossed else _quick.matrix(outputs, self._classes)
+        return (
+            None if self._crossed or self._classes == 1 else _quick.matrix(outputs, self._classes)
+        )
 
     def _session(self, options: Mapping[str, object]) -> _quick.Session | None:
         """Return the session of some options, or None if they need the general call."""
@@ -240,8 +261,12 @@ class Calibrator(Stored):
         return out, len(sets)
 
     def _predict(self, outputs: Data, options: dict[str, Any], **fields: Any) -> Sets:
-        indptr, indices = self._apply("predict", outputs, options, **fields).arrays
-        return self._sets(indptr.view(np.int64), indices.view(np.int32))
+        reply = self._apply("predict", outputs, options, **fields)
+        sets = self._sets(reply.arrays[0].view(np.int64), reply.arrays[1].view(np.int32))
+        if reply.value:
+            sets._shapes = [tuple(shape) for shape in reply.value["shapes"]]
+            sets.class_axis = reply.value["class_axis"] or None
+        return sets
 
 
 def _can_reread(*inputs: Any) -> bool:

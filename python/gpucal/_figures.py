@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from typing import Any, TypeVar
 
 from gpucal import _types
@@ -135,7 +134,9 @@ def typed(kind: type[Kind], value: dict[str, Any]) -> Kind:
             return typed(_INNER.get(key, Figures), item)
         if isinstance(item, list):
             return [convert(key, each) for each in item]
-        return math.inf if (key, item) == ("threshold", "inf") else item
+        return (
+            float(item) if key in ("threshold", "cut", "cuts") and isinstance(item, str) else item
+        )
 
     return kind({key: convert(key, item) for key, item in value.items()})
 

@@ -26,6 +26,7 @@ class Batching(TypedDict, total=False):
 class Reading(TypedDict, total=False):
     input: Literal["auto", "logits", "probs"] | None
     classes: Iterable[object] | Path | None
+    class_axis: int | None
     first_row: int | None
     shard: int | None
     device: str | None
@@ -38,6 +39,7 @@ class Labeling(TypedDict, total=False):
 
 
 class Scoring(TypedDict, total=False):
+    task: Literal["classification", "multilabel"] | None
     alpha: Level | Sequence[Level] | None
     score: Literal["aps", "lac", "raps", "saps", "topk", "margin", "auto"] | None
     mode: Literal["randomized", "inclusive", "exclusive"] | None
@@ -51,6 +53,7 @@ class Scoring(TypedDict, total=False):
 
 class Guaranteeing(TypedDict, total=False):
     by: Literal["class", "group", "cluster"] | None
+    units: Data | None
     clusters: int | None
     cluster_share: float | None
     delta: float | None
@@ -81,6 +84,7 @@ class RowColumns(TypedDict, total=False):
 
 
 class Judging(TypedDict, total=False):
+    units: Data | None
     features: Data | None
     report: Path | None
 

@@ -16,12 +16,13 @@ def beside(outputs: Any, classes: int) -> Any:
     if not _resident.is_on_cuda(outputs):
         return None
     shape = _resident.take("outputs", outputs).shape
-    rows = 1 if shape == (classes,) else shape[0]
+    if len(shape) < 3 and not (classes == 1 and len(shape) == 2):
+        shape = 1 if shape == (classes,) else shape[0], classes
     if is_a(outputs, "torch", "Tensor"):
-        return outputs.new_empty((rows, classes), dtype=sys.modules["torch"].bool)
+        return outputs.new_empty(shape, dtype=sys.modules["torch"].bool)
     if hasattr(outputs, "__array_namespace__"):
         space = outputs.__array_namespace__()
-        return space.empty((rows, classes), dtype=space.bool, device=outputs.device)
+        return space.empty(shape, dtype=space.bool, device=outputs.device)
     raise TypeError("gpucal cannot make a tensor of this library; give one for the mask as out=")
 
 
@@ -44,14 +45,14 @@ def write_through_host(sets: Sets, out: Any) -> None:
     if not mask.flags.writeable or (shared and mask.size):
         raise TypeError("out is read-only, or its values share memory; give a plain array")
     mask[...] = False
-    mask[np.repeat(np.arange(len(sets)), sets.sizes), sets.indices] = True
+    sets._mark(mask)
 
 
 def _check(sets: Sets, shape: tuple[int, ...], element: str) -> None:
     if element not in ("bool", "uint8"):
         raise Error(f"the mask holds {element} values; give one of bool or uint8")
-    if shape != (len(sets), sets.classes):
+    if shape != sets.shape:
         raise Error(
             f"the mask has shape {shape}, but the sets have {len(sets)} rows of {sets.classes} "
-            "classes; give a mask in the shape of the outputs"
+            f"classes; give a mask in the shape of the outputs, {sets.shape}"
         )

@@ -63,6 +63,7 @@ def frozen(options: Mapping[str, Any]) -> dict[str, Any]:
 
 _INPUTS = (
     *("outputs", "labels", "groups", "weights", "folds", "features", "ids", "row_index", "out"),
+    "units",
     *("table", "target", "prediction", "scale", "lower", "upper", "bin_by"),
 )
 
@@ -123,7 +124,10 @@ def encode(options: Mapping[str, Any], buffers: list[_inputs.Buffer]) -> dict[st
     """Return the options and inputs of a request, and add the memory of any arrays to `buffers`."""
     given = {key: value for key, value in options.items() if value is not None}
     inputs = {key: given.pop(key) for key in _INPUTS if key in given}
-    arrays = _inputs.encode_all(inputs, buffers)
+    none = isinstance(inputs.get("units"), str) and inputs["units"] == "none"
+    if none:
+        del inputs["units"]
+    arrays = _inputs.encode_all(inputs, buffers) | ({"units": {"none": True}} if none else {})
     fields: dict[str, Any] = {}
     for key, value in given.items():
         plain = _plain(key, value)

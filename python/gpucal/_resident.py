@@ -18,9 +18,11 @@ def is_on_cuda(data: Any) -> bool:
     if is_a(data, "torch", "Tensor") and not data.is_cuda:
         return False
     device = getattr(data, "__dlpack_device__", None)
-    if device is None or device()[0] not in (_dlpack.CUDA, _dlpack.CUDA_MANAGED):
+    try:
+        on_cuda = device is not None and device()[0] in (_dlpack.CUDA, _dlpack.CUDA_MANAGED)
+    except TypeError:  # pyarrow, for a type that DLPack lacks
         return False
-    return library().has_cuda
+    return on_cuda and library().has_cuda
 
 
 def take(name: str, data: Any) -> _dlpack.Tensor:

@@ -1,9 +1,10 @@
 """Prediction sets in memory."""
 
+import math
 import operator
 import reprlib
 from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING, SupportsIndex, overload
+from typing import TYPE_CHECKING, Any, SupportsIndex, overload
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,12 +12,19 @@ from numpy.typing import NDArray
 if TYPE_CHECKING:
     from scipy.sparse import csr_matrix
 
+_PIECE_ROWS = 1 << 18
+
 
 class Sets(Sequence[list[int]]):
     """A list of class indices for each row, most probable first.
 
-    They are held in CSR form: row i is `indices[indptr[i]:indptr[i + 1]]`.
+    They are held in CSR form: row i is `indices[indptr[i]:indptr[i + 1]]`. If the outputs
+    had more axes, the rows are their positions in C order, and `sets[n, y, x]` is one of them.
     """
+
+    class_axis: int | None = 1
+    """The axis of the classes in the outputs. Binary masks have none."""
+    _shapes: Sequence[tuple[int, ...]] = ()  # of the batches, if the rows are positions
 
     def __init__(
         self,
@@ -32,10 +40,14 @@ class Sets(Sequence[list[int]]):
         return len(self.indptr) - 1
 
     @overload
-    def __getitem__(self, index: SupportsIndex) -> list[int]: ...
+    def __getitem__(self, index: SupportsIndex | tuple[int, ...]) -> list[int]: ...
     @overload
     def __getitem__(self, index: slice) -> "Sets": ...
-    def __getitem__(self, index: SupportsIndex | slice) -> "list[int] | Sets":
+    def __getitem__(self, index: SupportsIndex | tuple[int, ...] | slice) -> "list[int] | Sets":
+        if isinstance(index, tuple):
+            shape = self._positions(self.shape)
+            place = [range(n)[i] for i, n in zip(index, shape, strict=True)]
+            return self[int(np.ravel_multi_index(place, shape))]
         if isinstance(index, slice):
             starts = self.indptr[:-1][index]
             sizes = self.indptr[1:][index] - starts
@@ -60,22 +72,54 @@ class Sets(Sequence[list[int]]):
         return f"<gpucal.Sets of {len(self)} rows: {shown}>"
 
     @property
+    def shape(self) -> tuple[int, ...]:
+        """The shape of the outputs, and of the mask."""
+        if not self._shapes:
+            return len(self), self.classes
+        if len({shape[1:] for shape in self._shapes}) > 1:
+            raise ValueError("the batches differ in shape; take each from .batches()")
+        return (sum(shape[0] for shape in self._shapes), *self._shapes[0][1:])
+
+    def _positions(self, shape: tuple[int, ...]) -> tuple[int, ...]:
+        return tuple(n for axis, n in enumerate(shape) if axis != self.class_axis)
+
+    def batches(self) -> "list[Sets]":
+        """Return the sets of each batch or shard of outputs with more than two axes."""
+        pieces, first = [], 0
+        for shape in self._shapes:
+            pieces.append(self[first : (first := first + math.prod(self._positions(shape)))])
+            pieces[-1]._shapes, pieces[-1].class_axis = [shape], self.class_axis
+        return pieces or [self]
+
+    @property
     def sizes(self) -> NDArray[np.int64]:
-        """The number of classes in each set."""
-        return np.diff(self.indptr)
+        """The number of classes in each set, in the shape of the labels."""
+        return np.diff(self.indptr).reshape(self._positions(self.shape))
 
     def names(self, row: int) -> list[str]:
         """Return a row's set as class names, or as indices in text if there are none."""
         return [self.class_names[c] if self.class_names else str(c) for c in self[row]]
 
     def to_mask(self) -> NDArray[np.bool_]:
-        """Return a boolean matrix of rows by classes."""
-        mask = np.zeros((len(self), self.classes), bool)
-        mask[np.repeat(np.arange(len(self)), self.sizes), self.indices] = True
+        """Return a boolean array in the shape of the outputs."""
+        mask = np.zeros(self.shape, bool)
+        self._mark(mask)
         return mask
 
+    def _mark(self, mask: NDArray[Any]) -> None:
+        """Set the values of the members, in an array of the right shape."""
+        last = (
+            mask[..., None] if self.class_axis is None else np.moveaxis(mask, self.class_axis, -1)
+        )
+        # A piece at a time, since an index for each member on each axis takes much memory.
+        for first in range(0, len(self), _PIECE_ROWS):
+            ends = self.indptr[first : first + _PIECE_ROWS + 1]
+            rows = np.repeat(np.arange(first, first + len(ends) - 1), np.diff(ends))
+            place = np.unravel_index(rows, last.shape[:-1]) if last.ndim > 2 else (rows,)
+            last[(*place, self.indices[ends[0] : ends[-1]])] = True
+
     def to_csr(self) -> "csr_matrix":
-        """Return the mask as a `scipy.sparse.csr_matrix`."""
+        """Return the mask as a `scipy.sparse.csr_matrix` of rows by classes."""
         from scipy.sparse import csr_matrix
 
         # A copy, since SciPy sorts indices in place.

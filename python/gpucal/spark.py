@@ -74,6 +74,8 @@ def calibrate(
         raise OptionError("tune with gpucal.calibrate on other rows, and give Spark the values")
     if method.get("by") == "cluster" or method.get("keep_scores"):
         raise OptionError("by='cluster' and keep_scores need all the scores; use gpucal merge")
+    if "units" in method or method.get("task") == "multilabel":
+        raise OptionError("a guarantee on units needs all the scores; use gpucal score and merge")
     if (groups is not None) != (method.get("by", "group" if groups else None) == "group"):
         raise OptionError("by='group' and groups go together: name the column, and no other by")
     Accumulator(**(method | given)).close()  # Bad options fail here, and not in a task.

@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from emulated_tensor import Tensor
+from unit_risk import images
 
 import gpucal
 
@@ -236,3 +237,34 @@ def test_a_failure_in_mid_run_moves_to_the_cpu():
     with pytest.warns(gpucal.CalibrationWarning, match="CPU"):
         made = gpucal.calibrate(Tensor(x), y, batch_rows=50)
     assert made.levels == gpucal.calibrate(x, y).levels
+
+
+@pytest.mark.parametrize(
+    "view",
+    [lambda x: x, lambda x: x[:, :, 1:, ::2], lambda x: np.moveaxis(x, 1, -1)],
+    ids=["channels first", "cropped", "permuted"],
+)
+def test_images(view):
+    x, y = images(0, n=10, height=7, width=12)
+    masks = y if view(x).size == x.size else y[:, 1:, ::2]
+    options = {"ignore_label": 255, "alpha": 0.3, "by": "class"}
+    on_cpu = gpucal.calibrate(view(x), masks, device="cpu", **options)
+    tensor = Tensor(x).viewed(view)
+    on_gpu = gpucal.calibrate(tensor, Tensor(masks), **options)
+    same(on_gpu.summary, on_cpu.summary)
+    same(gpucal.calibrate(view(x), masks, device="cuda", **options).summary, on_cpu.summary)
+    same(on_gpu.evaluate(tensor, masks), on_cpu.evaluate(view(x), masks, device="cpu"))
+    want, out = (
+        on_cpu.predict(view(x), device="cpu").to_mask(),
+        Tensor(np.ones(view(x).shape, bool)),
+    )
+    assert on_gpu.predict_mask(tensor, out=out) is out
+    assert np.array_equal(out.whole(), want.ravel())
+
+
+def test_several_labels_pass_through_the_host():
+    x, y = data(50, 4)
+    truth = np.eye(4, dtype=bool)[y]
+    with pytest.warns(gpucal.CalibrationWarning, match="copied from the GPU"):
+        on_gpu = gpucal.calibrate(Tensor(x), Tensor(truth), task="multilabel")
+    assert on_gpu.summary == gpucal.calibrate(x, truth, task="multilabel").summary

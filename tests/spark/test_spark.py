@@ -1,7 +1,6 @@
 """Real Spark, with two executor processes on loopback. Run by make test-spark."""
 
 import os
-import pickle
 import sys
 from pathlib import Path
 
@@ -67,7 +66,7 @@ def frame(spark):
 
 
 def same(a, b):
-    return pickle.dumps(a) == pickle.dumps(b)  # which is the calibrator file
+    return a.__getstate__()[1] == b.__getstate__()[1]  # which is the calibrator file
 
 
 def sets_of(predicted):

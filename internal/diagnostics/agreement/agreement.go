@@ -17,6 +17,9 @@ type Counts struct {
 	// Matches counts the rows that agree under each Shift.
 	Matches [shifts]int64
 
+	// Sequences says that the rows are the positions of sequences.
+	Sequences bool `json:",omitempty"`
+
 	// previous is the last row that was sampled.
 	previous struct {
 		next       int64 // the position after it, or 0 if there is none
@@ -102,6 +105,7 @@ func (c *Counts) addRow(position int64, label, top, classes int32) {
 func (c *Counts) Merge(other *Counts) {
 	c.Rows += other.Rows
 	c.Hits += other.Hits
+	c.Sequences = c.Sequences || other.Sequences
 	c.Labels, c.Tops = sum(c.Labels, other.Labels), sum(c.Tops, other.Tops)
 	for shift, n := range other.Matches {
 		c.Matches[shift] += n

@@ -28,16 +28,22 @@ func (c *Counts) Warning() string {
 			"and say nothing of the true labels; check that the outputs and the labels were saved " +
 			"in the same order, with shuffling off, and number the classes alike"
 	}
-	cause, remedy := describe(shift, len(c.Labels))
+	cause, remedy := describe(shift, len(c.Labels), c.Sequences)
 	return fmt.Sprintf("%s, but %s with the labels %s; %s",
 		seen, percent(float64(c.Matches[shift])/chance.rows), cause, remedy)
 }
 
-func describe(shift Shift, classes int) (cause, remedy string) {
+func describe(shift Shift, classes int, sequences bool) (cause, remedy string) {
 	switch {
+	case shift == NextRow && sequences:
+		return "shifted by one position, so they look unshifted",
+			"a language model's outputs predict the next token, so give logits[:, :-1] and labels[:, 1:]"
+	case shift == PreviousRow && sequences:
+		return "shifted back by one position", "check whether they were shifted twice"
 	case shift == NextRow:
 		return "shifted by one row, so that each row takes the next one's",
-			"check for an extra first label, such as a header, or a missing first row of outputs"
+			"check for an extra first label, such as a header, a missing first row of outputs, " +
+				"or a language model's labels that are unshifted"
 	case shift == PreviousRow:
 		return "shifted by one row, so that each row takes the previous one's",
 			"check for a missing first label, such as one taken for a header"

@@ -67,7 +67,7 @@ func accumulating(do func(*call, context.Context, *gpucal.Accumulator) (any, err
 func (c *call) add(ctx context.Context, a *gpucal.Accumulator) (any, error) {
 	err := a.Add(ctx, gpucal.Batch{
 		Outputs: c.input("outputs"), Labels: c.input("labels"),
-		Groups: c.input("groups"), Weights: c.input("weights"), Folds: c.input("folds"),
+		Groups: c.input("groups"), Weights: c.input("weights"), Folds: c.input("folds"), Units: c.input("units"),
 	})
 	return a.Rows(), err
 }

@@ -14,6 +14,7 @@ import (
 	"github.com/gpucal/gpucal/internal/front/summary"
 	"github.com/gpucal/gpucal/internal/option"
 	"github.com/gpucal/gpucal/internal/read/dtype"
+	"github.com/gpucal/gpucal/internal/read/source"
 	"github.com/gpucal/gpucal/internal/threshold"
 )
 
@@ -153,7 +154,10 @@ func (a *applied) predict() (any, error) {
 	if a.NewStream {
 		a.noteStream(a.calibrator)
 	}
-	return nil, nil
+	if sets.Shapes == nil {
+		return nil, nil
+	}
+	return map[string]any{"shapes": sets.Shapes, "class_axis": sets.ClassAxis}, nil
 }
 
 // predictMask gives the number of rows.
@@ -165,7 +169,7 @@ func (a *applied) predictMask() (any, error) {
 	if a.NewStream {
 		a.noteStream(a.calibrator)
 	}
-	return mask.Shape[0], nil
+	return source.Count(mask.Shape) / int64(a.calibrator.Classes()), nil
 }
 
 // noteStream counts a stream that starts at row 0 for want of another start.

@@ -3,6 +3,7 @@ package bindings
 import (
 	"encoding/json"
 	"fmt"
+	"slices"
 
 	"github.com/gpucal/gpucal"
 	"github.com/gpucal/gpucal/internal/diagnostics/agreement"
@@ -34,6 +35,8 @@ type request struct {
 // array is one of: files, words, frames, an array for each fold, batches, arrays on a GPU, numbers in a buffer, or
 // rows that the caller supplies.
 type array struct {
+	// None is gpucal.NoUnits.
+	None         bool
 	Files, Words []string
 	Frames       []*dataFrame
 	PerFold      []*array `json:"per_fold"`
@@ -52,7 +55,7 @@ type array struct {
 func (a *array) element() (dtype.Type, error) {
 	element, ok := dtype.Parse(a.Type)
 	// A broadcast array may be wider than any memory.
-	if !ok || len(a.Shape) == 0 || (source.Info{Shape: a.Shape}).Width() > scores.MaxClasses {
+	if !ok || len(a.Shape) == 0 || slices.Max(append([]int64{0}, a.Shape[1:]...)) > scores.MaxClasses {
 		return 0, fmt.Errorf("it holds %s values in shape %s; "+
 			"give a row for each example, of at most %d real numbers",
 			a.Type, source.ShapeText(a.Shape), scores.MaxClasses)
@@ -67,6 +70,8 @@ func (c *call) open(a *array) gpucal.Input {
 	switch {
 	case a == nil:
 		return gpucal.Input{}
+	case a.None:
+		return gpucal.NoUnits()
 	case a.Files != nil:
 		return gpucal.Files(a.Files...)
 	case a.Device != nil:

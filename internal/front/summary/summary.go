@@ -3,7 +3,9 @@ package summary
 
 import (
 	"cmp"
+	"encoding/json"
 	"fmt"
+	"math"
 
 	"github.com/gpucal/gpucal"
 	"github.com/gpucal/gpucal/coverage"
@@ -14,7 +16,14 @@ import (
 
 // Calibrator is the description.
 type Calibrator struct {
-	Rows     int64  `json:"rows"`
+	Task gpucal.Task `json:"task"`
+	Rows int64       `json:"rows"`
+	// These are set under a guarantee on units. Unit says what a unit is made of.
+	Units      int64          `json:"units,omitempty"`
+	EmptyUnits int64          `json:"empty_units,omitempty"`
+	Unit       threshold.Unit `json:"unit,omitempty"`
+	Positives  int64          `json:"positives,omitempty"`
+	classify.Layout
 	Ignored  int64  `json:"ignored"`
 	HeldOut  int64  `json:"held_out"`
 	Classes  int    `json:"classes"`
@@ -37,6 +46,20 @@ type Level struct {
 	// CoverageRange holds the true coverage for 95% of calibration sets, if scores
 	// do not tie. It is nil where one Beta law does not apply.
 	CoverageRange []float64 `json:"coverage_range,omitempty"`
+	// Cut is the least value that is kept, for several labels to a row. Cuts has that of each group.
+	Cut  *Cut  `json:"cut,omitempty"`
+	Cuts []Cut `json:"cuts,omitempty"`
+}
+
+// Cut is minus a threshold. In JSON, −inf is the string "-inf".
+type Cut float64
+
+// MarshalJSON implements json.Marshaler.
+func (c Cut) MarshalJSON() ([]byte, error) {
+	if math.IsInf(float64(c), -1) {
+		return []byte(`"-inf"`), nil
+	}
+	return json.Marshal(float64(c))
 }
 
 // Of describes c.
@@ -49,13 +72,22 @@ func Of(c *gpucal.Calibrator) *Calibrator {
 		Promise: c.Promise(), Guarantee: d.Sentence(), Device: c.Device(), Trials: c.Trials(),
 		Levels: withRanges(c.Levels(), c.Rows(), d), Clusters: c.Clusters(),
 	}
+	s.Task, s.Layout, s.Positives = c.Task(), inner.Layout, inner.Positives
+	s.Units, s.EmptyUnits, s.Unit = inner.Units, inner.EmptyUnits, inner.Unit
+	for i := 0; s.Task == gpucal.MultiLabel && i < len(s.Levels); i++ {
+		level := &s.Levels[i]
+		level.Cut = new(Cut(0 - level.Threshold))
+		for _, group := range level.Groups {
+			level.Cuts = append(level.Cuts, Cut(0-group.Threshold))
+		}
+	}
 	s.Draws = cmp.Or(s.Draws, gpucal.IndexDraws)
 	return s
 }
 
 func withRanges(levels []coverage.Level, rows int64, d threshold.Description) (all []Level) {
 	for _, level := range levels {
-		all = append(all, Level{level, d.CoverageRange(rows, level.Rank)})
+		all = append(all, Level{Level: level, CoverageRange: d.CoverageRange(rows, level.Rank)})
 	}
 	return all
 }

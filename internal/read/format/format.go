@@ -84,7 +84,8 @@ const (
 	Words
 	// Lists are the rows of one field that has List set, whatever their lengths. The source is Text
 	// of shape (rows), and a row is compact JSON, such as [], [3,17], [true,false] or ["cat","dog"].
-	// Whole numbers are written as integers. A null, a NaN or an infinity is an error.
+	// Whole numbers are written as integers. A null, a NaN or an infinity is an error. From a CSV
+	// file, a row is the cell as it is written.
 	Lists
 )
 

@@ -103,7 +103,10 @@ func (c *chooser) side(r *Request, pick spelling) ([]int, error) {
 	}
 	column := func(f *format.Field) bool { return longAxes(f) <= 1 && (!c.Table() || len(f.Shape) == 1) }
 	columns := c.free(column)
-	onePerClass := len(columns) == c.Classes && len(columns) > 2
+	onePerClass := len(columns) == c.Classes && (len(columns) > 2 || c.MultiLabel)
+	if lists := c.lists(); r.Role == Labels && c.MultiLabel && len(lists) == 1 {
+		return lists, nil
+	}
 	if r.Role == Labels && c.Table() && len(c.taken) == 0 && onePerClass {
 		return columns, nil // one-hot
 	}
@@ -114,6 +117,16 @@ func (c *chooser) side(r *Request, pick spelling) ([]int, error) {
 			"give the true labels with %v, or confirm with %v", name, option.Labels, pick(name))
 	}
 	return found, err
+}
+
+// lists returns the unclaimed columns that could hold lists of labels.
+func (c *chooser) lists() (found []int) {
+	for i, f := range c.Fields() {
+		if f.List && !c.taken[i] {
+			found = append(found, i)
+		}
+	}
+	return found
 }
 
 // notTruth matches the names of a model's own answers and of row ids. Taking

@@ -63,6 +63,8 @@ type Opened struct {
 	// Headers are those of the outputs' columns, in class order, and Names are the class names
 	// taken from them. Either may be nil.
 	Headers, Names []string
+	// LabelNames are the class names in the headers of multi-hot labels, or nil.
+	LabelNames []string
 	// Paths are the files that are read, once for each pass over them.
 	Paths []string
 	// Columns names what each request took, if that was plain columns of a table.
@@ -70,6 +72,8 @@ type Opened struct {
 	// Grid is set if the rows are the positions of outputs with more axes.
 	Grid *source.Grid
 
+	// perUnit has the requests that are not in the shape of the grid's positions.
+	perUnit  []int
 	units    []*unit
 	mappings mapped.Set
 }
@@ -143,7 +147,7 @@ func Open(requests []Request, o Options) (_ *Opened, err error) {
 		}
 		opened.Sources[r] = s
 	}
-	return opened, nil
+	return opened, opened.repeat(requests)
 }
 
 // group returns the parts of each request, one for each shard. Parts of different requests share a

@@ -117,7 +117,13 @@ func (p *planner) selections(u *unit) (_ []selection, err error) {
 			}
 			err = p.nameClasses(u.file.name, u.file.Fields(), s, part.first)
 		case Labels:
-			_, err = s.order(u.file.Fields(), p.Names)
+			var n naming
+			if n, err = s.order(u.file.Fields(), p.Names); p.MultiLabel && part.first {
+				// Later shards must be put in the same order.
+				if p.opened.LabelNames = n.names; len(p.Names) == 0 {
+					p.Names = n.names
+				}
+			}
 		case Features:
 			err = p.alignFeatures(u, selections, i)
 		default:
@@ -159,6 +165,17 @@ func (p *planner) pick(part *part, s selection) error {
 		use = format.Outputs
 	} else if (request.Role == Labels || request.Role == Words) && (oneColumn || !f.Table()) {
 		use = format.Words
+	}
+	if field := &fields[s.fields[0]]; request.Role == Labels && field.List && len(s.fields) == 1 && s.columns == nil {
+		numbers := field.Problem == nil && field.Type != dtype.Text
+		switch {
+		case p.MultiLabel && !(numbers && len(field.Shape) == 2 && field.Shape[1] == int64(p.Classes)):
+			p.pickLists(part, s.fields[0])
+			return nil
+		case !numbers:
+			return fmt.Errorf("%q holds a list in each row; if a row may have several true labels, pass %v",
+				label(fields, s.fields[0]), option.Task.Is("multilabel"))
+		}
 	}
 	for _, i := range s.fields {
 		switch field := &fields[i]; {
@@ -205,6 +222,22 @@ func (p *planner) pick(part *part, s selection) error {
 		p.Classes = cmp.Or(p.Classes, part.info.Width())
 	}
 	return nil
+}
+
+// pickLists picks a column with a list of labels in each row.
+func (p *planner) pickLists(part *part, i int) {
+	fields := part.file.Fields()
+	part.pick = format.Pick{Name: part.file.name, Fields: []int{i}, Use: format.Lists}
+	if len(fields) > 1 {
+		part.pick.Name += ":" + label(fields, i)
+	}
+	part.info = source.Info{Name: part.pick.Name, Shape: []int64{source.Unknown}, Type: dtype.Text}
+	if len(fields[i].Shape) > 0 {
+		part.info.Shape[0] = fields[i].Shape[0]
+	}
+	if part.first {
+		p.opened.Stored[part.request] = dtype.Text
+	}
 }
 
 // leadingAxes returns how many leading axes of length 1 to drop so that the rows come first.

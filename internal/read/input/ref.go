@@ -14,6 +14,7 @@ type Ref struct {
 	memory func(name string) (source.Source, error)
 	folds  []Ref
 	frames []format.File
+	none   bool
 }
 
 // Files refers to shards, each FILE[:SELECTOR] or :SELECTOR.
@@ -41,6 +42,12 @@ func Frames(frames ...format.File) Ref { return Ref{frames: frames} }
 
 // PerFold refers to the outputs of several models. Only Folds makes use of it.
 func PerFold(folds []Ref) Ref { return Ref{folds: folds} }
+
+// None says that there is no such input, where one would otherwise be inferred.
+func None() Ref { return Ref{none: true} }
+
+// IsNone reports whether r came from None.
+func (r Ref) IsNone() bool { return r.none }
 
 // Given reports whether r refers to anything.
 func (r Ref) Given() bool { return r.memory != nil || len(r.specs)+len(r.folds)+len(r.frames) > 0 }

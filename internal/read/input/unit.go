@@ -75,6 +75,9 @@ func (u *unit) start() (err error) {
 		picks[i] = part.pick
 		picks[i].Positions = part.split && !u.file.Table()
 		if slices.ContainsFunc(part.pick.Fields, func(f int) bool {
+			if f < len(fields) && part.pick.Use == format.Lists {
+				return !fields[f].List
+			}
 			return f >= len(fields) || fields[f].Problem != nil || len(fields[f].Shape) <= part.pick.Skip
 		}) {
 			return source.Changed(u.file.name)

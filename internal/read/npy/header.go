@@ -116,11 +116,11 @@ func (h *Header) parse(text string) error {
 	return nil
 }
 
-// HeaderSize is the length of what AppendHeader writes, whatever the shape, so
-// that a header can be rewritten once the data's length is known.
+// HeaderSize is the length of what AppendHeader writes for up to two axes, whatever their lengths,
+// so that a header can be rewritten once the data's length is known.
 const HeaderSize = 128
 
-// AppendHeader appends the version 1 header of a row-major array of up to two axes.
+// AppendHeader appends the version 1 header of a row-major array.
 func AppendHeader(dst []byte, descr string, shape ...int64) []byte {
 	var dims bytes.Buffer
 	for _, n := range shape {
@@ -128,6 +128,7 @@ func AppendHeader(dst []byte, descr string, shape ...int64) []byte {
 	}
 	dict := fmt.Sprintf("{'descr': '%s', 'fortran_order': False, 'shape': (%s), }",
 		descr, bytes.TrimSpace(dims.Bytes()))
-	dst = binary.LittleEndian.AppendUint16(append(dst, Magic+"\x01\x00"...), HeaderSize-10)
-	return fmt.Appendf(dst, "%-*s\n", HeaderSize-11, dict)
+	size := (len(dict) + 11 + HeaderSize - 1) / HeaderSize * HeaderSize
+	dst = binary.LittleEndian.AppendUint16(append(dst, Magic+"\x01\x00"...), uint16(size-10))
+	return fmt.Appendf(dst, "%-*s\n", size-11, dict)
 }

@@ -52,6 +52,14 @@ func (g *Grid) Units() (n int64) {
 	return n
 }
 
+// Positions returns the number of positions.
+func (g *Grid) Positions() (n int64) {
+	for _, shape := range g.Shapes {
+		n += Count(WithoutAxis(shape, g.ClassAxis))
+	}
+	return n
+}
+
 // Splitter is a source that can give its positions as rows without reading a whole unit at once.
 type Splitter interface {
 	// Split is [Split]. It is called before any row is read, and the source is then used only

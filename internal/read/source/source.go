@@ -81,6 +81,8 @@ type Span struct {
 	First int64 // the first row's index within File
 	// Positions, if set, is the shape whose positions File's rows are.
 	Positions []int64
+	// Repeats says that the rows are all copies of row First.
+	Repeats bool
 	// Planar says that Read gives a plane for each class: see ClassStride. Only [Split] makes such spans.
 	Planar bool
 	// Read returns the rows, row-major, either in memory that it asks of alloc
@@ -91,6 +93,9 @@ type Span struct {
 
 // Errorf describes a fault in one of the span's rows. The text follows "row 12".
 func (s *Span) Errorf(row int, format string, args ...any) error {
+	if s.Repeats {
+		row = 0
+	}
 	index, err := s.First+int64(row), fmt.Errorf(format, args...)
 	if s.Positions == nil {
 		return fmt.Errorf("%s: row %d %w", s.File, index, err)

@@ -156,6 +156,10 @@ func splitMemory(info Info, data []byte, offset int64, strides []int64, classAxi
 	}, nil)
 }
 
+// mostViewed bounds the planes that are viewed together, since all of them count as memory in use
+// until the last row has been read.
+const mostViewed = 256 << 20
+
 // SplitFile is Split for a row-major array that starts at offset in r.
 func SplitFile(info Info, r io.ReaderAt, offset int64, classAxis int) Source {
 	split, size := SplitInfo(info, classAxis), int64(info.Type.Size())
@@ -168,6 +172,9 @@ func SplitFile(info Info, r io.ReaderAt, offset int64, classAxis int) Source {
 		return &unitwise{Source: Indexed(slabs, RowMajor(slabs, r, offset), nil), info: split, classAxis: 1}
 	}
 	viewer, _ := r.(Viewer)
+	if classes*plane*size > mostViewed {
+		viewer = nil
+	}
 	read := func(first int64, rows int, alloc func(int) []byte) ([]byte, error) {
 		start, n := offset+(first/plane*classes*plane+first%plane)*size, int64(rows)*size
 		if viewer != nil {

@@ -10,6 +10,7 @@ import (
 	"fmt"
 	"io"
 	"os"
+	"slices"
 
 	"github.com/gpucal/gpucal/internal/option"
 	"github.com/gpucal/gpucal/internal/stored/strictjson"
@@ -32,6 +33,7 @@ type Task string
 const (
 	Classification Task = ""
 	Regression     Task = "regression"
+	MultiLabel     Task = "multilabel"
 )
 
 // Header opens every file. A file holds no time, host or device, so equal runs give equal bytes.
@@ -76,7 +78,8 @@ func Load[C any](path string, read func(io.Reader) (*C, error)) (*C, error) {
 	return c, nil
 }
 
-// Read fills in contents, and then calls check on them.
+// Read fills in contents, and then calls check on them. Classification stands for every task on a
+// classifier's outputs.
 func Read(r io.Reader, task Task, contents any, check func() error) error {
 	if r == nil {
 		return errors.New("the reader of the calibrator is nil")
@@ -91,10 +94,10 @@ func Read(r io.Reader, task Task, contents any, check func() error) error {
 	case h.Format > Newest:
 		return fmt.Errorf("it is in calibrator format %d, and this release reads up to format %d; "+
 			"upgrade gpucal", h.Format, Newest)
-	case h.Format >= Format && h.Task != Classification && h.Task != Regression:
+	case h.Format >= Format && !slices.Contains([]Task{Classification, Regression, MultiLabel}, h.Task):
 		return fmt.Errorf("it is a calibrator for %q, a task that this release does not know; "+
 			"upgrade gpucal", h.Task)
-	case h.Format >= Format && h.Task != task:
+	case h.Format >= Format && (h.Task == Regression) != (task == Regression):
 		return fmt.Errorf("it is a calibrator for %s; %s",
 			cmp.Or(h.Task, "classification"), option.HowToApply(h.Task == Regression))
 	default:

@@ -66,7 +66,13 @@ func wantError(t *testing.T, name string, err error, want string) {
 type table struct {
 	scores, weights []float64
 	ids             []int32
-	err             error // what Add returns
+	starts          [][2]int // the first row and the number of each unit
+	err             error    // what Add returns
+}
+
+func (r *table) StartUnit(number int32) error {
+	r.starts = append(r.starts, [2]int{len(r.scores), int(number)})
+	return nil
 }
 
 func (r *table) Add(scores []float64, ids []int32, weights []float64, _ bool) error {
@@ -89,8 +95,12 @@ func load(ctx context.Context, dir string, data []byte, layout Layout, to *table
 	return parts[0], parts[0].Read(ctx, layout, to)
 }
 
-// numberByLetter numbers the group "a" 0, "b" 1 and so on.
-func numberByLetter(name string) (int32, error) {
+// letters numbers the name "a" 0, "b" 1 and so on.
+type letters struct{}
+
+func (letters) Names() []string { return []string{"a", "b", "c"} }
+
+func (letters) Number(name string) (int32, error) {
 	if len(name) != 1 {
 		return 0, errors.New("unknown group")
 	}
@@ -116,14 +126,49 @@ func TestWriterLayout(t *testing.T) {
 		"format 2 on request": {format: 2, want: byHand(aboutText(2, 7, 4, 1), 0, -2, 0.5)},
 	} {
 		var file bytes.Buffer
-		w := NewWriter(&file, c.ids, c.groups, c.weights)
+		layout := Layout{IDs: c.ids, Weights: c.weights}
+		if c.groups {
+			layout.Groups = letters{}
+		}
+		w := NewWriter(&file, layout)
 		must(t, w.Add([]float64{c.first, math.NaN()}, []int32{2, 1}, []float64{3, 4}, true))
 		must(t, w.Add([]float64{-2, 0.5}, []int32{0, 2}, []float64{5, 6}, false))
-		must(t, w.Finish(aboutOf(c.format, 7, 4, 1), []string{"a", "b", "c"}))
+		must(t, w.Finish(aboutOf(c.format, 7, 4, 1)))
 		if !bytes.Equal(file.Bytes(), c.want) {
 			t.Errorf("%s:\n got %q\nwant %q", name, file.Bytes(), c.want)
 		}
 	}
+}
+
+func TestUnitsRoundTrip(t *testing.T) {
+	for name, c := range map[string]struct {
+		layout Layout
+		want   [][2]int
+	}{
+		"in order": {Layout{Units: true}, [][2]int{{0, 0}, {2, 0}, {3, 0}}},
+		"named": {Layout{Units: true, UnitNames: letters{}, IDs: true, Classes: 1},
+			[][2]int{{0, 2}, {2, 0}, {3, 2}}},
+	} {
+		var file bytes.Buffer
+		w := NewWriter(&file, c.layout)
+		for _, unit := range []struct {
+			number int32
+			scores []float64
+		}{{2, []float64{1, 2}}, {1, []float64{math.NaN()}}, {0, []float64{3}}, {2, []float64{4}}} {
+			must(t, w.StartUnit(unit.number))
+			must(t, w.Add(unit.scores, make([]int32, 2), nil, true))
+		}
+		must(t, w.Finish(aboutOf(0, 0, 5, 1)))
+		var got table
+		p, err := load(t.Context(), t.TempDir(), file.Bytes(), c.layout, &got)
+		must(t, err)
+		if p.Format != 2 || !slices.Equal(got.scores, []float64{1, 2, 3, 4}) || !slices.Equal(got.starts, c.want) {
+			t.Errorf("%s: format %d, %+v", name, p.Format, got)
+		}
+	}
+	noMark := byHand(strings.Replace(aboutText(2, 0, 1, 0), "{", `{"records":1,`, 1), 0.5)
+	_, err := load(t.Context(), t.TempDir(), noMark, Layout{Units: true}, &table{})
+	wantError(t, "a score in no unit", err, "out of range")
 }
 
 func TestRoundTrip(t *testing.T) {
@@ -148,12 +193,12 @@ func TestRoundTrip(t *testing.T) {
 		"scores":             {},
 		"classes":            {IDs: true, Classes: 3},
 		"weights":            {Weights: true},
-		"groups and weights": {IDs: true, Weights: true, Number: numberByLetter},
+		"groups and weights": {IDs: true, Weights: true, Groups: letters{}},
 	} {
 		var file bytes.Buffer
-		w := NewWriter(&file, layout.IDs, layout.Number != nil, layout.Weights)
+		w := NewWriter(&file, layout)
 		must(t, w.Add(given.scores, given.ids, given.weights, true))
-		must(t, w.Finish(about, []string{"a", "b", "c"}))
+		must(t, w.Finish(about))
 		var got table
 		p, err := load(t.Context(), t.TempDir(), file.Bytes(), layout, &got)
 		must(t, err)
@@ -230,7 +275,7 @@ func TestEveryCutAndChangedByteIsRefused(t *testing.T) {
 func TestImpossibleContentsAreRefused(t *testing.T) {
 	one, dir := aboutText(1, 0, 1, 0), t.TempDir()
 	classes, weights := Layout{IDs: true, Classes: 3}, Layout{Weights: true}
-	groups := Layout{IDs: true, Classes: 3, Number: numberByLetter}
+	groups := Layout{IDs: true, Classes: 3, Groups: letters{}}
 	for name, c := range map[string]struct {
 		data   []byte
 		layout Layout

@@ -100,7 +100,7 @@ func (p *Part) describe() (*Part, error) {
 // rowsArePossible reports whether the part has at least one row, ignores no more rows than it
 // has, and covers a range that fits in an int64.
 func (p *Part) rowsArePossible() bool {
-	return p.Ignored >= 0 && p.Rows >= max(1, p.Ignored) &&
+	return p.Ignored >= 0 && p.Examples >= 0 && p.Rows >= max(1, p.Ignored) &&
 		p.FirstRow >= 0 && p.Rows <= math.MaxInt64-p.FirstRow
 }
 
@@ -145,63 +145,106 @@ func Arrange(paths []string, first, rows int64) (parts []*Part, err error) {
 	return parts, nil
 }
 
-// Taker is given rows in order, as a threshold.Collector is.
-type Taker interface {
-	Add(scores []float64, ids []int32, weights []float64, anyNaN bool) error
-}
-
-// Layout says which fields a part's records have. It follows from the part's settings.
-type Layout struct {
-	IDs, Weights bool
-	// Number is set if the ids are groups, and returns the id for a group's name. If it is nil, the
-	// ids are classes and must be below Classes.
-	Number  func(name string) (int32, error)
-	Classes int
-}
-
 const chunkRows = 1 << 14
 
-// Read gives the rows to a Taker. The checksum is verified last, so after an error the Taker may
+// Read gives the rows to a taker. The checksum is verified last, so after an error the taker may
 // hold damaged rows.
-func (p *Part) Read(ctx context.Context, layout Layout, to Taker) error {
-	width, numbers := 1, make([]int32, len(p.Groups))
-	for _, has := range []bool{layout.IDs, layout.Weights} {
-		if has {
-			width++
-		}
+func (p *Part) Read(ctx context.Context, layout Layout, to threshold.Taker) (err error) {
+	r := reader{Part: p, Layout: layout, to: to}
+	if r.groups, err = p.numbers(layout.Groups, p.About.Groups); err != nil {
+		return err
 	}
-	if layout.Number != nil {
-		layout.Classes = len(numbers)
-		for i, name := range p.Groups {
-			var err error
-			if numbers[i], err = layout.Number(name); err != nil {
-				return p.Damaged(err)
-			}
-		}
+	if r.units, err = p.numbers(layout.UnitNames, p.About.UnitNames); err != nil {
+		return err
 	}
-	if p.recordBytes%int64(8*width) != 0 || p.recordBytes/int64(8*width) != p.Rows-p.Ignored {
+	records, size := p.Rows-p.Ignored, int64(8*layout.width())
+	if layout.Units {
+		records = p.Records
+	}
+	if p.recordBytes%size != 0 || p.recordBytes/size != records {
 		return p.Damaged(errors.New("its size does not match its rows"))
 	}
-	return p.scan(ctx, width, func(records []float64) error {
-		n := len(records) / width
-		scores, ids, weights := make([]float64, n), make([]int32, n), make([]float64, n)
-		for i := range n {
-			record := records[i*width:][:width]
-			scores[i], weights[i] = record[0], record[width-1]
-			if layout.IDs {
-				ids[i] = int32(record[1])
-			}
-			badScore := !(scores[i] >= -math.MaxFloat64) // NaN or −inf
-			badID := layout.IDs && uint32(ids[i]) >= uint32(layout.Classes)
-			if badScore || badID || layout.Weights && !threshold.IsWeight(weights[i]) {
-				return p.Damaged(errors.New("a value is out of range"))
-			}
-			if layout.Number != nil {
-				ids[i] = numbers[ids[i]]
-			}
+	return p.scan(ctx, layout.width(), r.take)
+}
+
+// numbers returns those of some names in a dictionary, or nil if that is nil.
+func (p *Part) numbers(d Dictionary, names []string) (numbers []int32, err error) {
+	if d == nil {
+		return nil, nil
+	}
+	numbers = make([]int32, len(names))
+	for i, name := range names {
+		if numbers[i], err = d.Number(name); err != nil {
+			return nil, p.Damaged(err)
 		}
-		return to.Add(scores, ids, weights, false)
-	})
+	}
+	return numbers, nil
+}
+
+// reader checks records, and passes them on.
+type reader struct {
+	*Part
+	Layout
+	to            threshold.Taker
+	groups, units []int32
+	inUnit        bool
+
+	scores, weights []float64
+	ids             []int32
+}
+
+var errOutOfRange = errors.New("a value is out of range")
+
+func (r *reader) take(records []float64) error {
+	ids := r.Classes
+	if r.groups != nil {
+		ids = len(r.groups)
+	}
+	for record := range slices.Chunk(records, r.width()) {
+		score, weight, id := record[0], record[len(record)-1], int32(0)
+		if bits := math.Float64bits(score); r.Units && bits>>32 == unitMark>>32 {
+			if err := r.startUnit(uint32(bits)); err != nil {
+				return err
+			}
+			continue
+		}
+		if r.IDs {
+			id = int32(record[1])
+		}
+		badScore := !(score >= -math.MaxFloat64) // NaN or −inf
+		if badScore || r.IDs && uint32(id) >= uint32(ids) || r.Weights && !threshold.IsWeight(weight) ||
+			r.Units && !r.inUnit {
+			return r.Damaged(errOutOfRange)
+		}
+		if r.groups != nil {
+			id = r.groups[id]
+		}
+		r.scores, r.ids, r.weights = append(r.scores, score), append(r.ids, id), append(r.weights, weight)
+	}
+	return r.flush()
+}
+
+func (r *reader) flush() error {
+	if len(r.scores) == 0 {
+		return nil
+	}
+	err := r.to.Add(r.scores, r.ids, r.weights, false)
+	r.scores, r.ids, r.weights = r.scores[:0], r.ids[:0], r.weights[:0]
+	return err
+}
+
+func (r *reader) startUnit(place uint32) error {
+	if err := r.flush(); err != nil {
+		return err
+	}
+	r.inUnit = true
+	switch {
+	case r.units == nil:
+		return r.to.StartUnit(0)
+	case place >= uint32(len(r.units)):
+		return r.Damaged(errOutOfRange)
+	}
+	return r.to.StartUnit(r.units[place])
 }
 
 // scan calls visit on chunks of whole records, and then verifies the file's checksum.

@@ -32,6 +32,8 @@ type Section struct {
 	Title, Text string
 	Figure      *Figure
 	Table       *Table
+	Maps        []*Map
+	Keys        []Key
 }
 
 // Table has names in its first column and numbers in the others.

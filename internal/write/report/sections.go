@@ -1,6 +1,7 @@
 package report
 
 import (
+	"cmp"
 	"fmt"
 
 	"github.com/gpucal/gpucal/internal/diagnostics"
@@ -14,14 +15,18 @@ const (
 
 // Law shows the observed coverage against the probability distribution that it has without a shift.
 func Law(v diagnostics.Verdict, law diagnostics.Law) Section {
+	noun := "rows"
+	if law.Units > 0 {
+		noun = "units"
+	}
 	s := Section{Title: "Coverage against its law", Text: fmt.Sprintf(
 		"Calibration and test rows are both samples, so coverage varies by chance. "+
-			"Without a shift, coverage on %s rows lies between %s and %s in %g%% of runs.",
-		Count(v.Rows), v.Percent(v.Low), v.Percent(v.High), 100*v.Confidence)}
+			"Without a shift, coverage on %s %s lies between %s and %s in %g%% of runs.",
+		Count(v.Rows), noun, v.Percent(v.Low), v.Percent(v.High), 100*v.Confidence)}
 	if v.OneSided {
 		s.Text += " This calibrator may cover more than the law below, so only a shortfall is tested."
 	}
-	if law.Sure > 0 {
+	if law.Sure > 0 && law.Units == 0 {
 		s.Text += fmt.Sprintf(" A threshold of +inf, which always covers, judged %s of the rows.", Count(law.Sure))
 	}
 	if law.Sure == law.Rows {
@@ -77,8 +82,8 @@ func (b Breakdown) Figure() *Figure {
 	}
 	var rows int64
 	for _, p := range b.Parts {
-		bars[min(bins-1, p.Covered*bins/p.Rows)].Height += 1 / float64(len(b.Parts))
-		rows += p.Rows
+		bars[min(bins-1, int(p.Coverage*bins+1e-9))].Height += 1 / float64(len(b.Parts))
+		rows += cmp.Or(p.Units, p.Rows)
 	}
 	caption := fmt.Sprintf("The coverage of %s %s. The dashed line is the target.", Count(len(b.Parts)), b.Plural)
 	if each := float64(rows) / float64(len(b.Parts)); each < 100 {

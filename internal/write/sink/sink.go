@@ -69,9 +69,11 @@ func FormatOf(path string) (Format, error) {
 		return newCSV, nil
 	case ".npz":
 		return newNPZ, nil
+	case ".npy":
+		return newMask, nil
 	case ".parquet":
 		return newParquet, nil
 	}
 	return nil, fmt.Errorf("%s: sets cannot be written in this format; "+
-		"end the name in .jsonl, .csv, .npz or .parquet", path)
+		"end the name in .jsonl, .csv, .npz, .npy or .parquet", path)
 }

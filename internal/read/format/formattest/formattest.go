@@ -6,6 +6,7 @@ import (
 	"encoding/json"
 	"errors"
 	"io"
+	"strings"
 	"testing"
 	"unicode/utf8"
 
@@ -52,7 +53,7 @@ func Drain(s source.Source, limit int) (v Values, err error) {
 }
 
 // Fuzz reads every field of data, and fails if the reader panics. It then reads the columns of
-// lists for format.Lists, and fails if a row is not a JSON list.
+// lists for format.Lists, and fails if a row is not a JSON list. A CSV file keeps its own spelling.
 func Fuzz(t *testing.T, open format.Opener, name string, data []byte) {
 	var hasLists bool
 	readFields(t, open, name, data, func(i int, field format.Field) (format.Use, bool) {
@@ -69,7 +70,7 @@ func Fuzz(t *testing.T, open format.Opener, name string, data []byte) {
 		return format.Lists, field.List
 	})
 	for _, row := range rows {
-		if !json.Valid([]byte(row)) || !utf8.ValidString(row) || row[0] != '[' {
+		if !utf8.ValidString(row) || !strings.HasSuffix(name, ".csv") && (!json.Valid([]byte(row)) || row[0] != '[') {
 			t.Fatalf("the row %q is not a JSON list", row)
 		}
 	}

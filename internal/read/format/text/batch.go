@@ -120,7 +120,7 @@ func (b *batch) put(t *target, text []byte) *badCell {
 }
 
 func (b *batch) putScalar(m *matrix, slot int, text []byte, point byte) *badCell {
-	if m.use == format.Words {
+	if m.use == format.Words || m.use == format.Lists {
 		var err error
 		if m.words[slot], err = b.charset.word(text); err != nil {
 			return &badCell{quote(text), err}

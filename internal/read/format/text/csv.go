@@ -74,6 +74,7 @@ func (t *table) describe(s *survey, o format.Options) error {
 		f := tallies[i].field(name)
 		unnamed := i == 0 && header != nil && len(names) > 1 && name == "" || strings.HasPrefix(name, "Unnamed: 0")
 		f.Index = unnamed && (rowNames || f.Type != dtype.Float64)
+		f.List = len(f.Shape) > 1
 		t.fields[i] = f
 		fractions = fractions || tallies[i].count[fraction] > 0
 	}
