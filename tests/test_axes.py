@@ -210,7 +210,7 @@ def test_shapes_that_are_refused(gpucal, scenes):
         "--by cluster",
         "--keep-scores",
         "--temperature auto",
-        "--groups y.npy",
+        "--groups fy.npy",
     ):
         gpucal.fails(f"{SEGMENT} {flags}", "because", "--units none", status=2)
 

@@ -60,8 +60,12 @@ func predictCommand() *cobra.Command {
 			return err
 		}
 		return flags.result(summary, func(w io.Writer) {
-			fmt.Fprintf(w, "rows\t%d\nalpha\t%v\nmean size\t%.4f\nempty sets\t%.4f\nsets\t%s\n",
-				summary.Rows, summary.Alpha, summary.MeanSize, summary.EmptyRate, printable(path))
+			fmt.Fprintf(w, "rows\t%d\n", summary.Rows)
+			if summary.Units > 0 {
+				fmt.Fprintf(w, "units\t%d\n", summary.Units)
+			}
+			fmt.Fprintf(w, "alpha\t%v\nmean size\t%.4f\nempty sets\t%.4f\nsets\t%s\n",
+				summary.Alpha, summary.MeanSize, summary.EmptyRate, printable(path))
 		})
 	}
 	return cmd

@@ -57,8 +57,9 @@ func (l *Labeler) Side(labels source.Source) (Side, error) {
 		side.Source, side.Decode = source.Interleaved(labels), l.decodeOneHot
 	} else if width != 1 {
 		return side, fmt.Errorf("%s: its shape is %s, but labels are one class for each row, "+
-			"or one-hot rows of %d as in %s; check that the outputs come first and the labels after %v",
-			info.Name, source.ShapeText(info.Shape), how.Classes, how.Outputs, option.Labels)
+			"or one-hot rows of %d as in %s; check that the outputs come first and the labels after %v, "+
+			"or pass %v if a row may have several", info.Name, source.ShapeText(info.Shape), how.Classes, how.Outputs,
+			option.Labels, option.Task.Is("multilabel"))
 	}
 	return side, nil
 }

@@ -199,7 +199,7 @@ def test_nothing_that_a_user_passes_faults_a_kernel():
         "49 labels": lambda: gpucal.calibrate(tensor, Tensor(y[1:])),
         "row 33 has NaN": lambda: cal.predict_mask(Tensor(nan), out=mask),
         "7 classes": lambda: cal.predict(tensor[:, 1:]),
-        "reshape": lambda: cal.predict(tensor.viewed(lambda v: v.reshape(5, 10, 8))),
+        "class_axis=2": lambda: cal.predict(tensor.viewed(lambda v: v.reshape(5, 10, 8))),
         "shape of the outputs": lambda: cal.predict_mask(tensor, out=mask[1:]),
         "bool or uint8": lambda: cal.predict_mask(tensor, out=tensor),
         "share memory": lambda: cal.predict_mask(tensor, out=mask.viewed(VIEWS["expanded"])),

@@ -79,6 +79,10 @@ func (f *File) View(offset int64, n int) []byte {
 	if f.data == nil {
 		return nil
 	}
+	// Views of planes overlap, and one that lags brings back all the planes before these.
+	if to := (offset/window - 1) * window; n > window && to > 0 {
+		release(f.data[max(0, to-2*int64(n))/window*window : to])
+	}
 	// A reader that lags this far merely faults its pages in again.
 	if from, to := f.released.Load(), (offset/window-1)*window; to > from && f.released.CompareAndSwap(from, to) {
 		release(f.data[max(0, from-window):to])

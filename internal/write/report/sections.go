@@ -23,6 +23,9 @@ func Law(v diagnostics.Verdict, law diagnostics.Law) Section {
 		"Calibration and test rows are both samples, so coverage varies by chance. "+
 			"Without a shift, coverage on %s %s lies between %s and %s in %g%% of runs.",
 		Count(v.Rows), noun, v.Percent(v.Low), v.Percent(v.High), 100*v.Confidence)}
+	if law.Units > 0 && !v.OneSided {
+		s.Text += " The bars show the least that units may be covered, so the range reaches further up."
+	}
 	if v.OneSided {
 		s.Text += " This calibrator may cover more than the law below, so only a shortfall is tested."
 	}

@@ -196,7 +196,7 @@ func FuzzCSV(f *testing.F) {
 	for _, e := range csvExamples {
 		f.Add([]byte(e.data))
 	}
-	f.Fuzz(func(t *testing.T, data []byte) { formattest.Fuzz(t, CSV, "f", data) })
+	f.Fuzz(func(t *testing.T, data []byte) { formattest.Fuzz(t, CSV, "f.csv", data) })
 }
 
 // FuzzCut checks that a block ends only where the parser ends a row.
