@@ -15,6 +15,8 @@ const (
 	blockBytes  = 512 << 10
 	sampleBytes = 1 << 20
 	sampleLines = 6
+	// largeBytes is the size from which a buffer is not copied without need.
+	largeBytes = 4 << 20
 )
 
 var (
@@ -31,6 +33,9 @@ type blocks struct {
 	rest []byte
 	line int64
 	err  error // what ended r
+	// at and size are set if r is an ordinary file, of which read bytes have been read.
+	at         io.ReaderAt
+	size, read int64
 }
 
 // block is whole rows. The last of a file may lack its line break.
@@ -56,21 +61,49 @@ func (b *blocks) fill(buf []byte) []byte {
 	for len(buf) < cap(buf) && b.err == nil {
 		var n int
 		n, b.err = b.r.Read(buf[len(buf):cap(buf)])
-		buf = buf[:len(buf)+n]
+		buf, b.read = buf[:len(buf)+n], b.read+int64(n)
 	}
 	return buf
 }
 
-// grow returns a larger copy of a full buffer. Its capacity stops just past maxRowBytes, which is
-// enough to tell that a row is too long.
-func grow(buf []byte) []byte {
-	return append(make([]byte, 0, min(max(4*len(buf), 16<<10), maxRowBytes+2)), buf...)
+// grow returns a larger copy of a full buffer. Its capacity stops just past maxRowBytes from
+// start, which is enough to tell that a row that starts there is too long.
+func grow(buf []byte, start int) []byte {
+	size := max(4*len(buf), 16<<10)
+	if size > maxRowBytes/4 {
+		size = start + maxRowBytes + 2
+	}
+	return append(make([]byte, 0, size), buf...)
+}
+
+// endless reports whether the last line of buf, which was just read, is known to be too long. It
+// looks ahead in an ordinary file, so that such a line is refused without being held in memory.
+func (b *blocks) endless(buf []byte) bool {
+	if b.at == nil || len(buf) < largeBytes || isBreak(buf[len(buf)-1]) {
+		return false
+	}
+	// A byte-order mark is not counted in b.read.
+	end := b.read + int64(maxRowBytes-(len(buf)-afterLastBreak(buf))+len(byteOrderMark)+1)
+	if end > b.size {
+		return false
+	}
+	ahead := make([]byte, 64<<10)
+	for at := b.read; at < end; at += int64(len(ahead)) {
+		n, err := b.at.ReadAt(ahead[:min(int64(len(ahead)), end-at)], at)
+		if err != nil || bytes.IndexByte(ahead[:n], '\n') >= 0 || bytes.IndexByte(ahead[:n], '\r') >= 0 {
+			return false
+		}
+	}
+	return true
 }
 
 // sample returns the first lines without consuming them, so next will return them too.
 func (b *blocks) sample() ([]byte, error) {
 	for b.err == nil && len(b.rest) <= maxRowBytes && (len(b.rest) < sampleBytes || countBreaks(b.rest) < sampleLines) {
-		b.rest = b.fill(grow(b.rest))
+		if b.endless(b.rest) {
+			return nil, fmt.Errorf("line %d %w", 1+countBreaks(b.rest), errLongRow)
+		}
+		b.rest = b.fill(grow(b.rest, afterLastBreak(b.rest)))
 		if bytes.IndexByte(b.rest[:min(len(b.rest), 4<<10)], 0) >= 0 {
 			return nil, fmt.Errorf("it has zero bytes, so it is not text, "+
 				"or not in the encoding that was assumed; check its format, or pass %v",
@@ -79,6 +112,8 @@ func (b *blocks) sample() ([]byte, error) {
 	}
 	end := afterLastBreak(b.rest)
 	switch {
+	case len(b.rest)-end > maxRowBytes+1:
+		return nil, fmt.Errorf("line %d %w", 1+countBreaks(b.rest[:end]), errLongRow)
 	case b.atEOF():
 		return b.rest, nil
 	case b.err != nil:
@@ -102,12 +137,14 @@ func (b *blocks) skip(n int) {
 // start of its argument.
 func (b *blocks) next(cut func([]byte) int) (block, error) {
 	var buf []byte
-	if len(b.rest) < blockBytes/2 {
-		buf = buffers.Get().(*[blockBytes]byte)[:0]
-	} else {
-		buf = make([]byte, 0, min(2*len(b.rest), maxRowBytes+2))
+	switch {
+	case len(b.rest) < blockBytes/2:
+		buf = append(buffers.Get().(*[blockBytes]byte)[:0], b.rest...)
+	case len(b.rest) < largeBytes:
+		buf = append(make([]byte, 0, 2*len(b.rest)), b.rest...)
+	default:
+		buf = b.rest
 	}
-	buf = append(buf, b.rest...)
 	for {
 		buf = b.fill(buf)
 		end := len(buf)
@@ -121,10 +158,10 @@ func (b *blocks) next(cut func([]byte) int) (block, error) {
 			return out, nil
 		case b.err != nil:
 			return block{}, b.err
-		case len(buf) > maxRowBytes:
+		case len(buf) > maxRowBytes || b.endless(buf):
 			return block{}, errLongRow
 		}
-		buf = grow(buf)
+		buf = grow(buf, 0)
 	}
 }
 

@@ -31,10 +31,10 @@ func parseDelimiter(name string) (dialect, error) {
 // sepLine matches the first line by which Excel is told the delimiter.
 var sepLine = regexp.MustCompile(`^"?(?i:sep)=([^\r\n])"?[,;\t ]*(\r\n|\r|\n)`)
 
-// head returns enough of a sample to tell its delimiter.
-func head(sample []byte) []byte {
+// head returns the first lines of a sample: several, and about so many bytes.
+func head(sample []byte, size int) []byte {
 	end := 0
-	for lines := 0; end < len(sample) && (end < 32<<10 || lines < sampleLines); lines++ {
+	for lines := 0; end < len(sample) && (end < size || lines < sampleLines); lines++ {
 		end = nextLine(sample, lineEnd(sample, end))
 	}
 	return sample[:end]
@@ -43,7 +43,7 @@ func head(sample []byte) []byte {
 // detectDialect takes the delimiter that uncovers the most numbers, and then the
 // one that most rows agree on.
 func detectDialect(sample []byte, o format.Options) (dialect, error) {
-	sample = head(sample)
+	sample = head(sample, 32<<10)
 	var best *survey
 	for _, d := range []dialect{'\t', ';', '|', ',', blanks} {
 		if bytes.IndexByte(sample, byte(d)) < 0 {

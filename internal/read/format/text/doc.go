@@ -1,4 +1,4 @@
-// Package text reads CSV, TSV and JSON Lines, and files of class names.
+// Package text reads CSV, TSV, JSON Lines and JSON documents, and files of class names.
 //
 // Opening a file looks at a sample of its start, to find its dialect, its header
 // and the types of its columns. Reading then cuts the stream into blocks of whole

@@ -24,6 +24,8 @@ var (
 // syntaxError is a line that is not JSON.
 type syntaxError struct {
 	rest []byte
+	// left is the capacity of the text from the fault on.
+	left int
 }
 
 func (e *syntaxError) Error() string {
@@ -34,7 +36,7 @@ func (e *syntaxError) Error() string {
 }
 
 func (w *walker) fault(i int) error {
-	return &syntaxError{bytes.Clone(w.line[i:min(len(w.line), i+80)])}
+	return &syntaxError{bytes.Clone(w.line[i:min(len(w.line), i+80)]), cap(w.line) - i}
 }
 
 func (w *walker) walk(line []byte) error {

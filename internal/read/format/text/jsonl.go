@@ -5,35 +5,42 @@ import (
 	"errors"
 	"fmt"
 	"regexp"
+	"slices"
 
 	"github.com/gpucal/gpucal/internal/read/format"
 )
 
 // JSONLines opens a file with a JSON object on each line, whose keys are the
 // columns, or with a bare list or scalar on each line, which is the only column.
+// A file that is one array of rows is read as JSON reads it.
 func JSONLines(s format.Stream, o format.Options) (format.File, error) {
 	t, sample, err := openTable(s, o)
-	if t != nil && isDocument(t.rest) {
-		return nil, fmt.Errorf("it is one JSON array, not JSON Lines; convert it in Python: "+
-			`import json; open("out.jsonl", "w").writelines(`+
-			`json.dumps(row) + "\n" for row in json.load(open(%q)))`, s.Name)
-	}
-	if err != nil {
+	switch {
+	case err != nil:
 		return nil, err
+	case isDocument(t.rest):
+		return t.asDocument()
 	}
+	return t.asJSONLines(sample)
+}
+
+func (t *table) asJSONLines(sample []byte) (_ format.File, err error) {
 	rows := &jsonRows{columns: map[string]int{}}
 	if t.fields, err = rows.describe(sample, t.charset); err != nil {
 		return nil, err
+	}
+	for i := range t.fields {
+		t.fields[i].Index = slices.Contains(t.index, t.fields[i].Name)
 	}
 	rows.fields, t.syntax = t.fields, rows
 	return t, nil
 }
 
-// document matches the start of an array of rows, or of one that spans lines.
-var document = regexp.MustCompile(`^\s*\[(\s*[\[{"]|[^\]]*[\r\n]\s*[^\s\[])`)
+// arrayStart matches the start of an array of rows, or of one that spans lines.
+var arrayStart = regexp.MustCompile(`^\s*\[(\s*[\[{"]|[^\]]*[\r\n]\s*[^\s\[])`)
 
 func isDocument(start []byte) bool {
-	if !document.Match(start[:min(len(start), 4<<10)]) {
+	if !arrayStart.Match(start[:min(len(start), 4<<10)]) {
 		return false
 	}
 	l := newLines(start)

@@ -31,6 +31,10 @@ type table struct {
 	charset charset
 	point   byte
 	threads int
+	// noLines says that the rows are the records of a document, whose lines are not known. index
+	// names the columns that such a document calls its index.
+	noLines bool
+	index   []string
 }
 
 // openTable returns a table that still lacks its fields, and its sample.
@@ -40,6 +44,9 @@ func openTable(s format.Stream, o format.Options) (*table, []byte, error) {
 		return nil, nil, err
 	}
 	t := &table{blocks: blocks{r: r, line: 1}, charset: charset, point: '.', threads: max(1, o.Threads)}
+	if s.At != nil && charset != transcoded {
+		t.at, t.size = s.At, s.Size
+	}
 	sample, err := t.sample()
 	return t, sample, err
 }
@@ -83,6 +90,9 @@ func (t *table) Read(picks []format.Pick) ([]source.Source, error) {
 	infos, matrices, targets := t.plan(picks)
 	parse, name := t.syntax.parser(targets), picks[0].Name
 	rowError := func(row, line int64, err error) error {
+		if t.noLines {
+			return fmt.Errorf("%s: row %d %w", name, row, err)
+		}
 		return fmt.Errorf("%s: row %d (line %d) %w", name, row, line, err)
 	}
 	return source.Pipeline(infos, t.threads, func() (source.Decode, error) {

@@ -44,6 +44,9 @@ func dump(open format.Opener, data string, o format.Options) (string, error) {
 		picks = append(picks, pick)
 	}
 	values, err := drain(file, picks...)
+	if values == nil {
+		return "", err
+	}
 	var columns []string
 	for i, f := range file.Fields() {
 		text := fmt.Sprintf("%s:%c", f.Name, f.Type.String()[0])
