@@ -9,9 +9,9 @@ import (
 	"github.com/gpucal/gpucal/internal/read/input"
 )
 
-// Batch is some rows for an [Accumulator]. Groups, Weights, Folds and Units are as in
-// [Guarantee]; every batch must have the same ones.
-type Batch struct{ Outputs, Labels, Groups, Weights, Folds, Units Input }
+// Batch is some rows for an [Accumulator]. The inputs after Labels are as in [Options]; every batch
+// must have the same ones.
+type Batch struct{ Outputs, Labels, Groups, Weights, Folds, Units, ClassIDs Input }
 
 // Accumulator calibrates a batch at a time, and keeps only the scores. The calibrator is
 // the one that [Calibrate] gives on all the rows. It is not safe for concurrent use.
@@ -38,7 +38,7 @@ func (a *Accumulator) Add(ctx context.Context, b Batch) error {
 	}
 	return a.inner.Add(ctx, classify.Batch{
 		Outputs: input.Of(b.Outputs), Labels: input.Of(b.Labels), Columns: columns(b.Groups, b.Weights, b.Folds,
-			b.Units),
+			b.Units, b.ClassIDs),
 	})
 }
 

@@ -46,6 +46,10 @@ type Options struct {
 	Tune  Tuning
 	Guarantee
 
+	// ClassIDs is for outputs that have only each row's top values. It has the class of each value, or
+	// −1 for padding. A true label that is not listed counts as missed, and sets hold these ids.
+	ClassIDs Input
+
 	// Output, if set, is where the calibrator is saved. Unlike a later Save, it
 	// is checked before the work starts, and may not be one of the inputs.
 	Output string
@@ -109,14 +113,15 @@ func (o *Options) internal() classify.Options {
 			By: threshold.By(o.By), Clusters: o.Clusters, ClusterShare: o.ClusterShare,
 			Smooth: o.Smooth, Keep: o.KeepScores,
 		},
-		Delta: o.Delta, Columns: columns(o.Groups, o.Weights, o.Folds, o.Units),
+		Delta: o.Delta, Columns: columns(o.Groups, o.Weights, o.Folds, o.Units, o.ClassIDs),
 		Output: o.Output, ScoresOutput: o.ScoresOutput,
 		Reading: o.Reading.internal(), Settings: engine.Settings(o.Running),
 	}
 }
 
-func columns(groups, weights, folds, units Input) classify.Columns {
+func columns(groups, weights, folds, units, classIDs Input) classify.Columns {
 	return classify.Columns{
 		Groups: input.Of(groups), Weights: input.Of(weights), Folds: input.Of(folds), Units: input.Of(units),
+		ClassIDs: input.Of(classIDs),
 	}
 }

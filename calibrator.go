@@ -96,7 +96,7 @@ func (c *Calibrator) Task() Task { return Task(cmp.Or(string(c.inner().Task), st
 // Units returns the number of calibration units that had a label, or 0 if the rows were independent.
 func (c *Calibrator) Units() int64 { return c.inner().Units }
 
-// Classes returns the number of classes.
+// Classes returns the number of classes, or with class ids, of the values in a row.
 func (c *Calibrator) Classes() int { return c.inner().Classes }
 
 // ClassNames returns the names of the classes, or nil.
@@ -121,6 +121,9 @@ func (c *Calibrator) Levels() []Level { return c.inner().CloneLevels() }
 // Device returns the device that did the calibration. It is not saved, so a
 // loaded calibrator has none.
 func (c *Calibrator) Device() string { return c.inner().Device }
+
+// Chosen returns what calibration read. Like the device, it is not saved.
+func (c *Calibrator) Chosen() Chosen { return Chosen(c.inner().Chosen) }
 
 // Ignored returns the rows that calibration dropped for their labels. Like the
 // device, it is not saved.

@@ -53,6 +53,7 @@ func evaluated(e *classify.Evaluation, err error) (*Evaluation, error) {
 	if err != nil {
 		return nil, err
 	}
+	summary, _ := summarized(&e.Summary, nil)
 	parts := func(from []diagnostics.Part) (to []Part) {
 		for _, p := range from {
 			to = append(to, Part(p))
@@ -60,7 +61,7 @@ func evaluated(e *classify.Evaluation, err error) (*Evaluation, error) {
 		return to
 	}
 	return &Evaluation{
-		Summary: Summary(e.Summary), Ignored: e.Ignored, Accuracy: e.Accuracy, Coverage: e.Coverage,
+		Summary: *summary, Ignored: e.Ignored, Accuracy: e.Accuracy, Coverage: e.Coverage,
 		PooledCoverage: e.PooledCoverage, Recall: e.Recall, Precision: e.Precision,
 		SingletonRate: e.SingletonRate, MedianSize: e.MedianSize, ClassGap: e.ClassGap, SSCV: e.SSCV,
 		Verdict: Verdict(e.Verdict), WorstSlab: (*Slab)(e.WorstSlab), SizeHistogram: e.SizeHistogram,

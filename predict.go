@@ -22,6 +22,8 @@ type PredictOptions struct {
 	// Groups and Weights go with the rows, if calibration had them. Evaluation
 	// also takes groups that serve only to break its figures down.
 	Groups, Weights Input
+	// ClassIDs go with the outputs, if calibration had them: see [Options].
+	ClassIDs Input
 	// Units tells Evaluate each row's unit, if calibration had units: see [Guarantee].
 	Units Input
 	// Features, if given, are searched by Evaluate for the slab with the worst coverage.
@@ -41,7 +43,8 @@ func (o *PredictOptions) internal() classify.PredictOptions {
 	return classify.PredictOptions{
 		Alpha: o.Alpha, ExactAlpha: o.ExactAlpha, NonEmpty: o.NonEmpty,
 		Groups: input.Of(o.Groups), Weights: input.Of(o.Weights), Features: input.Of(o.Features),
-		Units: input.Of(o.Units), IDs: input.Of(o.IDs), TextIDs: o.TextIDs, Report: o.Report,
+		Units: input.Of(o.Units), ClassIDs: input.Of(o.ClassIDs),
+		IDs: input.Of(o.IDs), TextIDs: o.TextIDs, Report: o.Report,
 		Reading: o.Reading.internal(), Settings: engine.Settings(o.Running),
 	}
 }
@@ -74,7 +77,24 @@ type Summary struct {
 	EmptyRate float64        `json:"empty_rate"`
 	// Units counts the images, sequences or other units, if there are any. In an evaluation it
 	// counts those that have a label.
-	Units int64 `json:"units,omitempty"`
+	Units  int64  `json:"units,omitempty"`
+	Chosen Chosen `json:"chosen,omitzero"`
+}
+
+// Chosen says in words which arrays or columns were read from files or frames, and where the class
+// names came from. It is zero for arrays in memory.
+type Chosen struct {
+	Outputs string `json:"outputs,omitempty"`
+	Labels  string `json:"labels,omitempty"`
+	Classes string `json:"classes,omitempty"`
+}
+
+// summarized wraps the result of streaming sets.
+func summarized(s *classify.Summary, err error) (*Summary, error) {
+	if err != nil {
+		return nil, err
+	}
+	return &Summary{s.Rows, s.Alpha, s.Device, s.MeanSize, s.EmptyRate, s.Units, Chosen(s.Chosen)}, nil
 }
 
 // Predict returns the set of each row: the classes whose scores are at most the
@@ -99,8 +119,7 @@ func (c *Calibrator) PredictFile(ctx context.Context, outputs Input, path string
 	if path == "" {
 		return nil, option.Errorf("the path for the sets is empty")
 	}
-	summary, err := c.inner().WriteSets(ctx, input.Of(outputs), classify.Destination{Path: path}, opts.internal())
-	return (*Summary)(summary), err
+	return summarized(c.inner().WriteSets(ctx, input.Of(outputs), classify.Destination{Path: path}, opts.internal()))
 }
 
 // PredictTo streams the sets to w as JSON Lines. After an error, w has the
@@ -109,6 +128,5 @@ func (c *Calibrator) PredictTo(ctx context.Context, outputs Input, w io.Writer, 
 	if w == nil {
 		return nil, option.Errorf("the writer for the sets is nil")
 	}
-	summary, err := c.inner().WriteSets(ctx, input.Of(outputs), classify.Destination{Writer: w}, opts.internal())
-	return (*Summary)(summary), err
+	return summarized(c.inner().WriteSets(ctx, input.Of(outputs), classify.Destination{Writer: w}, opts.internal()))
 }

@@ -43,6 +43,7 @@ func evaluateCommand() *cobra.Command {
 }
 
 func printEvaluation(w io.Writer, e *gpucal.Evaluation, report string) {
+	printChosen(w, e.Chosen)
 	fmt.Fprintf(w, "rows\t%s\n", rowsText(e.Rows, e.Ignored))
 	if e.Units > 0 {
 		fmt.Fprintf(w, "units\t%d with a label\n", e.Units)

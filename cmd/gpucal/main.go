@@ -47,7 +47,10 @@ func rootCommand() *cobra.Command {
 		Short:         "Conformal prediction sets from a model's saved outputs",
 		SilenceErrors: true,
 		SilenceUsage:  true,
+		Version:       currentVersion().String(),
 	}
+	root.SetVersionTemplate("{{.Version}}\n")
+	root.SetFlagErrorFunc(suggestFlag)
 	root.AddCommand(calibrateCommand(), predictCommand(), evaluateCommand(), pValuesCommand(),
 		scoreCommand(), mergeCommand(), planCommand(), regressCommand(),
 		devicesCommand(), benchCommand(), versionCommand())

@@ -60,6 +60,7 @@ func predictCommand() *cobra.Command {
 			return err
 		}
 		return flags.result(summary, func(w io.Writer) {
+			printChosen(w, summary.Chosen)
 			fmt.Fprintf(w, "rows\t%d\n", summary.Rows)
 			if summary.Units > 0 {
 				fmt.Fprintf(w, "units\t%d\n", summary.Units)

@@ -3,6 +3,7 @@ package main
 import (
 	"fmt"
 	"io"
+	"strings"
 
 	"github.com/gpucal/gpucal"
 	"github.com/gpucal/gpucal/coverage"
@@ -13,6 +14,7 @@ import (
 func printCalibrator(out *console, c *gpucal.Calibrator, path string) error {
 	s := summary.Of(c)
 	return out.result(s, func(w io.Writer) {
+		printChosen(w, s.Chosen)
 		fmt.Fprintf(w, "rows\t%s\n", rowsText(s.Rows, s.Ignored))
 		printUnits(w, s)
 		if s.HeldOut > 0 {
@@ -49,6 +51,14 @@ func printCalibrator(out *console, c *gpucal.Calibrator, path string) error {
 	})
 }
 
+func printChosen(w io.Writer, c gpucal.Chosen) {
+	for _, line := range [][2]string{{"outputs", c.Outputs}, {"labels", c.Labels}, {"class names", c.Classes}} {
+		if line[1] != "" {
+			fmt.Fprintf(w, "%s\t%s\n", line[0], printable(strings.NewReplacer("\t", " ", "\n", " ").Replace(line[1])))
+		}
+	}
+}
+
 func printUnits(w io.Writer, s *summary.Calibrator) {
 	if s.Positives > 0 {
 		fmt.Fprintf(w, "positives\t%d\n", s.Positives)
@@ -62,6 +72,8 @@ func printUnits(w io.Writer, s *summary.Calibrator) {
 
 func classesText(s *summary.Calibrator) string {
 	switch {
+	case s.Listed:
+		return fmt.Sprintf("%d listed in each row", s.Classes)
 	case s.Axes == 0:
 		return fmt.Sprint(s.Classes)
 	case s.ClassAxis == 0:

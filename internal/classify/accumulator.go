@@ -46,7 +46,7 @@ func NewAccumulator(opts Options) (Accumulator, error) {
 		return Accumulator{}, option.Errorf("tuning reads the rows twice, so it cannot be done a batch at a time; " +
 			"tune on other rows, and give the values")
 	}
-	if opts.Output != "" || opts.ScoresOutput != "" || len(opts.given(nil, nil)) > 0 {
+	if opts.Output != "" || opts.ScoresOutput != "" || len(opts.given(nil, nil, nil)) > 0 {
 		return Accumulator{}, option.Errorf("an accumulator writes no files, and takes groups, weights, folds and " +
 			"the names of units with each batch")
 	}
@@ -131,6 +131,7 @@ func (a *Accumulator) begin(b Batch) (*accumulation, error) {
 	opts := a.opts
 	// Of these, it is only asked whether they are given. The batch's memory must not be kept.
 	opts.Columns = opts.placeholders(b.Groups.Given(), b.Weights.Given(), b.Folds.Given(), b.Units.Given())
+	opts.ClassIDs = placeholder[b.ClassIDs.Given()]
 	if b.Units.IsNone() {
 		opts.Units = b.Units
 	}
@@ -142,9 +143,11 @@ func (a *Accumulator) begin(b Batch) (*accumulation, error) {
 	return &accumulation{calibration: j}, nil
 }
 
+var placeholder = map[bool]input.Ref{true: input.Files("with each batch")}
+
 func (c *Columns) placeholders(groups, weights, folds, units bool) Columns {
-	placeholder := map[bool]input.Ref{true: input.Files("with each batch")}
-	all := Columns{placeholder[groups], placeholder[weights], placeholder[folds], placeholder[units]}
+	all := Columns{Groups: placeholder[groups], Weights: placeholder[weights], Folds: placeholder[folds],
+		Units: placeholder[units]}
 	if !units && c.Units.IsNone() {
 		all.Units = c.Units
 	}
@@ -155,7 +158,8 @@ func (c *Columns) placeholders(groups, weights, folds, units bool) Columns {
 func (a *Accumulator) describe(run *accumulation, p *pass, b Batch) error {
 	look := p.look()
 	// A file is decided at once, since a pipe could not be read a second time.
-	wait := run.Kind == auto && !run.Normalize && p.binary == "" && !p.multiLabel && b.Outputs.Specs() == nil &&
+	wait := run.Kind == auto && !run.Normalize && p.binary == "" && !p.multiLabel && !p.listed &&
+		b.Outputs.Specs() == nil &&
 		p.info.Rows() < fewRows && !areLogits(look)
 	err := run.describe(p)
 	if wait {
@@ -232,10 +236,11 @@ func (a *Accumulator) decided(looks scores.RowLooks) (*accumulation, error) {
 
 // open opens a batch, which must be like those before it.
 func (r *accumulation) open(b Batch) (*pass, error) {
-	if b.Groups.Given() != r.Groups.Given() || b.Weights.Given() != r.Weights.Given() ||
+	if b.ClassIDs.Given() != r.c.Listed || b.Groups.Given() != r.Groups.Given() ||
+		b.Weights.Given() != r.Weights.Given() ||
 		b.Folds.Given() != r.Folds.Given() || b.Units.Given() != r.Units.Given() || b.Units.IsNone() &&
 		!r.Units.IsNone() {
-		return nil, option.Errorf("groups, weights, folds and units must come with every batch or with none")
+		return nil, option.Errorf("groups, weights, folds, units and class ids must come with every batch or with none")
 	}
 	p := newPass(&r.Reading, r.c)
 	p.FirstRow += r.rows()

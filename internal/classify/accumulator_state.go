@@ -87,7 +87,8 @@ func restoreRun(s *runState, opts *Options) (*accumulation, error) {
 	if err != nil {
 		return nil, err
 	}
-	if n := len(s.Agreement.Labels); n != j.c.Classes && !j.c.isMultiLabel() || len(s.Agreement.Tops) != n {
+	if n := len(s.Agreement.Labels); n != j.c.Classes && !j.c.isMultiLabel() && !j.c.Listed ||
+		len(s.Agreement.Tops) != n {
 		return nil, p.Damaged(errors.New("its counts do not match its classes"))
 	}
 	j.Text, j.FirstRow, j.examples = opts.Text, p.FirstRow, p.Examples

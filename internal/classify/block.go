@@ -17,9 +17,12 @@ func (p *pass) fingerprint(lane backend.Lane, b *backend.Batch) error {
 	return p.describer(lane, b).Describe(b, 0, b.Draws, nil)
 }
 
-// rescale applies any vector scaling to a block. It is done on the host, so the
-// back ends see plain logits.
+// rescale applies any vector scaling to a block, or prepares listed values. It is done on the host,
+// so the back ends see plain outputs.
 func (f *File) rescale(b *engine.Block) error {
+	if f.Listed {
+		return f.prepareListed(b)
+	}
 	if f.Scaling == nil {
 		return nil
 	}
@@ -54,7 +57,7 @@ func (p *pass) scoreLabels(f *File, lane backend.Lane, b *engine.Block) error {
 		return err
 	}
 	b.Scores = dtype.Resize(b.Scores, b.Rows)
-	return lane.Score(&b.Batch, b.Scores)
+	return f.laneFor(lane, b).Score(&b.Batch, b.Scores)
 }
 
 // watchLabels extends a stage to count how the labels agree with the outputs. before is the
@@ -85,10 +88,20 @@ func (p *pass) watchLabels(stage engine.Stage, counts *agreement.Counts, before 
 		Emit: func(b *engine.Block) error {
 			counts.Rows += int64(b.Rows - b.Ignored - b.HeldOut)
 			counts.Hits += int64(b.Hits)
-			counts.Add(position(b), b.Labels[:b.Rows], b.Tops, classes)
+			if !p.listed {
+				counts.Add(position(b), b.Labels[:b.Rows], b.Tops, classes)
+			}
 			return stage.Emit(b)
 		},
 	}
+}
+
+// topClass returns that of a row for which watchLabels has found it.
+func (p *pass) topClass(b *engine.Block, i int) int32 {
+	if p.listed {
+		return b.ClassIDs[i*p.info.Width()+int(b.Tops[i])]
+	}
+	return b.Tops[i]
 }
 
 // mayEndPiece reports whether a block may be the last of a piece of a job. watchLabels finds the

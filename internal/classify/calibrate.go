@@ -70,8 +70,8 @@ func (c *Calibrator) Scores(ctx context.Context, outputs, labels input.Ref, opts
 	if err := cmp.Or(c.CheckCalibrated(), opts.check()); err != nil {
 		return nil, nil, err
 	}
-	if c.Unit != threshold.NoUnits {
-		return nil, nil, option.Errorf("a guarantee on units needs all the scores in one place; " +
+	if c.Unit != threshold.NoUnits || c.Listed {
+		return nil, nil, option.Errorf("a guarantee on units or on listed classes needs all the scores in one place; " +
 			"use accumulators, or score and merge")
 	}
 	rule, err := c.rule(scores.Calibration)

@@ -34,6 +34,7 @@ type calibration struct {
 	// read counts the rows that were not ignored.
 	read      int64
 	agreement agreement.Counts
+	guesses   guesses
 	// examples is the length of the first axis so far, if the outputs have positions.
 	examples int64
 	// last describes the last example of a piece of a job, which a merge may drop as padding.
@@ -51,7 +52,7 @@ type lastExample struct {
 func newCalibration(opts Options) (j *calibration, err error) {
 	j = &calibration{Options: opts, groups: engine.NewDictionary(), units: engine.NewUnitDictionary(),
 		c: new(Calibrator)}
-	j.c.Task = j.task()
+	j.c.Task, j.c.Listed = j.task(), j.ClassIDs.Given()
 	if err := errors.Join(j.check(), j.Check()); err != nil {
 		return nil, err
 	}
@@ -67,13 +68,13 @@ func newCalibration(opts Options) (j *calibration, err error) {
 
 // open opens a pass over all the rows.
 func (j *calibration) open(outputs, labels input.Ref) (*pass, error) {
-	p := newPass(&j.Reading, &Calibrator{File: File{Header: j.c.Header}})
+	p := newPass(&j.Reading, &Calibrator{File: File{Header: j.c.Header, Listed: j.c.Listed}})
 	return p, p.open(outputs, j.columns(p, labels, j.Columns), j.Settings)
 }
 
 // columns returns those that go beside the outputs of a pass.
 func (j *calibration) columns(p *pass, labels input.Ref, others Columns) []engine.Column {
-	return append([]engine.Column{p.labelsColumn(labels, j.labeler)}, others.given(j.groups, j.units)...)
+	return append([]engine.Column{p.labelsColumn(labels, j.labeler)}, others.given(p, j.groups, j.units)...)
 }
 
 // begin opens a pass over all the rows, and records what the outputs are.
@@ -94,9 +95,17 @@ func (j *calibration) describe(p *pass) (err error) {
 	c := j.c
 	c.Classes, c.ClassNames, c.Detected = p.info.Width(), p.names, p.look()
 	c.Habits = Habits{OneColumn: p.binary != "", LabelsAre: p.labels.are}
-	c.Layout = layoutOf(p.grid)
+	c.Layout, c.Chosen, j.guesses = layoutOf(p.grid), p.chosen(), p.guesses()
+	if j.Kind == auto && !j.Normalize {
+		if err := p.checkScale(); err != nil {
+			return err
+		}
+	}
 	if err := j.settleUnits(p.grid); err != nil {
 		return err
+	}
+	if c.Listed && j.Kind == logits {
+		c.Detected = scores.LooksLogits // and so they are not taken for logarithms
 	}
 	c.Kind, err = j.settleKind(p.info.Name, c.Detected)
 	c.Normalize = j.Normalize && c.Kind == probs
@@ -122,7 +131,7 @@ func (j *calibration) redetect(piece string, looks scores.RowLooks) error {
 func (j *calibration) newCollector() *threshold.Collector {
 	// A quarter of the memory is the back end's, and selection takes a quarter of the collector's.
 	j.spec.Memory, j.spec.Threads, j.spec.Warn = j.MaxMemory/2, j.Threads, j.Warn
-	j.spec.Seed, j.spec.ContentDraws = j.c.Seed, j.c.Draws == contentDraws
+	j.spec.Seed, j.spec.ContentDraws, j.spec.Listed = j.c.Seed, j.c.Draws == contentDraws, j.c.Listed
 	j.spec.TieRemedy = j.c.tieRemedy(&j.spec)
 	return threshold.NewCollector(j.spec)
 }
@@ -184,7 +193,7 @@ func (j *calibration) noteLast(p *pass, b *engine.Block) {
 	} else if !p.mayEndPiece(b) {
 		return
 	} else {
-		j.last = lastExample{Hit: !p.multiLabel && !b.Skips(from) && b.Tops[from] == b.Labels[from]}
+		j.last = lastExample{Hit: !p.multiLabel && !b.Skips(from) && p.topClass(b, from) == b.Labels[from]}
 	}
 	for i := max(0, from); i < b.Rows; i++ {
 		switch {
@@ -226,6 +235,9 @@ func (j *calibration) finish(ctx context.Context, collector *threshold.Collector
 	if collector.Len() == 0 && c.isMultiLabel() {
 		return errNoPositives
 	}
+	if err := j.guesses.check(&j.agreement, j.Warn); err != nil {
+		return err
+	}
 	rule, rows, err := collector.Finish(ctx, names, onDevice)
 	if err != nil {
 		return err
@@ -241,7 +253,9 @@ func (j *calibration) finish(ctx context.Context, collector *threshold.Collector
 	if j.agreement.Rows > 0 {
 		c.Accuracy = new(j.agreement.Accuracy())
 	}
-	warnOfLabels(&j.agreement, j.Warn)
+	if c.Listed {
+		return c.checkReached(collector.Masked())
+	}
 	return nil
 }
 

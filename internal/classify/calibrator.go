@@ -24,6 +24,8 @@ type File struct {
 	// NamedUnits says that a column named the units.
 	NamedUnits bool `json:"named_units,omitempty"`
 	Classes    int  `json:"classes"`
+	// Listed says that a row has only its top values, and Classes is then their number.
+	Listed bool `json:"class_ids,omitempty"`
 	Layout
 	Detected scores.Look `json:"detected"`
 	Method
@@ -40,6 +42,7 @@ type Calibrator struct {
 	// EmptyUnits counts the units that were dropped for having no label, unless they were named.
 	EmptyUnits int64
 	Trials     []Trial
+	Chosen     Chosen
 	// Accuracy is nil unless the run saw the outputs.
 	Accuracy *float64
 	// Path is where it was loaded from, if it was.
@@ -150,7 +153,7 @@ func (f *File) ReuseKey() reuse.Key {
 
 // minFormat returns the oldest format that can hold the calibrator.
 func (f *File) minFormat() int {
-	if f.Draws == contentDraws || f.Layout != (Layout{}) || f.isMultiLabel() {
+	if f.Draws == contentDraws || f.Layout != (Layout{}) || f.isMultiLabel() || f.Listed {
 		return 2
 	}
 	return f.MinFormat()
@@ -169,6 +172,10 @@ func (f *File) check() error {
 		return errors.New("its task does not match its guarantee")
 	case f.Format < f.minFormat():
 		return fmt.Errorf("it holds what format %d does not have", f.Format)
+	}
+	if f.Listed && (f.Kept != nil || f.Smooth != nil || f.Scaling != nil || f.isMultiLabel() ||
+		f.By != threshold.All && f.By != threshold.ByGroup) {
+		return errors.New("its guarantee needs the values of all the classes")
 	}
 	return f.Check(f.scored(), f.Classes)
 }
@@ -190,6 +197,9 @@ func (f *File) checkScoring() error {
 	if _, err := f.rule(scores.Prediction); err != nil {
 		return fmt.Errorf("its method is not valid: %w", err)
 	}
+	if f.Listed {
+		return checkNames(f.ClassNames, len(f.ClassNames), "the file")
+	}
 	return checkNames(f.ClassNames, f.Classes, "the file")
 }
 
@@ -198,6 +208,10 @@ func (f *File) rule(stream scores.Stream) (scores.Rule, error) {
 	rule, err := f.Method.rule(stream)
 	if f.Scaling != nil {
 		rule.Weigher = scores.NewWeigher(false, 1, false)
+	}
+	if f.Listed && (f.Kind == probs || f.areLogs()) {
+		rule.Weigher = scores.NewWeigher(true, f.Temperature, f.Normalize)
+		rule.CheckSum = false
 	}
 	return rule, err
 }

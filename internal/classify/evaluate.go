@@ -39,7 +39,10 @@ func (c *Calibrator) Evaluate(ctx context.Context, outputs, labels input.Ref, op
 		return nil, errNoPositives
 	}
 	e, law := c.judge(n, v.rule, v.names, opts.NonEmpty)
-	warnOfLabels(&n.Agreement, v.Warn)
+	if err := new(v.guesses()).check(&n.Agreement, v.Warn); err != nil {
+		return nil, err
+	}
+	e.Chosen = v.chosen()
 	if v.sample != nil {
 		if e.WorstSlab, err = v.sample.WorstSlab(ctx, v.Threads); err != nil {
 			return nil, err
@@ -105,7 +108,7 @@ func (c *Calibrator) openEvaluation(outputs, labels input.Ref, opts *PredictOpti
 	}
 	if c.Unit != threshold.NoUnits {
 		v.finder = newUnitFinder(opts.Units, v.grid)
-		v.units = diagnostics.NewUnitCounter(c.Classes, v.rule.PerClass(), v.finder.named)
+		v.units = diagnostics.NewUnitCounter(v.rule.PerClass(), v.finder.named)
 	}
 	if v.grid != nil && opts.Report != "" {
 		v.mapper = &mapper{walk: v.grid.Walk()}

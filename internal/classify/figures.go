@@ -32,7 +32,7 @@ func (c *Calibrator) judge(n *counts, rule *threshold.Applied, names []string, n
 	classes := c.Classes
 	e := &Evaluation{
 		Ignored: n.Ignored, Accuracy: n.Agreement.Accuracy(), BySize: sizeBins(n.BySize, classes),
-		ByClass: n.ByClass.Parts(namesOrIndices(names, classes)),
+		ByClass: n.ByClass.Parts(namesOrIndices(names, len(n.ByClass))),
 	}
 	for _, name := range slices.SortedFunc(maps.Keys(n.ByGroup), natural.Compare) {
 		e.ByGroup = append(e.ByGroup, n.ByGroup[name].Part(name))

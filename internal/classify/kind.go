@@ -20,12 +20,15 @@ func (o *Options) settleKind(name string, look scores.Look) (string, error) {
 				name, option.Input.Is(logits)))
 		}
 		return o.Kind, nil
-	case look == scores.LooksProbs || o.Normalize || look == scores.LooksUnit && o.task() == calfile.MultiLabel:
+	case look == scores.LooksProbs || o.Normalize || look == scores.LooksUnit && (o.task() == calfile.MultiLabel ||
+		o.ClassIDs.Given()):
 		return probs, nil
 	case look == scores.LooksUnit || look == scores.LooksPercent:
 		return "", fmt.Errorf("%s: row 0 onward holds %s that do not sum to 1, which may be logits or probabilities; "+
-			"pass %v, or %v to rescale each row",
-			name, look, option.Input.Is(logits), option.Together(option.Input.Is(probs), option.Normalize))
+			"if they are only each row's top values, give their classes with %v; "+
+			"otherwise pass %v, or %v to rescale each row",
+			name, look, option.ClassIDs, option.Input.Is(logits), option.Together(option.Input.Is(probs),
+				option.Normalize))
 	}
 	return logits, nil
 }
@@ -48,7 +51,7 @@ func (c *Calibrator) checkKind(o *outputs, told string, tell *engine.Settings) e
 	if told == auto && o.multiLabel {
 		return c.checkValues(o)
 	}
-	if told != auto || o.leadingRows() == 0 || o.glance(f.Detected) {
+	if told != auto || o.leadingRows() == 0 || !o.listed && o.glance(f.Detected) {
 		return nil
 	}
 	look := o.look()
@@ -72,6 +75,8 @@ func (c *Calibrator) checkKind(o *outputs, told string, tell *engine.Settings) e
 // couldBe reports whether values that look so could be of the calibrator's kind.
 func (f *File) couldBe(look scores.Look) bool {
 	switch {
+	case f.Listed: // A check on each row catches the other mistakes.
+		return f.Kind == probs || look != scores.LooksUnit
 	case f.Kind == probs:
 		// Values that do not sum to 1 are left to the check on each row.
 		return look != scores.LooksLogProbs && (look != scores.LooksLogits || f.Normalize)

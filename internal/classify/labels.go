@@ -37,7 +37,7 @@ func (r *labelReader) open(s source.Source, stored dtype.Type, o *outputs) (engi
 		// Headers like class_0 are worth keeping only if the labels use them.
 		o.names = o.headers
 	}
-	if width := o.info.Width(); s.Info().Width() == width && !text && !o.multiLabel {
+	if width := o.info.Width(); s.Info().Width() == width && !text && !o.multiLabel && !o.listed {
 		var err error
 		if s, err = engine.CheckOneHot(s, scores.SampleRows(width)); err != nil {
 			return engine.Side{}, err
@@ -46,7 +46,7 @@ func (r *labelReader) open(s source.Source, stored dtype.Type, o *outputs) (engi
 	if r.Labeler != nil && r.StoredAsText == text && slices.Equal(r.Headers, o.headers) {
 		return r.Side(s)
 	}
-	if !text && s.Info().Width() == 1 && !o.multiLabel {
+	if !text && s.Info().Width() == 1 && !o.multiLabel && !o.listed {
 		base, ordered := numbering(o.names)
 		r.permuted = base == r.reading.LabelBase && !ordered
 		if base == 1 && r.reading.LabelBase == 0 && r.are == "" {
@@ -54,7 +54,7 @@ func (r *labelReader) open(s source.Source, stored dtype.Type, o *outputs) (engi
 		}
 	}
 	r.Labeler = engine.NewLabeler(engine.Labeling{
-		Outputs: o.info.Name, Classes: o.info.Width(), Base: r.reading.LabelBase,
+		Outputs: o.info.Name, Classes: o.allClasses(), Base: r.reading.LabelBase,
 		Names: o.names, Headers: o.headers, StoredAsText: text, Ignore: r.reading.IgnoreLabels,
 		ByName: r.are == namesLabels && r.reading.LabelBase == 0, Several: o.multiLabel,
 	})

@@ -61,11 +61,14 @@ func (r *Reading) check() error {
 }
 
 // Columns are the inputs that a guarantee may need beside the outputs.
-type Columns struct{ Groups, Weights, Folds, Units input.Ref }
+type Columns struct{ Groups, Weights, Folds, Units, ClassIDs input.Ref }
 
 // given returns the columns that are given. The names of groups or folds go to d, and those of
 // units to units.
-func (c *Columns) given(d, units *engine.Dictionary) (all []engine.Column) {
+func (c *Columns) given(p *pass, d, units *engine.Dictionary) (all []engine.Column) {
+	if c.ClassIDs.Given() {
+		all = append(all, engine.ClassIDsColumn(c.ClassIDs, func() int { return p.allClasses() }))
+	}
 	if c.Units.Given() {
 		all = append(all, engine.UnitsColumn(c.Units, units))
 	}
@@ -197,6 +200,11 @@ func (o *Options) spec() (s threshold.Spec, err error) {
 	case o.Folds.Given():
 		s.By = threshold.ByFold
 	}
+	if s.Listed = o.ClassIDs.Given(); s.Listed {
+		if err := o.checkListed(&s); err != nil {
+			return s, err
+		}
+	}
 	return s, s.Check()
 }
 
@@ -234,7 +242,7 @@ type PredictOptions struct {
 	ExactAlpha                     coverage.Alpha
 	NonEmpty                       bool
 	Groups, Weights, Features, IDs input.Ref
-	Units                          input.Ref
+	Units, ClassIDs                input.Ref
 	TextIDs                        bool
 	Report                         string
 	// mayBeEmpty allows a batch in memory to have no rows.

@@ -1,9 +1,11 @@
 package classify
 
 import (
+	"fmt"
 	"slices"
 
 	"github.com/gpucal/gpucal/internal/device"
+	"github.com/gpucal/gpucal/internal/option"
 	"github.com/gpucal/gpucal/internal/read/dtype"
 	"github.com/gpucal/gpucal/internal/read/input"
 	"github.com/gpucal/gpucal/internal/read/source"
@@ -20,6 +22,8 @@ type outputs struct {
 	presumed bool
 	// multiLabel says that a row may have any number of true labels.
 	multiLabel bool
+	// listed says that they are only each row's top values.
+	listed bool
 	// grid is set if the rows are positions, and planar if those may come in a plane for each class.
 	grid   *source.Grid
 	planar bool
@@ -45,6 +49,10 @@ func (o *outputs) open(s source.Source, files *input.Opened, known *Calibrator, 
 	if o.grid = files.Grid; o.grid != nil && s.Info().Width() > 1 {
 		o.planar = true
 	}
+	if o.listed && s.Info().Width() < 2 {
+		return nil, fmt.Errorf("%s: it has one value in each row; with %v, list at least 2", s.Info().Name,
+			option.ClassIDs)
+	}
 	o.sample = o.sampler(s)
 	if o.sample == nil {
 		s = asFloats(s)
@@ -53,10 +61,12 @@ func (o *outputs) open(s source.Source, files *input.Opened, known *Calibrator, 
 		s = o.widenBinary(s, known.Kind, told)
 	}
 	o.info, o.headers = s.Info(), files.Headers
-	if o.names == nil {
+	if o.listed { // Its headers are ranks, and not classes.
+		o.headers = nil
+	} else if o.names == nil {
 		o.names = files.Names
 	}
-	if o.names == nil && len(files.LabelNames) == o.info.Width() {
+	if o.names == nil && (len(files.LabelNames) == o.info.Width() || o.listed) {
 		o.names = files.LabelNames
 	}
 	switch {
@@ -65,7 +75,7 @@ func (o *outputs) open(s source.Source, files *input.Opened, known *Calibrator, 
 	case o.empty || known.ClassNames != nil: // Those names have been checked.
 		return s, nil
 	}
-	return s, checkNames(o.names, o.info.Width(), o.info.Name)
+	return s, checkNames(o.names, o.allClasses(), o.info.Name)
 }
 
 // fewInOneColumn is so few that the logits of a binary model may all lie in [0, 1] by chance.
@@ -144,13 +154,16 @@ func (o *outputs) look() scores.Look {
 	if o.multiLabel {
 		return lookOfValues(o.leading())
 	}
+	if o.listed {
+		return lookOfListed(o.leading(), o.info.Width())
+	}
 	return o.rowLooks().Verdict()
 }
 
 // rowLooks says of each leading row whether it looks like logits or probabilities. It is empty
-// for one-column input, and for several labels to a row.
+// for one-column input, for several labels to a row, and for listed classes.
 func (o *outputs) rowLooks() scores.RowLooks {
-	if o.binary != "" || o.multiLabel {
+	if o.binary != "" || o.multiLabel || o.listed {
 		return ""
 	}
 	return scores.LookAt(o.leading(), o.info.Width())

@@ -49,7 +49,8 @@ type pass struct {
 
 // newPass returns a pass that is not yet open. The options must have passed their checks.
 func newPass(reading *Reading, known *Calibrator) *pass {
-	return &pass{Reading: *reading, known: known, outputs: outputs{multiLabel: known.isMultiLabel()}}
+	return &pass{Reading: *reading, known: known, outputs: outputs{multiLabel: known.isMultiLabel(),
+		listed: known.Listed}}
 }
 
 // open opens the outputs and the columns beside them, and chooses the device.
@@ -100,7 +101,9 @@ func (p *pass) openColumns(outputs input.Ref, sides []engine.Column, settings en
 	hints.Axes = func(outputs, labels *input.Shaped) (*input.Splitting, error) {
 		return (&axes{outputs, labels, p.ClassAxis, p.known, p.multiLabel, settings.Note}).decide()
 	}
-	if p.Kind == auto && !p.multiLabel {
+	if p.listed {
+		hints.Names = nil
+	} else if p.Kind == auto && !p.multiLabel {
 		hints.Inspect = sameKind()
 	}
 	lead := engine.Column{
@@ -160,10 +163,13 @@ func (p *pass) openLike(outputs input.Ref, sides []engine.Column, settings engin
 	return nil
 }
 
-// rescaleOnHost notes that vector scaling, if there is any, needs the rows on the host.
+// rescaleOnHost notes that vector scaling or class ids, if there are any, need the rows on the host.
 func (p *pass) rescaleOnHost(f *File) {
 	if f.Scaling != nil {
 		p.needHost("vector scaling is done there")
+	}
+	if f.Listed {
+		p.needHost("the class ids are matched there")
 	}
 }
 
@@ -181,7 +187,7 @@ func (p *pass) do(ctx context.Context, job backend.Job, stage engine.Stage) erro
 		stage = p.keepInPlace(stage, p.job.Timing)
 	}
 	if err := p.Run(ctx, p.run, stage); err != nil {
-		return err
+		return new(p.guesses()).explain(err)
 	}
 	if p.Rows == 0 && !p.partial {
 		return fmt.Errorf("%s: all its %d rows have an ignored label, which leaves no rows; check %v",

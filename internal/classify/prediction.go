@@ -10,6 +10,7 @@ import (
 	"github.com/gpucal/gpucal/internal/classify/reuse"
 	"github.com/gpucal/gpucal/internal/diagnostics/agreement"
 	"github.com/gpucal/gpucal/internal/engine"
+	"github.com/gpucal/gpucal/internal/option"
 	"github.com/gpucal/gpucal/internal/read/dtype"
 	"github.com/gpucal/gpucal/internal/read/input"
 	"github.com/gpucal/gpucal/internal/threshold"
@@ -25,6 +26,7 @@ type Summary struct {
 	MeanSize  float64
 	EmptyRate float64
 	Units     int64
+	Chosen    Chosen
 }
 
 // prediction is a pass that applies a calibrator.
@@ -55,6 +57,13 @@ func (c *Calibrator) openPrediction(outputs input.Ref, opts *PredictOptions, lab
 	err = c.CheckColumns(c.name(), opts.Groups.Given(), opts.Weights.Given(), labelled != nil)
 	if err := cmp.Or(err, opts.check()); err != nil {
 		return nil, err
+	}
+	if c.Listed && !opts.ClassIDs.Given() {
+		return nil, option.Errorf("%s was made from each row's top values; give their classes with %v", c.name(),
+			option.ClassIDs)
+	} else if !c.Listed && opts.ClassIDs.Given() {
+		return nil, option.Errorf("%s was made from the values of all the classes, so its guarantee does not hold for "+
+			"fewer; calibrate again with %v", c.name(), option.ClassIDs)
 	}
 	folds, paired, err := c.splitFolds(outputs)
 	if err != nil {
@@ -87,7 +96,7 @@ func (p *prediction) columns(opts *PredictOptions) []engine.Column {
 	if opts.Groups.Given() {
 		p.groups = engine.NewDictionary(p.rule.GroupNames()...)
 	}
-	all := (&Columns{Groups: opts.Groups, Weights: opts.Weights}).given(p.groups, nil)
+	all := (&Columns{Groups: opts.Groups, Weights: opts.Weights, ClassIDs: opts.ClassIDs}).given(p.pass, p.groups, nil)
 	if opts.IDs.Given() {
 		all = append(all, engine.IDsColumn(opts.IDs, opts.TextIDs, &p.ids))
 	}
@@ -138,7 +147,12 @@ func (p *prediction) each(ctx context.Context, work func(backend.Lane, *engine.B
 			if err := p.c.rescale(b); err != nil {
 				return err
 			}
-			return work(lane, b)
+			for i := 0; p.c.Listed && p.rule.By == threshold.ByGroup && i < b.Rows; i++ {
+				if int(b.Groups[i]) >= len(p.rule.Strata) {
+					return &backend.RowError{Row: i, Err: errUnseenGroup}
+				}
+			}
+			return work(p.c.laneFor(lane, b), b)
 		},
 		Emit: func(b *engine.Block) error {
 			unseen.Count(p.rule, b.Groups)
@@ -191,7 +205,7 @@ func (p *prediction) predict(ctx context.Context, prepare func(*engine.Block), t
 		Rows: p.Rows, Alpha: p.rule.Level.Alpha, Device: p.run.Device(),
 		MeanSize: float64(members) / float64(p.Rows), EmptyRate: float64(empty) / float64(p.Rows),
 	}
-	if p.grid != nil {
+	if summary.Chosen = p.chosen(); p.grid != nil {
 		summary.Units = p.grid.Units()
 	}
 	return summary, nil
@@ -206,6 +220,9 @@ type Destination struct {
 // deliver gives write the destination's writer, and how to lay out the results.
 func (p *prediction) deliver(to Destination, write func(io.Writer, sink.Layout) error) error {
 	layout := sink.Layout{Classes: p.c.Classes, Names: p.names, IDs: p.ids, Grid: p.grid}
+	if p.listed {
+		layout.Classes, layout.Listed = len(p.names), true
+	}
 	if to.Path == "" {
 		return write(to.Writer, layout)
 	}

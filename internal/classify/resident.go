@@ -85,6 +85,10 @@ func (p *pass) describer(lane backend.Lane, b *backend.Batch) backend.Describer 
 
 // PredictMask is gpucal.Calibrator.PredictMask.
 func (c *Calibrator) PredictMask(ctx context.Context, outputs input.Ref, to device.Tensor, opts PredictOptions) error {
+	if c.Listed {
+		return option.Errorf("a mask has a value for each class, and these outputs list only some; " +
+			"predict the sets instead")
+	}
 	mask, err := device.OpenMask(to)
 	if err != nil {
 		return err

@@ -24,6 +24,7 @@ import (
 type partSettings struct {
 	Task calfile.Task `json:"task,omitempty"`
 	Layout
+	Listed bool `json:"class_ids,omitempty"`
 	// Independent says that the positions were not to be taken in units.
 	Independent bool `json:"independent,omitempty"`
 	Method
@@ -73,7 +74,9 @@ func ScoreShard(ctx context.Context, outputs, labels input.Ref, opts Options) (*
 	if err != nil {
 		return nil, err
 	}
-	warnOfLabels(&j.agreement, j.Warn)
+	if err := j.guesses.check(&j.agreement, j.Warn); err != nil {
+		return nil, err
+	}
 	return &about, file.Commit()
 }
 
@@ -101,7 +104,8 @@ func (j *calibration) about(looks scores.RowLooks) (about part.About, err error)
 	}
 	ignored := slices.Sorted(slices.Values(j.IgnoreLabels))
 	about.Settings, err = json.Marshal(partSettings{
-		c.Task, c.Layout, c.Axes > 0 && j.Units.IsNone(), c.Method, c.Classes, c.ClassNames, j.LabelBase, ignored,
+		c.Task, c.Layout, c.Listed, c.Axes > 0 && j.Units.IsNone(), c.Method, c.Classes, c.ClassNames, j.LabelBase,
+		ignored,
 		j.spec,
 	})
 	return about, err
@@ -194,9 +198,15 @@ func resume(parts []*part.Part, settings engine.Settings) (*calibration, error) 
 	c := j.c
 	c.Method, c.Classes, c.ClassNames, c.Detected, c.Device = s.Method, s.Classes, s.ClassNames, first.Detected, "cpu"
 	j.spec, j.Normalize, j.LabelBase, j.IgnoreLabels = s.Spec, s.Normalize, s.LabelBase, s.IgnoreLabels
-	c.Task, c.Layout, j.Task = s.Task, s.Layout, string(s.Task)
+	c.Task, c.Layout, c.Listed, j.Task = s.Task, s.Layout, s.Listed, string(s.Task)
 	if s.Independent {
 		j.Units = input.None()
+	}
+	for _, p := range parts {
+		if c.Listed && c.Kind == logits && p.Detected != first.Detected {
+			return nil, fmt.Errorf("%s was scored from %s, but %s from %s; give outputs of one kind",
+				p.Path, p.Detected, first.Path, first.Detected)
+		}
 	}
 	// What each part was scored as stands, unless that was a guess from a few rows.
 	if !first.Guessed {

@@ -154,7 +154,8 @@ func (c *Calibrator) checkTally(n *Tally, rule *threshold.Applied, nonEmpty bool
 			difference)
 	}
 	if (n.Units != nil) != (c.Unit != threshold.NoUnits) || (n.RowsBySize != nil) != c.isMultiLabel() ||
-		len(n.BySize) > c.Classes+1 || len(n.ByClass) > c.Classes || len(n.ByStratum) > len(rule.Strata)+1 {
+		len(n.BySize) > c.Classes+1 || len(n.ByClass) > c.Classes && !c.Listed ||
+		len(n.ByStratum) > len(rule.Strata)+1 {
 		return fmt.Errorf("the tally is damaged (it has more classes or groups than %s); tally its rows again",
 			c.name())
 	}

@@ -83,8 +83,8 @@ type cell struct{ rows, missed int64 }
 func (c cell) loss() float64 { return float64(c.missed) / float64(c.rows) }
 
 // NewUnitCounter returns a counter. perClass says that each class has its own threshold.
-func NewUnitCounter(classes int, perClass, named bool) *UnitCounter {
-	c := &UnitCounter{perClass: perClass, current: make([]cell, classes)}
+func NewUnitCounter(perClass, named bool) *UnitCounter {
+	c := &UnitCounter{perClass: perClass}
 	if named {
 		c.named = map[[2]int32]cell{}
 	}
@@ -108,6 +108,9 @@ func (c *UnitCounter) Start(unit int32) {
 
 // Add counts a row.
 func (c *UnitCounter) Add(class int32, covered bool) {
+	if int(class) >= len(c.current) {
+		c.current = append(c.current, make([]cell, int(class)+1-len(c.current))...)
+	}
 	at := &c.current[class]
 	if at.rows++; at.rows == 1 {
 		c.seen = append(c.seen, class)

@@ -62,7 +62,7 @@ func (u unitTrial) run(t *testing.T, rng *rand.Rand) Verdict {
 		t.Fatal(err)
 	}
 	applied := rule.At(0, rows)
-	counter := NewUnitCounter(3, applied.PerClass(), false)
+	counter := NewUnitCounter(applied.PerClass(), false)
 	for range u.test {
 		counter.Start(0)
 		for i, score := range u.world(rng) {

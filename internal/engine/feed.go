@@ -34,6 +34,7 @@ type Block struct {
 	Lane     backend.Lane
 	Groups   []int32
 	Units    []int32
+	ClassIDs []int32      // of each value, if a row lists only some classes
 	Truth    backend.Sets // each row's true labels, if it may have several
 	Weights  []float64
 	Columns  [][]float64

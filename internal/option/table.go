@@ -205,6 +205,10 @@ var (
 		Name: "folds", Field: "Folds", Kind: Column,
 		Help: "each row's fold, for CV+ from out-of-fold outputs",
 	})
+	ClassIDs = AllRows.add(Option{
+		Name: "class-ids", Field: "ClassIDs", Kind: Column,
+		Help: "the class of each value, if the outputs are only each row's top values",
+	})
 	VectorScaling = AllRows.add(Option{
 		Name: "vector-scaling", Field: "Tune.VectorScaling", Kind: Switch,
 		Help: "fit a scale and a bias for each class",
@@ -236,6 +240,10 @@ var (
 	RowWeights = RowColumns.add(Option{
 		Name: "weights", Field: "Weights", Kind: Column,
 		Help: "each row's likelihood ratio, if calibration was weighted",
+	})
+	RowClassIDs = RowColumns.add(Option{
+		Name: "class-ids", Field: "ClassIDs", Kind: Column,
+		Help: "the class of each value, if calibration had those",
 	})
 	IDs = Identifying.add(Option{
 		Name: "id-column", Field: "IDs", Kind: Column,

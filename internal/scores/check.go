@@ -62,6 +62,7 @@ func checkSum(row []float32, top float32) error {
 		return nil
 	}
 	return fmt.Errorf("has probabilities that sum to %.6g, more than %g from 1; "+
+		"if these are only the row's top values, give their classes with %v; otherwise "+
 		"calibrate with %v to rescale each row or, if these are logits, with %v",
-		sum, SumTolerance, option.Normalize, option.Input.Is("logits"))
+		sum, SumTolerance, option.ClassIDs, option.Normalize, option.Input.Is("logits"))
 }

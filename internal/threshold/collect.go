@@ -88,6 +88,9 @@ func (c *Collector) Add(scores []float64, ids []int32, weights []float64, anyNaN
 
 func (c *Collector) stores() [3]*selectk.Store { return [3]*selectk.Store{c.scores, c.ids, c.weights} }
 
+// Masked returns the number of scores of +inf.
+func (c *Collector) Masked() int64 { return c.masked }
+
 // Len returns the number of rows that were taken.
 func (c *Collector) Len() int64 { return c.scores.Len() }
 

@@ -25,6 +25,10 @@ type Spec struct {
 	// ContentDraws says that a row's random draws come from its values, so equal rows share them.
 	ContentDraws bool `json:"-"`
 
+	// Listed says that a score of +inf is that of a class that a row does not list. The caller refuses
+	// an infinite threshold, so there is no warning of one.
+	Listed bool `json:"-"`
+
 	Memory  int64                `json:"-"`
 	Threads int                  `json:"-"`
 	Warn    func(message string) `json:"-"`

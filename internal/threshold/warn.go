@@ -28,7 +28,7 @@ func those(groups []coverage.Group, meets func(coverage.Group) bool) []coverage.
 
 // warnOfMasks gives one warning for all the levels.
 func (f *finishing) warnOfMasks() {
-	if f.masked == 0 {
+	if f.masked == 0 || f.Listed {
 		return
 	}
 	// A threshold that is +inf at one alpha is so at every smaller one, so the largest is named.
@@ -66,6 +66,9 @@ func (f *finishing) effectOfMasks(level coverage.Level, infinite []coverage.Grou
 func (f *finishing) warnOfFewRows(level int) {
 	alpha := f.Alphas[level]
 	least := f.promise.minRows(alpha)
+	if f.Listed {
+		return
+	}
 	if f.rows < least {
 		effect := "the threshold is +inf and excludes nothing"
 		if f.Smooth {

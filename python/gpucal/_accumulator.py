@@ -49,9 +49,11 @@ class Accumulator:
         weights: Data | None = None,
         folds: Data | None = None,
         units: Data | None = None,
+        class_ids: Data | None = None,
     ) -> None:
         """Score a batch, whose rows continue the row index."""
         plain = groups is None and weights is None and folds is None and units is None
+        plain = plain and class_ids is None
         if plain and self._progress is None and _quick.add(self._handle, outputs, labels):
             return
         if self._options.get("task") == "multilabel":
@@ -59,7 +61,7 @@ class Accumulator:
         # The line counts the rows of all the batches, and a user's own function those of one.
         line = self._progress if isinstance(self._progress, Line) else None
         batch = {"labels": labels, "groups": groups, "weights": weights, "folds": folds}
-        batch["units"] = units
+        batch |= {"units": units, "class_ids": class_ids}
         options = {"outputs": outputs, "progress": None if line else self._progress, **batch}
         rows = call("add", options, handle=self._handle).value
         if line:

@@ -31,7 +31,7 @@ def are_batches(name: str, items: Sequence[Any], rows: int | None) -> bool:
         return False
     if _frames.is_frame(items[0]) or (name == "labels" and _resident.is_on_cuda(items[0])):
         return True
-    wide = name in ("outputs", "features")
+    wide = name in ("outputs", "features", "class_ids")
     if wide and isinstance(items[0], list | tuple) and len(shape_of(items[0])) == 1 and items[0]:
         return False
     shapes = {shape_of(item) for item in items}

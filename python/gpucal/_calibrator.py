@@ -266,6 +266,10 @@ class Calibrator(Stored):
         if reply.value:
             sets._shapes = [tuple(shape) for shape in reply.value["shapes"]]
             sets.class_axis = reply.value["class_axis"] or None
+        if self.summary.get("class_ids"):  # The classes are those named, or else those seen.
+            sets.classes = len(self.class_names or ()) or int(sets.indices.max(initial=-1)) + 1
+            axis = sets.class_axis or 1
+            sets._shapes = [(*s[:axis], sets.classes, *s[axis + 1 :]) for s in sets._shapes]
         return sets
 
 

@@ -65,6 +65,7 @@ class AllRows(TypedDict, total=False):
     groups: Data | None
     weights: Data | None
     folds: Data | None
+    class_ids: Data | None
     vector_scaling: bool | None
     tune_rows: int | None
 
@@ -81,6 +82,7 @@ class Applying(TypedDict, total=False):
 class RowColumns(TypedDict, total=False):
     groups: Data | None
     weights: Data | None
+    class_ids: Data | None
 
 
 class Judging(TypedDict, total=False):

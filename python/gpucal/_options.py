@@ -63,7 +63,7 @@ def frozen(options: Mapping[str, Any]) -> dict[str, Any]:
 
 _INPUTS = (
     *("outputs", "labels", "groups", "weights", "folds", "features", "ids", "row_index", "out"),
-    "units",
+    *("units", "class_ids"),
     *("table", "target", "prediction", "scale", "lower", "upper", "bin_by"),
 )
 

@@ -38,11 +38,17 @@ class Stream:
         self._session: _quick.Session | None = None
 
     def predict(
-        self, outputs: Data, *, groups: Data | None = None, weights: Data | None = None
+        self,
+        outputs: Data,
+        *,
+        groups: Data | None = None,
+        weights: Data | None = None,
+        class_ids: Data | None = None,
     ) -> Sets:
         """Return the sets of the next batch."""
         calibrator, new = self._calibrator, not self._begun and not self._numbered
         plain = groups is None and weights is None and "progress" not in self._options
+        plain = plain and class_ids is None
         if plain and _quick.is_index(self.next_row) and (batch := calibrator._small(outputs)):
             self._session = self._session or _quick.Session(calibrator._handle, self._options)
             known = self._begun and batch[1] < FEW_ROWS
@@ -50,7 +56,7 @@ class Stream:
             sets = calibrator._sets(*self._session.predict(batch, self.next_row, flags))
         else:
             outputs, options = self._prepare(outputs, groups, weights)
-            sets = calibrator._predict(outputs, options, new_stream=new)
+            sets = calibrator._predict(outputs, options | {"class_ids": class_ids}, new_stream=new)
         self._advance(len(sets))
         return sets
 

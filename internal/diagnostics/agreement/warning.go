@@ -33,6 +33,20 @@ func (c *Counts) Warning() string {
 		seen, percent(float64(c.Matches[shift])/chance.rows), cause, remedy)
 }
 
+// Doubt says why the labels may be some other column, in words that follow its name, or returns "".
+func (c *Counts) Doubt() string {
+	chance := c.chance()
+	switch {
+	case c.Rows == 0:
+		return ""
+	case 1000*c.Hits >= 999*c.Rows:
+		return "is simply the top class of the outputs"
+	case chance.rows > 0 && float64(c.Matches[None]) <= chance.mean+3*chance.deviation+1:
+		return fmt.Sprintf("is the top class in %s of the rows, which chance could give", percent(c.Accuracy()))
+	}
+	return ""
+}
+
 func describe(shift Shift, classes int, sequences bool) (cause, remedy string) {
 	switch {
 	case shift == NextRow && sequences:

@@ -68,6 +68,7 @@ func (c *call) add(ctx context.Context, a *gpucal.Accumulator) (any, error) {
 	err := a.Add(ctx, gpucal.Batch{
 		Outputs: c.input("outputs"), Labels: c.input("labels"),
 		Groups: c.input("groups"), Weights: c.input("weights"), Folds: c.input("folds"), Units: c.input("units"),
+		ClassIDs: c.input("class_ids"),
 	})
 	return a.Rows(), err
 }

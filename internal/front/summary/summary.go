@@ -24,10 +24,13 @@ type Calibrator struct {
 	Unit       threshold.Unit `json:"unit,omitempty"`
 	Positives  int64          `json:"positives,omitempty"`
 	classify.Layout
-	Ignored  int64  `json:"ignored"`
-	HeldOut  int64  `json:"held_out"`
-	Classes  int    `json:"classes"`
-	Detected string `json:"detected"`
+	// Listed says that Classes counts only the values that a row lists.
+	Listed   bool          `json:"class_ids,omitempty"`
+	Chosen   gpucal.Chosen `json:"chosen,omitzero"`
+	Ignored  int64         `json:"ignored"`
+	HeldOut  int64         `json:"held_out"`
+	Classes  int           `json:"classes"`
+	Detected string        `json:"detected"`
 	// Accuracy is nil for a calibrator that was loaded or merged.
 	Accuracy *float64 `json:"accuracy,omitempty"`
 	gpucal.Method
@@ -73,6 +76,7 @@ func Of(c *gpucal.Calibrator) *Calibrator {
 		Levels: withRanges(c.Levels(), c.Rows(), d), Clusters: c.Clusters(),
 	}
 	s.Task, s.Layout, s.Positives = c.Task(), inner.Layout, inner.Positives
+	s.Listed, s.Chosen = inner.Listed, c.Chosen()
 	s.Units, s.EmptyUnits, s.Unit = inner.Units, inner.EmptyUnits, inner.Unit
 	for i := 0; s.Task == gpucal.MultiLabel && i < len(s.Levels); i++ {
 		level := &s.Levels[i]

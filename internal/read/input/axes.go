@@ -101,7 +101,11 @@ func (opened *Opened) split(requests []Request, parts [][]*part, o *Options) err
 	for r, request := range requests {
 		classAxis := source.NoClassAxis
 		switch {
-		case request.Role == Outputs:
+		case request.Role == ClassIDs && !slices.EqualFunc(opened.shaped(r, parts[r]).Shapes, outputs.Shapes,
+			slices.Equal):
+			return fmt.Errorf("%v but %v; give the class of each value, in the same shape", outputs,
+				opened.shaped(r, parts[r]))
+		case request.Role == Outputs || request.Role == ClassIDs:
 			classAxis = how.Outputs
 		case request.Role == Labels:
 			classAxis = how.Labels

@@ -3,7 +3,6 @@ package input
 import (
 	"fmt"
 	"maps"
-	"regexp"
 	"slices"
 
 	"github.com/gpucal/gpucal/internal/option"
@@ -17,6 +16,8 @@ type chooser struct {
 	*file
 	*Options
 	taken map[int]bool
+	// doubted has the columns that are taken for classes, although their values are unlike the others.
+	doubted []int
 }
 
 // free returns the unclaimed fields that pass a test.
@@ -91,7 +92,7 @@ func (c *chooser) only(noun string, pick spelling, tests ...func(*format.Field) 
 		noun, describe(fields, all(len(fields))), pick("NAME"))
 }
 
-// side picks the labels, or another column that goes with the outputs.
+// side picks a column that goes with the outputs, other than the labels.
 func (c *chooser) side(r *Request, pick spelling) ([]int, error) {
 	if r.Role == Numbers && r.Wide && c.Table() && len(c.free(isMatrix)) == 0 {
 		if found := c.free(isNumber); len(found) > 0 {
@@ -101,37 +102,12 @@ func (c *chooser) side(r *Request, pick spelling) ([]int, error) {
 	if r.Role == Numbers {
 		return c.only(r.Noun, pick, func(f *format.Field) bool { return isFloat(f) && isMatrix(f) == r.Wide }, isNumber)
 	}
-	column := func(f *format.Field) bool { return longAxes(f) <= 1 && (!c.Table() || len(f.Shape) == 1) }
-	columns := c.free(column)
-	onePerClass := len(columns) == c.Classes && (len(columns) > 2 || c.MultiLabel)
-	if lists := c.lists(); r.Role == Labels && c.MultiLabel && len(lists) == 1 {
-		return lists, nil
+	if r.Role == ClassIDs {
+		return c.only(r.Noun, pick, func(f *format.Field) bool { return isMatrix(f) && !isFloat(f) })
 	}
-	if r.Role == Labels && c.Table() && len(c.taken) == 0 && onePerClass {
-		return columns, nil // one-hot
-	}
-	found, err := c.only(r.Noun, pick, func(f *format.Field) bool { return column(f) && !isFloat(f) }, column, isMatrix)
-	if err == nil && r.Role == Labels && len(c.taken) > 0 && notTruth.MatchString(c.Fields()[found[0]].Name) {
-		name := c.Fields()[found[0]].Name
-		return nil, fmt.Errorf("only %q could be the labels, but by its name it is not; "+
-			"give the true labels with %v, or confirm with %v", name, option.Labels, pick(name))
-	}
-	return found, err
+	return c.only(r.Noun, pick, func(f *format.Field) bool { return c.isColumn(f) && !isFloat(f) }, c.isColumn,
+		isMatrix)
 }
-
-// lists returns the unclaimed columns that could hold lists of labels.
-func (c *chooser) lists() (found []int) {
-	for i, f := range c.Fields() {
-		if f.List && !c.taken[i] {
-			found = append(found, i)
-		}
-	}
-	return found
-}
-
-// notTruth matches the names of a model's own answers and of row ids. Taking
-// either for the labels would give a wrong threshold and no error.
-var notTruth = regexp.MustCompile(`(?i)pred|argmax|y_?hat|^(row_?)?(ids?|index|idx)$`)
 
 // outputs picks a matrix, or the columns that make one.
 func (c *chooser) outputs() ([]int, error) {
@@ -142,7 +118,9 @@ func (c *chooser) outputs() ([]int, error) {
 		if c.frame {
 			pick = inFrame
 		}
-		return c.only("outputs", pick, matrix, isFloat, isMatrix)
+		// Labels may be floats too.
+		unlikeLabels := func(f *format.Field) bool { return matrix(f) && likeLabels(f.Name) != surelyLabels }
+		return c.only("outputs", pick, unlikeLabels, matrix, isFloat, isMatrix)
 	}
 	fields := c.Fields()
 	if named := c.classColumns(columns); named != nil {

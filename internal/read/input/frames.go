@@ -48,7 +48,7 @@ func (c *chooser) toAdd() string {
 // matrix: features, or one-hot labels.
 func (c *chooser) wholeSide(r *Request) []int {
 	columns := c.free(func(f *format.Field) bool { return f.Type != dtype.Text && len(f.Shape) == 1 })
-	fits := r.Role == Numbers && r.Wide || r.Role == Labels && len(columns) == c.Classes
+	fits := r.Role == Numbers && r.Wide || r.Role == ClassIDs || r.Role == Labels && len(columns) == c.Classes
 	if !c.frame || !fits || len(columns) != len(c.Fields()) {
 		return nil
 	}

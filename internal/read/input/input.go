@@ -22,6 +22,7 @@ const (
 	Labels
 	Words    // ids or groups
 	Numbers  // weights, or with Wide, a matrix
+	ClassIDs // of each value of the outputs
 	Features // of a model that is to be fitted
 )
 
@@ -63,12 +64,17 @@ type Opened struct {
 	// Headers are those of the outputs' columns, in class order, and Names are the class names
 	// taken from them. Either may be nil.
 	Headers, Names []string
-	// LabelNames are the class names in the headers of multi-hot labels, or nil.
+	// LabelNames are the class names that come with the labels, as headers or in their file's metadata.
 	LabelNames []string
 	// Paths are the files that are read, once for each pass over them.
 	Paths []string
 	// Columns names what each request took, if that was plain columns of a table.
 	Columns [][]string
+	// Taken says in words what each request took from its first file or frame.
+	Taken []string
+	// These are set if the choice was a guess, which the caller must hold against the rows.
+	GuessedLabels  *Guess
+	GuessedColumns *GuessedColumns
 	// Grid is set if the rows are the positions of outputs with more axes.
 	Grid *source.Grid
 
@@ -89,6 +95,7 @@ func Open(requests []Request, o Options) (_ *Opened, err error) {
 		Sources: make([]source.Source, len(requests)),
 		Stored:  make([]dtype.Type, len(requests)),
 		Columns: make([][]string, len(requests)),
+		Taken:   make([]string, len(requests)),
 	}
 	defer func() {
 		if err != nil {

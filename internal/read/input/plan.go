@@ -63,6 +63,9 @@ func (p *planner) plan(u *unit) (err error) {
 		p.previous[key] = made
 	}
 	for i := 0; i < len(u.parts) && err == nil; i++ {
+		if u.parts[i].first {
+			p.opened.Taken[u.parts[i].request] = made.selections[i].taken(u.file)
+		}
 		err = p.pick(u.parts[i], made.selections[i])
 	}
 	if err != nil {
@@ -91,14 +94,8 @@ func (p *planner) selections(u *unit) (_ []selection, err error) {
 				}
 			case request.Role == Features:
 				s.fields, err = c.features(request, u.path)
-			case p.requests[u.parts[0].request].Role == Outputs:
-				s.fields, err = c.side(request, asOption(request.Option, ""))
-			case u.frame != nil:
-				if s.fields = c.wholeSide(request); len(s.fields) == 0 {
-					s.fields, err = c.side(request, inFrame)
-				}
 			default:
-				s.fields, err = c.side(request, asOption(request.Option, u.path))
+				s.fields, err = p.side(c, part, selections)
 			}
 			if err != nil {
 				return nil, err
@@ -116,6 +113,9 @@ func (p *planner) selections(u *unit) (_ []selection, err error) {
 				p.Warn(doubt)
 			}
 			err = p.nameClasses(u.file.name, u.file.Fields(), s, part.first)
+			if part.selector == "" && part.first {
+				p.opened.GuessedColumns = c.guessedColumns(s.fields)
+			}
 		case Labels:
 			var n naming
 			if n, err = s.order(u.file.Fields(), p.Names); p.MultiLabel && part.first {
@@ -123,6 +123,9 @@ func (p *planner) selections(u *unit) (_ []selection, err error) {
 				if p.opened.LabelNames = n.names; len(p.Names) == 0 {
 					p.Names = n.names
 				}
+			}
+			if names := u.file.Fields()[s.fields[0]].Names; names != nil && part.first {
+				p.opened.LabelNames = names
 			}
 		case Features:
 			err = p.alignFeatures(u, selections, i)
@@ -133,6 +136,31 @@ func (p *planner) selections(u *unit) (_ []selection, err error) {
 		}
 	}
 	return selections, nil
+}
+
+// side picks the fields of a part that goes with the outputs.
+func (p *planner) side(c *chooser, part *part, selections []selection) ([]int, error) {
+	request, pick := &p.requests[part.request], asOption(p.requests[part.request].Option, part.path)
+	var outputs *selection
+	var rows int64
+	switch {
+	case p.requests[part.parts[0].request].Role == Outputs:
+		outputs, pick = &selections[0], asOption(request.Option, "")
+		if shape := c.Fields()[outputs.fields[0]].Shape; len(shape) > 0 {
+			rows = shape[0]
+		}
+	case part.frame != nil:
+		if whole := c.wholeSide(request); len(whole) > 0 {
+			return whole, nil
+		}
+		pick = inFrame
+	}
+	if request.Role != Labels {
+		return c.side(request, pick)
+	}
+	found, guess, err := c.labels(part.unit, outputs, rows, pick)
+	p.opened.GuessedLabels = cmp.Or(p.opened.GuessedLabels, guess)
+	return found, err
 }
 
 // nameClasses puts the outputs' columns in class order. The first shard's

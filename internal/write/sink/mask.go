@@ -35,6 +35,10 @@ func newMask(f File, layout Layout) (Sets, error) {
 		return nil, fmt.Errorf("a .npy mask has no place for row ids; leave out %v, or write .parquet, .jsonl or .csv",
 			option.IDs)
 	}
+	if layout.Listed {
+		return nil, errors.New("a .npy mask has a value for each class, and these outputs list only some; " +
+			"write .npz, .parquet, .jsonl or .csv")
+	}
 	m := &mask{file: f, start: npy.HeaderSize, classes: int64(layout.Classes), plane: 1}
 	if g := layout.Grid; g != nil {
 		if m.shape = g.Shape(); m.shape == nil {

@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"hash/crc32"
 	"io"
+	"slices"
 
 	"github.com/gpucal/gpucal/internal/option"
 	"github.com/gpucal/gpucal/internal/read/dtype"
@@ -22,6 +23,7 @@ type npz struct {
 	buffered *bufio.Writer
 	archive  *zip.Writer
 	classes  int64
+	listed   bool
 
 	indices io.Writer
 	entry   *zip.FileHeader
@@ -49,7 +51,7 @@ func newNPZ(f File, layout Layout) (Sets, error) {
 		return nil, fmt.Errorf("an .npz of sets has no place for row ids; "+
 			"leave out %v, or write .parquet, .jsonl or .csv", option.IDs)
 	}
-	z := &npz{file: f, buffered: bufio.NewWriterSize(f, 256<<10), classes: int64(layout.Classes)}
+	z := &npz{file: f, buffered: bufio.NewWriterSize(f, 256<<10), classes: int64(layout.Classes), listed: layout.Listed}
 	z.archive = zip.NewWriter(z.buffered)
 	z.entry = newEntry(indicesName)
 	var err error
@@ -91,6 +93,9 @@ func (z *npz) Write(_ []byte, rows Rows) error {
 		return scratchError(err)
 	}
 	z.rows, z.members = z.rows+int64(len(rows.Ends)), z.members+int64(len(rows.Classes))
+	if z.listed && len(rows.Classes) > 0 {
+		z.classes = max(z.classes, 1+int64(slices.Max(rows.Classes)))
+	}
 	z.crc = crc32.Update(z.crc, crc32.IEEETable, dtype.Bytes(rows.Classes))
 	_, err := z.indices.Write(dtype.Bytes(rows.Classes))
 	return err

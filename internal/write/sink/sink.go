@@ -36,6 +36,8 @@ type Layout struct {
 	Classes int
 	Names   []string // of the classes, or nil
 	IDs     IDs
+	// Listed says that the outputs list only some classes. Classes is then 0, unless they have names.
+	Listed bool
 	// Grid is set if the rows are the positions of outputs with more axes.
 	Grid *source.Grid
 }

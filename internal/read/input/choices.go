@@ -1,0 +1,57 @@
+package input
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/gpucal/gpucal/internal/read/format"
+)
+
+// GuessedColumns are the columns of a table that were taken for classes only because they hold
+// numbers.
+type GuessedColumns struct {
+	// Headers are in class order. Doubted says of each whether its first values are unlike the others.
+	Headers []string
+	Doubted []bool
+	// Unordered says that they are keys, whose order differs from row to row.
+	Unordered bool
+	// ToPick says how the user can name the columns.
+	ToPick string
+}
+
+func (c *chooser) guessedColumns(chosen []int) *GuessedColumns {
+	fields := c.Fields()
+	names := headers(fields, chosen)
+	if len(chosen) < 2 || c.Classes > 0 || slices.Contains(names, "") || positions(names) != nil {
+		return nil
+	}
+	g := &GuessedColumns{Headers: names, ToPick: c.toPick("pick the columns with %s:NAME,NAME", c.name)}
+	for _, i := range chosen {
+		g.Doubted = append(g.Doubted, slices.Contains(c.doubted, i))
+	}
+	return g
+}
+
+// Listing gives some names, with the middle of a long list left out.
+func Listing(names []string) string {
+	const shown = 8
+	if len(names) > shown {
+		return fmt.Sprintf("%s … %s (%d in all)", strings.Join(names[:shown/2], ", "), names[len(names)-1], len(names))
+	}
+	return strings.Join(names, ", ")
+}
+
+// taken says in words what a selection takes from a file.
+func (s *selection) taken(f format.File) string {
+	fields := f.Fields()
+	switch {
+	case s.columns != nil:
+		return fmt.Sprintf("%d of the array's columns", len(s.columns))
+	case len(s.fields) == len(fields) && fields[0].Name == "":
+		return "the whole file"
+	case fields[s.fields[0]].Name == "":
+		return "column " + Listing(labels(fields, s.fields))
+	}
+	return Listing(labels(fields, s.fields))
+}
