@@ -11,8 +11,6 @@ import (
 	"path/filepath"
 	"strings"
 
-	"github.com/klauspost/compress/gzip"
-
 	"github.com/gpucal/gpucal/internal/read/format"
 	"github.com/gpucal/gpucal/internal/read/format/arrays"
 	"github.com/gpucal/gpucal/internal/read/format/columnar"
@@ -32,15 +30,12 @@ var byMagic = []struct {
 	{"PAR1\x15", columnar.Parquet},
 	{"ARROW1\x00", columnar.Arrow},
 	{"\xff\xff\xff\xff", columnar.Arrow},
-	{"\x89HDF\r\n", refuse("HDF5", `import h5py, numpy; numpy.save("out.npy", h5py.File(%q)["KEY"][...])`)},
-	{"MATLAB 7.3", refuse("a MATLAB file", `import h5py, numpy; numpy.save("out.npy", h5py.File(%q)["KEY"][...].T)`)},
-	{"MATLAB 5.0", refuse("a MATLAB file",
-		`import scipy.io, numpy; numpy.save("out.npy", scipy.io.loadmat(%q)["KEY"])`)},
-	{"FEA1", refuse("Feather version 1", `import pandas; pandas.read_feather(%q).to_parquet("out.parquet")`)},
-	{"\x80\x02\x8a\x0a\x6c\xfc\x9c\x46", refuse("in the legacy format of torch.save",
-		`import torch; torch.save(torch.load(%q, "cpu", weights_only=False), "out.pt")  # if you trust the file`)},
+	{"\x89HDF\r\n", hdf5}, {"MATLAB 7.3", matlab73}, {"MATLAB 5.0", matlab5}, {"FEA1", feather1},
+	{"Obj\x01", avro}, {"SQLite format 3\x00", sqlite},
+	{"X\n\x00\x00\x00", rObject}, {"RDX2\n", rData}, {"RDX3\n", rData},
+	{"\x80\x02\x8a\x0a\x6c\xfc\x9c\x46", legacyTorch},
 	{"\x80\x02", pickle}, {"\x80\x03", pickle}, {"\x80\x04", pickle}, {"\x80\x05", pickle},
-	{"\x28\xb5\x2f\xfd", compressed("zstd")}, {"\xfd7zXZ", compressed("xz")}, {"BZh91AY", compressed("bzip2")},
+	{"\xfd7zXZ", compressed("xz")}, {"BZh91AY", compressed("bzip2")},
 }
 
 var byExtension = map[string]format.Opener{
@@ -51,28 +46,12 @@ var byExtension = map[string]format.Opener{
 	".jsonl": text.JSONLines, ".ndjson": text.JSONLines, ".json": text.JSONLines,
 }
 
-var (
-	pickle = refuse("a pickle, which can run code when it is loaded",
-		`import pandas, numpy; numpy.save("out.npy", numpy.asarray(pandas.read_pickle(%q)))`)
-	spreadsheet = refuse("a spreadsheet", `import pandas; pandas.read_excel(%q).to_csv("out.csv", index=False)`)
-)
+var pickle = joblib
 
-func refuse(what, python string) format.Opener {
-	return func(s format.Stream, _ format.Options) (format.File, error) {
-		return nil, fmt.Errorf("it is %s, which gpucal does not read; convert it in Python: %s",
-			what, fmt.Sprintf(python, s.Name))
-	}
-}
-
-func compressed(tool string) format.Opener {
-	return func(format.Stream, format.Options) (format.File, error) {
-		return nil, fmt.Errorf("it is compressed with %s, and only gzip is read; "+
-			"pipe it from %[1]s -dc, and give - as the file", tool)
-	}
-}
+const stdinName = "standard input"
 
 func extension(path string) string {
-	return filepath.Ext(strings.TrimSuffix(strings.ToLower(path), ".gz"))
+	return filepath.Ext(strings.TrimSuffix(strings.TrimSuffix(strings.ToLower(path), ".gz"), ".zst"))
 }
 
 // sniffBytes is how much of a file tells its format.
@@ -91,6 +70,10 @@ func openerFor(path string, head []byte) format.Opener {
 		return arrays.Safetensors
 	case ext == ".xlsx" || ext == ".xls" || ext == ".ods":
 		return spreadsheet
+	case isZlib(head):
+		return joblib
+	case isORC(head):
+		return orc
 	}
 	for _, f := range byMagic {
 		if bytes.HasPrefix(head, []byte(f.magic)) {
@@ -125,7 +108,7 @@ type file struct {
 func openFile(path string, o format.Options, mappings *mapped.Set) (_ *file, err error) {
 	f := &file{name: path, handle: os.Stdin}
 	if path == Stdin {
-		f.name = "standard input"
+		f.name = stdinName
 	} else if f.handle, err = os.Open(path); err != nil {
 		return nil, fmt.Errorf("%w; check the path and its permissions", err)
 	}
@@ -145,7 +128,7 @@ func openFile(path string, o format.Options, mappings *mapped.Set) (_ *file, err
 	return f, nil
 }
 
-// stream returns the file's bytes, gunzipped if need be, and the first of them.
+// stream returns the file's bytes, decompressed if need be, and the first of them.
 func (f *file) stream(mappings *mapped.Set) (s format.Stream, head []byte, err error) {
 	info, err := f.handle.Stat()
 	if err != nil {
@@ -160,13 +143,13 @@ func (f *file) stream(mappings *mapped.Set) (s format.Stream, head []byte, err e
 	}
 	buffered := bufio.NewReader(r)
 	head, err = buffered.Peek(sniffBytes)
-	if bytes.HasPrefix(head, []byte("\x1f\x8b\x08")) && !isSafetensors(head) {
-		inflated, gzipErr := gzip.NewReader(bufio.NewReaderSize(buffered, 256<<10))
-		if gzipErr != nil {
-			return s, nil, damagedGzip(gzipErr)
-		}
+	contents, failure := decompress(buffered, head)
+	if failure != nil {
+		return s, nil, failure
+	}
+	if contents != nil {
 		s.At, s.Size = nil, 0
-		buffered = bufio.NewReader(gunzip{inflated})
+		buffered = bufio.NewReader(contents)
 		head, err = buffered.Peek(sniffBytes)
 	}
 	s.Reader = buffered
@@ -202,22 +185,6 @@ func (w *whole) Read(p []byte) (int, error) {
 		err = errors.New("the file shrank while it was read; wait until it is fully written, and run again")
 	}
 	return n, err
-}
-
-// gunzip adds advice to the errors of a gzip reader. It does not wrap them, so that a truncated
-// file cannot be mistaken for a normal end.
-type gunzip struct{ io.Reader }
-
-func (g gunzip) Read(p []byte) (int, error) {
-	n, err := g.Reader.Read(p)
-	if err != nil && !errors.Is(err, io.EOF) {
-		err = damagedGzip(err)
-	}
-	return n, err
-}
-
-func damagedGzip(err error) error {
-	return fmt.Errorf("its gzip data is truncated or damaged (%s); compress or copy it again", err.Error())
 }
 
 // Names reads class names, one on each line.

@@ -121,16 +121,12 @@ func truncatedAt(row, rows int64) error {
 	return fmt.Errorf("it is truncated at row %d of %d; save or copy it again", row, rows)
 }
 
-func unreadable(why, python string) error {
-	return fmt.Errorf("%s; convert it in Python: %s", why, python)
-}
-
 func damaged(format string, args ...any) error {
 	return fmt.Errorf("%w; the file is damaged, so save or copy it again", fmt.Errorf(format, args...))
 }
 
 func needsFile(what string) error {
-	return fmt.Errorf("%s cannot be read from a pipe or through gzip; give it as an ordinary, uncompressed file", what)
+	return fmt.Errorf("%s cannot be read from a pipe or through gzip or zstd; give it as an ordinary, uncompressed file", what)
 }
 
 // within puts the name of an array or member before an error about it.

@@ -1,0 +1,61 @@
+package arrays
+
+import (
+	"fmt"
+	"os"
+)
+
+// Unused returns a name such as out.npy that no file in the working folder has, so that advice
+// which writes to it overwrites nothing.
+func Unused(extension string) string {
+	name := "out" + extension
+	for n := 2; ; n++ {
+		if _, err := os.Lstat(name); err != nil {
+			return name
+		}
+		name = fmt.Sprintf("out%d%s", n, extension)
+	}
+}
+
+// simplify is Python that defines f. It copies nested containers whole, with each array in them
+// made plain, and with None for whatever is neither. The %s is a case for tensors, or nothing.
+const simplify = `f = lambda x: x if type(x) in (bool, int, float, str) else %s` +
+	`numpy.asarray(x) if hasattr(x, "__array__") else ` +
+	`{str(k): f(v) for k, v in x.items()} if hasattr(x, "items") else ` +
+	`list(map(f, x)) if isinstance(x, list) else tuple(map(f, x)) if isinstance(x, tuple) else ` +
+	`f(vars(x)) if hasattr(x, "__dict__") and not callable(x) else None`
+
+// Repickle returns Python that saves all the arrays of a value in a pickle that can be read. The
+// expression load gives the value, and needs the module.
+func Repickle(module, load string) string {
+	imports := "numpy, pickle"
+	if module != "numpy" && module != "pickle" {
+		imports += ", " + module
+	}
+	tensors := ""
+	if module == "torch" {
+		tensors = `f((x.dequantize() if x.is_quantized else x.to_dense()).detach().cpu()` +
+			`.to(torch.float64 if x.is_floating_point() or x.is_quantized else torch.int64).numpy()) ` +
+			`if torch.is_tensor(x) else `
+	}
+	return fmt.Sprintf(`import %s; `+simplify+`; open(%q, "wb").write(pickle.dumps(f(%s), 4))`,
+		imports, tensors, Unused(".pkl"), load)
+}
+
+// joinSaves returns Python that makes one list of the values that were saved to a file in turn.
+func joinSaves(path, module, load string) string {
+	if path == "" {
+		return ""
+	}
+	return fmt.Sprintf(`import %s; f = open(%q, "rb"); `+
+		`open(%q, "wb").write(pickle.dumps([%s for _ in iter(f.peek, b"")], 4))`, module, path, Unused(".pkl"), load)
+}
+
+// unreadable gives a reason and the Python that converts the file. That is empty if the file has no
+// path from which Python could load it.
+func unreadable(why, python string) error {
+	if python == "" {
+		return fmt.Errorf("%s; give it as an ordinary, uncompressed file, to be told how to convert it", why)
+	}
+	return fmt.Errorf("%s; convert it in Python: %s", why, python)
+}
