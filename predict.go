@@ -82,7 +82,7 @@ type Summary struct {
 }
 
 // Chosen says in words which arrays or columns were read from files or frames, and where the class
-// names came from. It is zero for arrays in memory.
+// names came from. It is zero if there was no choice, as for arrays in memory.
 type Chosen struct {
 	Outputs string `json:"outputs,omitempty"`
 	Labels  string `json:"labels,omitempty"`

@@ -37,8 +37,7 @@ class Gpucal:
 
 
 @pytest.fixture
-def gpucal(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
+def gpucal():
     return Gpucal()
 
 
@@ -51,3 +50,8 @@ def sample(gpucal):
     np.save("x.npy", logits)
     np.save("y.npy", labels)
     return logits, labels
+
+
+@pytest.fixture(autouse=True)
+def _in_a_folder_of_its_own(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)

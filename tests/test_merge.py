@@ -34,7 +34,7 @@ def shard(gpucal, sample, flags="", starts=STARTS):
 def test_parts_give_the_calibrator_of_one_run(gpucal, sample, flags):
     shard(gpucal, sample, flags)
     want = gpucal.json(f"calibrate all.npz:x --labels :y --ignore-label -1 {flags} -o whole.json")
-    del want["accuracy"]  # A part does not hold it.
+    del want["accuracy"], want["chosen"]  # A part does not hold them.
     assert gpucal.json("merge 3.part [012].part --rows 600 -o merged.json") == want
     assert Path("merged.json").read_bytes() == Path("whole.json").read_bytes()
 

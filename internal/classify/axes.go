@@ -96,7 +96,7 @@ func (a *axes) staysFlat() bool {
 	if a.multiLabel && a.known.Classes == 0 || !a.all(func(s []int64) bool { return isFlat(s, a.outputs.InFiles) }) {
 		return false
 	}
-	if a.known.Classes == 0 {
+	if a.known.Classes == 0 && len(a.labels.Shapes[0]) > 1 {
 		a.note(fmt.Sprintf("%v, which is read as independent rows by classes; if the first axis counts "+
 			"sequences or images, pass %v", a.outputs, option.ClassAxis.Is(-1)))
 	}

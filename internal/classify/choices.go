@@ -1,6 +1,7 @@
 package classify
 
 import (
+	"cmp"
 	"fmt"
 	"math"
 	"slices"
@@ -20,21 +21,28 @@ type Chosen struct {
 	Classes string `json:"classes,omitempty"`
 }
 
+const wholeInput = "all of the input"
+
 // chosen returns what a pass took from its files or frames.
 func (p *pass) chosen() (c Chosen) {
 	if c.Outputs = p.Files.Taken[0]; p.labels != nil {
 		c.Labels = p.Files.Taken[1]
 	}
 	names := input.Listing(p.names)
+	if c == (Chosen{}) {
+		return c
+	}
+	if c.Outputs = cmp.Or(c.Outputs, wholeInput); p.labels != nil {
+		c.Labels = cmp.Or(c.Labels, wholeInput)
+	}
 	switch {
-	case c == Chosen{}:
 	case p.names == nil:
 		c.Classes = "numbered from 0, without names"
 	case p.known.ClassNames != nil:
 		c.Classes = names + "; from the calibrator"
 	case p.ClassNames != nil || p.ClassNamesFile != "":
 		c.Classes = names + "; as given"
-	case p.Files.Headers != nil:
+	case p.Files.Headers != nil && !p.listed && p.Files.LabelNames == nil:
 		c.Classes = names + "; from the headers"
 	default:
 		c.Classes = names + "; from the labels' file"
@@ -130,7 +138,7 @@ func (o *outputs) checkScale() error {
 		}
 		low, high = min(low, sum), max(high, sum)
 	}
-	if low <= 1 || high-low > 0.005*low+min(rounding, 0.25*low) {
+	if low <= 1 || slices.Min(o.leading()) == slices.Max(o.leading()) || high-low > 0.005*low+min(rounding, 0.25*low) {
 		return nil
 	}
 	return fmt.Errorf("%s: its first rows are not negative and each sum to about %.4g, as scaled probabilities or "+

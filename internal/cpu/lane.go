@@ -74,8 +74,11 @@ func (l *lane) prepare(r *row) bool {
 	if !(0 < r.top && r.top <= math.MaxFloat32) {
 		return false
 	}
-	if rule.CheckSum && (r.top > scores.MaxProbability || !scores.SumIsOne(l.weigh(l.weighDirect, r.keys, 0))) {
-		return false
+	if rule.CheckSum || rule.Weighting == scores.Direct {
+		sum := l.weigh(l.weighDirect, r.keys, 0)
+		if rule.CheckSum && (r.top > scores.MaxProbability || !scores.SumIsOne(sum)) {
+			return false
+		}
 	}
 	if rule.Weighting == scores.Direct {
 		r.topWeight, r.total = r.top*scores.One, scores.One

@@ -41,7 +41,7 @@ def test_a_frame_is_read_as_its_parquet_file(sample):
     for frame, refused in [
         (named, False),
         (named.assign(loss=x[:, 0] ** 2), False),
-        (named.assign(id=np.arange(600)), True),
+        (named.assign(id=np.arange(600)), False),
         (named.astype({"e": float, "g": "float16"}).assign(y=np.array(NAMES)[y]), False),
         (numbered.iloc[:, ::-1], False),
         (numbered.assign(loss=0.5), True),

@@ -34,6 +34,7 @@ var weighers = []scores.Weigher{
 	scores.NewWeigher(false, 0.37, false),
 	scores.NewWeigher(true, 2.5, false),
 	scores.NewWeigher(true, 1, true),
+	{Weighting: scores.Direct}, // of a row's top values
 }
 
 // Run tests a back end. With -short it takes fewer and smaller cases, for emulators.

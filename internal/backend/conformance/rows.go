@@ -107,7 +107,7 @@ func NewMatrix(rng *rand.Rand, w scores.Weigher, rows, classes int, t dtype.Type
 			logitShapes[shape%len(logitShapes)](rng, row)
 			if w.Weighting != scores.Softmax {
 				sum := 1 + 0.015*float64(rng.IntN(3)-1)
-				if !w.CheckSum {
+				if !w.CheckSum && w.Weighting != scores.Direct {
 					sum = math.Pow(10, float64(rng.IntN(5)-1))
 				}
 				softmax(row, sum)

@@ -42,14 +42,14 @@ func Listing(names []string) string {
 	return strings.Join(names, ", ")
 }
 
-// taken says in words what a selection takes from a file.
+// taken says in words what a selection takes from a file, or returns "" for all of a file without names.
 func (s *selection) taken(f format.File) string {
 	fields := f.Fields()
 	switch {
 	case s.columns != nil:
 		return fmt.Sprintf("%d of the array's columns", len(s.columns))
 	case len(s.fields) == len(fields) && fields[0].Name == "":
-		return "the whole file"
+		return ""
 	case fields[s.fields[0]].Name == "":
 		return "column " + Listing(labels(fields, s.fields))
 	}

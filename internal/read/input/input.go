@@ -70,7 +70,7 @@ type Opened struct {
 	Paths []string
 	// Columns names what each request took, if that was plain columns of a table.
 	Columns [][]string
-	// Taken says in words what each request took from its first file or frame.
+	// Taken says in words what each request took from its first file or frame, unless there was no choice.
 	Taken []string
 	// These are set if the choice was a guess, which the caller must hold against the rows.
 	GuessedLabels  *Guess

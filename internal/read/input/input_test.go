@@ -167,7 +167,7 @@ func TestChoosingFields(t *testing.T) {
 		"named.csv":    "prob_dog,prob_cat,y\n0.25,0.75,cat\n",
 		"families.csv": "p0,p1,q0,q1\n0.5,0.5,0.5,0.5\n",
 		"extra.csv":    "p0,p1,weight\n0.5,0.5,1.5\n",
-		"two.csv":      "p0,p1,y,z\n0.5,0.5,1,0\n",
+		"two.csv":      "p0,p1,w,z\n0.5,0.5,1,0\n",
 		"pred.csv":     "p0,p1,pred\n0.5,0.5,1\n",
 		"whole.csv":    "a,b,c\n0.5,0,0.5\n",
 		"hot.csv":      "a,b,c\n0,1,0\n",
@@ -188,7 +188,8 @@ func TestChoosingFields(t *testing.T) {
 		{name: "two families", requests: ask(outputs("families.csv")), err: `could start at "p0" (float64), "q0"`},
 		{name: "another float", requests: ask(outputs("extra.csv")), err: `"weight" (float64) may or may not be`},
 		{name: "two labels", requests: ask(outputs("two.csv"), truth()), err: "two.csv: several could be the labels"},
-		{name: "predictions", requests: ask(outputs("pred.csv"), truth()), err: `only "pred" could be the labels`},
+		{name: "predictions", requests: ask(outputs("pred.csv"), truth()),
+			err: `only "pred" (int64) could be the labels`},
 		{name: "confirmed", requests: ask(outputs("pred.csv"), truth(":pred")), want: "0.5,0.5|1"},
 		{
 			name: "whole numbers among fractions", requests: ask(outputs("whole.csv")),

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"fmt"
 	"slices"
+	"strconv"
 
 	"github.com/gpucal/gpucal/internal/option"
 	"github.com/gpucal/gpucal/internal/read/dtype"
@@ -106,6 +107,11 @@ func (p *planner) selections(u *unit) (_ []selection, err error) {
 		}
 	}
 	for i, part := range u.parts {
+		if p.requests[part.request].Role == Labels && part.first {
+			p.takeNames(u.file.name, u.file.Fields()[selections[i].fields[0]].Names)
+		}
+	}
+	for i, part := range u.parts {
 		s := &selections[i]
 		switch p.requests[part.request].Role {
 		case Outputs:
@@ -118,14 +124,11 @@ func (p *planner) selections(u *unit) (_ []selection, err error) {
 			}
 		case Labels:
 			var n naming
-			if n, err = s.order(u.file.Fields(), p.Names); p.MultiLabel && part.first {
+			if n, err = s.order(u.file.Fields(), p.Names); p.MultiLabel && part.first && n.names != nil {
 				// Later shards must be put in the same order.
 				if p.opened.LabelNames = n.names; len(p.Names) == 0 {
 					p.Names = n.names
 				}
-			}
-			if names := u.file.Fields()[s.fields[0]].Names; names != nil && part.first {
-				p.opened.LabelNames = names
 			}
 		case Features:
 			err = p.alignFeatures(u, selections, i)
@@ -161,6 +164,20 @@ func (p *planner) side(c *chooser, part *part, selections []selection) ([]int, e
 	found, guess, err := c.labels(part.unit, outputs, rows, pick)
 	p.opened.GuessedLabels = cmp.Or(p.opened.GuessedLabels, guess)
 	return found, err
+}
+
+// takeNames takes the class names that the labels' integers stand for, if their file gives any.
+func (p *planner) takeNames(file string, names []string) {
+	isNumber := func(name string) bool { _, err := strconv.ParseFloat(name, 64); return err == nil }
+	switch {
+	case names == nil || slices.ContainsFunc(names, isNumber): // Labels would be matched to those by name.
+	case len(p.Names) == 0:
+		p.Names, p.opened.LabelNames = names, names
+	case !slices.Equal(names, p.Names) && slices.Equal(slices.Sorted(slices.Values(names)),
+		slices.Sorted(slices.Values(p.Names))):
+		p.Warn(fmt.Sprintf("%s: its labels number the classes as %s, but they are read as numbers of %s; "+
+			"if that is wrong, give the labels as names", file, Listing(names), Listing(p.Names)))
+	}
 }
 
 // nameClasses puts the outputs' columns in class order. The first shard's
