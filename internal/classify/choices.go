@@ -138,7 +138,8 @@ func (o *outputs) checkScale() error {
 		}
 		low, high = min(low, sum), max(high, sum)
 	}
-	if low <= 1 || slices.Min(o.leading()) == slices.Max(o.leading()) || high-low > 0.005*low+min(rounding, 0.25*low) {
+	allAlike := slices.Equal(o.leading()[width:], o.leading()[:len(o.leading())-width])
+	if low <= 1 || allAlike || high-low > 0.005*low+min(rounding, 0.25*low) {
 		return nil
 	}
 	return fmt.Errorf("%s: its first rows are not negative and each sum to about %.4g, as scaled probabilities or "+
