@@ -65,6 +65,7 @@ type Field struct {
 	// Names, if set, are the class names that the integers of a label column stand for, from 0.
 	Names []string
 	// Partition marks a column that is a key=value folder in the file's path, and not in the file.
+	// Unless it is asked for, it can only be picked as the labels.
 	Partition bool
 	// List marks a column with a list of numbers, booleans or strings in each row. It can be picked
 	// for Lists even if it has a Problem, and its Shape starts with the rows.

@@ -20,11 +20,11 @@ type chooser struct {
 	doubted []int
 }
 
-// free returns the unclaimed fields that pass a test.
+// free returns the unclaimed fields that pass a test, other than an index and partition keys.
 func (c *chooser) free(test func(f *format.Field) bool) (found []int) {
 	fields := c.Fields()
 	for i := range fields {
-		if f := &fields[i]; !c.taken[i] && !f.Index && f.Problem == nil && test(f) {
+		if f := &fields[i]; !c.taken[i] && !f.Index && !f.Partition && f.Problem == nil && test(f) {
 			found = append(found, i)
 		}
 	}

@@ -13,7 +13,7 @@ func (c *chooser) features(r *Request, usage string) ([]int, error) {
 	fields := c.Fields()
 	var rest []int
 	for i, f := range fields {
-		if !c.taken[i] && !f.Index {
+		if !c.taken[i] && !f.Index && !f.Partition {
 			rest = append(rest, i)
 		}
 	}

@@ -207,7 +207,7 @@ func (opened *Opened) group(requests []Request, o *Options) ([][]*part, error) {
 					return nil, fmt.Errorf("standard input can be read only once; "+
 						"give - once, and :NAME for the %s in it", request.Noun)
 				}
-				u = &unit{path: s.path, frame: s.frame, options: o.Options, mappings: &opened.mappings}
+				u = &unit{path: s.path, frame: s.frame, keys: s.keys, options: o.Options, mappings: &opened.mappings}
 				units[key{s.path, place, s.frame}] = u
 				opened.units = append(opened.units, u)
 				if s.frame == nil {

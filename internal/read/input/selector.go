@@ -52,6 +52,10 @@ func resolve(f format.File, selector string) (selection, error) {
 				continue
 			}
 		}
+		if vector, ok := strings.CutSuffix(item, ".values"); ok && found == nil {
+			// A Spark ML vector is one column, but may also be named by the member that has its values.
+			found = matching(fields, func(name string) bool { return name == vector && name != "" })
+		}
 		if found == nil {
 			pattern := item
 			if !strings.ContainsAny(item, "*?") {

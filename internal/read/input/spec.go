@@ -21,19 +21,23 @@ type shard struct {
 	path, selector string
 	// frame, if set, is a table in memory, and path only names it in messages.
 	frame format.File
+	keys  []partitionKey
 }
 
 // expand turns each FILE[:SELECTOR] into shards. A :SELECTOR without a file is applied to each file
 // in beside.
 func expand(specs []string, beside []shard) ([]shard, error) {
 	var shards []shard
+	var named []int // the shards that are named one by one, as by a shell's glob
+	tables := newOwners()
 	for _, spec := range specs {
 		if selector, ok := strings.CutPrefix(spec, ":"); ok {
 			if len(beside) == 0 {
 				return nil, fmt.Errorf("%s: there is no table to take it from; write FILE%[1]s", spec)
 			}
 			for _, s := range beside {
-				shards = append(shards, shard{s.path, selector, s.frame})
+				s.selector = selector
+				shards = append(shards, s)
 			}
 			continue
 		}
@@ -41,17 +45,76 @@ func expand(specs []string, beside []shard) ([]shard, error) {
 		if err != nil {
 			return nil, err
 		}
-		for _, path := range paths {
-			files, err := partFiles(path)
-			if err != nil {
-				return nil, err
+		name := spec
+		if paths[0] != spec {
+			name = strings.TrimSuffix(spec, ":"+selector)
+		}
+		found, err := shardsOf(name, paths, tables)
+		if err != nil {
+			return nil, err
+		}
+		for _, s := range found {
+			if s.selector = selector; paths[0] == name && name != Stdin {
+				named = append(named, len(shards))
 			}
-			for _, file := range files {
-				shards = append(shards, shard{path: file, selector: selector})
+			shards = append(shards, s)
+		}
+	}
+	if len(specs) > 1 && len(named) > 1 {
+		if err := asOneTable(shards, named, tables); err != nil {
+			return nil, err
+		}
+	}
+	alignKeys(shards)
+	return shards, nil
+}
+
+// shardsOf returns the shards of the paths that a name or a glob stands for. Their keys are those
+// below the folder that was named, or from the glob's first wildcard on.
+func shardsOf(name string, paths []string, tables *owners) (shards []shard, err error) {
+	isGlob, base := paths[0] != name, name
+	if isGlob {
+		base = globBase(name)
+	}
+	for _, path := range paths {
+		found := []shard{{path: path}}
+		switch {
+		case path != Stdin && isFolder(path):
+			found, err = folderShards(path, tables)
+		case isGlob:
+			err = tables.check(&found[0])
+		default:
+			return found, nil
+		}
+		if err != nil {
+			return nil, err
+		}
+		for _, s := range found {
+			if s.keys == nil {
+				s.keys = keysBelow(base, s.path)
 			}
+			shards = append(shards, s)
 		}
 	}
 	return shards, nil
+}
+
+// asOneTable treats some shards as a glob's, since a shell may have expanded one. Their keys start
+// where their paths part.
+func asOneTable(shards []shard, which []int, tables *owners) error {
+	paths := make([]string, len(which))
+	for n, i := range which {
+		paths[n] = absolute(shards[i].path)
+	}
+	base := sharedFolder(paths)
+	for n, i := range which {
+		// Where both have a key, the later one wins.
+		shards[i].keys = append(keysBelow(base, paths[n]), shards[i].keys...)
+		if err := tables.check(&shards[i]); err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 // locate splits spec into paths and a selector. Both may contain colons, so it takes the longest
@@ -119,40 +182,4 @@ func IsPipe(spec string) bool {
 		info, err := os.Stat(path)
 		return path == Stdin || err == nil && !info.Mode().IsRegular() && !info.IsDir()
 	})
-}
-
-// partFiles returns path, or the data files below it if it is a folder. Like
-// Spark, it passes over names that start with _ or a dot.
-func partFiles(path string) ([]string, error) {
-	if info, err := os.Stat(path); path == Stdin || err != nil || !info.IsDir() {
-		return []string{path}, nil //nolint:nilerr // Opening it will say what is wrong.
-	}
-	var files []string
-	root := path + string(filepath.Separator) // The separator follows a link.
-	err := filepath.WalkDir(root, func(file string, entry fs.DirEntry, err error) error {
-		switch {
-		case err != nil || file == root:
-			return err
-		case strings.ContainsAny(entry.Name()[:1], "_."):
-			if entry.IsDir() {
-				return filepath.SkipDir
-			}
-		case !entry.IsDir() && extension(file) != ".txt" && byExtension[extension(file)] != nil:
-			files = append(files, file)
-		}
-		return nil
-	})
-	if err != nil {
-		return nil, err
-	}
-	if len(files) == 0 {
-		return nil, fmt.Errorf("%s: the folder holds no part files such as .parquet or .npy; "+
-			"name the files with a glob", path)
-	}
-	slices.SortFunc(files, natural.Compare)
-	if i := slices.IndexFunc(files, func(file string) bool { return extension(file) != extension(files[0]) }); i >= 0 {
-		return nil, fmt.Errorf("%s: the folder holds both %s and %s; pick one kind with a glob, such as '%s'",
-			path, files[0], files[i], filepath.Join(path, "*"+filepath.Ext(files[0])))
-	}
-	return files, nil
 }

@@ -16,6 +16,7 @@ import (
 type unit struct {
 	path     string
 	frame    format.File // or nil
+	keys     []partitionKey
 	options  format.Options
 	mappings *mapped.Set
 	parts    []*part
@@ -60,7 +61,11 @@ func (u *unit) openFile() (*file, error) {
 	if u.frame != nil {
 		return &file{File: u.frame, name: u.path, frame: true}, nil
 	}
-	return openFile(u.path, u.options, u.mappings)
+	f, err := openFile(u.path, u.options, u.mappings)
+	if err == nil {
+		f.File = withKeys(f.File, u.keys)
+	}
+	return f, err
 }
 
 func (u *unit) start() (err error) {

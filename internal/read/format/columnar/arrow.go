@@ -17,6 +17,7 @@ type arrowFile struct {
 	next         func() (message, error)
 	dictionaries map[int64]*dictionary
 	peeked       *recordBatch
+	notes        properties
 }
 
 // Arrow is the format.Opener of Arrow IPC files (the same format as Feather 2) and of Arrow IPC
@@ -28,19 +29,28 @@ func Arrow(s format.Stream, o format.Options) (format.File, error) {
 	if err == nil {
 		err = f.measureLists()
 	}
+	if err == nil {
+		t.fields = f.fields(t.rows)
+		err = t.foldVectors()
+	}
 	if err != nil {
 		_ = t.Close() // It cannot fail.
 		return nil, err
 	}
+	return t, nil
+}
+
+func (f *arrowFile) fields(rows int64) (fields []format.Field) {
 	for _, c := range f.schema.columns {
-		field := newField(c.name, c.kind, t.rows, c.problem)
+		field := newField(c.name, c.kind, rows, c.problem)
 		if c.list != nil {
 			field.Shape = append(field.Shape, c.width)
 		}
 		field.List = c.scalars
-		t.fields = append(t.fields, field)
+		fields = append(fields, field)
 	}
-	return t, nil
+	f.notes.apply(fields)
+	return fields
 }
 
 func (f *arrowFile) open(s format.Stream, t *table) (err error) {
@@ -58,7 +68,7 @@ func (f *arrowFile) open(s format.Stream, t *table) (err error) {
 		if s.At == nil {
 			stream.pipe, stream.scratch = r, &t.scratch
 		}
-		f.next = stream.next
+		f.next = stream.nextOfStream
 		schema, err = stream.open()
 	}
 	if err != nil {
@@ -67,6 +77,7 @@ func (f *arrowFile) open(s format.Stream, t *table) (err error) {
 	if f.schema, err = parseArrowSchema(schema); err != nil {
 		return err
 	}
+	f.notes.readSchema(schema)
 	for _, c := range f.schema.columns {
 		if c.encoded && (c.problem == nil || c.scalars) {
 			d := f.dictionaries[c.dictionary]

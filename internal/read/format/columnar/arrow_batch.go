@@ -30,6 +30,8 @@ type recordBatch struct {
 	nodes, buffers []byte
 	// extra[i] is the total number of text buffers in the first i view arrays.
 	extra []int
+	// unionBitmaps says that each union has one more buffer, as it did before version 5 of the format.
+	unionBitmaps bool
 }
 
 func parseBatch(header flat, body body) (*recordBatch, error) {
@@ -37,6 +39,7 @@ func parseBatch(header flat, body body) (*recordBatch, error) {
 		length: header.int(batchLength, 8), codec: arrowUncompressed, body: body,
 		nodes: header.vector(batchNodes, 16), buffers: header.vector(batchBuffers, 16), extra: []int{0},
 	}
+	b.unionBitmaps = flatRoot(header.data).int(messageVersion, 2) < version5
 	if compression := header.table(batchCompression); compression.at != 0 {
 		b.codec = compression.int(0, 1)
 		if b.codec > arrowZstd {
@@ -64,6 +67,9 @@ func (b *recordBatch) rows() int64 { return b.length }
 
 // buffer opens one of the buffers of an array.
 func (b *recordBatch) buffer(a array, index int) *arrowBuffer {
+	if b.unionBitmaps {
+		index += a.unions
+	}
 	if a.views < len(b.extra) {
 		if i := a.buffer + b.extra[a.views] + index; i < len(b.buffers)/16 {
 			offset, size := word(b.buffers, 2*i), word(b.buffers, 2*i+1)

@@ -23,7 +23,52 @@ func (b *recordBatch) cutLists(field int) cutter {
 	return cutLists((&arrowLists{arrayReader: r}).next)
 }
 
-func (r *arrowLists) next(list *listText) error {
+func (b *recordBatch) items(field int) rowReader {
+	r, err := b.openColumn(field)
+	switch {
+	case err != nil:
+		return func(itemSink) error { return err }
+	case r.column.list == nil:
+		return (&arrowScalars{arrayReader: r}).next
+	case b.validity(*r.column.list) != nil:
+		// The list's own bitmap is the last. Without it, a null list is read as the empty one it spans.
+		r.rowValidity = r.rowValidity[:len(r.rowValidity)-1]
+	}
+	return (&arrowLists{arrayReader: r}).next
+}
+
+// arrowScalars reads a scalar column a row at a time.
+type arrowScalars struct {
+	*arrayReader
+	block    values
+	valid    []byte // 0 for each null of the block, or nil
+	at, have int64
+}
+
+func (r *arrowScalars) next(sink itemSink) (err error) {
+	if r.at == r.have {
+		r.block.memory.free()
+		r.at, r.have = 0, min(r.batch.length-r.row, listBlock)
+		r.row += r.have
+		if r.block, err = r.read(r.have); err != nil {
+			return err
+		}
+		if r.validity != nil {
+			packed, skip, err := r.validity.next(r.have)
+			if err != nil {
+				return err
+			}
+			r.valid = make([]byte, r.have)
+			spreadBits(r.valid, packed, skip)
+		}
+	}
+	if r.at++; r.valid != nil && r.valid[r.at-1] == 0 {
+		return nil
+	}
+	return sink.add(&r.block, r.column.kind, r.at-1, r.at)
+}
+
+func (r *arrowLists) next(list itemSink) error {
 	for len(r.starts) < 2 {
 		if err := r.readStarts(); err != nil {
 			return err

@@ -10,10 +10,13 @@ import (
 
 // The slots of the tables in Arrow's Message.fbs and File.fbs.
 const (
-	messageKind, messageHeader, messageBodyLength = 1, 2, 3
+	messageVersion, messageKind, messageHeader, messageBodyLength = 0, 1, 2, 3
 
 	footerSchema, footerDictionaries, footerBatches = 1, 2, 3
 )
+
+// version5 is how a message says that it is in version 5 of the format.
+const version5 = 4
 
 // The kinds of message.
 const (
@@ -50,6 +53,10 @@ type messageStream struct {
 	// needsEnd is set for a piped Arrow file, which must have the end-of-stream mark. An Arrow
 	// stream may leave the mark out.
 	needsEnd bool
+	// ended is set when that mark is read.
+	ended bool
+	// schema is the first message.
+	schema []byte
 }
 
 // read returns the next n bytes, or io.EOF if there are none at all.
@@ -102,6 +109,9 @@ func (s *messageStream) open() (flat, error) {
 	if err == nil && m.kind != schemaMessage {
 		return flat{}, errMetadata
 	}
+	if err == nil {
+		s.schema = m.header.data
+	}
 	return m.header, err
 }
 
@@ -118,6 +128,7 @@ func (s *messageStream) next() (m message, err error) {
 	}
 	length := int64(binary.LittleEndian.Uint32(prefix))
 	if length == 0 {
+		s.ended = true
 		return m, io.EOF
 	}
 	if length > maxMetadata {
@@ -174,6 +185,15 @@ func openIndexed(at io.ReaderAt, size int64) (schema flat, next func() (message,
 	}
 	const blockSize = 24
 	blocks := slices.Concat(footer.vector(footerDictionaries, blockSize), footer.vector(footerBatches, blockSize))
+	var explained int64
+	for i := range len(blocks) / blockSize {
+		// A block has an offset, a header's length in 32 bits, and a body's length.
+		explained = max(explained, word(blocks, 3*i)+int64(uint32(word(blocks, 3*i+1)))+word(blocks, 3*i+2))
+	}
+	unexplained := size - int64(len(footer.data)) - explained
+	if err := checkSingle(at, size, unexplained, arrowMagic+arrowMagic+"\x00\x00"); err != nil {
+		return schema, nil, 0, err
+	}
 	var block int
 	var headers int64
 	next = func() (message, error) {
@@ -225,7 +245,7 @@ func readArrowFooter(at io.ReaderAt, size int64) (flat, error) {
 	length := int64(binary.LittleEndian.Uint32(tail[:]))
 	switch {
 	case string(tail[4:]) != arrowMagic:
-		return flat{}, errCutShort
+		return flat{}, errNoFooter
 	case length > end-8:
 		return flat{}, damaged("its footer is longer than the file")
 	case length > maxMetadata:

@@ -10,7 +10,7 @@ import (
 
 // The slots of the tables in Arrow's Schema.fbs.
 const (
-	schemaEndianness, schemaFields = 0, 1
+	schemaEndianness, schemaFields, schemaMetadata = 0, 1, 2
 
 	fieldName, fieldTypeID, fieldType, fieldDictionary, fieldChildren, fieldMetadata = 0, 2, 3, 4, 5, 6
 )
@@ -84,6 +84,7 @@ type array struct {
 	id           int64 // of its type
 	node, buffer int
 	views        int // how many view arrays, whose buffers vary in number, come before it
+	unions       int // how many unions come before it
 }
 
 // arrowColumn is a field of the table.
@@ -137,8 +138,11 @@ func (s *arrowSchema) place(field flat, prefix string, depth int) (array, string
 	switch {
 	case isEncoded(field):
 		buffers = 2
-	case a.id == arrowUnion && field.table(fieldType).int(0, 2) != 0: // It is dense.
-		buffers++
+	case a.id == arrowUnion:
+		s.next.unions++
+		if field.table(fieldType).int(0, 2) != 0 { // It is dense.
+			buffers++
+		}
 	case a.id == arrowTextView || a.id == arrowBinaryView:
 		s.next.views++
 	}

@@ -11,4 +11,7 @@
 //
 // A column that is picked for format.Lists has a cutter of its own, which writes
 // each row as JSON. From there on it is like any column of text.
+//
+// The members of a Spark ML vector are folded into one matrix column, whose
+// cutter reads them in step, row by row.
 package columnar

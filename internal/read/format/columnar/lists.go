@@ -22,7 +22,7 @@ var (
 // cutLists returns a cutter of a column as format.Lists has it: one text for each row. Each call of
 // next writes the items of one more row. The pieces are decoded as they are cut, and stop growing
 // at chunkBytes, so that a scan can tell how many rows fit in a chunk.
-func cutLists(next func(*listText) error) cutter {
+func cutLists(next rowReader) cutter {
 	var row int64
 	var list listText
 	return func(rows int64) *piece {

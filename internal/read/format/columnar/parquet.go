@@ -18,6 +18,7 @@ type parquetFile struct {
 	groups []groupEntry // those with rows
 	rows   int64
 	arrow  []byte // the schema that Arrow's writers add, in base64
+	notes  properties
 }
 
 // groupEntry is a row group, whose columns are parsed when it is reached.
@@ -40,13 +41,17 @@ func Parquet(s format.Stream, o format.Options) (format.File, error) {
 		err = f.parseFooter(footer)
 	}
 	if err == nil {
+		err = f.checkSingle(s.Size)
+	}
+	if err == nil {
 		err = f.measureLists()
 	}
 	if err != nil {
 		return nil, err
 	}
 	t := &table{rows: f.rows, threads: o.Threads, next: f.nextGroup}
-	tensors := f.tensors()
+	arrow := f.arrowSchema()
+	tensors := tensorColumns(arrow)
 	for _, c := range f.schema.columns {
 		field := newField(c.name, c.kind, f.rows, c.problem)
 		if c.list {
@@ -57,6 +62,11 @@ func Parquet(s format.Stream, o format.Options) (format.File, error) {
 			field.Problem = errTensor
 		}
 		t.fields = append(t.fields, field)
+	}
+	f.notes.readSchema(arrow)
+	f.notes.apply(t.fields)
+	if err := t.foldVectors(); err != nil {
+		return nil, err
 	}
 	return t, nil
 }
@@ -75,7 +85,7 @@ func (f *parquetFile) readFooter(size int64) ([]byte, error) {
 	case string(tail[4:]) == "PARE":
 		return nil, errEncrypted
 	case string(tail[4:]) != "PAR1":
-		return nil, errCutShort
+		return nil, errNoFooter
 	case f.end < 4:
 		return nil, damaged("its footer is longer than the file")
 	case length > maxMetadata:
@@ -138,18 +148,25 @@ func (f *parquetFile) parseProperties(t *thrift) {
 				key = t.binary()
 			} else if id == 2 && string(key) == "ARROW:schema" {
 				f.arrow = t.binary()
+			} else if id == 2 {
+				f.notes.set(key, t.binary())
 			}
 		}
 	}
 }
 
-// tensors names the columns whose lists are flattened tensors of several axes.
-func (f *parquetFile) tensors() map[string]bool {
+// arrowSchema returns the schema that Arrow's writers add, which may be absent.
+func (f *parquetFile) arrowSchema() flat {
 	message, err := base64.StdEncoding.AppendDecode(nil, f.arrow)
 	if err != nil || len(message) < 8 {
-		return nil
+		return flatRoot(nil)
 	}
-	schema, err := parseArrowSchema(flatRoot(message[8:]).table(messageHeader))
+	return flatRoot(message[8:]).table(messageHeader)
+}
+
+// tensorColumns names the columns whose lists are flattened tensors of several axes.
+func tensorColumns(arrow flat) map[string]bool {
+	schema, err := parseArrowSchema(arrow)
 	if err != nil {
 		return nil
 	}

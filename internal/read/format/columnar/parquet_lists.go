@@ -19,6 +19,9 @@ func (l *levels) load(data []byte, highest uint64, n int) {
 	*l = levels{hybrid: hybrid{cursor{data: b.bytes}, uint(bits.Len64(highest))}, memory: b, left: n}
 }
 
+// zeros stands for levels that are not stored, because they can only be 0.
+func (l *levels) zeros() { l.run, l.left = run{n: l.left}, 0 }
+
 // peek returns the next level, and a count of at least 1 of the levels from there on that equal it.
 // The count is 0 at the end of the page, and if the data is bad.
 func (l *levels) peek() (level uint64, n int) {
@@ -56,6 +59,8 @@ func (l levels) count(want uint64) (found int) {
 type parquetLists struct {
 	*pages
 	row int64
+	// nullIsEmpty says to read a null as an empty list.
+	nullIsEmpty bool
 
 	// The rest is of the current page.
 	repetitions, definitions levels
@@ -68,7 +73,17 @@ func (g *rowGroup) cutLists(field int) cutter {
 	return cutLists((&parquetLists{pages: g.pages(field)}).nextRow)
 }
 
-func (r *parquetLists) nextRow(list *listText) error {
+func (g *rowGroup) items(field int) rowReader {
+	p := g.pages(field)
+	if !p.column.list && p.column.present > 0 {
+		scalar := *p.column
+		scalar.empty = scalar.present - 1
+		p.column = &scalar
+	}
+	return (&parquetLists{pages: p, nullIsEmpty: true}).nextRow
+}
+
+func (r *parquetLists) nextRow(list itemSink) error {
 	for begun, empty := false, false; ; {
 		if r.left == 0 && r.position >= r.chunk.values {
 			if r.row++; !begun || r.row != r.rows {
@@ -117,7 +132,7 @@ func (r *parquetLists) takeLevels(first bool) (items int64, err error) {
 		switch {
 		case n == 0 || definition > c.present || definition <= c.empty && !first:
 			return 0, errLevels
-		case definition < c.empty:
+		case definition < c.empty && !r.nullIsEmpty:
 			return 0, errNullList
 		case definition > c.empty && (definition < c.present || c.nulls):
 			return 0, errNullItem
@@ -125,7 +140,7 @@ func (r *parquetLists) takeLevels(first bool) (items int64, err error) {
 		r.repetitions.at += n
 		r.definitions.at += n
 		r.left -= n
-		if definition == c.empty {
+		if definition < c.present {
 			break
 		}
 		items += int64(n)
@@ -146,7 +161,13 @@ func (r *parquetLists) nextPage() error {
 	r.items.memory.free()
 	r.left, r.items, r.at = int(h.count), values{}, 0
 	r.repetitions.load(body.repetitions, 1, r.left)
+	if !c.list {
+		r.repetitions.zeros()
+	}
 	r.definitions.load(body.definitions, c.present, r.left)
+	if c.present == 0 {
+		r.definitions.zeros()
+	}
 	switch n := r.definitions.count(c.present); {
 	case n < 0:
 		return errLevels

@@ -114,6 +114,15 @@ func (p *piece) load(wait bool) {
 // cover the group.
 type cutter func(rows int64) *piece
 
+// itemSink takes the items of a row, a run at a time.
+type itemSink interface {
+	// add takes the values of v from i up to j.
+	add(v *values, kind dtype.Type, i, j int64) error
+}
+
+// rowReader gives the items of a column's next row to a sink.
+type rowReader func(itemSink) error
+
 // group is a Parquet row group or an Arrow record batch.
 type group interface {
 	rows() int64
@@ -121,6 +130,8 @@ type group interface {
 	// cutLists is cut for format.Lists. Its pieces are already decoded, and may have fewer rows
 	// than were asked for.
 	cutLists(field int) cutter
+	// items reads a member of a struct row by row. A scalar is one item, and a null is none.
+	items(field int) rowReader
 	// footprint estimates the bytes that a field's cutter and pieces hold at once.
 	footprint(field int) int64
 }
