@@ -34,19 +34,19 @@ var byMagic = []struct {
 	{"Obj\x01", avro}, {"SQLite format 3\x00", sqlite},
 	{"X\n\x00\x00\x00", rObject}, {"RDX2\n", rData}, {"RDX3\n", rData},
 	{"\x80\x02\x8a\x0a\x6c\xfc\x9c\x46", legacyTorch},
-	{"\x80\x02", pickle}, {"\x80\x03", pickle}, {"\x80\x04", pickle}, {"\x80\x05", pickle},
+	{"\x80\x02", arrays.Pickle}, {"\x80\x03", arrays.Pickle},
+	{"\x80\x04", arrays.Pickle}, {"\x80\x05", arrays.Pickle},
 	{"\xfd7zXZ", compressed("xz")}, {"BZh91AY", compressed("bzip2")},
 }
 
 var byExtension = map[string]format.Opener{
 	".npy": arrays.NPY, ".npz": arrays.Zip, ".pt": arrays.Zip, ".pth": arrays.Zip, ".safetensors": arrays.Safetensors,
+	".pkl": arrays.Pickle, ".pickle": arrays.Pickle,
 	".parquet": columnar.Parquet, ".pq": columnar.Parquet,
 	".arrow": columnar.Arrow, ".arrows": columnar.Arrow, ".feather": columnar.Arrow, ".ipc": columnar.Arrow,
 	".csv": text.CSV, ".tsv": text.CSV, ".txt": text.CSV,
 	".jsonl": text.JSONLines, ".ndjson": text.JSONLines, ".json": text.JSONLines,
 }
-
-var pickle = joblib
 
 const stdinName = "standard input"
 

@@ -1,10 +1,10 @@
 package pickle
 
 import (
-	"bytes"
 	"encoding/binary"
 	"errors"
 	"fmt"
+	"io"
 	"math"
 	"math/bits"
 	"slices"
@@ -73,32 +73,32 @@ var operandSize = [256]uint8{
 // ErrLimit is wrapped by the error for a pickle that is too large.
 var ErrLimit = errors.New("its pickle is over the limit")
 
-// Parse returns the value that data describes. It stops with a *RefusedError at
-// the first global that allow does not accept.
-func Parse(data []byte, allow func(Global) bool) (any, error) {
-	if len(data) > MaxSize {
-		return nil, fmt.Errorf("%w of %d bytes", ErrLimit, MaxSize)
+// Parse returns the value of the pickle that starts r, which has size bytes, and where the pickle
+// ends. It stops with a *RefusedError at the first global that allow does not accept.
+func Parse(r io.ReaderAt, size int64, allow func(Global) bool) (value any, end int64, err error) {
+	m := &machine{r: r, size: size, allow: allow}
+	if start := m.take(2); m.err == nil && (start[0] != opProto || start[1] < 2 || start[1] > 5) {
+		return nil, 0, errors.New("its pickle is not of protocol 2 to 5")
 	}
-	if len(data) < 2 || data[0] != opProto || data[1] < 2 || data[1] > 5 {
-		return nil, errors.New("its pickle is not of protocol 2 to 5")
-	}
-	m := &machine{data: data, allow: allow}
 	for m.err == nil {
 		op := byte(m.number(1))
 		if op == opStop {
 			value := m.pop()
-			return value, m.err
+			return value, m.at, m.err
 		}
 		m.step(op, m.number(operandSize[op]))
 	}
-	return nil, m.err
+	return nil, 0, m.err
 }
 
 // machine is the stack machine of a pickle. It keeps its first error, and its
 // methods return harmless values after one.
 type machine struct {
-	data  []byte
-	at    int
+	r              io.ReaderAt
+	size, at       int64
+	taken          int64  // bytes read rather than skipped
+	buffer, window []byte // window is the part of buffer that starts at at
+
 	allow func(Global) bool
 	err   error
 
@@ -121,10 +121,9 @@ func (m *machine) step(op byte, operand uint64) {
 	case opBinFloat:
 		m.push(math.Float64frombits(bits.ReverseBytes64(operand)))
 	case opShortBinUnicode, opBinUnicode, opBinUnicode8, opShortBinString, opBinString:
-		m.push(string(m.take(operand)))
+		m.push(m.text(operand))
 	case opShortBinBytes, opBinBytes, opBinBytes8, opByteArray8:
-		m.take(operand)
-		m.push(Opaque{})
+		m.push(m.skip(operand))
 
 	case opMark:
 		m.countObject()
@@ -143,11 +142,11 @@ func (m *machine) step(op byte, operand uint64) {
 		}
 
 	case opEmptyList, opEmptyTuple:
-		m.pushObject(&List{})
+		m.pushObject(&List{Tuple: op == opEmptyTuple})
 	case opTuple1, opTuple2, opTuple3:
-		m.pushObject(&List{slices.Clone(m.popN(int(op-opTuple1) + 1))})
+		m.pushObject(&List{slices.Clone(m.popN(int(op-opTuple1) + 1)), true})
 	case opTuple:
-		m.pushObject(&List{slices.Clone(m.popMark())})
+		m.pushObject(&List{slices.Clone(m.popMark()), true})
 	case opAppend:
 		m.extend(m.popN(1))
 	case opAppends:
@@ -159,9 +158,9 @@ func (m *machine) step(op byte, operand uint64) {
 	case opSetItems:
 		m.assign(m.popMark())
 	case opEmptySet:
-		m.fail(&RefusedError{"builtins.set"})
+		m.fail(&RefusedError{Global: "builtins.set"})
 	case opFrozenSet:
-		m.fail(&RefusedError{"builtins.frozenset"})
+		m.fail(&RefusedError{Global: "builtins.frozenset"})
 
 	case opGlobal:
 		m.global(m.line(), m.line())
@@ -173,9 +172,10 @@ func (m *machine) step(op byte, operand uint64) {
 			m.pushObject(&Call{Func: f, Args: args.Items})
 		}
 	case opBuild:
-		m.pop()
-		_, ok := m.top().(*Call)
-		m.require(ok)
+		state := m.pop()
+		if call, ok := m.top().(*Call); m.require(ok) {
+			call.State = state
+		}
 	case opBinPersID:
 		m.pushObject(&Persistent{m.pop()})
 	default:
@@ -194,27 +194,6 @@ func (m *machine) require(ok bool) bool {
 		m.fail(fmt.Errorf("its pickle is malformed at byte %d", m.at))
 	}
 	return ok
-}
-
-func (m *machine) take(n uint64) []byte {
-	if n > uint64(len(m.data)-m.at) {
-		m.fail(errors.New("its pickle is truncated"))
-		return nil
-	}
-	m.at += int(n)
-	return m.data[m.at-int(n) : m.at]
-}
-
-func (m *machine) number(size uint8) uint64 {
-	var number [8]byte
-	copy(number[:], m.take(uint64(size)))
-	return binary.LittleEndian.Uint64(number[:])
-}
-
-func (m *machine) line() string {
-	line, _, _ := bytes.Cut(m.data[m.at:], []byte("\n"))
-	m.take(uint64(len(line)) + 1)
-	return string(line)
 }
 
 // long decodes a little-endian two's complement integer.
@@ -326,7 +305,7 @@ func (m *machine) assign(pairs []any) {
 func (m *machine) global(module, name string) {
 	global := Global(module + "." + name)
 	if !m.allow(global) {
-		m.fail(&RefusedError{global})
+		m.fail(&RefusedError{global, len(m.stack) == 0})
 	}
 	m.push(global)
 }

@@ -1,5 +1,5 @@
 // Package arrays reads the formats that store arrays as plain memory: NumPy's
-// .npy and .npz, safetensors, and the archives of torch.save.
+// .npy and .npz, safetensors, pickles, and the archives of torch.save.
 //
 // Each format only describes where its arrays lie. How an array is read then
 // follows from its layout: contiguous rows in an ordinary file go straight into
@@ -34,6 +34,10 @@ type array struct {
 	blob    *blob
 	offset  int64   // of the first element, in bytes
 	strides []int64 // in bytes, and never negative
+	// batches, if set, are the arrays that make this one, which then has no blob.
+	batches []*array
+	// objects says that a pickle lies at offset.
+	objects bool
 }
 
 // blob is a run of bytes: a whole file, or a member of an archive.

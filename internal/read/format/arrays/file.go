@@ -43,23 +43,15 @@ func (f *file) Read(picks []format.Pick) ([]source.Source, error) {
 	sources := make([]source.Source, len(picks))
 	for i, pick := range picks {
 		a := f.arrays[pick.Fields[0]]
-		infos[i] = source.Info{Name: pick.Name, Shape: a.Shape[pick.Skip:], Type: a.Type}
-		if pick.Positions {
-			var err error
-			if sources[i], err = f.positions(a, infos[i], pick.ClassAxis); err != nil {
-				return nil, err
-			}
-			continue
-		}
-		if product(a.size, infos[i].Shape[1:]...) > maxRowBytes {
-			return nil, fmt.Errorf("with shape %s, a row is over the limit of %d bytes; "+
-				"save it with one row for each example", source.ShapeText(a.Shape), maxRowBytes)
-		}
-		if a.blob.at == nil && a.contiguous() {
+		infos[i] = a.info(pick)
+		if a.batches == nil && !pick.Positions && a.streams() && a.checkRow(infos[i]) == nil {
 			key := pass{pick.Fields[0], pick.Skip}
 			passes[key] = append(passes[key], i)
-		} else {
-			sources[i] = f.seeking(a, infos[i])
+			continue
+		}
+		var err error
+		if sources[i], err = f.read(a, pick); err != nil {
+			return nil, err
 		}
 	}
 	for key, sharers := range passes {
@@ -72,6 +64,43 @@ func (f *file) Read(picks []format.Pick) ([]source.Source, error) {
 		}
 	}
 	return sources, nil
+}
+
+func (a *array) info(pick format.Pick) source.Info {
+	return source.Info{Name: pick.Name, Shape: a.Shape[pick.Skip:], Type: a.Type}
+}
+
+// streams reports whether the array is read in order, instead of at offsets.
+func (a *array) streams() bool { return a.blob.at == nil && a.contiguous() }
+
+func (a *array) checkRow(info source.Info) error {
+	if product(a.size, info.Shape[1:]...) > maxRowBytes {
+		return fmt.Errorf("with shape %s, a row is over the limit of %d bytes; "+
+			"save it with one row for each example", source.ShapeText(a.Shape), maxRowBytes)
+	}
+	return nil
+}
+
+// read returns a source that shares its pass with no other.
+func (f *file) read(a *array, pick format.Pick) (source.Source, error) {
+	info := a.info(pick)
+	if a.batches != nil {
+		return f.readBatches(a, pick)
+	}
+	if pick.Positions {
+		s, err := f.positions(a, info, pick.ClassAxis)
+		if err != nil {
+			return nil, err
+		}
+		return a.blob.verified(s), nil
+	}
+	if err := a.checkRow(info); err != nil {
+		return nil, err
+	}
+	if a.streams() {
+		return streamed(a, []source.Info{info})[0], nil
+	}
+	return a.blob.verified(f.seeking(a, info)), nil
 }
 
 // readerAt returns the bytes of an array's blob, for reading at offsets.

@@ -17,8 +17,9 @@ import (
 // maxStringLength is the widest string type, in characters.
 const maxStringLength = 1 << 16
 
-var errTrailing = errors.New("more bytes follow its array, as when numpy.save writes to one open file several times; " +
-	"save each array to a file of its own, or join them with numpy.concatenate")
+const severalSaves = "more bytes follow its array, as when numpy.save writes to one open file several times"
+
+var errTrailing = unreadable(severalSaves, "")
 
 // NPY opens a NumPy .npy file. Only a row-major one can come from a pipe.
 func NPY(s format.Stream, _ format.Options) (format.File, error) {
@@ -33,9 +34,15 @@ func NPY(s format.Stream, _ format.Options) (format.File, error) {
 			return s.Reader, nil
 		}
 	}
-	a, err := describeNPY(s.Reader, b, numpyOrigin{path: s.Name})
+	from := origin{module: "numpy", path: loadable(s), load: "numpy.load(%q, allow_pickle=True)"}
+	a, err := describeNPY(s.Reader, b, numpyOrigin{path: from.path})
+	if err == nil && a.objects {
+		return openPickle(s, a.offset, from)
+	}
 	if err == nil {
-		err = a.checkFills()
+		if err = a.checkFills(); errors.Is(err, errTrailing) {
+			err = from.trailing(s.At, a.offset+a.bytes(), s.Size)
+		}
 	}
 	if err != nil {
 		return nil, err
@@ -56,16 +63,28 @@ func describeNPY(r io.Reader, b *blob, from numpyOrigin) (*array, error) {
 		return nil, damaged("its .npy header claims %d axes, over the limit of %d", len(h.Shape), maxAxes)
 	}
 	a := &array{blob: b, offset: h.Size}
-	a.Shape, a.bigEndian = h.Shape, strings.HasPrefix(h.Descr, ">")
-	code := strings.TrimLeft(h.Descr, "<>|=")
-	if t, _, ok := h.Type(); ok {
-		a.setType(t)
-	} else if !a.setString(code) {
-		a.Problem = from.problem(code)
-	}
-	a.checkShape(func() string { return from.convert("", "a.reshape(1)") })
-	a.pack(h.Fortran)
+	a.describe(h, from)
 	return a, nil
+}
+
+// describe sets the type, shape and strides from a header.
+func (a *array) describe(h *npy.Header, from numpyOrigin) {
+	a.Shape, a.objects = h.Shape, strings.HasPrefix(h.Descr, "|O")
+	if !a.setDescr(h) {
+		a.Problem = from.problem(h)
+	}
+	a.checkShape(func() string { return from.convert("a.reshape(1)") })
+	a.pack(h.Fortran)
+}
+
+// setDescr sets the type from a header, if it is one that is read.
+func (a *array) setDescr(h *npy.Header) bool {
+	a.bigEndian = strings.HasPrefix(h.Descr, ">")
+	t, _, ok := h.Type()
+	if ok {
+		a.setType(t)
+	}
+	return ok || a.setString(strings.TrimLeft(h.Descr, "<>|="))
 }
 
 // checkFills returns an error unless a .npy array ends where its blob does.
@@ -99,34 +118,74 @@ func (a *array) setString(code string) bool {
 }
 
 // numpyOrigin says how to load an array in Python, for the advice in error messages.
-type numpyOrigin struct{ path, subscript string }
+type numpyOrigin struct {
+	path   string // empty if Python cannot load it
+	member string // of an .npz
+	// For an array within a pickle, module is what to import, and load is the expression that gives it.
+	module, load string
+}
 
-func (o numpyOrigin) convert(options, expression string) string {
-	return fmt.Sprintf(`import numpy; a = numpy.load(%q%s)%s; numpy.save("out.npy", %s)`,
-		o.path, options, o.subscript, expression)
+// convert returns Python that saves an expression of the array, a.
+func (o numpyOrigin) convert(expression string) string {
+	if o.path == "" {
+		return ""
+	}
+	imports, load := "numpy", fmt.Sprintf("numpy.load(%q)", o.path)
+	switch {
+	case o.load != "":
+		load = o.load
+	case o.member != "":
+		load += fmt.Sprintf("[%q]", o.member)
+	}
+	if o.module != "" && o.module != "numpy" {
+		imports += ", " + o.module
+	}
+	return fmt.Sprintf(`import %s; a = %s; numpy.save(%q, %s)`, imports, load, Unused(".npy"), expression)
+}
+
+// e5m2 returns Python that converts float8_e5m2, whose header numpy.load refuses. Each value is the
+// high byte of a float16.
+func (o numpyOrigin) e5m2(h *npy.Header) string {
+	data, order := fmt.Sprintf(`open(%q, "rb").read()`, o.path), "C"
+	if o.member != "" {
+		o.module, data = "zipfile", fmt.Sprintf("zipfile.ZipFile(%q).read(%q)", o.path, o.member+".npy")
+	}
+	if h.Fortran {
+		order = "F"
+	}
+	o.load = fmt.Sprintf(`numpy.frombuffer(%s, "u1", offset=%d)`, data, h.Size)
+	return o.convert(fmt.Sprintf(`(a.astype("u2") << 8).view("f2").reshape(%s, order=%q)`,
+		source.ShapeText(h.Shape), order))
 }
 
 // problem explains a type that is not read.
-func (o numpyOrigin) problem(code string) error {
+func (o numpyOrigin) problem(h *npy.Header) error {
+	code := strings.TrimLeft(h.Descr, "<>|=")
 	switch kind := code[:min(1, len(code))]; {
 	case code == "structured":
-		return unreadable("it is a structured array", o.convert("", `a["FIELD"]`))
+		return unreadable("it is a structured array", o.convert(`a["FIELD"]`))
 	case kind == "O":
-		return unreadable("it holds Python objects, which can run code when they are loaded",
-			o.convert(", allow_pickle=True", "numpy.array(a.tolist())"))
+		if o.path == "" || o.member == "" {
+			return damaged("its objects do not fit its shape")
+		}
+		return fmt.Errorf("it holds Python objects within an .npz; if you trust the file, convert it in Python: %s",
+			Repickle("numpy", fmt.Sprintf("dict(numpy.load(%q, allow_pickle=True))", o.path)))
 	case kind == "c":
-		return unreadable("it holds complex numbers", o.convert("", "a.real"))
+		return unreadable("it holds complex numbers", o.convert("a.real"))
 	case kind == "U" || kind == "S":
 		return unreadable(fmt.Sprintf("its strings are not 1 to %d characters wide", maxStringLength),
-			o.convert("", `a.astype("U256")`))
+			o.convert(`a.astype("U256")`))
 	case kind == "M" || kind == "m":
-		return unreadable("it holds dates or durations", o.convert("", "a.astype(str)"))
+		return unreadable("it holds dates or durations", o.convert("a.astype(str)"))
 	case code == "V2":
 		return unreadable("it holds pairs of bytes with no type, as NumPy saves bfloat16",
-			o.convert("", `(a.view("u2").astype("u4") << 16).view("f4")`))
-	case code == "V1" || code == "f1":
-		return unreadable("it holds bytes with no type, as NumPy saves float8",
-			"import ml_dtypes; "+o.convert("", `a.view(ml_dtypes.float8_e4m3fn).astype("f4")`))
+			o.convert(`(a.view("u2").astype("u4") << 16).view("f4")`))
+	case code == "f1":
+		return unreadable("it holds float8_e5m2", o.e5m2(h))
+	case code == "V1":
+		o.module = strings.TrimPrefix(o.module+", ml_dtypes", ", ")
+		return unreadable("it holds bytes with no type, as NumPy saves most kinds of float8; "+
+			"if yours is not float8_e4m3fn, put in its name", o.convert(`a.view(ml_dtypes.float8_e4m3fn).astype("f4")`))
 	}
-	return unreadable(fmt.Sprintf("its type %.40q is not read", code), o.convert("", `a.astype("f8")`))
+	return unreadable(fmt.Sprintf("its type %.40q is not read", code), o.convert(`a.astype("f8")`))
 }

@@ -10,6 +10,8 @@ import (
 	"strings"
 
 	"github.com/gpucal/gpucal/internal/read/format"
+	"github.com/gpucal/gpucal/internal/read/pickle"
+	"github.com/gpucal/gpucal/internal/read/source"
 )
 
 // maxHeaders is the most that the .npy headers of one archive may add up to.
@@ -32,8 +34,8 @@ func (z *archive) describeNPZ() (arrays []*array, err error) {
 	case has("format") && has("shape") && has("data") &&
 		(has("indptr") || has("row") || has("coords") || has("offsets")):
 		return nil, unreadable("it is a SciPy sparse matrix",
-			fmt.Sprintf(`import numpy, scipy.sparse; numpy.save("out.npy", scipy.sparse.load_npz(%q).toarray())`,
-				z.Name))
+			fmt.Sprintf(`import numpy, scipy.sparse; numpy.save(%q, scipy.sparse.load_npz(%q).toarray())`,
+				Unused(".npy"), z.Name))
 	}
 	var headers int64
 	for _, member := range members {
@@ -46,9 +48,33 @@ func (z *archive) describeNPZ() (arrays []*array, err error) {
 		if headers > maxHeaders {
 			return nil, damaged("its .npy headers add up to more than the limit of %d bytes", maxHeaders)
 		}
+		if a.objects {
+			// Objects that are not plain, such as a run's settings, do not keep the rest from being read.
+			if held, err := z.describeObjects(member, a, name); err == nil {
+				arrays = append(arrays, held...)
+				continue
+			}
+		}
 		a.Name, arrays = name, append(arrays, a)
 	}
 	return arrays, nil
+}
+
+// describeObjects lists the arrays in a member that holds an array of objects.
+func (z *archive) describeObjects(member *zip.File, a *array, name string) ([]*array, error) {
+	at, size, err := z.pickled(member)
+	if err != nil {
+		return nil, err
+	}
+	w := &walk{
+		origin:  origin{module: "numpy", path: z.Name, load: "numpy.load(%q, allow_pickle=True)"},
+		pickled: source.Section(at, a.offset, size-a.offset), keys: []any{name}, values: z.visits,
+	}
+	defer func() { z.visits = w.values + int(min(size, pickle.MaxSize)/8) }()
+	if z.visits > maxVisits {
+		return nil, errUnfolds
+	}
+	return w.describe(size - a.offset)
 }
 
 func (z *archive) describeMember(member *zip.File, name string) (*array, error) {
@@ -60,7 +86,7 @@ func (z *archive) describeMember(member *zip.File, name string) (*array, error) 
 	if err != nil {
 		return nil, err
 	}
-	a, err := describeNPY(r, b, numpyOrigin{z.Name, fmt.Sprintf("[%q]", name)})
+	a, err := describeNPY(r, b, numpyOrigin{path: z.Name, member: name})
 	if err != nil {
 		return nil, err
 	}

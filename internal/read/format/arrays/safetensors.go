@@ -127,7 +127,7 @@ func (e *entry) describe(path string, begin, room int64) (*array, error) {
 	}
 	convert := func(method string) string {
 		return fmt.Sprintf(`import torch, safetensors.torch; `+
-			`torch.save(safetensors.torch.load_file(%q)[%q]%s, "out.pt")`, path, e.name, method)
+			`torch.save(safetensors.torch.load_file(%q)[%q]%s, %q)`, path, e.name, method, Unused(".pt"))
 	}
 	a := &array{Field: format.Field{Name: e.name, Shape: e.Shape}}
 	t, known := safetensorsTypes[e.Dtype]

@@ -18,6 +18,7 @@ type spill struct {
 	blob    *blob
 	once    sync.Once
 	scratch *atomicfile.Scratch
+	size    int64 // once it is filled
 	err     error
 }
 
@@ -25,11 +26,15 @@ type spill struct {
 type spillError struct{ error }
 
 func (s *spill) ReadAt(p []byte, offset int64) (int, error) {
-	s.once.Do(func() { s.err = s.inflate() })
-	if s.err != nil {
-		return 0, spillError{s.err}
+	if err := s.fill(); err != nil {
+		return 0, spillError{err}
 	}
 	return s.scratch.ReadAt(p, offset)
+}
+
+func (s *spill) fill() error {
+	s.once.Do(func() { s.err = s.inflate() })
+	return s.err
 }
 
 func (s *spill) inflate() error {
@@ -44,7 +49,9 @@ func (s *spill) inflate() error {
 	if s.scratch, err = atomicfile.NewScratch(); err != nil {
 		return scratchError(err)
 	}
-	_, err = io.Copy(scratchWriter{s.scratch}, r)
+	if s.size, err = io.Copy(scratchWriter{s.scratch}, io.LimitReader(r, maxSpill+1)); s.size > maxSpill {
+		return needsFile(fmt.Sprintf("a pickle of over %d bytes", int64(maxSpill)))
+	}
 	return err
 }
 

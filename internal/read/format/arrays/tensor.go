@@ -12,7 +12,6 @@ import (
 
 // The calls that torch.save records, with their arguments as in torch/_utils.py and torch/_tensor.py.
 const (
-	orderedDict = "collections.OrderedDict"
 	// (storage, offset, size, stride, requires_grad, hooks[, flags])
 	tensorV2 = "torch._utils._rebuild_tensor_v2"
 	// (storage, offset, size, stride, requires_grad, hooks, dtype[, flags])
@@ -44,10 +43,10 @@ var storageTypes = map[pickle.Global]string{
 	"torch.ComplexDoubleStorage":   "complex128",
 }
 
-// allowed reports whether a global is one that torch.save uses for plain tensors.
-func allowed(g pickle.Global) bool {
+// allowedInTorch reports whether a global is one that torch.save uses for plain tensors.
+func allowedInTorch(g pickle.Global) bool {
 	switch g {
-	case orderedDict, tensorV2, tensorV3, parameter, parameterWithState, tensorWithState, "torch.Tensor":
+	case tensorV2, tensorV3, parameter, parameterWithState, tensorWithState, "torch.Tensor":
 		return true
 	}
 	return storageTypes[g] != "" || dtypeName(g) != ""
@@ -133,20 +132,20 @@ func parseView(call *pickle.Call) (v view, ok bool) {
 }
 
 // tensor describes the result of a call.
-func (c *checkpoint) tensor(call *pickle.Call) (*array, error) {
+func (w *walk) tensor(call *pickle.Call) (*array, error) {
 	v, ok := parseView(call)
 	if !ok {
 		return nil, damaged("its call of %s does not describe a tensor", call.Func)
 	}
 	a := &array{}
-	a.Shape, a.bigEndian = v.shape, c.bigEndian
+	a.Shape, a.bigEndian = v.shape, w.checkpoint.bigEndian
 	switch t, known := dtype.Parse(v.dtype); {
 	case known:
 		a.setType(t)
 	case strings.Contains(v.dtype, "complex"):
-		a.Problem = unreadable("it holds complex numbers", c.convert(".real"))
+		a.Problem = unreadable("it holds complex numbers", w.convert(".real"))
 	default:
-		a.Problem = unreadable(fmt.Sprintf("its type %q is not read", v.dtype), c.convert(".float()"))
+		a.Problem = unreadable(fmt.Sprintf("its type %q is not read", v.dtype), w.convert(".float()"))
 	}
 	for i, flag := range v.flags.Keys {
 		// A real number is its own conjugate.
@@ -154,19 +153,20 @@ func (c *checkpoint) tensor(call *pickle.Call) (*array, error) {
 			a.negated = set
 		} else if set && flag != "conj" && a.Problem == nil {
 			reason := fmt.Sprintf("it is a view with the unknown flag %.40q", keyText(flag))
-			a.Problem = unreadable(reason, c.convert(".clone()"))
+			a.Problem = unreadable(reason, w.convert(".clone()"))
 		}
 	}
-	a.checkShape(func() string { return c.convert(".reshape(1)") })
 	if !a.readable() {
 		return a, nil
 	}
-	record := c.records["data/"+v.storage]
+	// A single value is placed too, since it may be one of a list.
+	a.checkShape(func() string { return w.convert(".reshape(1)") })
+	record := w.checkpoint.records["data/"+v.storage]
 	if record == nil {
 		return nil, damaged("its storage %.40q is missing", v.storage)
 	}
 	var err error
-	if a.blob, err = c.blob(record); err != nil {
+	if a.blob, err = w.checkpoint.blob(record); err != nil {
 		return nil, err
 	}
 	return a, a.place(v)

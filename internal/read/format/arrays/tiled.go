@@ -171,6 +171,12 @@ func (t *tile) fill() error {
 
 var windows = sync.Pool{New: func() any { return new([windowBytes / 8]uint64) }}
 
+// borrowWindow lends up to windowBytes of aligned memory, until done is called.
+func borrowWindow(n int64) (data []byte, done func()) {
+	window := windows.Get().(*[windowBytes / 8]uint64)
+	return dtype.Bytes(window[:])[:n], func() { windows.Put(window) }
+}
+
 // pack fills dst with the elements that axes describe, starting at offset in the file. The axes are
 // in order of decreasing stride. It halves the range until each part takes a single read.
 func (s *tiled) pack(dst []byte, offset int64, axes []axis) error {
@@ -189,9 +195,8 @@ func (s *tiled) pack(dst []byte, offset int64, axes []axis) error {
 		return readAt(s.at, dst, offset)
 	}
 	if dense && extent <= windowBytes {
-		window := windows.Get().(*[windowBytes / 8]uint64)
-		defer windows.Put(window)
-		src := dtype.Bytes(window[:])[:extent]
+		src, done := borrowWindow(extent)
+		defer done()
 		err := readAt(s.at, src, offset)
 		gather(dst, src, s.size, axes)
 		return err

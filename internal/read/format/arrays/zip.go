@@ -3,6 +3,8 @@ package arrays
 import (
 	"archive/zip"
 	"bufio"
+	"bytes"
+	"encoding/binary"
 	"errors"
 	"fmt"
 	"hash/crc32"
@@ -13,6 +15,7 @@ import (
 	"github.com/klauspost/compress/flate"
 
 	"github.com/gpucal/gpucal/internal/read/format"
+	"github.com/gpucal/gpucal/internal/read/pickle"
 	"github.com/gpucal/gpucal/internal/read/source"
 )
 
@@ -51,6 +54,8 @@ func Zip(s format.Stream, _ format.Options) (format.File, error) {
 type archive struct {
 	format.Stream
 	members []*zip.File
+	blobs   map[*zip.File]*blob // Tensors may share a member, whose bytes are then summed once.
+	visits  int                 // by the walks over its pickles, which share one limit
 }
 
 func openArchive(s format.Stream) (*archive, error) {
@@ -72,7 +77,28 @@ func openArchive(s format.Stream) (*archive, error) {
 		}
 		room -= member.CompressedSize64
 	}
-	return &archive{s, r.File}, nil
+	return &archive{Stream: s, members: r.File, blobs: map[*zip.File]*blob{}}, checkEnds(s, r)
+}
+
+// checkEnds returns an error if there are bytes before or after an archive, which zip allows.
+func checkEnds(s format.Stream, r *zip.Reader) error {
+	const endLength, headerLength, nameLength, extraLength = 22, 30, 26, 28
+	var header [headerLength]byte
+	if readAt(s.At, header[:4], s.Size-endLength-int64(len(r.Comment))) != nil || string(header[:4]) != "PK\x05\x06" {
+		return damaged("more bytes follow its zip archive")
+	}
+	if len(r.File) == 0 || readAt(s.At, header[:], 0) != nil {
+		return nil //nolint:nilerr // It has no members, which the caller reports.
+	}
+	first := headerLength + int64(binary.LittleEndian.Uint16(header[nameLength:])) +
+		int64(binary.LittleEndian.Uint16(header[extraLength:]))
+	for _, member := range r.File {
+		if start, err := member.DataOffset(); err != nil || start == first {
+			return nil //nolint:nilerr // A misplaced member is reported when it is needed.
+		}
+	}
+	return errors.New("other bytes come before its zip archive, as when several are saved to one open file; " +
+		"save each to a file of its own, and give them all")
 }
 
 func notAnArchive(s format.Stream, cause error) error {
@@ -88,7 +114,7 @@ func notAnArchive(s format.Stream, cause error) error {
 	case strings.HasPrefix(start, "\x80"):
 		return fmt.Errorf("it is in the legacy format of torch.save, or is a plain pickle; "+
 			"if you trust the file, convert it in Python: "+
-			`import torch; torch.save(torch.load(%q, "cpu", weights_only=False), "out.pt")`, s.Name)
+			`import torch; torch.save(torch.load(%q, "cpu", weights_only=False), %q)`, s.Name, Unused(".pt"))
 	}
 	return errors.New("it is not a zip archive, as .npz and .pt files are; " +
 		"save it again with numpy.savez or torch.save")
@@ -108,9 +134,15 @@ func (m *meteredReader) ReadAt(p []byte, offset int64) (int, error) {
 	return m.ReaderAt.ReadAt(p, offset)
 }
 
-// blob locates a member. The checksum of an uncompressed member is not verified, so that it is read
-// as fast as a file of its own.
-func (z *archive) blob(member *zip.File) (*blob, error) {
+// blob returns the bytes of a member.
+func (z *archive) blob(member *zip.File) (b *blob, err error) {
+	if z.blobs[member] == nil {
+		z.blobs[member], err = z.locate(member)
+	}
+	return z.blobs[member], err
+}
+
+func (z *archive) locate(member *zip.File) (*blob, error) {
 	start, err := member.DataOffset()
 	stored, size := int64(member.CompressedSize64), member.UncompressedSize64
 	switch {
@@ -121,6 +153,10 @@ func (z *archive) blob(member *zip.File) (*blob, error) {
 			"unzip the archive, or save it again")
 	case member.Method == zip.Store && size == uint64(stored):
 		at := source.Section(z.At, start, stored)
+		// torch.save can be told to skip checksums, and then writes zero.
+		if member.CRC32 != 0 {
+			at = &checksum{at: at, size: stored, want: member.CRC32}
+		}
 		return &blob{at: at, size: stored, open: func(offset int64) (io.Reader, error) {
 			return io.NewSectionReader(at, offset, stored-offset), nil
 		}}, nil
@@ -139,6 +175,8 @@ func (z *archive) blob(member *zip.File) (*blob, error) {
 	}}, nil
 }
 
+var errShrank = errors.New("the file shrank while it was read; wait until it is fully written, and run again")
+
 // inflater checks a member's size and checksum. It gives io.EOF only if both are right.
 type inflater struct {
 	io.Reader
@@ -156,7 +194,7 @@ func (r *inflater) Read(p []byte) (int, error) {
 	r.left, r.crc = r.left-int64(n), crc32.Update(r.crc, crc32.IEEETable, p[:n])
 	switch end := errors.Is(err, io.EOF); {
 	case ended(err) && r.left > 0 && !end && r.deflated.N > 0:
-		err = errors.New("the file shrank while it was read; wait until it is fully written, and run again")
+		err = errShrank
 	case r.left < 0 || end && r.left > 0:
 		n, err = 0, damaged("it does not inflate to the size that the zip directory gives")
 	case end && r.crc != r.want:
@@ -183,9 +221,29 @@ func (z *archive) contents(member *zip.File, limit uint64) ([]byte, error) {
 		return nil, err
 	}
 	data, err := io.ReadAll(r)
-	// torch.save can be told to skip checksums, and then writes zero.
-	if err == nil && member.CRC32 != 0 && crc32.ChecksumIEEE(data) != member.CRC32 {
-		err = damaged("its checksum is wrong")
+	if err == nil {
+		err = b.verify()
 	}
 	return data, err
+}
+
+// pickled returns a member that holds a pickle, once its checksum is known to be right.
+func (z *archive) pickled(member *zip.File) (io.ReaderAt, int64, error) {
+	if member.Method != zip.Store || member.UncompressedSize64 != member.CompressedSize64 {
+		data, err := z.contents(member, pickle.MaxSize)
+		return bytes.NewReader(data), int64(len(data)), err
+	}
+	b, err := z.blob(member)
+	if err != nil {
+		return nil, 0, err
+	}
+	return b.at, b.size, b.verify()
+}
+
+// verify checks the whole of a stored member now. A deflated one is checked as it is read.
+func (b *blob) verify() error {
+	if sum, ok := b.at.(*checksum); ok {
+		return sum.verify()
+	}
+	return nil
 }

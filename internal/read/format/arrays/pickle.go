@@ -1,0 +1,125 @@
+package arrays
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"strings"
+
+	"github.com/gpucal/gpucal/internal/read/format"
+	"github.com/gpucal/gpucal/internal/read/pickle"
+	"github.com/gpucal/gpucal/internal/read/source"
+)
+
+// Pickle opens a Python pickle of NumPy arrays, lists, tuples and dicts. Nothing in it is run. One
+// that comes from a pipe goes through a temporary file.
+func Pickle(s format.Stream, _ format.Options) (format.File, error) {
+	return openPickle(s, 0, origin{module: "pickle", path: loadable(s), load: `pickle.load(open(%q, "rb"))`})
+}
+
+// loadable returns the path from which Python could load a stream, or "".
+func loadable(s format.Stream) string {
+	if s.At == nil {
+		return ""
+	}
+	return s.Name
+}
+
+// openPickle reads the pickle that starts at offset, where the stream's Reader is, and ends the stream.
+func openPickle(s format.Stream, offset int64, from origin) (format.File, error) {
+	copied := &spill{blob: &blob{open: func(int64) (io.Reader, error) { return s.Reader, nil }}}
+	w := &walk{origin: from, pickled: source.Section(s.At, offset, s.Size-offset)}
+	size := s.Size - offset
+	if s.At == nil {
+		if err := copied.fill(); err != nil {
+			copied.discard()
+			return nil, err
+		}
+		w.pickled, size = copied, copied.size
+	}
+	arrays, err := w.describe(size)
+	if err != nil {
+		copied.discard()
+		return nil, err
+	}
+	f := newFile(arrays)
+	f.spills = append(f.spills, copied)
+	return f, nil
+}
+
+// allowed reports whether a global is one that the pickles of plain arrays and containers use.
+func allowed(g pickle.Global) bool {
+	switch canonical(g) {
+	case orderedDict, defaultDict, "builtins.list", "builtins.dict", "builtins.bytes", encode,
+		numpyReconstruct, numpyFromBuffer, numpyScalar, numpyDtype, "numpy.ndarray":
+		return true
+	}
+	return false
+}
+
+// describe lists the arrays of the pickle, which has size bytes.
+func (w *walk) describe(size int64) ([]*array, error) {
+	root, end, err := pickle.Parse(w.pickled, size, func(g pickle.Global) bool {
+		return allowed(g) || w.checkpoint != nil && allowedInTorch(g)
+	})
+	if refused, ok := errors.AsType[*pickle.RefusedError](err); ok {
+		return nil, w.refusal(refused)
+	}
+	switch {
+	case errors.Is(err, pickle.ErrLimit):
+		return nil, fmt.Errorf("%w; save long lists as tensors or NumPy arrays", err)
+	case err != nil:
+		return nil, fmt.Errorf("%w; save it again, with a pickle protocol from 2 to 5", err)
+	case end < size:
+		return nil, w.trailing(w.pickled, end, size)
+	}
+	if err := w.visit(root); err != nil {
+		return nil, err
+	}
+	if len(w.arrays) == 0 {
+		return nil, errors.New("it holds no tensors, arrays or lists of numbers; save the outputs as one of those")
+	}
+	return append(w.arrays, w.pieces...), nil
+}
+
+// origin says how Python loads a file, for the advice in messages.
+type origin struct {
+	module string
+	path   string // empty if Python cannot load it
+	load   string // takes the path
+}
+
+// refusal explains a pickle that needs more than plain arrays and containers.
+func (o origin) refusal(refused *pickle.RefusedError) error {
+	why := refused.Error() + ", but only plain tensors, arrays, dicts, lists and tuples are read, and nothing is run"
+	module, load, name := o.module, fmt.Sprintf(o.load, o.path), string(refused.Global)
+	var python string
+	switch {
+	case o.path == "":
+		return unreadable(why, "")
+	case strings.HasPrefix(name, "joblib."):
+		why, python = "it is a joblib file, which gpucal does not read",
+			Repickle("joblib", fmt.Sprintf("joblib.load(%q)", o.path))
+	case refused.First && module == "pickle" && strings.HasPrefix(name, "pandas.") && strings.HasSuffix(name, "Frame"):
+		python = fmt.Sprintf(`import pandas; pandas.read_pickle(%q).to_parquet(%q)`, o.path, Unused(".parquet"))
+	case strings.HasPrefix(name, "torch."):
+		python = Repickle("torch", load)
+	default:
+		python = Repickle(module, load)
+	}
+	return fmt.Errorf("%s; if you trust the file, convert it in Python: %s", why, python)
+}
+
+// trailing explains the bytes of r from end, where its array or pickle stops, to size.
+func (o origin) trailing(r io.ReaderAt, end, size int64) error {
+	var next [2]byte
+	_ = readAt(r, next[:], end) // Bytes that cannot be read start nothing.
+	switch {
+	case o.module == "numpy" && string(next[:]) == "\x93N":
+		return unreadable(severalSaves, joinSaves(o.path, "numpy, pickle", "numpy.load(f, allow_pickle=True)"))
+	case o.module == "pickle" && next[0] == 0x80:
+		return unreadable("more bytes follow its pickle, as when pickle.dump writes to one open file several times",
+			joinSaves(o.path, "pickle", "pickle.load(f)"))
+	}
+	return damaged("%d more bytes follow its data", size-end)
+}
