@@ -174,13 +174,13 @@ def test_ambiguous_files_list_their_candidates(gpucal, sample):
     gpucal.fails("calibrate d.npz", '"logits" (float32 (600, 7))', '"features"', "d.npz:logits")
     gpucal.fails("calibrate d.npz:logit", 'nothing named "logit"', '"logits"')
     table(x, y).assign(id=range(600)).to_csv("d.csv", index=False)
-    gpucal.fails("calibrate d.csv", '"label"', '"id"', "--labels :label")
+    assert calibrated(gpucal, "d.csv")[0] == calibrated(gpucal, "x.npy --labels y.npy")[0]
     gpucal.fails("calibrate d.csv --labels label", "write :label")
     gpucal.fails("calibrate d.csv:1-12", "numbered 1 to 9")
     table(x, y).assign(loss=0.5).to_csv("d.csv", index=False)
     gpucal.fails("calibrate d.csv", '"loss"', "d.csv:1-7")
     np.savez("d", logits=x, y_pred=x.argmax(axis=1))
-    gpucal.fails("calibrate d.npz", "by its name it is not", "--labels :y_pred")
+    gpucal.fails("calibrate d.npz", 'only "y_pred" (', "but by name none is", "--labels :y_pred")
     gpucal.fails("calibrate x.npy", "no labels were found", "--labels")
 
 
@@ -198,9 +198,9 @@ def test_shards_of_another_kind(gpucal, sample):
 def test_other_formats_get_a_line_of_python(gpucal, sample, want):
     Path("d.h5").write_bytes(b"\x89HDF\r\n\x1a\n" + bytes(100))
     gpucal.fails("calibrate d.h5", "HDF5", 'h5py.File("d.h5")')
-    pd.to_pickle(sample[0], "d.pkl")
+    table(*sample).to_pickle("d.pkl")
     exec(gpucal.fails("calibrate d.pkl", "pickle").stderr.split("in Python: ")[1])
-    assert calibrated(gpucal, "out.npy --labels y.npy") == want
+    assert calibrated(gpucal, "out.parquet") == want
 
 
 def test_a_truncated_gzip_is_not_a_shorter_file(gpucal, sample):

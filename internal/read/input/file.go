@@ -36,16 +36,15 @@ var byMagic = []struct {
 	{"\x80\x02\x8a\x0a\x6c\xfc\x9c\x46", legacyTorch},
 	{"\x80\x02", arrays.Pickle}, {"\x80\x03", arrays.Pickle},
 	{"\x80\x04", arrays.Pickle}, {"\x80\x05", arrays.Pickle},
-	{"\xfd7zXZ", compressed("xz")}, {"BZh91AY", compressed("bzip2")},
+	{"\xfd7zXZ", compressed("xz")}, {"\x04\x22\x4d\x18", compressed("lz4")},
 }
 
 var byExtension = map[string]format.Opener{
 	".npy": arrays.NPY, ".npz": arrays.Zip, ".pt": arrays.Zip, ".pth": arrays.Zip, ".safetensors": arrays.Safetensors,
-	".pkl": arrays.Pickle, ".pickle": arrays.Pickle,
 	".parquet": columnar.Parquet, ".pq": columnar.Parquet,
 	".arrow": columnar.Arrow, ".arrows": columnar.Arrow, ".feather": columnar.Arrow, ".ipc": columnar.Arrow,
 	".csv": text.CSV, ".tsv": text.CSV, ".txt": text.CSV,
-	".jsonl": text.JSONLines, ".ndjson": text.JSONLines, ".json": text.JSONLines,
+	".jsonl": text.JSONLines, ".ndjson": text.JSONLines, ".json": text.JSON,
 }
 
 const stdinName = "standard input"
@@ -74,6 +73,8 @@ func openerFor(path string, head []byte) format.Opener {
 		return joblib
 	case isORC(head):
 		return orc
+	case len(head) > 10 && string(head[:3]) == "BZh" && string(head[4:10]) == "1AY&SY":
+		return compressed("bzip2")
 	}
 	for _, f := range byMagic {
 		if bytes.HasPrefix(head, []byte(f.magic)) {
@@ -83,12 +84,19 @@ func openerFor(path string, head []byte) format.Opener {
 	if open := byExtension[ext]; open != nil && ext != ".txt" {
 		return open
 	}
+	// These are not in byExtension, so that a folder's part files may have a pickle beside them.
+	if ext == ".pkl" || ext == ".pickle" {
+		return arrays.Pickle
+	}
 	// Pass over blanks, byte-order marks and the zeros of UTF-16.
 	for _, c := range head {
-		if c == '{' || c == '[' {
+		switch {
+		case c == '{':
+			return text.JSON
+		case c == '[':
 			return text.JSONLines
-		} else if c > ' ' && c < 0x80 {
-			break
+		case c > ' ' && c < 0x80:
+			return text.CSV
 		}
 	}
 	return text.CSV

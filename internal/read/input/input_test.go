@@ -242,7 +242,7 @@ func TestShardsAndFormats(t *testing.T) {
 		{name: "gzip", requests: ask(outputs("zipped")), want: "0.5,1.5"},
 		{name: "JSON by its first byte", requests: ask(outputs("lines.txt")), want: "0.5,1.5"},
 		{name: "empty", requests: ask(outputs("empty.csv")), err: "empty.csv: it is empty"},
-		{name: "pickle", requests: ask(outputs("model.pkl")), err: "model.pkl: it is a pickle"},
+		{name: "pickle", requests: ask(outputs("model.pkl")), err: "model.pkl: it holds no tensors"},
 	})
 }
 

@@ -73,12 +73,15 @@ var operandSize = [256]uint8{
 // ErrLimit is wrapped by the error for a pickle that is too large.
 var ErrLimit = errors.New("its pickle is over the limit")
 
+// ErrProtocol is the error for bytes that do not start as a pickle of protocol 2 to 5 does.
+var ErrProtocol = errors.New("its pickle is not of protocol 2 to 5")
+
 // Parse returns the value of the pickle that starts r, which has size bytes, and where the pickle
 // ends. It stops with a *RefusedError at the first global that allow does not accept.
 func Parse(r io.ReaderAt, size int64, allow func(Global) bool) (value any, end int64, err error) {
 	m := &machine{r: r, size: size, allow: allow}
 	if start := m.take(2); m.err == nil && (start[0] != opProto || start[1] < 2 || start[1] > 5) {
-		return nil, 0, errors.New("its pickle is not of protocol 2 to 5")
+		return nil, 0, ErrProtocol
 	}
 	for m.err == nil {
 		op := byte(m.number(1))

@@ -130,7 +130,8 @@ func damaged(format string, args ...any) error {
 }
 
 func needsFile(what string) error {
-	return fmt.Errorf("%s cannot be read from a pipe or through gzip or zstd; give it as an ordinary, uncompressed file", what)
+	return fmt.Errorf("%s cannot be read from a pipe or through gzip or zstd; "+
+		"give it as an ordinary, uncompressed file", what)
 }
 
 // within puts the name of an array or member before an error about it.

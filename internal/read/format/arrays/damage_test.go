@@ -90,6 +90,10 @@ func TestDamagedFiles(t *testing.T) {
 			"truncated at row 100 of 600"},
 		{"checksum.npz", editDirectory(deflated(false), crc, 1), "checksum is wrong"},
 		{"checksum fortran.npz", editDirectory(deflated(true), crc, 1), "checksum is wrong"},
+		{"stored.npz", editDirectory(zipFile(zip.Store, "x.npy", string(npyFile("<f4", false, "6, 7", 168))), crc, 1),
+			"checksum is wrong"},
+		{"tail.npz", append(slices.Clone(pair), 0), "more bytes follow"},
+		{"twice.npz", bytes.Repeat(pair, 2), "other bytes come before"},
 		{"bomb.npz", editDirectory(deflated(false), size, 1<<31), "claims to hold"},
 		{"overlap.npz", editDirectory(deflated(false), compressedSize, 1<<31), "members claim more"},
 		{"csv.npz", zipFile(zip.Store, "x.csv", "1,2"), "unzip it"},
@@ -104,6 +108,12 @@ func TestDamagedFiles(t *testing.T) {
 		{"overflow.safetensors", one(`"shape":[4294967296,4294967296],"data_offsets":[0,0]`, 0), "impossible"},
 		{"nested.safetensors", safetensorsFile(`{"__metadata__":`+strings.Repeat("[", 1<<20), 0), "not valid JSON"},
 		{"header.safetensors", []byte("\xff\xff\xff\xff\xff\xff\xff\xff{"), "over the limit"},
+
+		{"system.pkl", []byte("\x80\x02cos\nsystem\nU\x04true\x85R."), `needs "os.system"`},
+		{"tail.pkl", append(fixture(t, "protocol4.pkl"), 0), "1 more bytes follow"},
+		{"tail of dict.npy", append(fixture(t, "dict.npy"), 0), "1 more bytes follow"},
+		{"cycle.pkl", []byte("\x80\x02}q\x00K\x01h\x00s."), "contains itself"},
+		{"lists.pkl", []byte("\x80\x02]K\x01a" + strings.Repeat("q\x000](h\x00h\x00e", 40) + "."), "unfolds"},
 
 		{"system.pt", torch("cos\nsystem\nU\x04true\x85R"), `needs "os.system"`},
 		{"script.pt", zipFile(zip.Store, "a/data.pkl", "", "a/constants.pkl", ""), "torch.jit.load"},
@@ -131,7 +141,8 @@ func TestDamagedFiles(t *testing.T) {
 }
 
 func TestEveryTruncationIsRefusedOnOpening(t *testing.T) {
-	names := []string{"version2.npy", "fortran.npy", "pair.npz", "pair_deflated.npz", "pair.safetensors", "tensor.pt"}
+	names := []string{"version2.npy", "fortran.npy", "pair.npz", "pair_deflated.npz", "pair.safetensors", "tensor.pt",
+		"protocol2.pkl", "protocol5.pkl", "dict.npy"}
 	for _, name := range names {
 		data := fixture(t, name)
 		for size := 2; size < len(data); size++ {

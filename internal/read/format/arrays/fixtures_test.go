@@ -18,7 +18,9 @@ import (
 
 var fixtures = flag.String("fixtures", "testdata/files", "a folder that testdata/generate.py wrote")
 
-var openers = map[string]format.Opener{".npy": NPY, ".npz": Zip, ".pt": Zip, ".pth": Zip, ".safetensors": Safetensors}
+var openers = map[string]format.Opener{
+	".npy": NPY, ".npz": Zip, ".pt": Zip, ".pth": Zip, ".safetensors": Safetensors, ".pkl": Pickle,
+}
 
 func check(t testing.TB, err error) {
 	t.Helper()
@@ -88,7 +90,9 @@ func TestFixturesReadAsTheirLibrariesReadThem(t *testing.T) {
 			f, err := open(formattest.Stream(want.File, data))
 			check(t, err)
 			defer f.Close()
-			if len(f.Fields()) != len(want.Fields) {
+			// The items of a joined list follow the other fields.
+			whole := slices.DeleteFunc(slices.Clone(f.Fields()), func(field format.Field) bool { return field.Index })
+			if len(whole) != len(want.Fields) {
 				t.Fatalf("got fields %v, want %d", f.Fields(), len(want.Fields))
 			}
 			for i, w := range want.Fields {
@@ -101,7 +105,8 @@ func TestFixturesReadAsTheirLibrariesReadThem(t *testing.T) {
 					continue
 				}
 				streams := []format.Stream{formattest.Stream(want.File, data)}
-				if filepath.Ext(want.File) == ".npy" && f.(*file).arrays[i].contiguous() {
+				if ext := filepath.Ext(want.File); ext == ".pkl" || want.File == "dict.npy" ||
+					ext == ".npy" && f.(*file).arrays[i].contiguous() {
 					streams = append(streams, pipe(want.File, data))
 				}
 				for _, s := range streams {
@@ -122,7 +127,7 @@ func TestFixturesReadAsTheirLibrariesReadThem(t *testing.T) {
 func TestProblemsGiveTheirConversion(t *testing.T) {
 	for name, want := range map[string]map[string]string{
 		"bad_types.npz": {
-			"object": `allow_pickle=True)["object"]`, "structured": `a["FIELD"]`,
+			"object": "allow_pickle=True", "structured": "a.dtype.names",
 			"complex": "a.real", "scalar": "a.reshape(1)", "dates": "astype(str)",
 		},
 		"bad_types.pt": {

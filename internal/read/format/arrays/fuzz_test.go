@@ -19,7 +19,7 @@ func seed(f *testing.F, names ...string) {
 }
 
 func FuzzNPY(f *testing.F) {
-	seed(f, "version1.npy", "version3.npy", "fortran.npy", "names.npy")
+	seed(f, "version1.npy", "version3.npy", "fortran.npy", "names.npy", "dict.npy")
 	f.Add(npyFile("|S3", true, "2L, 2L", 12))
 	f.Fuzz(func(t *testing.T, data []byte) {
 		formattest.Fuzz(t, NPY, "x.npy", data)
@@ -27,6 +27,12 @@ func FuzzNPY(f *testing.F) {
 			t.Fatal(err)
 		}
 	})
+}
+
+func FuzzPickle(f *testing.F) {
+	seed(f, "protocol2.pkl", "protocol3.pkl", "protocol4.pkl", "protocol5.pkl")
+	f.Add([]byte("\x80\x02]q\x00(]q\x01(K\x01G\x3f\xf8\x00\x00\x00\x00\x00\x00eK\x01\x86q\x02h\x02e."))
+	f.Fuzz(func(t *testing.T, data []byte) { formattest.Fuzz(t, Pickle, "x.pkl", data) })
 }
 
 func FuzzSafetensors(f *testing.F) {

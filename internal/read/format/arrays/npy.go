@@ -127,6 +127,11 @@ type numpyOrigin struct {
 
 // convert returns Python that saves an expression of the array, a.
 func (o numpyOrigin) convert(expression string) string {
+	return o.python("", fmt.Sprintf("numpy.save(%q, %s)", Unused(".npy"), expression))
+}
+
+// python returns Python that loads the array as a, and runs a statement that may need a module.
+func (o numpyOrigin) python(module, statement string) string {
 	if o.path == "" {
 		return ""
 	}
@@ -137,10 +142,12 @@ func (o numpyOrigin) convert(expression string) string {
 	case o.member != "":
 		load += fmt.Sprintf("[%q]", o.member)
 	}
-	if o.module != "" && o.module != "numpy" {
-		imports += ", " + o.module
+	for _, name := range []string{o.module, module} {
+		if name != "" && name != "numpy" {
+			imports += ", " + name
+		}
 	}
-	return fmt.Sprintf(`import %s; a = %s; numpy.save(%q, %s)`, imports, load, Unused(".npy"), expression)
+	return fmt.Sprintf(`import %s; a = %s; %s`, imports, load, statement)
 }
 
 // e5m2 returns Python that converts float8_e5m2, whose header numpy.load refuses. Each value is the
@@ -162,13 +169,14 @@ func (o numpyOrigin) e5m2(h *npy.Header) string {
 func (o numpyOrigin) problem(h *npy.Header) error {
 	code := strings.TrimLeft(h.Descr, "<>|=")
 	switch kind := code[:min(1, len(code))]; {
-	case code == "structured":
-		return unreadable("it is a structured array", o.convert(`a["FIELD"]`))
+	case code == "structured" || kind == "V" && code != "V1" && code != "V2":
+		return unreadable("it is a structured array", o.python("pandas", fmt.Sprintf(
+			`pandas.DataFrame({k: a[k].tolist() for k in a.dtype.names}).to_parquet(%q)`, Unused(".parquet"))))
 	case kind == "O":
 		if o.path == "" || o.member == "" {
 			return damaged("its objects do not fit its shape")
 		}
-		return fmt.Errorf("it holds Python objects within an .npz; if you trust the file, convert it in Python: %s",
+		return untrusted("it holds Python objects other than plain arrays, dicts, lists and tuples",
 			Repickle("numpy", fmt.Sprintf("dict(numpy.load(%q, allow_pickle=True))", o.path)))
 	case kind == "c":
 		return unreadable("it holds complex numbers", o.convert("a.real"))
@@ -183,9 +191,9 @@ func (o numpyOrigin) problem(h *npy.Header) error {
 	case code == "f1":
 		return unreadable("it holds float8_e5m2", o.e5m2(h))
 	case code == "V1":
-		o.module = strings.TrimPrefix(o.module+", ml_dtypes", ", ")
 		return unreadable("it holds bytes with no type, as NumPy saves most kinds of float8; "+
-			"if yours is not float8_e4m3fn, put in its name", o.convert(`a.view(ml_dtypes.float8_e4m3fn).astype("f4")`))
+			"if yours is not float8_e4m3fn, put in its name", o.python("ml_dtypes",
+			fmt.Sprintf(`numpy.save(%q, a.view(ml_dtypes.float8_e4m3fn).astype("f4"))`, Unused(".npy"))))
 	}
 	return unreadable(fmt.Sprintf("its type %.40q is not read", code), o.convert(`a.astype("f8")`))
 }

@@ -68,7 +68,7 @@ func (z *archive) describeObjects(member *zip.File, a *array, name string) ([]*a
 	}
 	w := &walk{
 		origin:  origin{module: "numpy", path: z.Name, load: "numpy.load(%q, allow_pickle=True)"},
-		pickled: source.Section(at, a.offset, size-a.offset), keys: []any{name}, values: z.visits,
+		pickled: source.Section(at, a.offset, size-a.offset), keys: []any{name}, objectsAt: 1, values: z.visits,
 	}
 	defer func() { z.visits = w.values + int(min(size, pickle.MaxSize)/8) }()
 	if z.visits > maxVisits {

@@ -68,8 +68,10 @@ func (w *walk) describe(size int64) ([]*array, error) {
 	switch {
 	case errors.Is(err, pickle.ErrLimit):
 		return nil, fmt.Errorf("%w; save long lists as tensors or NumPy arrays", err)
+	case errors.Is(err, pickle.ErrProtocol) && w.path != "":
+		return nil, untrusted(err.Error(), Repickle(w.module, fmt.Sprintf(w.load, w.path)))
 	case err != nil:
-		return nil, fmt.Errorf("%w; save it again, with a pickle protocol from 2 to 5", err)
+		return nil, fmt.Errorf("%w; save or copy it again, with a pickle protocol from 2 to 5", err)
 	case end < size:
 		return nil, w.trailing(w.pickled, end, size)
 	}
@@ -93,21 +95,20 @@ type origin struct {
 func (o origin) refusal(refused *pickle.RefusedError) error {
 	why := refused.Error() + ", but only plain tensors, arrays, dicts, lists and tuples are read, and nothing is run"
 	module, load, name := o.module, fmt.Sprintf(o.load, o.path), string(refused.Global)
+	if strings.HasPrefix(name, "joblib.") {
+		why = "it is a joblib file, which gpucal does not read"
+		module, load = "joblib", fmt.Sprintf("joblib.load(%q)", o.path)
+	}
 	var python string
 	switch {
 	case o.path == "":
 		return unreadable(why, "")
-	case strings.HasPrefix(name, "joblib."):
-		why, python = "it is a joblib file, which gpucal does not read",
-			Repickle("joblib", fmt.Sprintf("joblib.load(%q)", o.path))
 	case refused.First && module == "pickle" && strings.HasPrefix(name, "pandas.") && strings.HasSuffix(name, "Frame"):
 		python = fmt.Sprintf(`import pandas; pandas.read_pickle(%q).to_parquet(%q)`, o.path, Unused(".parquet"))
-	case strings.HasPrefix(name, "torch."):
-		python = Repickle("torch", load)
 	default:
 		python = Repickle(module, load)
 	}
-	return fmt.Errorf("%s; if you trust the file, convert it in Python: %s", why, python)
+	return untrusted(why, python)
 }
 
 // trailing explains the bytes of r from end, where its array or pickle stops, to size.

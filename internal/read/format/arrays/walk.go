@@ -39,6 +39,8 @@ type walk struct {
 	pieces   []*array
 	inPieces bool
 	keys     []any // the path to the value being visited
+	// objectsAt is how many keys lead to the array of objects in which numpy.save wrapped the rest.
+	objectsAt int
 
 	values, objects int
 }
@@ -46,10 +48,10 @@ type walk struct {
 // expression returns Python for the value being visited. join is the function that joins batches.
 func (w *walk) expression(join string) string {
 	value, end := fmt.Sprintf(w.load, w.path), ""
-	if w.module == "numpy" {
-		value = fmt.Sprintf("(lambda x: x.tolist() if isinstance(x, numpy.ndarray) else x)(%s)", value)
-	}
-	for _, key := range w.keys {
+	for i, key := range w.keys {
+		if i == w.objectsAt && w.module == "numpy" {
+			value += ".tolist()"
+		}
 		switch key := key.(type) {
 		case eachItem:
 			value, end = join+"([b", " for b in "+value+"])"

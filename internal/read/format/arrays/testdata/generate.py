@@ -9,6 +9,7 @@ and `go test -fixtures FOLDER -run Fixtures` then checks them.
 
 import argparse
 import json
+import pickle
 import zipfile
 from collections import OrderedDict
 from collections.abc import Callable, Iterator
@@ -60,12 +61,31 @@ def write_numpy(out: Path) -> None:
     zipfile.ZIP64_LIMIT = limit  # type: ignore[attr-defined]
     np.savez(
         out / "bad_types.npz",
-        object=np.array([[1, 2], [3, 4]], dtype=object),
+        object=np.array([argparse.Namespace()]),
         structured=np.zeros(2, dtype=[("FIELD", "f4"), ("shape", "i4", (2,))]),
         complex=x.astype("c8"),
         scalar=np.float32(1),
         dates=np.array(["2020-01-01"], dtype="M8[D]"),
     )
+
+
+def write_pickles(out: Path) -> None:
+    x = ramp(5, 3).numpy()
+    nested = {
+        "pair": (x, np.arange(5, dtype=">i2")),
+        "fortran": np.asfortranarray(x),
+        "permuted": ramp(2, 3, 4).numpy().transpose(1, 0, 2),
+        "no_rows": x[:0],
+        "lists": x.tolist(),
+        "scalars": list(x[:, 0]),
+        "names": np.array(["cat", "żółw"]),
+        "objects": np.array(["cat", "żółw"], dtype=object),
+        "batches": [x[:4], x[4:]],
+        np.int64(7): OrderedDict(right=x > 0, accuracy=np.float32(0.5)),
+    }
+    for protocol in (2, 3, 4, 5):
+        (out / f"protocol{protocol}.pkl").write_bytes(pickle.dumps(nested, protocol))
+    np.save(out / "dict.npy", np.array(nested))
 
 
 def repack(
@@ -137,9 +157,16 @@ def write_torch(out: Path) -> None:
 
 def fields(value: Any, keys: tuple[str, ...] = ()) -> Iterator[dict[str, Any]]:
     """Yield the arrays within a loaded file."""
-    flat = isinstance(value, list | tuple) and {type(v) for v in value} in ({int}, {str}, {bool})
-    if flat:
-        value = np.array(value)
+    if isinstance(value, np.ndarray) and value.dtype == object:
+        value = value.tolist()
+    if isinstance(value, list | tuple) and value:
+        kinds = {type(v) for v in value}
+        if kinds in ({int}, {str}, {bool}, {float}, {np.float32}, {list}):
+            value = np.array(value, dtype=float if kinds == {np.float32} else None)
+        elif kinds == {torch.Tensor}:
+            value = torch.cat(list(value))
+        elif kinds == {np.ndarray} and isinstance(value, list):
+            value = np.concatenate(value)
     if isinstance(value, torch.Tensor | np.ndarray):
         name, values = str(value.dtype).removeprefix("torch."), value.flatten().tolist()
         field = {"Name": ".".join(keys), "Shape": list(value.shape)}
@@ -157,7 +184,9 @@ def fields(value: Any, keys: tuple[str, ...] = ()) -> Iterator[dict[str, Any]]:
 
 def load(path: Path, trusted: bool) -> Any:
     if path.suffix == ".npy":
-        return np.load(path)
+        return np.load(path, allow_pickle=trusted)
+    if path.suffix == ".pkl" and trusted:
+        return pickle.loads(path.read_bytes())
     if path.suffix == ".npz":
         return dict(np.load(path))
     if path.suffix == ".safetensors":
@@ -175,6 +204,7 @@ def main() -> None:
         paths = {str(path.resolve()): path for path in args.files}
     else:
         write_numpy(args.folder)
+        write_pickles(args.folder)
         write_torch(args.folder)
         written = sorted(args.folder.glob("*.*"))
         paths = {p.name: p for p in written if not p.name.startswith(("bad_", "expected."))}
