@@ -77,7 +77,8 @@ test-python: build library $(VENV)/installed
 
 # Every test that needs PyTorch, transformers, polars, h5py or Zarr. They take some 6 GB.
 test-frameworks: build library $(FRAMEWORKS)/installed
-	$(FRAMEWORKS)/bin/python -m pytest -q tests/frameworks tests/python/test_inputs.py tests/test_formats.py $(TESTS)
+	$(FRAMEWORKS)/bin/python -m pytest -q tests/frameworks tests/python/test_inputs.py tests/test_formats.py \
+		tests/test_advice.py $(TESTS)
 
 # The package under the oldest Python and NumPy that it supports.
 test-oldest: build library $(OLDEST)/installed

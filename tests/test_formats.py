@@ -2,6 +2,7 @@
 
 import gzip
 import json
+import pickle
 import resource
 from pathlib import Path
 
@@ -51,6 +52,14 @@ def ipc_stream(x, y):
         writer.write_table(data, max_chunksize=100)
 
 
+def pickled(make, protocol):
+    return lambda x, y: Path("d.bin").write_bytes(pickle.dumps(make(x, y), protocol))
+
+
+def batches(x, y):
+    return [{"logits": x[i : i + 64], "labels": y[i : i + 64]} for i in range(0, len(x), 64)]
+
+
 SEPARATE = "d.npy --labels y.npy"
 LAYOUTS = {
     "big-endian": (lambda x, y: np.save("d.npy", x.astype(">f8")), SEPARATE),
@@ -65,6 +74,16 @@ LAYOUTS = {
     "safetensors": (lambda x, y: safetensors.numpy.save_file({"x": x, "y": y}, "d"), "d"),
     "pt dict": (torch_save(lambda x, y: {"out": {"x": x}, "y": y, "epoch": 3}), "d.pt"),
     "pt strided": (torch_save(lambda x, y: (x.T.contiguous().T, y.repeat(2)[600:])), "d.pt"),
+    "pt batches": (torch_save(batches), "d.pt"),
+    "pickled tuple": (pickled(lambda x, y: (x, y), 2), "d.bin"),
+    "pickled lists": (pickled(lambda x, y: {"x": x.tolist(), "y": list(y)}, 3), "d.bin"),
+    "pickled examples": (pickled(lambda x, y: list(zip(x, y, strict=True)), 4), "d.bin"),
+    "pickled batches": (pickled(batches, 5), "d.bin"),
+    "dict in npy": (lambda x, y: np.save("d.npy", {"logits": x, "labels": y}), "d.npy"),
+    "json document": (
+        lambda x, y: Path("d.json").write_text(json.dumps({"z": x.tolist(), "y": y.tolist()})),
+        "d.json",
+    ),
     "parquet columns": (lambda x, y: table(x, y).to_parquet("d.parquet"), "d.parquet"),
     "parquet list": (
         lambda x, y: pq.write_table(lists(x, y, pa.list_(pa.float64())), "d.parquet", 77),
@@ -208,3 +227,16 @@ def test_a_truncated_gzip_is_not_a_shorter_file(gpucal, sample):
     for size in (len(data) // 2, len(data) - 3):
         Path("d.csv.gz").write_bytes(data[:size])
         gpucal.fails("calibrate d.csv.gz", "d.csv.gz", "truncated")
+
+
+@pytest.mark.parametrize("layout", ["npz", "pt dict"])
+def test_a_damaged_archive_leaves_no_calibrator(gpucal, sample, layout):
+    save, name = LAYOUTS[layout]
+    save(*sample)
+    data = Path(name).read_bytes()
+    flipped = bytearray(data)
+    flipped[data.index(sample[0][300].tobytes())] ^= 1
+    for damaged, cause in [(flipped, "checksum"), (data + b"\0", "follow"), (data * 2, "before")]:
+        Path(name).write_bytes(damaged)
+        gpucal.fails(f"calibrate {name} -o got.json", name, cause)
+        assert not Path("got.json").exists()

@@ -20,14 +20,17 @@ var (
 		`**{k: v[...].T for k, v in f.items() if isinstance(v, h5py.Dataset)})`, ".npz")
 	matlab5 = foreign("a MATLAB file", inPython, `import numpy, scipy.io; f = scipy.io.loadmat(%q, squeeze_me=True); `+
 		`numpy.savez(%q, **{k: v for k, v in f.items() if k[0] != "_"})`, ".npz")
-	feather1 = foreign("Feather version 1", inPython, `import pandas; pandas.read_feather(%q).to_parquet(%q)`, ".parquet")
-	orc      = foreign("ORC", inPython, `import pandas; pandas.read_orc(%q).to_parquet(%q)`, ".parquet")
-	avro     = foreign("Avro", inPython,
+	feather1 = foreign("Feather version 1", inPython,
+		`import pandas; pandas.read_feather(%q).to_parquet(%q)`, ".parquet")
+	orc  = foreign("ORC", inPython, `import pandas; pandas.read_orc(%q).to_parquet(%q)`, ".parquet")
+	avro = foreign("Avro", inPython,
 		`import fastavro, pandas; pandas.DataFrame(fastavro.reader(open(%q, "rb"))).to_parquet(%q)`, ".parquet")
 	sqlite = foreign("an SQLite database", "put in the table's name, and "+inPython, `import pandas, sqlite3; `+
 		`pandas.read_sql("select * from TABLE", sqlite3.connect(%q)).to_parquet(%q)`, ".parquet")
 	spreadsheet = foreign("a spreadsheet", inPython,
 		`import pandas; pandas.read_excel(%q).to_csv(%q, index=False)`, ".csv")
+	legacyTorch = foreign("in the legacy format of torch.save", trusting,
+		`import torch; torch.save(torch.load(%q, "cpu", weights_only=False), %q)`, ".pt")
 	rObject = foreign("an R object", inR, `write.csv(readRDS(%q), %q, row.names = FALSE)`, ".csv")
 	rData   = foreign("an R workspace", inR,
 		`write.csv(as.data.frame(mget(load(%q))), %q, row.names = FALSE)`, ".csv")
@@ -44,7 +47,7 @@ func foreign(what, remedy, code, extension string) format.Opener {
 	return func(s format.Stream, _ format.Options) (format.File, error) {
 		// R reads its own compressed files.
 		if s.At == nil && (remedy != inR || s.Name == stdinName) {
-			return nil, notRead(what, "give it as an ordinary, uncompressed file", "the message then says what to do")
+			return nil, needsPath(what)
 		}
 		return nil, notRead(what, remedy, fmt.Sprintf(code, s.Name, arrays.Unused(extension)))
 	}
@@ -54,13 +57,16 @@ func notRead(what, remedy, code string) error {
 	return fmt.Errorf("it is %s, which gpucal does not read; %s: %s", what, remedy, code)
 }
 
-func joblib(s format.Stream, _ format.Options) (format.File, error) {
-	return nil, notRead("a joblib file", trusting, arrays.Repickle("joblib", fmt.Sprintf("joblib.load(%q)", s.Name)))
+// needsPath refuses a format that came from a stream, which the advised code could not open.
+func needsPath(what string) error {
+	return notRead(what, "give it as an ordinary, uncompressed file", "the message then says what to do")
 }
 
-func legacyTorch(s format.Stream, _ format.Options) (format.File, error) {
-	return nil, notRead("in the legacy format of torch.save", trusting, fmt.Sprintf(
-		`import torch; torch.save(torch.load(%q, "cpu", weights_only=False), %q)`, s.Name, arrays.Unused(".pt")))
+func joblib(s format.Stream, _ format.Options) (format.File, error) {
+	if s.At == nil {
+		return nil, needsPath("a joblib file")
+	}
+	return nil, notRead("a joblib file", trusting, arrays.Repickle("joblib", fmt.Sprintf("joblib.load(%q)", s.Name)))
 }
 
 // isZlib recognises what joblib writes when it is asked to compress. Text may start with "x^" too.
@@ -77,6 +83,10 @@ func isORC(head []byte) bool {
 
 func compressed(tool string) format.Opener {
 	return func(s format.Stream, _ format.Options) (format.File, error) {
+		if s.At == nil {
+			return nil, fmt.Errorf("it is compressed with %s, and only gzip and zstd are read; "+
+				"pass it through %[1]s -dc first", tool)
+		}
 		inner := filepath.Ext(strings.TrimSuffix(s.Name, filepath.Ext(s.Name)))
 		return nil, fmt.Errorf("it is compressed with %s, and only gzip and zstd are read; "+
 			"decompress it in a shell: %[1]s -dc < %s > %s", tool, shellWord(s.Name), shellWord(arrays.Unused(inner)))

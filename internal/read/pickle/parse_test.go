@@ -67,7 +67,8 @@ func TestRefusals(t *testing.T) {
 			t.Errorf("%.40q: got %v, want %s", body, err, want)
 		}
 	}
-	if _, err := parse(append([]byte("\x80\x04\x8b\x00\x00\x00\x04"), make([]byte, MaxSize)...)); !errors.Is(err, ErrLimit) {
+	longInteger := append([]byte("\x80\x04\x8b\x00\x00\x00\x04"), make([]byte, MaxSize)...)
+	if _, err := parse(longInteger); !errors.Is(err, ErrLimit) {
 		t.Errorf("got %v", err)
 	}
 }

@@ -1,9 +1,11 @@
 package arrays
 
 import (
+	"bytes"
 	"errors"
 	"fmt"
 	"io"
+	"os"
 	"strings"
 
 	"github.com/gpucal/gpucal/internal/read/format"
@@ -14,7 +16,12 @@ import (
 // Pickle opens a Python pickle of NumPy arrays, lists, tuples and dicts. Nothing in it is run. One
 // that comes from a pipe goes through a temporary file.
 func Pickle(s format.Stream, _ format.Options) (format.File, error) {
-	return openPickle(s, 0, origin{module: "pickle", path: loadable(s), load: `pickle.load(open(%q, "rb"))`})
+	from := origin{module: "pickle", path: loadable(s), load: `pickle.load(open(%q, "rb"))`}
+	// joblib opens its own compressed files.
+	if info, err := os.Stat(s.Name); err == nil && info.Mode().IsRegular() && !strings.HasSuffix(s.Name, ".zst") {
+		from.joblibPath = s.Name
+	}
+	return openPickle(s, 0, from)
 }
 
 // loadable returns the path from which Python could load a stream, or "".
@@ -89,26 +96,36 @@ type origin struct {
 	module string
 	path   string // empty if Python cannot load it
 	load   string // takes the path
+	// joblibPath is empty if joblib cannot load it.
+	joblibPath string
 }
 
 // refusal explains a pickle that needs more than plain arrays and containers.
-func (o origin) refusal(refused *pickle.RefusedError) error {
+func (w *walk) refusal(refused *pickle.RefusedError) error {
 	why := refused.Error() + ", but only plain tensors, arrays, dicts, lists and tuples are read, and nothing is run"
-	module, load, name := o.module, fmt.Sprintf(o.load, o.path), string(refused.Global)
-	if strings.HasPrefix(name, "joblib.") {
+	module, path, load, name := w.module, w.path, w.load, string(refused.Global)
+	if module == "pickle" && (strings.HasPrefix(name, "joblib.") || mentionsJoblib(w.pickled)) {
 		why = "it is a joblib file, which gpucal does not read"
-		module, load = "joblib", fmt.Sprintf("joblib.load(%q)", o.path)
+		module, path, load = "joblib", w.joblibPath, "joblib.load(%q)"
 	}
-	var python string
+	isFrame := refused.First && strings.HasPrefix(name, "pandas.") && strings.HasSuffix(name, "Frame")
 	switch {
-	case o.path == "":
+	case path == "":
 		return unreadable(why, "")
-	case refused.First && module == "pickle" && strings.HasPrefix(name, "pandas.") && strings.HasSuffix(name, "Frame"):
-		python = fmt.Sprintf(`import pandas; pandas.read_pickle(%q).to_parquet(%q)`, o.path, Unused(".parquet"))
-	default:
-		python = Repickle(module, load)
+	case isFrame && module == "pickle":
+		module, load = "pandas", "pandas.read_pickle(%q)"
+	case !isFrame || module != "joblib":
+		return untrusted(why, Repickle(module, fmt.Sprintf(load, path)))
 	}
-	return untrusted(why, python)
+	return untrusted(why, fmt.Sprintf("import %s; "+load+".to_parquet(%q)", module, path, Unused(".parquet")))
+}
+
+// mentionsJoblib reports whether the start of a pickle names the class in which joblib wraps arrays.
+// The parser may have stopped at another class before it.
+func mentionsJoblib(r io.ReaderAt) bool {
+	start := make([]byte, 64<<10)
+	n, _ := r.ReadAt(start, 0) // A short pickle ends early.
+	return bytes.Contains(start[:n], []byte("joblib.numpy_pickle"))
 }
 
 // trailing explains the bytes of r from end, where its array or pickle stops, to size.

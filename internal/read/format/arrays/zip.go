@@ -82,11 +82,11 @@ func openArchive(s format.Stream) (*archive, error) {
 
 // checkEnds returns an error if there are bytes before or after an archive, which zip allows.
 func checkEnds(s format.Stream, r *zip.Reader) error {
-	const endLength, headerLength, nameLength, extraLength = 22, 30, 26, 28
-	var header [headerLength]byte
-	if readAt(s.At, header[:4], s.Size-endLength-int64(len(r.Comment))) != nil || string(header[:4]) != "PK\x05\x06" {
-		return damaged("more bytes follow its zip archive")
+	const headerLength, nameLength, extraLength = 30, 26, 28
+	if err := checkEnd(s.At, s.Size-endLength-int64(len(r.Comment))); err != nil {
+		return err
 	}
+	var header [headerLength]byte
 	if len(r.File) == 0 || readAt(s.At, header[:], 0) != nil {
 		return nil //nolint:nilerr // It has no members, which the caller reports.
 	}
@@ -97,8 +97,36 @@ func checkEnds(s format.Stream, r *zip.Reader) error {
 			return nil //nolint:nilerr // A misplaced member is reported when it is needed.
 		}
 	}
-	return errors.New("other bytes come before its zip archive, as when several are saved to one open file; " +
-		"save each to a file of its own, and give them all")
+	return errLeading
+}
+
+var errLeading = errors.New("other bytes come before its zip archive, as when several are joined or saved to " +
+	"one open file; save each to a file of its own, and give them all")
+
+// endLength is the size of the record that ends an archive, without its comment.
+const endLength = 22
+
+// checkEnd returns an error unless the record that ends an archive is at the offset, and counts from
+// the start of the file. Of two joined archives of one size, zip.Reader would read only the first.
+func checkEnd(at io.ReaderAt, offset int64) error {
+	const directorySize, directoryOffset = 12, 16
+	var end [endLength]byte
+	if readAt(at, end[:], offset) != nil || string(end[:4]) != "PK\x05\x06" {
+		return damaged("more bytes follow its zip archive")
+	}
+	le := binary.LittleEndian
+	want := int64(le.Uint32(end[directoryOffset:])) + int64(le.Uint32(end[directorySize:]))
+	// Zip64 puts two more records after the directory. The second gives the offset of the first.
+	const recordLength, locatorLength, recordOffset = 56, 20, 8
+	var locator [locatorLength]byte
+	if want != offset && offset >= locatorLength && readAt(at, locator[:], offset-locatorLength) == nil &&
+		string(locator[:4]) == "PK\x06\x07" {
+		want = int64(le.Uint64(locator[recordOffset:])) + recordLength + locatorLength
+	}
+	if want != offset {
+		return errLeading
+	}
+	return nil
 }
 
 func notAnArchive(s format.Stream, cause error) error {
