@@ -101,3 +101,20 @@ func TestADamagedCalibratorIsRefused(t *testing.T) {
 	_, err := gpucal.Read(strings.NewReader("\ufeff" + strings.ReplaceAll(good, "\n", "\r\n")))
 	check(t, err)
 }
+
+// These files are never regenerated.
+func TestClassIDsOpenWhole(t *testing.T) {
+	c, err := gpucal.Load("testdata/format2-class-ids.json")
+	check(t, err)
+	merged, err := gpucal.Merge(t.Context(), []string{"testdata/format2-class-ids.part"}, gpucal.MergeOptions{})
+	check(t, err)
+	if good := golden(t, "format2-class-ids.json"); text(t, c) != good || text(t, merged) != good {
+		t.Errorf("it came back as %s and %s", text(t, c), text(t, merged))
+	}
+	// The threshold of LAC is 0.75, which admits probabilities from 0.25 up.
+	opts := gpucal.PredictOptions{ClassIDs: gpucal.Rows([][]int32{{70, 5, 900}})}
+	if got := predict(t, c, gpucal.Rows([][]float32{{0.25, 0.125, 0.5}}), opts); !slices.Equal(got.Row(0),
+		[]int32{900, 70}) {
+		t.Errorf("got %v", got.Row(0))
+	}
+}

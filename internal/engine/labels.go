@@ -221,6 +221,10 @@ func (l *Labeler) ofNumber(v float64) (int32, error) {
 		remedy = fmt.Sprintf("if labels start at 0, leave out %v", option.LabelBase.Is(1))
 	default:
 		remedy = fmt.Sprintf("if it marks rows to drop, pass %v", option.IgnoreLabel.Is(label))
+		if v > 0 && !l.Several {
+			remedy += fmt.Sprintf("; if the outputs are each row's top values, give their classes with %v",
+				option.ClassIDs)
+		}
 	}
 	return 0, fmt.Errorf("has label %.30s, but %s has classes %d to %d; %s",
 		label, l.Outputs, l.Base, l.Classes-1+l.Base, remedy)
