@@ -6,12 +6,18 @@ import (
 	"strconv"
 	"unicode/utf8"
 
+	"golang.org/x/text/unicode/norm"
+
 	"github.com/gpucal/gpucal/internal/option"
 	"github.com/gpucal/gpucal/internal/read/input"
 )
 
 // checkNames returns an error unless there are no names, or a distinct one for each class.
 func checkNames(names []string, classes int, owner string) error {
+	if len(names) == classes+1 {
+		return fmt.Errorf("there are %d class names, but %s has %d classes; if the first, %.60q, is a header, "+
+			"remove it; give one name for each class, in column order", len(names), owner, classes, names[0])
+	}
 	if len(names) != 0 && len(names) != classes {
 		return fmt.Errorf("there are %d class names, but %s has %d classes; "+
 			"give one name for each class, in column order",
@@ -40,6 +46,9 @@ func namesOrIndices(names []string, classes int) []string {
 	return names
 }
 
+// sameName reports whether two names are equal under Unicode normalization.
+func sameName(a, b string) bool { return a == b || norm.NFC.String(a) == norm.NFC.String(b) }
+
 // classNames returns the names that the user gave, or else those that the calibrator knows.
 func (r *Reading) classNames(known []string) (names []string, err error) {
 	names = slices.Clone(r.ClassNames)
@@ -51,7 +60,9 @@ func (r *Reading) classNames(known []string) (names []string, err error) {
 	switch {
 	case len(names) == 0:
 		return known, nil
-	case known != nil && !slices.Equal(names, known):
+	case known != nil && slices.EqualFunc(names, known, sameName):
+		return known, nil
+	case known != nil:
 		return nil, fmt.Errorf("%v differs from the names in the calibrator; leave it out, since the calibrator "+
 			"carries them", option.Classes)
 	}

@@ -7,6 +7,8 @@ import (
 	"sync"
 	"unicode/utf8"
 
+	"golang.org/x/text/unicode/norm"
+
 	"github.com/gpucal/gpucal/internal/read/dtype"
 	"github.com/gpucal/gpucal/internal/read/source"
 	"github.com/gpucal/gpucal/internal/threshold"
@@ -18,8 +20,8 @@ const (
 	maxUnits  = 1 << 24
 )
 
-// Dictionary numbers the names of groups as they appear. Lanes race to add them,
-// so only the numbers of the names that it started with are reproducible.
+// Dictionary numbers the names of groups as they appear, and keeps them in NFC. Lanes race to add
+// them, so only the numbers of the names that it started with are reproducible.
 type Dictionary struct {
 	mu      sync.Mutex
 	numbers map[string]int32
@@ -34,11 +36,18 @@ func NewUnitDictionary() *Dictionary {
 	return &Dictionary{numbers: map[string]int32{}, noun: "unit", limit: maxUnits}
 }
 
-// NewDictionary starts with some names.
+// NewDictionary starts with some names, which keep their spelling. If two are equal under Unicode
+// normalization, as in a calibrator that kept them apart, each matches its own spelling.
 func NewDictionary(names ...string) *Dictionary {
 	d := &Dictionary{numbers: map[string]int32{}, names: slices.Clone(names), noun: "group", limit: maxGroups}
 	for i, name := range names {
 		d.numbers[name] = int32(i)
+	}
+	for i, name := range names {
+		composed := norm.NFC.String(name)
+		if _, taken := d.numbers[composed]; !taken {
+			d.numbers[composed] = int32(i)
+		}
 	}
 	return d
 }
@@ -57,11 +66,28 @@ func (d *Dictionary) Number(name string) (int32, error) {
 	return d.number([]byte(name))
 }
 
-func (d *Dictionary) number(word []byte) (int32, error) {
+func (d *Dictionary) number(word []byte) (_ int32, err error) {
 	word = canonical(word)
 	if n, ok := d.numbers[string(word)]; ok {
 		return n, nil
 	}
+	if norm.NFC.QuickSpan(word) == len(word) {
+		return d.add(word)
+	}
+	composed := norm.NFC.Bytes(word)
+	n, ok := d.numbers[string(composed)]
+	if !ok {
+		if n, err = d.add(composed); err != nil {
+			return 0, err
+		}
+	}
+	if len(d.numbers) < 2*d.limit {
+		d.numbers[string(word)] = n // so that the next row need not be normalized
+	}
+	return n, nil
+}
+
+func (d *Dictionary) add(word []byte) (int32, error) {
 	switch {
 	case len(word) == 0 || string(word) == "NaN":
 		return 0, fmt.Errorf("has no %s; fill it in, with a name such as unknown if need be", d.noun)

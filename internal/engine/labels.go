@@ -9,6 +9,8 @@ import (
 	"strconv"
 	"strings"
 
+	"golang.org/x/text/unicode/norm"
+
 	"github.com/gpucal/gpucal/internal/backend"
 	"github.com/gpucal/gpucal/internal/option"
 	"github.com/gpucal/gpucal/internal/read/dtype"
@@ -89,8 +91,11 @@ func NewLabeler(how Labeling) *Labeler {
 			}
 		}
 	}
+	l.addSpellings()
 	for _, word := range how.Ignore {
-		l.byWord[word] = backend.Skip
+		for _, spelling := range []string{word, norm.NFC.String(word), norm.NFD.String(word)} {
+			l.byWord[spelling] = backend.Skip
+		}
 		if v, ok := parseLabel(word); ok {
 			l.ignored = append(l.ignored, v)
 		}
@@ -98,6 +103,21 @@ func NewLabeler(how Labeling) *Labeler {
 	isClass := func(v float64) bool { return v >= float64(how.Base) && v < float64(how.Base+how.Classes) }
 	l.plain, l.keepsFlags = l.byNumber == nil && !slices.ContainsFunc(l.ignored, isClass), !l.ignores(0)
 	return l
+}
+
+// addSpellings lets each name be found with its accents composed or decomposed, unless that
+// spelling is the name of another class.
+func (l *Labeler) addSpellings() {
+	for _, word := range slices.Concat(l.Names, l.Headers) {
+		for _, form := range []norm.Form{norm.NFC, norm.NFD} {
+			if other := form.String(word); other != word {
+				class, isName := l.byWord[word]
+				if _, taken := l.byWord[other]; isName && !taken {
+					l.byWord[other] = class
+				}
+			}
+		}
+	}
 }
 
 var spellings = strings.NewReplacer(",", ".", "−", "-")
@@ -172,9 +192,12 @@ func (l *Labeler) ofWord(word []byte) (int32, error) {
 	if class, ok := l.byWord[string(word)]; ok {
 		return class, nil
 	}
-	switch v, ok := parseLabel(string(word)); {
-	case ok:
+	if v, ok := parseLabel(string(word)); ok {
 		return l.ofNumber(v)
+	}
+	switch class, ok := l.byWord[string(norm.NFC.Bytes(word))]; {
+	case ok:
+		return class, nil
 	case len(word) == 0:
 		return 0, fmt.Errorf("has no label; fill it in, or pass %v to drop such rows", option.IgnoreLabel.Is(""))
 	case !l.Several && bytes.ContainsAny(word, "[|;") && len(splitList(word)) != 1:

@@ -35,6 +35,11 @@ func (s *selection) byName(f format.File, names []string, optional string) error
 	var found []int
 	for _, name := range names {
 		i := slices.Index(labels, name)
+		if i < 0 {
+			if same := named(fields, name); len(same) == 1 {
+				i = same[0]
+			}
+		}
 		switch {
 		case i < 0 && fields[s.fields[0]].Name == "" && len(s.fields) == len(names):
 			return nil

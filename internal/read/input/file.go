@@ -194,20 +194,3 @@ func (w *whole) Read(p []byte) (int, error) {
 	}
 	return n, err
 }
-
-// Names reads class names, one on each line.
-func Names(path, encoding string) ([]string, error) {
-	handle, err := os.Open(path)
-	if err != nil {
-		return nil, fmt.Errorf("%w; give a text file with one class name on each line", err)
-	}
-	defer handle.Close()
-	names, err := text.Names(handle, encoding)
-	if err == nil && len(names) == 0 {
-		err = errors.New("it has no names; give one class name on each line")
-	}
-	if err != nil {
-		return nil, fmt.Errorf("%s: %w", path, err)
-	}
-	return names, nil
-}

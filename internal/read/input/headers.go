@@ -1,11 +1,14 @@
 package input
 
 import (
+	"cmp"
 	"fmt"
 	"regexp"
 	"slices"
 	"strconv"
 	"strings"
+
+	"golang.org/x/text/unicode/norm"
 
 	"github.com/gpucal/gpucal/internal/read/format"
 )
@@ -18,12 +21,50 @@ func headers(fields []format.Field, which []int) []string {
 	return names
 }
 
+// indexOf returns the place of each name. A name is also found with its accents composed or
+// decomposed, unless that spelling is another of the names.
 func indexOf(names []string) map[string]int {
 	index := make(map[string]int, len(names))
 	for i, name := range names {
 		index[name] = i
 	}
+	for i, name := range names {
+		for _, form := range []norm.Form{norm.NFC, norm.NFD} {
+			if other := form.String(name); other != name {
+				if _, taken := index[other]; !taken {
+					index[other] = i
+				}
+			}
+		}
+	}
 	return index
+}
+
+// folded spells a name so that neither its case nor the encoding of its accents matters.
+func folded(name string) string { return strings.ToLower(norm.NFC.String(name)) }
+
+// respelled returns names, with each that is not known replaced by the known name that differs from
+// it only in Unicode normalization or case, if there is just one.
+func respelled(names, known []string, index map[string]int) []string {
+	var byFolded map[string]string
+	names = slices.Clone(names)
+	for i, name := range names {
+		if _, ok := index[name]; ok || len(known) == 0 {
+			continue
+		}
+		if byFolded == nil {
+			byFolded = make(map[string]string, len(known))
+			for _, class := range known {
+				key := folded(class)
+				if _, twice := byFolded[key]; twice {
+					class = ""
+				}
+				byFolded[key] = class
+			}
+		}
+		names[i] = cmp.Or(byFolded[folded(name)], norm.NFC.String(name))
+	}
+	return names
 }
 
 // splitIndex takes a header like logit_12 apart.
@@ -71,6 +112,9 @@ func bare(headers []string, prefix string) []string {
 	if prefix == "" || !strings.ContainsAny(prefix[len(prefix)-1:], "_.:- ") {
 		prefix = quantity.FindString(headers[0])
 	}
+	if decomposed := norm.NFD.String(prefix); strings.HasPrefix(headers[0], decomposed) {
+		prefix = decomposed
+	}
 	names := make([]string, len(headers))
 	for i, header := range headers {
 		var ok bool
@@ -103,7 +147,7 @@ func (s *selection) order(fields []format.Field, known []string) (naming, error)
 	overlap := false
 	for _, spelling := range [][]string{n.headers, n.names} {
 		var classes []int
-		for i, name := range spelling {
+		for i, name := range respelled(spelling, known, index) {
 			if class, ok := index[name]; ok {
 				classes, overlap = append(classes, class), true
 			} else {

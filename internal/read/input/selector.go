@@ -6,6 +6,8 @@ import (
 	"strconv"
 	"strings"
 
+	"golang.org/x/text/unicode/norm"
+
 	"github.com/gpucal/gpucal/internal/read/format"
 	"github.com/gpucal/gpucal/internal/read/source"
 )
@@ -25,13 +27,13 @@ var numberRange = regexp.MustCompile(`^(\d{1,9})(?:-(\d{1,9}))?$`)
 func resolve(f format.File, selector string) (selection, error) {
 	fields := f.Fields()
 	items := strings.Split(selector, ",")
-	if len(matching(fields, func(name string) bool { return name == selector })) > 0 {
+	if len(named(fields, selector)) > 0 {
 		items = []string{selector}
 	}
 	var s selection
 	for _, item := range items {
 		item = strings.TrimSpace(item)
-		found := matching(fields, func(name string) bool { return name == item && name != "" })
+		found := named(fields, item)
 		if len(found) > 1 {
 			return s, fmt.Errorf("%d columns are named %q; pick one by its number, such as :%d",
 				len(found), item, found[0]+1)
@@ -57,13 +59,18 @@ func resolve(f format.File, selector string) (selection, error) {
 			found = matching(fields, func(name string) bool { return name == vector && name != "" })
 		}
 		if found == nil {
-			pattern := item
+			pattern := norm.NFC.String(item)
 			if !strings.ContainsAny(item, "*?") {
 				pattern += ".*" // the members of a struct
 			}
 			glob := compileGlob(pattern)
-			found = matching(fields, func(name string) bool { return name != "" && glob.MatchString(name) })
+			found = matching(fields, func(name string) bool {
+				return name != "" && glob.MatchString(norm.NFC.String(name))
+			})
 			s.prefix = pattern[:strings.IndexAny(pattern, "*?")]
+		}
+		if found == nil {
+			found, s.prefix = inAnyCase(fields, item), ""
 		}
 		if found == nil {
 			return s, fmt.Errorf("it has nothing named %q; it holds %s", item, describe(fields, all(len(fields))))
@@ -71,6 +78,26 @@ func resolve(f format.File, selector string) (selection, error) {
 		s.fields = append(s.fields, found...)
 	}
 	return s, s.check(f, selector)
+}
+
+// named returns the fields that have a name, as it is written or else under Unicode normalization.
+func named(fields []format.Field, want string) []int {
+	if found := matching(fields, func(name string) bool { return name == want && name != "" }); found != nil {
+		return found
+	}
+	want = norm.NFC.String(want)
+	return matching(fields, func(name string) bool { return name != "" && norm.NFC.String(name) == want })
+}
+
+// inAnyCase returns the fields that a name or glob matches if case is ignored, as label matches
+// LABEL. It returns nil for a name that would match several.
+func inAnyCase(fields []format.Field, item string) []int {
+	glob := compileGlob(folded(item))
+	found := matching(fields, func(name string) bool { return name != "" && glob.MatchString(folded(name)) })
+	if len(found) > 1 && !strings.ContainsAny(item, "*?") {
+		return nil
+	}
+	return found
 }
 
 // compileGlob returns an expression that matches whole names. Only * and ? are special.

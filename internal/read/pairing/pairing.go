@@ -7,6 +7,8 @@ import (
 	"slices"
 	"strings"
 
+	"golang.org/x/text/unicode/norm"
+
 	"github.com/gpucal/gpucal/internal/read/natural"
 )
 
@@ -61,9 +63,10 @@ func describe(how string, folds, given []string, order []int) string {
 // A word is a run of digits or a run of letters.
 var word = regexp.MustCompile(`[0-9]+|[\pL\pM]+`)
 
-// words splits a name, and drops what should not matter: case, punctuation and leading zeros.
+// words splits a name, and drops what should not matter: case, punctuation, leading zeros and
+// the encoding of accents.
 func words(name string) []string {
-	all := word.FindAllString(strings.ToLower(name), -1)
+	all := word.FindAllString(strings.ToLower(norm.NFC.String(name)), -1)
 	for i, w := range all {
 		if w[0] == '0' {
 			all[i] = strings.TrimLeft(w[:len(w)-1], "0") + w[len(w)-1:]

@@ -3,6 +3,7 @@ package sink
 import (
 	"encoding/json"
 	"io"
+	"slices"
 	"strconv"
 	"strings"
 
@@ -119,8 +120,24 @@ func newCSV(f File, layout Layout) (Sets, error) {
 	if layout.Names != nil {
 		header += ",names"
 	}
+	layout.Names = betweenBars(layout.Names)
 	_, err := io.WriteString(f, header+"\n")
 	return &csv{lines{f}, layout}, err
+}
+
+// betweenBars returns the names as they are joined by bars. If any name holds a bar, the joined
+// names are themselves a row of CSV with that delimiter, and are quoted as its cells would be.
+func betweenBars(names []string) []string {
+	if !slices.ContainsFunc(names, func(name string) bool { return strings.Contains(name, "|") }) {
+		return names
+	}
+	names = slices.Clone(names)
+	for i, name := range names {
+		if strings.ContainsAny(name, "|\"\r\n") {
+			names[i] = `"` + strings.ReplaceAll(name, `"`, `""`) + `"`
+		}
+	}
+	return names
 }
 
 func (c *csv) Encode(dst []byte, rows Rows) []byte {

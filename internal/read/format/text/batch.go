@@ -22,6 +22,7 @@ type target struct {
 type matrix struct {
 	use     format.Use
 	width   int
+	numeric bool // its column holds numbers, even if they are read as words
 	outputs []float32
 	numbers []float64
 	text    []byte
@@ -34,6 +35,7 @@ type batch struct {
 	rows     int
 	charset  charset
 	point    byte
+	grouped  bool
 }
 
 // begin makes room for one more row. Its first allocation is for a row on every line of the block,
@@ -121,6 +123,11 @@ func (b *batch) put(t *target, text []byte) *badCell {
 
 func (b *batch) putScalar(m *matrix, slot int, text []byte, point byte) *badCell {
 	if m.use == format.Words || m.use == format.Lists {
+		if b.grouped && m.numeric && m.use == format.Words {
+			if plain := ungroup(text, point); plain != nil {
+				text = plain
+			}
+		}
 		var err error
 		if m.words[slot], err = b.charset.word(text); err != nil {
 			return &badCell{quote(text), err}
@@ -128,6 +135,11 @@ func (b *batch) putScalar(m *matrix, slot int, text []byte, point byte) *badCell
 		return nil
 	}
 	value, ok := parseNumber(text, point)
+	if !ok && (b.grouped || !doubtful.Match(trim(text))) {
+		if plain := ungroup(text, point); plain != nil {
+			value, ok = parseNumber(plain, point)
+		}
+	}
 	switch {
 	case !ok:
 		return notNumber(text, point)
@@ -144,6 +156,11 @@ func notNumber(text []byte, point byte) *badCell {
 		return &badCell{"an empty cell", errNoValue}
 	}
 	other := '.' + ',' - point
+	if ungroup(text, point) != nil {
+		why := fmt.Errorf("may have a thousands separator; pass %v if so, or %v if it marks decimals",
+			option.Decimal.Is(string(point)), option.Decimal.Is(string(other)))
+		return &badCell{quote(text), why}
+	}
 	if _, ok := parseNumber(text, other); ok {
 		why := fmt.Errorf("is not a number with %q as the decimal mark; correct it, or pass %v",
 			point, option.Decimal.Is(string(other)))

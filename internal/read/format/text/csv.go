@@ -63,7 +63,7 @@ func (t *table) describe(s *survey, o format.Options) error {
 			return err
 		}
 	}
-	if t.point, err = s.detectPoint(start, len(names), o.Decimal); err != nil {
+	if t.point, t.grouped, err = s.detectPoint(start, len(names), o.Decimal); err != nil {
 		return err
 	}
 

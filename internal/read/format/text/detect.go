@@ -98,6 +98,7 @@ func (s *survey) plausible() bool {
 func (s *survey) commaOrColumn(o format.Options) (dialect, error) {
 	var example []byte
 	var named, padded, long, nonzero bool
+	thousands := true
 	for _, r := range s.records {
 		line := trim(s.data[r.start:r.end])
 		switch k := classify(line); {
@@ -111,53 +112,18 @@ func (s *survey) commaOrColumn(o format.Options) (dialect, error) {
 			before, after, _ := bytes.Cut(line, []byte(","))
 			padded = padded || len(after) > 1 && after[0] == '0' || string(before) == "-0"
 			long, nonzero = long || len(after) > 1, nonzero || string(before) != "0"
-			example = line
+			example, thousands = line, thousands && ungroup(line, '.') != nil
 		}
 	}
 	switch {
-	case o.Decimal == ",":
+	case o.Decimal == ",", o.Decimal == "." && named && thousands:
 		return oneColumn, nil
+	case o.Decimal == "" && named && thousands && example != nil:
+		return 0, askMark("comma", example, ",", ".")
 	case o.Decimal == "" && example != nil && (named || padded || long && !nonzero):
 		return 0, fmt.Errorf("a row such as %s may be one number with a decimal comma, or two columns; "+
 			"pass %v for one or %v for two",
 			quote(example), option.Decimal.Is(","), option.Delimiter.Is(","))
-	}
-	return ',', nil
-}
-
-// grouped matches a number whose comma may mark thousands.
-var grouped = regexp.MustCompile(`^[-+]?[1-9]\d{0,2},\d{3}$`)
-
-// detectPoint returns the decimal mark that most numbers have, from the row at i on.
-func (s *survey) detectPoint(i, width int, given string) (byte, error) {
-	switch {
-	case given == "." || given == ",":
-		return given[0], nil
-	case given != "":
-		return 0, fmt.Errorf("%v must be . or ,", option.Decimal)
-	case bytes.IndexByte(s.data[i:], ',') < 0 || s.dialect == ',' && bytes.IndexByte(s.data[i:], '"') < 0:
-		return '.', nil
-	}
-	var points, commas int
-	var example []byte
-	certain := s.dialect == ';'
-	s.visit(i, width, func(_ int, text []byte) {
-		switch k := classify(text); {
-		case k != whole && k != fraction:
-		case bytes.IndexByte(text, ',') >= 0:
-			commas, example = commas+1, trim(text)
-			certain = certain || !grouped.Match(example)
-		case bytes.IndexByte(text, '.') >= 0:
-			points++
-		}
-	})
-	switch {
-	case commas == 0 || points >= commas:
-		return '.', nil
-	case !certain:
-		return 0, fmt.Errorf("the comma in %s may mark decimals or thousands; "+
-			"pass %v or save the numbers without thousands separators",
-			quote(example), option.Decimal.Is(","))
 	}
 	return ',', nil
 }

@@ -56,11 +56,22 @@ func classify(text []byte) kind {
 	}
 	switch value, ok := parseNumber(text, point); {
 	case !ok:
-		return word
+		return classifyGrouped(text)
 	case value == math.Trunc(value) && math.Abs(value) < 1<<63:
 		return whole
 	}
 	return fraction
+}
+
+// classifyGrouped classifies text that is a number only if it has thousands separators.
+func classifyGrouped(text []byte) kind {
+	for _, point := range []byte(".,") {
+		if plain := ungroup(text, point); plain != nil {
+			k, _ := classifyPlain(plain)
+			return max(k, whole)
+		}
+	}
+	return word
 }
 
 // classifyPlain classifies digits with an optional minus and decimal mark, without parsing them.

@@ -30,6 +30,8 @@ type table struct {
 	fields  []format.Field
 	charset charset
 	point   byte
+	// grouped says that the mark that is not the point separates thousands.
+	grouped bool
 	threads int
 	// noLines says that the rows are the records of a document, whose lines are not known. index
 	// names the columns that such a document calls its index.
@@ -77,7 +79,8 @@ func (t *table) plan(picks []format.Pick) (infos []source.Info, matrices []matri
 			shape = scalarShape
 		}
 		infos = append(infos, source.Info{Name: pick.Name, Shape: slices.Clone(shape), Type: useTypes[pick.Use]})
-		matrices = append(matrices, matrix{use: pick.Use, width: width})
+		numeric := t.fields[pick.Fields[0]].Type != dtype.Text
+		matrices = append(matrices, matrix{use: pick.Use, width: width, numeric: numeric})
 	}
 	slices.SortStableFunc(targets, func(a, b target) int { return a.column - b.column })
 	return infos, matrices, targets
@@ -109,7 +112,7 @@ func (t *table) Read(picks []format.Pick) ([]source.Source, error) {
 		}
 		return func(first func() int64) source.Chunk {
 			defer from.release()
-			to := batch{matrices: slices.Clone(matrices), charset: t.charset, point: t.point}
+			to := batch{matrices: slices.Clone(matrices), charset: t.charset, point: t.point, grouped: t.grouped}
 			at, err := parse(&from, &to)
 			chunk := to.chunk()
 			if err != nil {

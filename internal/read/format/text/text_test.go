@@ -213,7 +213,7 @@ func TestLimits(t *testing.T) {
 }
 
 func TestNames(t *testing.T) {
-	for _, c := range []struct{ data, encoding, want, err string }{
+	for _, c := range []struct{ file, data, encoding, want, err string }{
 		{data: "cat\n tabby, \"tom\"\u00a0\ndog", want: `cat/tabby, "tom"/dog`},
 		{data: "\ufeffcat\r\ndog\r\n\r\n \r\n", want: "cat/dog"},
 		{data: "cat\rdog\r", want: "cat/dog"},
@@ -221,13 +221,35 @@ func TestNames(t *testing.T) {
 		{data: "caf\xe9\nma\xe7\xe3\n", want: "café/maçã"},
 		{data: "\xea\xee\xf2\n", encoding: "windows-1251", want: "кот"},
 		{data: "", want: ""},
+		{data: `["cat", "\u00e9meu", 3]`, want: "cat/émeu/3"},
+		{data: `{"1": "dog", "0": "cat"}`, want: "cat/dog"},
+		{data: `{"dog": 1, "cat": "0"}`, want: "cat/dog"},
+		{data: `{"0": 1, "1": 2}`, want: "1/2"},
+		{data: `{"a": [1], "b": NaN, "id2label": {"1": "0", "0": "1"}}`, want: "1/0"},
+		{data: `{"classes": ["cat", "dog"]}`, want: "cat/dog"},
+		{data: `{"0": "cat", "2": "dog"}`, err: "without gaps"},
+		{data: `{"cat": 0, "dog": 0}`, err: "both"},
+		{data: `{"0": 1, "1": 2, "2": 0}`, err: "both of its sides"},
+		{data: `{"model_type": "bert"}`, err: "does not pair"},
+		{data: `["cat", null]`, err: "where a name"},
+		{file: "n.json", data: "[\"cat\"\n\"dog\"]", err: "line 2 is not valid JSON"},
+		{data: "[CLS]\n[SEP]\n", want: "[CLS]/[SEP]"},
+		{data: "1,dog\n0,\"a,b\"\n2,tench, Tinca\n", want: "a,b/dog/tench, Tinca"},
+		{data: "ID\tNAME\n1\tcat\n\n2\tdog\n", want: "cat/dog"},
+		{data: "name;id\ndog;1\ncat;0\n", want: "cat/dog"},
+		{data: ",0\n0,cat\n1,dog\n", want: "cat/dog"},
+		{file: "n.csv", data: "dog,2\ncat,1\n", want: "cat/dog"},
+		{data: "0,cat\n2,dog\n", err: "without gaps"},
+		{data: "1,2-dioxane\n2,4-D\n", want: "1,2-dioxane/2,4-D"},
+		{data: "0,5\n1,5\n", want: "0,5/1,5"},
+		{file: "n.csv", data: "tench, Tinca\nshark, white\n", want: "tench, Tinca/shark, white"},
 		{data: "cat\n\xea\xee\xf2\n", err: "line 2 has"},
 		{data: "\x94L\n", err: "with Encoding"},
 		{data: "caf\xe9\n", encoding: "utf-8", err: "not UTF-8"},
 		{data: "cat\n\n\ndog\n", err: "line 2 is blank"},
 		{data: "cat\n", encoding: "klingon", err: "is not known"},
 	} {
-		names, err := Names(strings.NewReader(c.data), c.encoding)
+		names, err := Names(formattest.Stream(c.file, []byte(c.data)), c.encoding)
 		if c.err != "" {
 			wantError(t, err, c.err)
 		} else if got := strings.Join(names, "/"); err != nil || got != c.want {
