@@ -123,6 +123,14 @@ def test_header_in_any_case(gpucal, sample, header):
             assert calibrate(gpucal, line + " --classes names.txt") == want
 
 
+def test_labels_match_headers_in_upper_case(gpucal, sample):
+    logits, labels = sample
+    want = calibrate(gpucal, "x.npy --labels y.npy")["levels"]
+    frame = pd.DataFrame(logits, columns=NAMES).assign(label=np.array(NAMES)[labels])
+    frame.rename(columns=str.upper).to_csv("d.csv", index=False)
+    assert calibrate(gpucal, "d.csv")["levels"] == want
+
+
 @pytest.mark.parametrize(("separator", "decimal"), [(".", ","), (",", ".")])
 def test_thousands_are_asked_about(gpucal, separator, decimal):
     rng = np.random.default_rng(0)

@@ -4,10 +4,12 @@ import (
 	"bytes"
 	"errors"
 	"fmt"
+	"maps"
 	"math"
 	"slices"
 	"strconv"
 	"strings"
+	"sync"
 
 	"golang.org/x/text/unicode/norm"
 
@@ -37,6 +39,8 @@ type Labeling struct {
 type Labeler struct {
 	Labeling
 	byWord map[string]int32
+	// byFolded has the classes that headers name, for labels in another case. It is built if needed.
+	byFolded func() map[string]int32
 	// byNumber is set when the names are integers other than the indices, such as
 	// −1 and 1. Indices are then accepted only if no name could be one.
 	byNumber  map[float64]int32
@@ -92,6 +96,7 @@ func NewLabeler(how Labeling) *Labeler {
 		}
 	}
 	l.addSpellings()
+	l.byFolded = sync.OnceValue(l.foldHeaders)
 	for _, word := range how.Ignore {
 		for _, spelling := range []string{word, norm.NFC.String(word), norm.NFD.String(word)} {
 			l.byWord[spelling] = backend.Skip
@@ -118,6 +123,26 @@ func (l *Labeler) addSpellings() {
 			}
 		}
 	}
+}
+
+func fold(word string) string { return strings.ToLower(norm.NFC.String(word)) }
+
+// foldHeaders indexes the classes by their names in lower case, if those come with headers, which
+// spreadsheets and databases write in any case. Names that differ only in case are left out.
+func (l *Labeler) foldHeaders() map[string]int32 {
+	if l.Headers == nil {
+		return nil
+	}
+	classes, clashes := map[string]int32{}, map[string]bool{}
+	for word, class := range l.byWord {
+		key := fold(word)
+		if other, ok := classes[key]; ok && other != class || class == backend.Skip {
+			clashes[key] = true
+		}
+		classes[key] = class
+	}
+	maps.DeleteFunc(classes, func(key string, _ int32) bool { return clashes[key] })
+	return classes
 }
 
 var spellings = strings.NewReplacer(",", ".", "−", "-")
@@ -195,7 +220,11 @@ func (l *Labeler) ofWord(word []byte) (int32, error) {
 	if v, ok := parseLabel(string(word)); ok {
 		return l.ofNumber(v)
 	}
-	switch class, ok := l.byWord[string(norm.NFC.Bytes(word))]; {
+	class, ok := l.byWord[string(norm.NFC.Bytes(word))]
+	if !ok {
+		class, ok = l.byFolded()[fold(string(word))]
+	}
+	switch {
 	case ok:
 		return class, nil
 	case len(word) == 0:

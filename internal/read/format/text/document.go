@@ -204,9 +204,9 @@ func oneLine(value []byte) []byte {
 
 // eachItem calls visit with the text of each item of a list.
 func eachItem(list []byte, visit func(item []byte) error) error {
-	w := walker{line: list, visit: func(_, _ []byte) error { return nil }}
+	w := walker{line: list}
 	_, err := w.sequence(0, ']', func(i int) (int, error) {
-		end, err := w.value(i, 0)
+		end, err := w.skip(i)
 		if err != nil {
 			return 0, err
 		}
@@ -219,12 +219,11 @@ func eachItem(list []byte, visit func(item []byte) error) error {
 // the object.
 func eachMember(object []byte, visit func(key, value []byte) error) error {
 	w := walker{line: object}
-	values := walker{line: object, visit: func(_, _ []byte) error { return nil }}
 	end, err := w.sequence(0, '}', func(i int) (end int, err error) {
 		if i, err = w.key(i, 0, 1); err != nil {
 			return 0, err
 		}
-		if end, err = values.value(i, 0); err != nil {
+		if end, err = w.skip(i); err != nil {
 			return 0, err
 		}
 		return end, visit(w.path, object[i:end])

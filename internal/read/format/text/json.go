@@ -49,6 +49,12 @@ func (w *walker) walk(line []byte) error {
 	return err
 }
 
+// skip returns the end of the value at i, which stands on its own.
+func (w *walker) skip(i int) (end int, err error) {
+	alone := walker{line: w.line, visit: func(_, _ []byte) error { return nil }}
+	return alone.value(i, 0)
+}
+
 func (w *walker) is(i int, c byte) bool { return i < len(w.line) && w.line[i] == c }
 
 func (w *walker) value(i, depth int) (end int, err error) {

@@ -44,7 +44,7 @@ func (m *measurer) odd() {
 
 func (m *measurer) measure(i, depth int) (end int, err error) {
 	if !m.is(i, '[') {
-		if end, err = m.value(i, depth); err != nil {
+		if end, err = m.skip(i); err != nil {
 			return 0, err
 		}
 		if m.scalarDepth == 0 {
@@ -86,7 +86,7 @@ func (m *measurer) measure(i, depth int) (end int, err error) {
 
 // add makes a field of a list.
 func (d *document) add(name string, list []byte) error {
-	m := measurer{walker: walker{line: list, visit: func(_, _ []byte) error { return nil }}, oddRow: -1}
+	m := measurer{walker: walker{line: list}, oddRow: -1}
 	if _, err := m.measure(0, 0); err != nil {
 		return err
 	}
@@ -176,7 +176,8 @@ func inMemory(info source.Info, data []byte) source.Source {
 			return nil, io.EOF
 		}
 		sent = true
-		return func(func() int64) source.Chunk { return source.Chunk{Rows: int(info.Rows()), Data: [][]byte{data}} }, nil
+		chunk := source.Chunk{Rows: int(info.Rows()), Data: [][]byte{data}}
+		return func(func() int64) source.Chunk { return chunk }, nil
 	})[0]
 }
 

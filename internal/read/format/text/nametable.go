@@ -4,6 +4,7 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"regexp"
 	"slices"
 	"strings"
 )
@@ -29,8 +30,8 @@ func indices(pairs []pair, side int) []int64 {
 func inOrder(pairs []pair, side int) ([]string, error) {
 	numbers := indices(pairs, side)
 	if len(numbers) == 0 {
-		return nil, errors.New(`it does not pair each name with an index; give a list such as ["cat", "dog"], ` +
-			`or an object such as {"0": "cat", "1": "dog"}`)
+		return nil, errors.New("it does not pair each name with a whole number as its index; " +
+			"correct it, or give only the names, one on each line")
 	}
 	var base int64
 	if slices.Min(numbers) == 1 {
@@ -176,11 +177,60 @@ func (d dialect) splitPair(line string) (p pair, ok bool) {
 	return pair{string(trim(first)), string(trim(second))}, err == nil
 }
 
+var (
+	indexHeader = regexp.MustCompile(`(?i)^((class|label|category)[_ ]?)?(id|index|idx)$`)
+	nameHeader  = regexp.MustCompile(`(?i)^((class|label|category|display)[_ ]?)?name$|^(class|label|category)$`)
+)
+
+// namesUnderHeader reads a table whose header plainly names one column of indices and one of names.
+// It may have a title and other columns. It returns nil if there is no such header.
+func (d dialect) namesUnderHeader(lines []string) ([]string, error) {
+	cells := func(line string) (texts []string) {
+		_, _ = d.row([]byte(line), 0, func(_ int, text []byte) { texts = append(texts, string(trim(text))) })
+		return texts
+	}
+	only := func(texts []string, header *regexp.Regexp) int {
+		i := slices.IndexFunc(texts, header.MatchString)
+		if slices.ContainsFunc(texts[i+1:], header.MatchString) {
+			return -1
+		}
+		return i
+	}
+	const titleLines = 10
+	for at, line := range lines[:min(len(lines), titleLines)] {
+		header := cells(line)
+		index, name := only(header, indexHeader), only(header, nameHeader)
+		if index < 0 || name < 0 {
+			continue
+		}
+		var pairs []pair
+		for _, line := range lines[at+1:] {
+			row := cells(line)
+			if p, ok := d.splitPair(line); ok && len(header) == 2 {
+				row = p[:]
+			}
+			switch {
+			case strings.Trim(line, string(rune(d))+" ") == "":
+			case len(row) <= max(index, name) || len(row) > len(header):
+				return nil, fmt.Errorf("its row %.60q does not fit the header %.60q; give each row an index "+
+					"and a name, and quote a name that holds the delimiter", line, lines[at])
+			default:
+				pairs = append(pairs, pair{row[index], row[name]})
+			}
+		}
+		return inOrder(pairs, 0)
+	}
+	return nil, nil
+}
+
 // namesInColumns reads lines of an index and a name, below an optional header. It returns nil if
 // the lines are plain names. Those may hold commas, as "1,2-dichloroethane" does, so unless the file
 // is named as a table, has tabs or has a header, the indices must come first and include 0.
 func namesInColumns(lines []string, namedAsTable bool) ([]string, error) {
 	for _, d := range []dialect{'\t', ',', ';'} {
+		if names, err := d.namesUnderHeader(lines); names != nil || err != nil {
+			return names, err
+		}
 		var pairs []pair
 		for i, line := range lines {
 			p, ok := d.splitPair(line)

@@ -237,6 +237,8 @@ func TestNames(t *testing.T) {
 		{data: "1,dog\n0,\"a,b\"\n2,tench, Tinca\n", want: "a,b/dog/tench, Tinca"},
 		{data: "ID\tNAME\n1\tcat\n\n2\tdog\n", want: "cat/dog"},
 		{data: "name;id\ndog;1\ncat;0\n", want: "cat/dog"},
+		{data: "Classes\nindex,mid,display_name\n1,/m/1,dog\n,,\n0,/m/0,cat\n", want: "cat/dog"},
+		{data: "id,name\n0,cat\n1\n", err: "does not fit"},
 		{data: ",0\n0,cat\n1,dog\n", want: "cat/dog"},
 		{file: "n.csv", data: "dog,2\ncat,1\n", want: "cat/dog"},
 		{data: "0,cat\n2,dog\n", err: "without gaps"},
