@@ -49,7 +49,9 @@ def test_pandas_orients(gpucal, sample, orient):
     pd.Series(labels).to_json("y.json")
     assert calibrate(gpucal, "x.json --labels y.json") == want
     if orient != "values":
-        frame.add_prefix("p").assign(label=labels).to_json("d.json", orient=orient, indent=1, double_precision=15)
+        frame.add_prefix("p").assign(label=labels).to_json(
+            "d.json", orient=orient, indent=1, double_precision=15
+        )
         assert calibrate(gpucal, "d.json") == want
 
 
@@ -70,6 +72,36 @@ def test_document_with_ragged_labels(gpucal, sample):
     assert calibrate(gpucal, "d.json --task multilabel") == want
 
 
+@pytest.mark.parametrize("parent", ["scores", "out"])
+def test_keys_in_no_fixed_order(gpucal, sample, parent):
+    logits, labels = sample
+    rows = [
+        {parent: {NAMES[c]: float(x[c]) for c in np.argsort(-x)}, "label": int(y)}
+        for x, y in zip(logits, labels, strict=True)
+    ]
+    write("d.jsonl", "".join(json.dumps(row) + "\n" for row in rows))
+    write("names.txt", "\n".join(NAMES))
+    write("others.txt", "\n".join("abcdefg"))
+    np.save("hot.npy", np.eye(7)[labels])
+    np.save("digits.npy", labels.astype(str))
+    np.save("words.npy", np.array(NAMES)[labels])
+    want = calibrate(gpucal, "x.npy --labels y.npy --classes names.txt")
+    for line in (
+        "d.jsonl",
+        f"d.jsonl:{parent}",
+        "d.jsonl --labels hot.npy",
+        "d.jsonl --labels digits.npy",
+    ):
+        gpucal.fails(f"calibrate {line} -o c.json", "change order", "--classes")
+        assert calibrate(gpucal, f"{line} --classes names.txt") == want
+    gpucal.fails("calibrate d.jsonl --classes others.txt -o c.json", "change order", "KEY,KEY")
+    by_name = calibrate(gpucal, f"d.jsonl:{parent} --labels words.npy --score lac")
+    assert by_name["levels"] == calibrate(gpucal, "x.npy --labels y.npy --score lac")["levels"]
+    gpucal.fails("predict c.json d.jsonl", "change order", "--classes")
+    sets = gpucal.ok("predict c.json x.npy --classes names.txt").stdout
+    assert gpucal.ok("predict c.json d.jsonl --classes names.txt").stdout == sets
+
+
 def test_layouts_of_class_names(gpucal, sample):
     id2label = dict(reversed(list(enumerate(NAMES))))
     write("list.json", json.dumps(NAMES))
@@ -79,7 +111,8 @@ def test_layouts_of_class_names(gpucal, sample):
     write("plain.txt", "\n".join(NAMES))
     pd.Series(id2label).to_csv("bare.csv", header=False)
     pd.Series(id2label).rename_axis("ID").rename("LABEL").to_csv("header.tsv", sep="\t")
-    for file in "list.json id2label.json label2id.json config.json plain.txt bare.csv header.tsv".split():
+    documents = ["list.json", "id2label.json", "label2id.json", "config.json"]
+    for file in [*documents, "plain.txt", "bare.csv", "header.tsv"]:
         assert calibrate(gpucal, f"x.npy --labels y.npy --classes {file}")["class_names"] == NAMES
 
 
@@ -92,9 +125,14 @@ def test_class_names_match_under_normalization(gpucal, sample, first, second):
     np.save("words.npy", np.array(names)[labels])
     want = calibrate(gpucal, "x.npy --labels y.npy --classes first.txt")
     assert calibrate(gpucal, "x.npy --labels words.npy --classes first.txt") == want
-    pd.DataFrame(logits, columns=names)[names[::-1]].assign(**{second("vérité"): labels}).to_csv("d.csv", index=False)
+    pd.DataFrame(logits, columns=names)[names[::-1]].assign(**{second("vérité"): labels}).to_csv(
+        "d.csv", index=False
+    )
     assert calibrate(gpucal, f"d.csv --labels :{first('vérité')} --classes first.txt") == want
-    assert gpucal.ok("predict c.json x.npy --classes second.txt").stdout == gpucal.ok("predict c.json x.npy").stdout
+    assert (
+        gpucal.ok("predict c.json x.npy --classes second.txt").stdout
+        == gpucal.ok("predict c.json x.npy").stdout
+    )
 
 
 def test_groups_match_under_normalization(gpucal, sample):
@@ -148,11 +186,13 @@ def test_a_bar_in_a_name_survives_csv(gpucal, sample):
     write("names.txt", "\n".join(NAMES))
     calibrate(gpucal, "x.npy --labels y.npy --classes names.txt")
     gpucal.ok("predict c.json x.npy -o sets.csv")
-    with open("sets.csv", encoding="utf-8", newline="") as file:
+    with Path("sets.csv").open(encoding="utf-8", newline="") as file:
         rows = list(csv.DictReader(file))
     assert any("a|b" in row["names"] for row in rows)
     for row in rows:
-        assert next(csv.reader([row["names"]], delimiter="|")) == [NAMES[int(i)] for i in row["set"].split()]
+        assert next(csv.reader([row["names"]], delimiter="|")) == [
+            NAMES[int(i)] for i in row["set"].split()
+        ]
 
 
 @pytest.mark.parametrize(
@@ -165,7 +205,7 @@ def test_a_bar_in_a_name_survives_csv(gpucal, sample):
     ],
 )
 def test_an_overlong_line_is_refused(gpucal, sample, file, start, line):
-    with open(file, "w") as out:
+    with Path(file).open("w") as out:
         out.write(start + "1" * (1 << 20))
         out.truncate(300 << 20)
     gpucal.fails(f"calibrate {line} --labels y.npy -o c.json", file, "limit of 256 MiB")

@@ -28,6 +28,8 @@ type labelReader struct {
 	first []float64
 	// permuted says that the names are the labels' own numbers in another order.
 	permuted bool
+	// unordered says that the outputs are keys in no fixed order.
+	unordered bool
 }
 
 // open returns the side that decodes the labels.
@@ -56,7 +58,7 @@ func (r *labelReader) open(s source.Source, stored dtype.Type, o *outputs) (engi
 	r.Labeler = engine.NewLabeler(engine.Labeling{
 		Outputs: o.info.Name, Classes: o.allClasses(), Base: r.reading.LabelBase,
 		Names: o.names, Headers: o.headers, StoredAsText: text, Ignore: r.reading.IgnoreLabels,
-		ByName: r.are == namesLabels && r.reading.LabelBase == 0, Several: o.multiLabel,
+		ByName: r.are == namesLabels && r.reading.LabelBase == 0, Several: o.multiLabel, Unordered: r.unordered,
 	})
 	return r.Side(s)
 }

@@ -135,10 +135,11 @@ func (p *pass) labelsColumn(labels input.Ref, labeler *engine.Labeler) engine.Co
 	p.labels = &labelReader{Labeler: labeler, reading: &p.Reading, are: p.known.LabelsAre}
 	return engine.Column{
 		Request: input.Request{Ref: labels, Role: input.Labels, Noun: "labels", Option: option.Labels},
-		Side: func(_ *engine.Pass, s source.Source, stored dtype.Type) (engine.Side, error) {
+		Side: func(opened *engine.Pass, s source.Source, stored dtype.Type) (engine.Side, error) {
 			if p.empty {
 				return engine.Side{Source: s}, nil
 			}
+			p.labels.unordered = opened.Files.Unordered
 			return p.labels.open(s, stored, &p.outputs)
 		},
 	}

@@ -16,6 +16,7 @@ import (
 	"github.com/gpucal/gpucal/internal/backend"
 	"github.com/gpucal/gpucal/internal/option"
 	"github.com/gpucal/gpucal/internal/read/dtype"
+	"github.com/gpucal/gpucal/internal/read/input"
 	"github.com/gpucal/gpucal/internal/read/source"
 )
 
@@ -33,6 +34,8 @@ type Labeling struct {
 	ByName bool
 	// Several means that a row may have any number of labels.
 	Several bool
+	// Unordered means that the order of the classes is an accident, so a label must be one of Names.
+	Unordered bool
 }
 
 // Labeler turns labels into classes. It is safe for concurrent use.
@@ -56,6 +59,9 @@ type Labeler struct {
 func (l *Labeler) Side(labels source.Source) (Side, error) {
 	info, how := labels.Info(), &l.Labeling
 	side := Side{Source: labels, Noun: "labels", Decode: l.decode}
+	if how.Unordered && info.Width() > 1 && info.Type != dtype.Text {
+		return side, fmt.Errorf("%s: its rows give classes by number, %w", info.Name, l.needOrder())
+	}
 	if how.Several {
 		return l.truthSide(labels), nil
 	}
@@ -68,6 +74,13 @@ func (l *Labeler) Side(labels source.Source) (Side, error) {
 			option.Labels, option.Task.Is("multilabel"))
 	}
 	return side, nil
+}
+
+// needOrder ends the error for a class that is given by its number, though the classes have no order.
+func (l *Labeler) needOrder() error {
+	return fmt.Errorf("but the keys of %s change order from row to row, so they do not number the classes; "+
+		"pass %v with a file of the names (%s) in the order that the labels count them",
+		l.Outputs, option.Classes, input.Listing(slices.Sorted(slices.Values(l.Names))))
 }
 
 // NewLabeler indexes the names, which takes a while if there are many.
@@ -106,7 +119,8 @@ func NewLabeler(how Labeling) *Labeler {
 		}
 	}
 	isClass := func(v float64) bool { return v >= float64(how.Base) && v < float64(how.Base+how.Classes) }
-	l.plain, l.keepsFlags = l.byNumber == nil && !slices.ContainsFunc(l.ignored, isClass), !l.ignores(0)
+	l.plain = l.byNumber == nil && !how.Unordered && !slices.ContainsFunc(l.ignored, isClass)
+	l.keepsFlags = !l.ignores(0)
 	return l
 }
 
@@ -265,6 +279,8 @@ func (l *Labeler) ofNumber(v float64) (int32, error) {
 	case l.noIndices:
 		return 0, fmt.Errorf("has label %.30s, which is none of the class names, such as %q; "+
 			"classes named by numbers are matched by name, so fix the label or the names", label, l.Names[0])
+	case l.Unordered:
+		return 0, fmt.Errorf("has label %.30s, %w", label, l.needOrder())
 	case class >= 0 && class < float64(l.Classes):
 		return int32(class), nil
 	case l.Base == 0 && v == float64(l.Classes):

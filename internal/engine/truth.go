@@ -125,7 +125,7 @@ func (l *Labeler) appendList(truth *backend.Sets, text []byte) error {
 // asFlags returns the values of a list that is a multi-hot row, or nil. Two items could also be the
 // indices of both classes, so they must be spelled true or false.
 func (l *Labeler) asFlags(items [][]byte) (flags []float64) {
-	if len(items) != l.Classes {
+	if len(items) != l.Classes || l.Unordered {
 		return nil
 	}
 	for _, item := range items {

@@ -14,8 +14,6 @@ type GuessedColumns struct {
 	// Headers are in class order. Doubted says of each whether its first values are unlike the others.
 	Headers []string
 	Doubted []bool
-	// Unordered says that they are keys, whose order differs from row to row.
-	Unordered bool
 	// ToPick says how the user can name the columns.
 	ToPick string
 }
@@ -31,6 +29,18 @@ func (c *chooser) guessedColumns(chosen []int) *GuessedColumns {
 		g.Doubted = append(g.Doubted, slices.Contains(c.doubted, i))
 	}
 	return g
+}
+
+// unordered reports whether the order of the selected columns is only that of the first row's keys,
+// which other rows do not keep. A selector that lists every column gives an order of its own.
+func (s *selection) unordered(fields []format.Field, selector string) bool {
+	moved := 0
+	for _, i := range s.fields {
+		if fields[i].Unordered {
+			moved++
+		}
+	}
+	return moved > 1 && strings.Count(selector, ",")+1 != len(s.fields)
 }
 
 // Listing gives some names, with the middle of a long list left out.

@@ -129,6 +129,8 @@ func bare(headers []string, prefix string) []string {
 type naming struct {
 	// headers and names are in class order. names is nil if the headers only number the classes.
 	headers, names []string
+	// matched means that the headers are the known names.
+	matched bool
 	// unrelated means that there is a column for each known class, but no header matches a known
 	// name.
 	unrelated bool
@@ -145,7 +147,11 @@ func (s *selection) order(fields []format.Field, known []string) (naming, error)
 	index := indexOf(known)
 	var stranger string
 	overlap := false
-	for _, spelling := range [][]string{n.headers, n.names} {
+	spellings := [][]string{n.headers, n.names}
+	if parent, _, nested := strings.Cut(n.headers[0], "."); nested && slices.Equal(n.names, n.headers) {
+		spellings = append(spellings, bare(n.headers, parent+"."))
+	}
+	for _, spelling := range spellings {
 		var classes []int
 		for i, name := range respelled(spelling, known, index) {
 			if class, ok := index[name]; ok {
@@ -156,7 +162,7 @@ func (s *selection) order(fields []format.Field, known []string) (naming, error)
 		}
 		if len(classes) == len(spelling) && len(classes) == len(known) && isPermutation(classes) {
 			s.fields = arrange(s.fields, classes)
-			return naming{headers: arrange(n.headers, classes), names: known}, nil
+			return naming{headers: arrange(n.headers, classes), names: known, matched: true}, nil
 		}
 	}
 	if classes := positions(n.headers); classes != nil {

@@ -118,13 +118,16 @@ func (p *planner) selections(u *unit) (_ []selection, err error) {
 			if doubt := c.doubts(s.fields); doubt != "" && part.selector == "" && part.first {
 				p.Warn(doubt)
 			}
-			err = p.nameClasses(u.file.name, u.file.Fields(), s, part.first)
+			err = p.nameClasses(part, s)
 			if part.selector == "" && part.first {
 				p.opened.GuessedColumns = c.guessedColumns(s.fields)
 			}
 		case Labels:
 			var n naming
-			if n, err = s.order(u.file.Fields(), p.Names); p.MultiLabel && part.first && n.names != nil {
+			if n, err = s.order(u.file.Fields(), p.Names); n.matched {
+				p.opened.Unordered = false
+			}
+			if p.MultiLabel && part.first && n.names != nil {
 				// Later shards must be put in the same order.
 				if p.opened.LabelNames = n.names; len(p.Names) == 0 {
 					p.Names = n.names
@@ -182,16 +185,27 @@ func (p *planner) takeNames(file string, names []string) {
 
 // nameClasses puts the outputs' columns in class order. The first shard's
 // headers name the classes, unless they have names already.
-func (p *planner) nameClasses(name string, fields []format.Field, s *selection, first bool) error {
+func (p *planner) nameClasses(part *part, s *selection) error {
+	name, fields := part.file.name, part.file.Fields()
 	n, err := s.order(fields, p.Names)
 	if err != nil {
 		return err
+	}
+	if n.names != nil && !n.matched && s.unordered(fields, part.selector) {
+		if len(p.Names) > 0 {
+			return fmt.Errorf("its keys %s change order from row to row, and are not the class names, such as %q; "+
+				"list the keys in class order, as in %s:KEY,KEY", Listing(n.headers), p.Names[0], name)
+		} else if p.Classes > 0 {
+			return fmt.Errorf("its keys change order from row to row, so they do not number the classes; "+
+				"pass %v with a file of the names (%s) in class order", option.Classes, Listing(n.names))
+		}
+		p.opened.Unordered = true
 	}
 	if n.unrelated {
 		p.Warn(fmt.Sprintf("%s: its headers, such as %q, are not the class names, such as %q, "+
 			"so its columns are taken in their order", name, n.headers[0], p.Names[0]))
 	}
-	if first {
+	if part.first {
 		if len(p.Names) == 0 {
 			p.Names = n.names
 		}

@@ -85,6 +85,8 @@ func (j *jsonRows) describe(sample []byte, c charset) ([]format.Field, error) {
 	var tallies []tally
 	var odd []int32           // the lists that are not of numbers
 	var lists, others []int32 // the lists of scalars, and the other values that are not null
+	moved := map[int]bool{}   // the fractions that change places
+	previous := -1            // the column of the row's last fraction
 	w := walker{visit: func(name, value []byte) error {
 		column, ok := j.columns[string(name)]
 		if !ok {
@@ -96,6 +98,12 @@ func (j *jsonRows) describe(sample []byte, c charset) ([]format.Field, error) {
 			tallies = append(tallies, tally{})
 			odd, lists, others = append(odd, 0), append(lists, 0), append(others, 0)
 			j.columns[j.keys[column]] = column
+		}
+		if cellKind(value) == '.' {
+			if column < previous {
+				moved[column], moved[previous] = true, true
+			}
+			previous = column
 		}
 		if value[0] == '[' && holdsScalars(value) {
 			lists[column]++
@@ -117,6 +125,7 @@ func (j *jsonRows) describe(sample []byte, c charset) ([]format.Field, error) {
 		if line == nil {
 			break
 		}
+		previous = -1
 		// A fault in a later row is reported when that is read.
 		err := w.walk(line)
 		if err == nil && row == 0 && line[0] != '{' && line[0] != '[' && line[0] != '"' && classify(line) == word {
@@ -139,6 +148,7 @@ func (j *jsonRows) describe(sample []byte, c charset) ([]format.Field, error) {
 		}
 		t := &tallies[i]
 		fields[i] = t.field(string(name))
+		fields[i].Unordered = moved[i]
 		fields[i].List = lists[i] > 0 && lists[i] >= others[i]
 		if odd[i] > t.count[list]+t.numbers()+t.count[word] {
 			fields[i].Problem = errNotFlat
