@@ -92,7 +92,7 @@ def test_keys_in_no_fixed_order(gpucal, sample, parent):
         "d.jsonl --labels hot.npy",
         "d.jsonl --labels digits.npy",
     ):
-        gpucal.fails(f"calibrate {line} -o c.json", "change order", "--classes")
+        gpucal.fails(f"calibrate {line} -o c.json", "JSON keys", "--classes")
         assert calibrate(gpucal, f"{line} --classes names.txt") == want
     gpucal.fails("calibrate d.jsonl --classes others.txt -o c.json", "change order", "KEY,KEY")
     by_name = calibrate(gpucal, f"d.jsonl:{parent} --labels words.npy --score lac")
@@ -100,6 +100,20 @@ def test_keys_in_no_fixed_order(gpucal, sample, parent):
     gpucal.fails("predict c.json d.jsonl", "change order", "--classes")
     sets = gpucal.ok("predict c.json x.npy --classes names.txt").stdout
     assert gpucal.ok("predict c.json d.jsonl --classes names.txt").stdout == sets
+
+
+def test_sorted_keys_do_not_number_the_classes(gpucal, sample):
+    names = list("gfedcba")
+    rows = [
+        {**dict(zip(names, x.tolist(), strict=True)), "label": int(y)}
+        for x, y in zip(*sample, strict=True)
+    ]
+    write("d.jsonl", "".join(json.dumps(row, sort_keys=True) + "\n" for row in rows))
+    write("names.txt", "\n".join(names))
+    gpucal.fails("calibrate d.jsonl -o c.json", "JSON keys", "--classes")
+    want = calibrate(gpucal, "x.npy --labels y.npy --classes names.txt")
+    assert calibrate(gpucal, "d.jsonl --classes names.txt") == want
+    assert calibrate(gpucal, "d.jsonl:" + ",".join(names)) == want
 
 
 def test_layouts_of_class_names(gpucal, sample):
@@ -133,6 +147,15 @@ def test_class_names_match_under_normalization(gpucal, sample, first, second):
         gpucal.ok("predict c.json x.npy --classes second.txt").stdout
         == gpucal.ok("predict c.json x.npy").stdout
     )
+
+
+def test_labels_match_names_with_other_spaces(gpucal, sample):
+    want = calibrate(gpucal, "x.npy --labels y.npy")["levels"]
+    unbroken = [name.replace(" ", "\u00a0") for name in NAMES]
+    for names, words in (NAMES, unbroken), (unbroken, NAMES):
+        write("names.txt", "\n".join(names))
+        np.save("words.npy", np.array(words)[sample[1]])
+        assert calibrate(gpucal, "x.npy --labels words.npy --classes names.txt")["levels"] == want
 
 
 def test_groups_match_under_normalization(gpucal, sample):

@@ -14,14 +14,10 @@ import (
 
 // checkNames returns an error unless there are no names, or a distinct one for each class.
 func checkNames(names []string, classes int, owner string) error {
-	if len(names) == classes+1 {
-		return fmt.Errorf("there are %d class names, but %s has %d classes; if the first, %.60q, is a header, "+
-			"remove it; give one name for each class, in column order", len(names), owner, classes, names[0])
-	}
 	if len(names) != 0 && len(names) != classes {
-		return fmt.Errorf("there are %d class names, but %s has %d classes; "+
-			"give one name for each class, in column order",
-			len(names), owner, classes)
+		return fmt.Errorf("there are %d class names, but %s has %d classes; give one name for each class, "+
+			"in column order, with no title or header; the names read are %.300q",
+			len(names), owner, classes, input.Listing(names))
 	}
 	seen := make(map[string]int, len(names))
 	for class, name := range names {

@@ -78,7 +78,7 @@ func (l *Labeler) Side(labels source.Source) (Side, error) {
 
 // needOrder ends the error for a class that is given by its number, though the classes have no order.
 func (l *Labeler) needOrder() error {
-	return fmt.Errorf("but the keys of %s change order from row to row, so they do not number the classes; "+
+	return fmt.Errorf("but %s names the classes by JSON keys, whose order does not number them; "+
 		"pass %v with a file of the names (%s) in the order that the labels count them",
 		l.Outputs, option.Classes, input.Listing(slices.Sorted(slices.Values(l.Names))))
 }
@@ -124,22 +124,23 @@ func NewLabeler(how Labeling) *Labeler {
 	return l
 }
 
-// addSpellings lets each name be found with its accents composed or decomposed, unless that
-// spelling is the name of another class.
+// addSpellings lets each name be found with its accents composed or decomposed, or with plain
+// spaces, unless that spelling is the name of another class.
 func (l *Labeler) addSpellings() {
 	for _, word := range slices.Concat(l.Names, l.Headers) {
-		for _, form := range []norm.Form{norm.NFC, norm.NFD} {
-			if other := form.String(word); other != word {
-				class, isName := l.byWord[word]
-				if _, taken := l.byWord[other]; isName && !taken {
-					l.byWord[other] = class
-				}
+		for _, other := range []string{norm.NFC.String(word), norm.NFD.String(word), plainly(word)} {
+			class, isName := l.byWord[word]
+			if _, taken := l.byWord[other]; isName && !taken {
+				l.byWord[other] = class
 			}
 		}
 	}
 }
 
-func fold(word string) string { return strings.ToLower(norm.NFC.String(word)) }
+// plainly spells a word in NFC, with plain spaces for those that do not break.
+func plainly(word string) string { return strings.ReplaceAll(norm.NFC.String(word), "\u00a0", " ") }
+
+func fold(word string) string { return strings.ToLower(plainly(word)) }
 
 // foldHeaders indexes the classes by their names in lower case, if those come with headers, which
 // spreadsheets and databases write in any case. Names that differ only in case are left out.
@@ -234,7 +235,7 @@ func (l *Labeler) ofWord(word []byte) (int32, error) {
 	if v, ok := parseLabel(string(word)); ok {
 		return l.ofNumber(v)
 	}
-	class, ok := l.byWord[string(norm.NFC.Bytes(word))]
+	class, ok := l.byWord[plainly(string(word))]
 	if !ok {
 		class, ok = l.byFolded()[fold(string(word))]
 	}

@@ -67,8 +67,8 @@ type Field struct {
 	// Partition marks a column that is a key=value folder in the file's path, and not in the file.
 	// Unless it is asked for, it can only be picked as the labels.
 	Partition bool
-	// Unordered marks a key of a JSON object that changes places with another from row to row.
-	Unordered bool
+	// Key marks a key of JSON objects. Moves says that it changes places with another from row to row.
+	Key, Moves bool
 	// List marks a column with a list of numbers, booleans or strings in each row. It can be picked
 	// for Lists even if it has a Problem, and its Shape starts with the rows.
 	List bool

@@ -31,16 +31,21 @@ func (c *chooser) guessedColumns(chosen []int) *GuessedColumns {
 	return g
 }
 
-// unordered reports whether the order of the selected columns is only that of the first row's keys,
-// which other rows do not keep. A selector that lists every column gives an order of its own.
-func (s *selection) unordered(fields []format.Field, selector string) bool {
+// keys reports whether the order of the selected columns is only that of the first row's JSON keys,
+// and whether other rows have another. A selector that lists every column gives an order of its own.
+func (s *selection) keys(fields []format.Field, selector string) (unordered, moving bool) {
+	if strings.Count(selector, ",")+1 == len(s.fields) {
+		return false, false
+	}
 	moved := 0
 	for _, i := range s.fields {
-		if fields[i].Unordered {
+		if !fields[i].Key {
+			return false, false
+		} else if fields[i].Moves {
 			moved++
 		}
 	}
-	return moved > 1 && strings.Count(selector, ",")+1 != len(s.fields)
+	return true, moved > 1
 }
 
 // Listing gives some names, with the middle of a long list left out.

@@ -191,15 +191,17 @@ func (p *planner) nameClasses(part *part, s *selection) error {
 	if err != nil {
 		return err
 	}
-	if n.names != nil && !n.matched && s.unordered(fields, part.selector) {
-		if len(p.Names) > 0 {
+	if unordered, moving := s.keys(fields, part.selector); unordered && n.names != nil && !n.matched {
+		switch {
+		case len(p.Names) == 0 && p.Classes == 0:
+			p.opened.Unordered = true
+		case moving && len(p.Names) > 0:
 			return fmt.Errorf("its keys %s change order from row to row, and are not the class names, such as %q; "+
 				"list the keys in class order, as in %s:KEY,KEY", Listing(n.headers), p.Names[0], name)
-		} else if p.Classes > 0 {
+		case moving:
 			return fmt.Errorf("its keys change order from row to row, so they do not number the classes; "+
 				"pass %v with a file of the names (%s) in class order", option.Classes, Listing(n.names))
 		}
-		p.opened.Unordered = true
 	}
 	if n.unrelated {
 		p.Warn(fmt.Sprintf("%s: its headers, such as %q, are not the class names, such as %q, "+

@@ -148,7 +148,7 @@ func (j *jsonRows) describe(sample []byte, c charset) ([]format.Field, error) {
 		}
 		t := &tallies[i]
 		fields[i] = t.field(string(name))
-		fields[i].Unordered = moved[i]
+		fields[i].Key, fields[i].Moves = len(name) > 0, moved[i]
 		fields[i].List = lists[i] > 0 && lists[i] >= others[i]
 		if odd[i] > t.count[list]+t.numbers()+t.count[word] {
 			fields[i].Problem = errNotFlat

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"io"
 	"path/filepath"
+	"slices"
 	"strings"
 
 	"github.com/gpucal/gpucal/internal/read/format"
@@ -21,7 +22,7 @@ func Names(s format.Stream, encoding string) ([]string, error) {
 		return nil, err
 	}
 	extension := strings.ToLower(filepath.Ext(s.Name))
-	if start := trim(sample); len(start) > 0 && (start[0] == '[' || start[0] == '{') {
+	if opensJSON(trim(sample)) {
 		data, err := t.readAll()
 		if err != nil {
 			return nil, err
@@ -36,6 +37,9 @@ func Names(s format.Stream, encoding string) ([]string, error) {
 	if err != nil {
 		return nil, err
 	}
+	if at := slices.IndexFunc(lines, opensJSON); at > 0 && extension == ".json" {
+		return nil, fmt.Errorf("it has %.60q above its JSON; remove all that is not JSON", lines[0])
+	}
 	names, err := namesInColumns(lines, extension == ".csv" || extension == ".tsv")
 	switch {
 	case names != nil || err != nil:
@@ -45,6 +49,10 @@ func Names(s format.Stream, encoding string) ([]string, error) {
 			"remove it, or name that class", firstBlank)
 	}
 	return lines, nil
+}
+
+func opensJSON[T string | []byte](text T) bool {
+	return len(text) > 0 && (text[0] == '[' || text[0] == '{')
 }
 
 // notJSON returns the fault in a document that is not valid.

@@ -4,6 +4,7 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"math"
 	"regexp"
 	"slices"
 	"strings"
@@ -18,10 +19,11 @@ type pair [2]string
 func indices(pairs []pair, side int) []int64 {
 	numbers := make([]int64, len(pairs))
 	for i, p := range pairs {
-		var ok bool
-		if numbers[i], ok = parseInteger([]byte(strings.TrimSuffix(p[side], ".0"))); !ok {
+		v, ok := parseNumber([]byte(p[side]), '.')
+		if !ok || v != math.Trunc(v) || math.Abs(v) > 1<<53 {
 			return nil
 		}
+		numbers[i] = int64(v)
 	}
 	return numbers
 }
@@ -177,6 +179,9 @@ func (d dialect) splitPair(line string) (p pair, ok bool) {
 	return pair{string(trim(first)), string(trim(second))}, err == nil
 }
 
+// isBlank reports whether a line has only empty cells.
+func (d dialect) isBlank(line string) bool { return strings.Trim(line, string(rune(d))+" ") == "" }
+
 var (
 	indexHeader = regexp.MustCompile(`(?i)^((class|label|category)[_ ]?)?(id|index|idx)$`)
 	nameHeader  = regexp.MustCompile(`(?i)^((class|label|category|display)[_ ]?)?name$|^(class|label|category)$`)
@@ -210,7 +215,7 @@ func (d dialect) namesUnderHeader(lines []string) ([]string, error) {
 				row = p[:]
 			}
 			switch {
-			case strings.Trim(line, string(rune(d))+" ") == "":
+			case d.isBlank(line):
 			case len(row) <= max(index, name) || len(row) > len(header):
 				return nil, fmt.Errorf("its row %.60q does not fit the header %.60q; give each row an index "+
 					"and a name, and quote a name that holds the delimiter", line, lines[at])
@@ -232,14 +237,18 @@ func namesInColumns(lines []string, namedAsTable bool) ([]string, error) {
 			return names, err
 		}
 		var pairs []pair
-		for i, line := range lines {
+		rows := lines
+		if namedAsTable {
+			rows = slices.DeleteFunc(slices.Clone(lines), d.isBlank)
+		}
+		for i, line := range rows {
 			p, ok := d.splitPair(line)
 			if !ok && i > 0 {
 				break
 			}
 			pairs = append(pairs, p)
 		}
-		if len(pairs) < max(2, len(lines)) {
+		if len(pairs) < max(2, len(rows)) {
 			continue
 		}
 		side := 0

@@ -233,6 +233,8 @@ func TestNames(t *testing.T) {
 		{data: `{"model_type": "bert"}`, err: "does not pair"},
 		{data: `["cat", null]`, err: "where a name"},
 		{file: "n.json", data: "[\"cat\"\n\"dog\"]", err: "line 2 is not valid JSON"},
+		{file: "n.json", data: "```json\n[\"cat\"]\n```", err: "above its JSON"},
+		{file: "n.csv", data: "0E+00,cat\n,\n1E+00,dog\n", want: "cat/dog"},
 		{data: "[CLS]\n[SEP]\n", want: "[CLS]/[SEP]"},
 		{data: "1,dog\n0,\"a,b\"\n2,tench, Tinca\n", want: "a,b/dog/tench, Tinca"},
 		{data: "ID\tNAME\n1\tcat\n\n2\tdog\n", want: "cat/dog"},
