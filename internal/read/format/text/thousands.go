@@ -16,7 +16,8 @@ var (
 	// groupedWith matches a number with thousands separators, for each decimal mark. Commas may also
 	// group by two, as in India.
 	groupedWith = map[byte]*regexp.Regexp{
-		'.': regexp.MustCompile(`^[-+−]?[1-9](\d{0,2}(` + otherSeparators + `|(,\d{3})+)|\d?(,\d\d)+,\d{3})(\.\d+)?$`),
+		'.': regexp.MustCompile(`^[-+−]?[1-9](\d{0,2}(` + otherSeparators +
+			`|(,\d{3})+)|\d?(,\d\d)+,\d{3})(\.\d+)?$`),
 		',': regexp.MustCompile(`^[-+−]?[1-9]\d{0,2}(` + otherSeparators + `|(\.\d{3})+)(,\d+)?$`),
 	}
 )
