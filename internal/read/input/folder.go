@@ -13,6 +13,9 @@ import (
 // folderShards returns the data files of a folder: those that its manifest lists, if it is or lies
 // in a table that has one, and otherwise all that are below it.
 func folderShards(folder string, tables *owners) ([]shard, error) {
+	if err := refuseFolder(folder); err != nil {
+		return nil, err
+	}
 	m, err := readManifest(folder)
 	if err != nil {
 		return nil, err
