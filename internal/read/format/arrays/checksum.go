@@ -18,6 +18,8 @@ import (
 // maxExtents bounds the memory of a checksum. Reads too scattered for it are repeated by verify.
 const maxExtents = 1 << 16
 
+var errChecksum = damaged("its checksum is wrong")
+
 // extent is the bytes from one offset up to another.
 type extent struct{ from, to int64 }
 
@@ -113,7 +115,7 @@ func (c *checksum) verify() error {
 			}
 		}
 		if c.err = readers.Wait(); c.err == nil && c.crc != c.want {
-			c.err = damaged("its checksum is wrong")
+			c.err = errChecksum
 		}
 	})
 	return c.err

@@ -92,6 +92,8 @@ func TestDamagedFiles(t *testing.T) {
 		{"checksum fortran.npz", editDirectory(deflated(true), crc, 1), "checksum is wrong"},
 		{"stored.npz", editDirectory(zipFile(zip.Store, "x.npy", string(npyFile("<f4", false, "6, 7", 168))), crc, 1),
 			"checksum is wrong"},
+		{"objects.npz", editDirectory(zipFile(zip.Store, "x.npy", string(fixture(t, "dict.npy"))), crc, 1),
+			"checksum is wrong"},
 		{"tail.npz", append(slices.Clone(pair), 0), "more bytes follow"},
 		{"twice.npz", bytes.Repeat(pair, 2), "other bytes come before"},
 		{"bomb.npz", editDirectory(deflated(false), size, 1<<31), "claims to hold"},

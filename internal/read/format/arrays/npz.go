@@ -53,6 +53,8 @@ func (z *archive) describeNPZ() (arrays []*array, err error) {
 			if held, err := z.describeObjects(member, a, name); err == nil {
 				arrays = append(arrays, held...)
 				continue
+			} else if errors.Is(err, errChecksum) {
+				a.Problem = err
 			}
 		}
 		a.Name, arrays = name, append(arrays, a)

@@ -226,7 +226,7 @@ func (r *inflater) Read(p []byte) (int, error) {
 	case r.left < 0 || end && r.left > 0:
 		n, err = 0, damaged("it does not inflate to the size that the zip directory gives")
 	case end && r.crc != r.want:
-		err = damaged("its checksum is wrong")
+		err = errChecksum
 	case err != nil && !end:
 		err = damaged("it cannot be inflated (%s)", err.Error())
 	}
