@@ -140,6 +140,7 @@ check-generated: generate
 bench: build library cuda build/emulator-ptx/libcuda.so.1 $(PEERS)/installed
 	$(GO) build -o bin/ ./bench/readfloor ./bench/selection ./bench/refit
 	$(PEERS)/bin/python -m bench.speed
+	$(PEERS)/bin/python -m bench.modes
 	$(PEERS)/bin/python -m bench.compare
 	$(PEERS)/bin/python -m bench.scale
 	$(PEERS)/bin/python -m bench.axes

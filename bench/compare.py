@@ -1,4 +1,4 @@
-"""Time gpucal beside TorchCP, MAPIE and NumPy, taking turns, and check that they agree."""
+"""Time gpucal beside TorchCP, MAPIE, NumPy and PyTorch, taking turns, and check the results."""
 
 import argparse
 import json
@@ -43,7 +43,8 @@ def agreement(few: data.Dataset, test: data.Dataset, figures: dict[str, Any]) ->
     from bench.peers import numpy_scores
 
     test_scores = numpy_scores(str(test.logits), np.load(test.labels))
-    seen["NumPy"] = float((test_scores <= figures["NumPy"]["threshold"]).mean())
+    for name in ("NumPy", "PyTorch"):
+        seen[name] = float((test_scores <= figures[name]["threshold"]).mean())
     seen |= {name: figures[name]["coverage"] for name in ("TorchCP", "MAPIE")}
     error = math.sqrt(2 * 0.09 / FEWER)
     for name, coverage in seen.items():
@@ -93,6 +94,7 @@ def main() -> None:
     paths = few.logits, few.labels, test.logits, test.labels
     peers = {
         "NumPy": peer("numpy_calibrate", files.logits, files.labels),
+        "PyTorch": peer("torch_calibrate", files.logits, files.labels),
         "TorchCP": peer("torchcp", *paths),
         "MAPIE": peer("mapie", *paths),
     }
@@ -108,6 +110,7 @@ def main() -> None:
         "read floor": (floor, floor),
         "gpucal": (results["gpucal"].median, results["predict"].median),
         "NumPy": (results["NumPy"].median, math.nan),
+        "PyTorch": (results["PyTorch"].median, math.nan),
     }
     for name in ("TorchCP", "MAPIE"):
         runs = [json.loads(run.stdout)["predict_seconds"] for run in results[name].runs]

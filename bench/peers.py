@@ -51,6 +51,25 @@ def numpy_calibrate(logits_path: str, labels_path: str) -> Figures:
     return {"seconds": time.perf_counter() - start, "threshold": threshold}
 
 
+def torch_calibrate(logits_path: str, labels_path: str) -> Figures:
+    """Calibrate APS without a sort, in chunks that fit the cache, on all cores."""
+    import torch
+
+    start = time.perf_counter()
+    logits = torch.from_numpy(np.load(logits_path, mmap_mode="c"))
+    labels = torch.from_numpy(np.load(labels_path))
+    u = torch.rand(len(labels), generator=torch.Generator().manual_seed(0))
+    scores, step = torch.empty(len(labels)), max(1, (1 << 19) // logits.shape[1])
+    with torch.inference_mode():
+        for first in range(0, len(labels), step):
+            part = slice(first, first + step)
+            p = logits[part].softmax(dim=1)
+            own = p.gather(1, labels[part, None])
+            scores[part] = p.mul_(p > own).sum(dim=1) + u[part] * own[:, 0]
+    threshold = float(scores.kthvalue(math.ceil((len(scores) + 1) * (1 - ALPHA))).values)
+    return {"seconds": time.perf_counter() - start, "threshold": threshold}
+
+
 def numpy_partition(path: str) -> Figures:
     scores = np.load(path)
     k = len(scores) * 9 // 10
@@ -139,7 +158,8 @@ def coverage(sets: NDArray[Any], labels_path: str) -> float:
 
 
 PEERS: dict[str, Callable[..., Figures]] = {
-    peer.__name__: peer for peer in (numpy_calibrate, numpy_partition, torchcp, mapie, mapie_recall)
+    peer.__name__: peer
+    for peer in (numpy_calibrate, torch_calibrate, numpy_partition, torchcp, mapie, mapie_recall)
 }
 
 if __name__ == "__main__":

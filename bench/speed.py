@@ -10,6 +10,7 @@ from bench.layouts import layout
 from bench.measure import MB, Command, Result, hardware, measure, run_once
 
 FLOOR = "read floor"
+UNMAPPED = "calibrate APS, never mapping"
 
 
 @dataclass(frozen=True)
@@ -24,6 +25,10 @@ def predict(files: data.Dataset, score: str) -> Command:
     saved = data.CACHE / f"{score}.json"
     run_once(calibrate(files.logits, files.labels, "--score", score, "-o", saved))
     return [GPUCAL, "predict", saved, files.logits, "--device=cpu", "-o", data.CACHE / "sets.npz"]
+
+
+def unmapped(logits: Path, labels: Path) -> Command:
+    return ["env", "GPUCAL_MMAP=never", *calibrate(logits, labels)]
 
 
 def report(shape: str, path: Path, works: dict[str, Work], repeats: int) -> dict[str, Result]:
@@ -53,16 +58,14 @@ def main() -> None:
 
     files = data.dataset(1_000_000, 1000)
     works = {
-        "calibrate APS": Work(calibrate(files.logits, files.labels), 2.5),
-        "calibrate APS, never mapping": Work(
-            ["env", "GPUCAL_MMAP=never", *calibrate(files.logits, files.labels)], 2.5
-        ),
+        "calibrate APS": Work(calibrate(files.logits, files.labels), 1.25),
+        UNMAPPED: Work(unmapped(files.logits, files.labels), 1.7),
         "calibrate APS, content draws": Work(
             calibrate(files.logits, files.labels, "--draws=content")
         ),
         "predict LAC": Work(predict(files, "lac"), 4),
         "predict RAPS": Work(predict(files, "raps"), 4),
-        "predict APS": Work(predict(files, "aps"), 10),
+        "predict APS": Work(predict(files, "aps"), 3.2),
     }
     if "AVX-512" in hardware():
         works["calibrate on AVX2"] = Work(calibrate(files.logits, files.labels, "--isa", "avx2"))
@@ -72,14 +75,20 @@ def main() -> None:
     pair = {by: calibrate(files.logits, files.labels, f"--by={by}") for by in ("", "class")}
     marginal, by_class = (result.median for result in measure(pair, 5 * repeats).values())
 
-    wide, narrow = data.dataset(45_700, 21_843), data.dataset(20_000_000, 10)
+    wide = data.dataset(45_700, 21_843)
     for shape, logits, labels, target in [
-        ("1,000,000 x 1,000 float16", layout(files, "float16.npy"), files.labels, 4.5),
+        ("1,000,000 x 1,000 float16", layout(files, "float16.npy"), files.labels, 3.0),
         ("1,000,000 x 1,000 bfloat16", layout(files, "bfloat16.pt"), files.labels, 4.5),
-        ("45,700 x 21,843 float32", wide.logits, wide.labels, 2.5),
-        ("20,000,000 x 10 float32", narrow.logits, narrow.labels, 12),
+        ("45,700 x 21,843 float32", wide.logits, wide.labels, 1.8),
     ]:
-        report(shape, logits, {"calibrate APS": Work(calibrate(logits, labels), target)}, repeats)
+        report(shape, logits, {UNMAPPED: Work(unmapped(logits, labels), target)}, repeats)
+    for rows, classes in (20_000_000, 10), (10_000_000, 20):
+        narrow = data.dataset(rows, classes)
+        works = {
+            "calibrate APS": Work(calibrate(narrow.logits, narrow.labels), 6),
+            "predict APS": Work(predict(narrow, "aps"), 15 if classes == 20 else None),
+        }
+        report(f"{rows:,} x {classes} float32", narrow.logits, works, repeats)
 
     plain = results["calibrate APS"]
     print()

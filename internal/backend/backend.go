@@ -11,6 +11,8 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"math"
+	"slices"
 
 	"github.com/gpucal/gpucal/internal/read/dtype"
 	"github.com/gpucal/gpucal/internal/scores"
@@ -28,6 +30,10 @@ type Job struct {
 	NonEmpty   bool       // whether a set always holds its top class
 	WithScores bool       // whether sets come with their members' scores
 
+	// Limits, if set, lets Predict leave out the classes that the caller would drop. A lane may ignore it.
+	// It needs WithScores.
+	Limits *Limits
+
 	// Planar says that the batches will have a ClassStride. It only guides their size: a lane takes
 	// either layout.
 	Planar bool
@@ -40,6 +46,27 @@ type Job struct {
 	BatchRows int   // the user's wish, or 0
 	Memory    int64 // bytes of host memory that the lanes' buffers may take
 	Timing    *Timing
+}
+
+// Limits are bounds on the scores of each class.
+type Limits struct {
+	// Of has the largest score that each class may need in a set.
+	Of []float64
+	// Typical is their median, and Finite is the largest that is below +inf, or else −inf.
+	Typical, Finite float64
+	// Unbounded says that some class has the limit +inf.
+	Unbounded bool
+}
+
+// NewLimits takes the limit of each class.
+func NewLimits(of []float64) *Limits {
+	sorted := slices.Sorted(slices.Values(of))
+	finite, unbounded := slices.BinarySearch(sorted, math.Inf(1))
+	l := &Limits{Of: of, Typical: sorted[len(of)/2], Finite: math.Inf(-1), Unbounded: unbounded}
+	if finite > 0 {
+		l.Finite = sorted[finite-1]
+	}
+	return l
 }
 
 // Backend starts runs.

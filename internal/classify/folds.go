@@ -7,7 +7,6 @@ import (
 	"github.com/gpucal/gpucal/internal/backend"
 	"github.com/gpucal/gpucal/internal/engine"
 	"github.com/gpucal/gpucal/internal/option"
-	"github.com/gpucal/gpucal/internal/read/dtype"
 	"github.com/gpucal/gpucal/internal/read/input"
 	"github.com/gpucal/gpucal/internal/read/pairing"
 	"github.com/gpucal/gpucal/internal/read/source"
@@ -45,11 +44,13 @@ func (c *Calibrator) splitFolds(outputs input.Ref) (folds []input.Ref, paired pa
 	return folds, paired, nil
 }
 
-// openFolds adds the folds after the first as columns of the pass. Reading one scores it, so a
-// block never holds more than one fold's outputs.
+// openFolds adds the folds after the first as columns of the pass. Reading one gives it to the lane.
 func (p *predictor) openFolds(first *pass, folds []input.Ref, byContent bool) error {
 	if len(folds) > 0 {
+		// A lane holds a block's rows of every fold.
 		first.limitBatch()
+		first.BatchRows = min(first.BatchRows, max(1, crossedValues/p.c.Classes/(len(folds)+1)))
+		p.crossing = newCrossing(p, first.processor)
 		first.needHost("CV+ brings the folds together there")
 	}
 	for f, outputs := range folds {
@@ -66,10 +67,6 @@ func (p *predictor) openFolds(first *pass, folds []input.Ref, byContent bool) er
 		first.Feed.Sides = append(first.Feed.Sides, engine.Side{
 			Source: fold.Feed.Outputs, Noun: "rows",
 			Decode: func(b *engine.Block, at int, span *source.Span, data []byte) (int, error) {
-				if f == 0 && at == 0 {
-					b.Scores = dtype.Resize(b.Scores, b.Rows*p.c.Classes)
-					clear(b.Scores)
-				}
 				batch := p.foldBatch(b, at, span, data)
 				if byContent {
 					batch.Draws = b.Draws
@@ -78,8 +75,16 @@ func (p *predictor) openFolds(first *pass, folds []input.Ref, byContent bool) er
 					}
 					b.Draws = batch.Draws // to reuse its memory
 				}
-				err := p.countBelow(b.Lane, &batch, b, at, f+1)
+				take := p.countBelow
+				if p.crossing != nil {
+					take = p.crossing.keep
+				}
+				err := take(b.Lane, &batch, b, at, f+1)
 				if bad, ok := errors.AsType[*backend.RowError](err); ok {
+					// The rows before the bad one are still delivered.
+					if bad.Row > 0 {
+						_ = take(b.Lane, new(batch.Part(0, bad.Row, p.c.Classes)), b, at, f+1) // They are valid.
+					}
 					return bad.Row, bad.Err
 				}
 				return 0, err

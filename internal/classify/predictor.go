@@ -1,9 +1,7 @@
 package classify
 
 import (
-	"cmp"
 	"math"
-	"slices"
 
 	"github.com/gpucal/gpucal/internal/backend"
 	"github.com/gpucal/gpucal/internal/engine"
@@ -24,6 +22,8 @@ type predictor struct {
 	ceiling float64
 	// cuts has the least value that is kept of each class, if a row may have several labels.
 	cuts []float32
+	// crossing is the scratch space of CV+ sets. It is nil for p-values.
+	crossing *crossing
 }
 
 // predictor returns the caller's own copy of the predictor that the options pick.
@@ -38,7 +38,7 @@ func (c *Calibrator) newPredictor(opts *PredictOptions) (p predictor, err error)
 	if p.rule, err = c.level(opts); err != nil {
 		return p, err
 	}
-	p.job = backend.Job{Predict: true, NonEmpty: opts.NonEmpty, WithScores: p.rule.PerClass() || p.crossed()}
+	p.job = backend.Job{Predict: true, NonEmpty: opts.NonEmpty, WithScores: p.rule.PerClass()}
 	if p.job.Rule, err = c.rule(scores.Prediction); err != nil {
 		return p, err
 	}
@@ -47,6 +47,12 @@ func (c *Calibrator) newPredictor(opts *PredictOptions) (p predictor, err error)
 	}
 	if c.isMultiLabel() {
 		p.findCuts()
+	} else if p.rule.PerClass() && !c.Listed {
+		limits := make([]float64, c.Classes)
+		for class := range limits {
+			limits[class] = p.rule.Threshold(p.rule.OfClass(int32(class)), threshold.Row{V: 1})
+		}
+		p.job.Limits = backend.NewLimits(limits)
 	}
 	return p, nil
 }
@@ -79,7 +85,7 @@ func (p *predictor) row(b *engine.Block, i int) (row threshold.Row) {
 // makeSets fills in b.Sets.
 func (p *predictor) makeSets(lane backend.Lane, b *engine.Block) error {
 	if p.crossed() {
-		return p.makeFoldSets(lane, b)
+		return p.crossing.makeSets(lane, b)
 	}
 	if p.cuts != nil {
 		return p.keepFromCuts(b)
@@ -115,75 +121,4 @@ func (p *predictor) thinByClass(b *engine.Block) {
 		start, b.Sets.Ends[i] = end, len(kept)
 	}
 	b.Sets.Classes = kept
-}
-
-// scoreAll has a lane rank and score every class of some rows.
-func scoreAll(lane backend.Lane, batch *backend.Batch, b *engine.Block) error {
-	b.Thresholds = dtype.Resize(b.Thresholds, batch.Rows)
-	for i := range b.Thresholds {
-		b.Thresholds[i] = math.Inf(1)
-	}
-	batch.Thresholds = b.Thresholds
-	return lane.Predict(batch, &b.Sets)
-}
-
-// countBelow adds to b.Scores, for each class of the rows from at on, how many of
-// a fold's calibration scores are below its score under that fold's model.
-func (p *predictor) countBelow(lane backend.Lane, batch *backend.Batch, b *engine.Block, at, fold int) error {
-	if err := scoreAll(lane, batch, b); err != nil {
-		return err
-	}
-	start, classes := 0, p.c.Classes
-	for i, end := range b.Sets.Ends {
-		for j := start; j < end; j++ {
-			b.Scores[(at+i)*classes+int(b.Sets.Classes[j])] += float64(p.rule.Below(fold, b.Sets.Scores[j]))
-		}
-		start = end
-	}
-	return nil
-}
-
-// makeFoldSets keeps a class when fewer than (1−α)(n+1) scores are below its own,
-// which for a whole number means fewer than the rank. Those with the fewest come first.
-func (p *predictor) makeFoldSets(lane backend.Lane, b *engine.Block) error {
-	if err := p.countBelow(lane, &b.Batch, b, 0, 0); err != nil {
-		return err
-	}
-	kept, start, classes := b.Sets.Classes[:0], 0, p.c.Classes
-	for i, end := range b.Sets.Ends {
-		ranking, below := b.Sets.Classes[start:end], b.Scores[i*classes:]
-		slices.SortStableFunc(ranking, func(x, y int32) int { return cmp.Compare(below[x], below[y]) })
-		for j, class := range ranking {
-			if below[class] < float64(p.rule.Level.Rank) || j == 0 && p.job.NonEmpty {
-				kept = append(kept, class)
-			}
-		}
-		start, b.Sets.Ends[i] = end, len(kept)
-	}
-	b.Sets.Classes = kept
-	return nil
-}
-
-// makePValues leaves the p-value of each class of each row in b.Scores.
-func (p *predictor) makePValues(lane backend.Lane, b *engine.Block) error {
-	classes := p.c.Classes
-	b.Scores = dtype.Resize(b.Scores, b.Rows*classes)
-	if p.crossed() {
-		err := p.countBelow(lane, &b.Batch, b, 0, 0)
-		n := float64(p.c.Rows)
-		for j, below := range b.Scores {
-			b.Scores[j] = (1 + n - below) / (n + 1)
-		}
-		return err
-	}
-	if err := scoreAll(lane, &b.Batch, b); err != nil {
-		return err
-	}
-	for i := range b.Rows {
-		row := p.row(b, i)
-		for j, class := range b.Sets.Row(i) {
-			b.Scores[i*classes+int(class)] = p.rule.PValue(p.stratum(b, i, class), b.Sets.Scores[i*classes+j], row)
-		}
-	}
-	return nil
 }

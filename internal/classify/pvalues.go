@@ -4,10 +4,12 @@ import (
 	"context"
 	"fmt"
 	"io"
+	"math"
 
 	"github.com/gpucal/gpucal/internal/backend"
 	"github.com/gpucal/gpucal/internal/engine"
 	"github.com/gpucal/gpucal/internal/option"
+	"github.com/gpucal/gpucal/internal/read/dtype"
 	"github.com/gpucal/gpucal/internal/read/input"
 	"github.com/gpucal/gpucal/internal/threshold"
 	"github.com/gpucal/gpucal/internal/write/sink"
@@ -75,7 +77,63 @@ func (c *Calibrator) openPValues(outputs input.Ref, opts *PredictOptions) (*pred
 	if err != nil {
 		return nil, err
 	}
-	p.job.WithScores = true
+	p.job.WithScores, p.job.Limits, p.crossing = true, nil, nil
 	p.limitBatch()
 	return p, nil
+}
+
+// scoreAll has a lane rank and score every class of some rows.
+func scoreAll(lane backend.Lane, batch *backend.Batch, b *engine.Block) error {
+	b.Thresholds = dtype.Resize(b.Thresholds, batch.Rows)
+	for i := range b.Thresholds {
+		b.Thresholds[i] = math.Inf(1)
+	}
+	batch.Thresholds = b.Thresholds
+	return lane.Predict(batch, &b.Sets)
+}
+
+// countBelow adds to b.Scores, for each class of the rows from at on, how many of
+// a fold's calibration scores are below its score under that fold's model.
+func (p *predictor) countBelow(lane backend.Lane, batch *backend.Batch, b *engine.Block, at, fold int) error {
+	if fold == 1 && at == 0 {
+		b.Scores = dtype.Resize(b.Scores, b.Rows*p.c.Classes)
+		clear(b.Scores)
+	}
+	if err := scoreAll(lane, batch, b); err != nil {
+		return err
+	}
+	p.addCounts(b.Scores[at*p.c.Classes:], &b.Sets, fold)
+	return nil
+}
+
+// makePValues leaves the p-value of each class of each row in b.Scores.
+func (p *predictor) makePValues(lane backend.Lane, b *engine.Block) error {
+	classes := p.c.Classes
+	b.Scores = dtype.Resize(b.Scores, b.Rows*classes)
+	if p.crossed() {
+		err := p.countBelow(lane, &b.Batch, b, 0, 0)
+		n := float64(p.c.Rows)
+		for j, below := range b.Scores {
+			b.Scores[j] = (1 + n - below) / (n + 1)
+		}
+		return err
+	}
+	if err := scoreAll(lane, &b.Batch, b); err != nil {
+		return err
+	}
+	for i := range b.Rows {
+		row, ranking := p.row(b, i), b.Sets.Row(i)
+		values, out := b.Sets.Scores[i*classes:][:classes], b.Scores[i*classes:][:classes]
+		if p.rule.PerClass() {
+			for j, class := range ranking {
+				out[class] = p.rule.PValue(p.rule.OfClass(class), values[j], row)
+			}
+			continue
+		}
+		p.rule.PValues(p.stratum(b, i, 0), values, row)
+		for j, class := range ranking {
+			out[class] = values[j]
+		}
+	}
+	return nil
 }

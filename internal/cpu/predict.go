@@ -15,11 +15,11 @@ type predicting struct {
 	// share is the previous row's cut, divided by that row's mass below the top class.
 	share float32
 	sorter
+	picking
 }
 
 func (l *lane) Predict(b *backend.Batch, out *backend.Sets) error {
 	defer l.job.Timing.Start(backend.Kernel)()
-	rule := &l.job.Rule
 	l.predicting.band = dtype.Resize(l.predicting.band, roundUp(l.job.Classes))
 	out.Ends = dtype.Resize(out.Ends, b.Rows)
 	out.Classes, out.Scores = out.Classes[:0], out.Scores[:0]
@@ -27,9 +27,12 @@ func (l *lane) Predict(b *backend.Batch, out *backend.Sets) error {
 
 	return l.eachRow(b, 0, func(i int, r *row) {
 		if r != nil {
-			w := walk{rule: rule, u: rule.U(b.Draw(i)), threshold: b.Thresholds[i], top: r.topWeight}
-			w.Stats = scores.Stats{Rank: 1, Top: floor(w.top), Total: r.total}
-			l.appendSet(out, r.keys, &w)
+			w := l.startWalk(r, b.Draw(i), b.Thresholds[i])
+			if l.job.Limits == nil {
+				l.appendSet(out, r.keys, &w)
+			} else {
+				l.appendLimited(out, r, &w)
+			}
 			if b.Labels != nil && b.Labels[i] == w.topClass {
 				b.Hits++
 			}
@@ -46,6 +49,13 @@ type walk struct {
 	threshold float64
 	top       float32 // the largest weight, before the floor
 	topClass  int32
+}
+
+func (l *lane) startWalk(r *row, draw int64, threshold float64) walk {
+	return walk{
+		Stats: scores.Stats{Rank: 1, Top: floor(r.topWeight), Total: r.total},
+		rule:  &l.job.Rule, u: l.job.Rule.U(draw), threshold: threshold, top: r.topWeight,
+	}
 }
 
 // appendSet appends the set of the row whose weights are in l.weights.
@@ -155,6 +165,9 @@ func lowerCut(cut float32) float32 {
 
 // firstCut estimates the largest cut, at most w.top, that the whole set lies above.
 func (l *lane) firstCut(w *walk) float32 {
+	if math.IsInf(w.threshold, 1) {
+		return 0
+	}
 	if w.rule.Score.ByWeight() {
 		// The score is (from − weight) / W.
 		from := w.Total

@@ -28,7 +28,7 @@ func (l *lane) Score(b *backend.Batch, out []float64) error {
 		s := scores.Stats{Rank: 1, Weight: floor(l.weights[label]), Top: floor(r.topWeight), Total: r.total}
 		// A good model's label mostly comes first, and then there is nothing to add up.
 		if own := r.keys[label]; own < r.top || l.topLogit(r.keys[:label]) == own {
-			l.rank(&s, r.keys, label)
+			l.rankAmong(&s, r.keys, l.weights, label)
 		} else {
 			b.Hits++
 			if rule.Score == scores.Margin {
@@ -39,13 +39,13 @@ func (l *lane) Score(b *backend.Batch, out []float64) error {
 	})
 }
 
-// rank adds the classes that rank above the label to s.
-func (l *lane) rank(s *scores.Stats, keys []float32, label int) {
+// rankAmong adds the classes that rank above the label to s. weights has room for pad more values.
+func (l *lane) rankAmong(s *scores.Stats, keys, weights []float32, label int) {
 	tied := keys[label]
 	strict := nextUp(tied)
 	for i, n := 0, len(keys); i < n; i += segment {
 		end := min(n, i+segment)
-		above, count := l.sumAbove(keys[i:end], l.weights[i:], min(max(label, i), end)-i, tied, strict)
+		above, count := l.sumAbove(keys[i:end], weights[i:], min(max(label, i), end)-i, tied, strict)
 		s.MassAbove += above
 		s.Rank += count
 	}

@@ -37,6 +37,7 @@ func (g *guarded) Start(job backend.Job) (_ backend.Run, err error) {
 	}
 	lanes, rows := r.Run.Lanes()
 	r.batchRows = rows
+	job.Limits = nil // The GPU ignores them, and the spare lanes must give the same sets.
 	for _, lane := range lanes {
 		r.lanes = append(r.lanes, &guardedLane{Lane: lane, run: r, spare: g.cpu.NewLane(job)})
 	}

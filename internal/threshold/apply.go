@@ -3,6 +3,7 @@ package threshold
 import (
 	"math"
 	"slices"
+	"sync"
 
 	"github.com/gpucal/gpucal/coverage"
 )
@@ -20,13 +21,16 @@ type Applied struct {
 	// The guarantee sets these. ofRow is nil if a stratum has one threshold for all its rows.
 	perClass bool
 	ofRow    func(stratum int, row Row) float64
-	pValue   func(stratum int, score float64, row Row) float64
+	pValue   func(stratum int, score float64, below int, row Row) float64
+
+	guides func() []guide // to the kept scores of each stratum
 }
 
 // At prepares a level of a rule that was made from so many rows.
 func (r *Rule) At(level int, rows int64) *Applied {
 	a := &Applied{Rule: r, Level: r.Levels[level], Strata: r.Strata(level, rows)}
 	a.promise, a.index, a.rows = r.guarantee(), level, rows
+	a.guides = sync.OnceValue(func() []guide { return newGuides(r.Kept) })
 	a.promise.prepare(a)
 	return a
 }
@@ -72,9 +76,22 @@ func (a *Applied) Threshold(stratum int, row Row) float64 {
 }
 
 // Below counts the kept scores of a stratum that are less than score.
-func (a *Applied) Below(stratum int, score float64) int {
-	n, _ := slices.BinarySearch(a.Kept[stratum].Scores, score)
-	return n
+func (a *Applied) Below(stratum int, score float64) int { return a.guides()[stratum].below(score) }
+
+// Counts replaces each of some scores with Below of it.
+func (a *Applied) Counts(stratum int, scores []float64) {
+	g := &a.guides()[stratum]
+	for j, score := range scores {
+		scores[j] = float64(g.below(score))
+	}
+}
+
+// Ceiling returns the largest score of a stratum that has at most so many kept scores below it.
+func (a *Applied) Ceiling(stratum, below int) float64 {
+	if below < 0 {
+		return math.Inf(-1)
+	}
+	return kth(a.Kept[stratum].Scores, below+1)
 }
 
 // PValue returns the conformal p-value of a score among the kept ones. Without
@@ -84,7 +101,26 @@ func (a *Applied) PValue(stratum int, score float64, row Row) float64 {
 	if stratum >= len(a.Strata) {
 		return 1
 	}
-	return a.pValue(stratum, score, row)
+	return a.pValue(stratum, score, a.Below(stratum, score), row)
+}
+
+// PValues replaces each of some ascending scores with its PValue. Those that lie between the same
+// two kept scores share one.
+func (a *Applied) PValues(stratum int, scores []float64, row Row) {
+	if stratum >= len(a.Strata) {
+		for j := range scores {
+			scores[j] = 1
+		}
+		return
+	}
+	g, next, p := &a.guides()[stratum], math.Inf(-1), 0.0
+	for j, score := range scores {
+		if score >= next {
+			below := g.below(score)
+			next, p = kth(g.sorted, below+1), a.pValue(stratum, score, below, row)
+		}
+		scores[j] = p
+	}
 }
 
 // Varies reports whether rows may have different thresholds.

@@ -39,9 +39,9 @@ func (marginal) warn(f *finishing) {
 func (marginal) checkStored(*Rule, int64, int) error { return nil }
 
 func (marginal) prepare(a *Applied) {
-	a.pValue = func(stratum int, score float64, _ Row) float64 {
+	a.pValue = func(stratum int, _ float64, below int, _ Row) float64 {
 		n := len(a.Kept[stratum].Scores)
-		return float64(1+n-a.Below(stratum, score)) / float64(n+1)
+		return float64(1+n-below) / float64(n+1)
 	}
 }
 

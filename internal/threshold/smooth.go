@@ -45,10 +45,12 @@ func (g smoothed) prepare(a *Applied) {
 	g.guarantee.prepare(a)
 	strata := a.Smooth[a.index]
 	a.ofRow = func(stratum int, row Row) float64 { return stepAt(strata[stratum], row.V) }
-	a.pValue = func(stratum int, score float64, row Row) float64 {
-		kept, below := a.Kept[stratum].Scores, a.Below(stratum, score)
-		n := len(kept)
-		equal := sort.Search(n-below, func(i int) bool { return kept[below+i] > score })
+	a.pValue = func(stratum int, score float64, below int, row Row) float64 {
+		kept := a.Kept[stratum].Scores
+		n, equal := len(kept), 0
+		if below < n && kept[below] == score {
+			equal = sort.Search(n-below, func(i int) bool { return kept[below+i] > score })
+		}
 		return (float64(n-below-equal) + float64(row.V*float64(1+equal))) / float64(n+1)
 	}
 }

@@ -77,13 +77,13 @@ func (g weighted) prepare(a *Applied) {
 		m := &strata[stratum]
 		return kth(a.Kept[stratum].Scores, m.rank(alpha, m.scale(row.Weight)))
 	}
-	a.pValue = func(stratum int, score float64, row Row) float64 {
+	a.pValue = func(stratum int, _ float64, below int, row Row) float64 {
 		m := &strata[stratum]
 		own := m.scale(row.Weight)
 		if own == 0 && m.total() == 0 {
 			return 1
 		}
-		return (own + float64(m.total()-m.through[a.Below(stratum, score)])) / (own + float64(m.total()))
+		return (own + float64(m.total()-m.through[below])) / (own + float64(m.total()))
 	}
 }
 
