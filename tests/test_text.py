@@ -102,7 +102,7 @@ def test_keys_in_no_fixed_order(gpucal, sample, parent):
     assert gpucal.ok("predict c.json d.jsonl --classes names.txt").stdout == sets
 
 
-def test_sorted_keys_do_not_number_the_classes(gpucal, sample):
+def test_keys_in_a_fixed_order_number_the_classes(gpucal, sample):
     names = list("gfedcba")
     rows = [
         {**dict(zip(names, x.tolist(), strict=True)), "label": int(y)}
@@ -110,8 +110,13 @@ def test_sorted_keys_do_not_number_the_classes(gpucal, sample):
     ]
     write("d.jsonl", "".join(json.dumps(row, sort_keys=True) + "\n" for row in rows))
     write("names.txt", "\n".join(names))
-    gpucal.fails("calibrate d.jsonl -o c.json", "JSON keys", "--classes")
+    warned = gpucal.ok("calibrate d.jsonl -o c.json").stderr
+    assert "alphabetical order: a, b" in warned
+    assert "--classes" in warned
     want = calibrate(gpucal, "x.npy --labels y.npy --classes names.txt")
+    write("kept.jsonl", "".join(json.dumps(row) + "\n" for row in rows))
+    assert calibrate(gpucal, "kept.jsonl") == want
+    assert "alphabetical" not in gpucal.ok("calibrate kept.jsonl -o c.json").stderr
     assert calibrate(gpucal, "d.jsonl --classes names.txt") == want
     assert calibrate(gpucal, "d.jsonl:" + ",".join(names)) == want
 

@@ -28,7 +28,7 @@ type labelReader struct {
 	first []float64
 	// permuted says that the names are the labels' own numbers in another order.
 	permuted bool
-	// unordered says that the outputs are JSON keys, which have no order.
+	// unordered says that the outputs are JSON keys in no fixed order.
 	unordered bool
 }
 

@@ -64,8 +64,9 @@ type Opened struct {
 	// Headers are those of the outputs' columns, in class order, and Names are the class names
 	// taken from them. Either may be nil.
 	Headers, Names []string
-	// Unordered says that the outputs are JSON keys, which have no order, so a label must name its class.
-	Unordered bool
+	// Unordered says that the outputs are JSON keys in no fixed order, so a label must name its class.
+	// SortedKeys says that they are in alphabetical order, which their writer may have imposed.
+	Unordered, SortedKeys bool
 	// LabelNames are the class names that come with the labels, as headers or in their file's metadata.
 	LabelNames []string
 	// Paths are the files that are read, once for each pass over them.

@@ -125,7 +125,7 @@ func (p *planner) selections(u *unit) (_ []selection, err error) {
 		case Labels:
 			var n naming
 			if n, err = s.order(u.file.Fields(), p.Names); n.matched {
-				p.opened.Unordered = false
+				p.opened.Unordered, p.opened.SortedKeys = false, false
 			}
 			if p.MultiLabel && part.first && n.names != nil {
 				// Later shards must be put in the same order.
@@ -194,7 +194,8 @@ func (p *planner) nameClasses(part *part, s *selection) error {
 	if unordered, moving := s.keys(fields, part.selector); unordered && n.names != nil && !n.matched {
 		switch {
 		case len(p.Names) == 0 && p.Classes == 0:
-			p.opened.Unordered = true
+			p.opened.Unordered = p.opened.Unordered || moving
+			p.opened.SortedKeys = !moving && slices.IsSorted(n.headers)
 		case moving && len(p.Names) > 0:
 			return fmt.Errorf("its keys %s change order from row to row, and are not the class names, such as %q; "+
 				"list the keys in class order, as in %s:KEY,KEY", Listing(n.headers), p.Names[0], name)
