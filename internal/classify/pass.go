@@ -142,8 +142,8 @@ func (p *pass) labelsColumn(labels input.Ref, labeler *engine.Labeler) engine.Co
 			p.labels.unordered = opened.Files.Unordered
 			if opened.Files.SortedKeys && stored != dtype.Text {
 				opened.Warn(fmt.Sprintf("%s: the labels are read as numbers of its JSON keys, which are in "+
-					"alphabetical order: %s. If its writer sorted them, pass %v with a file of the names in class order",
-					p.info.Name, input.Listing(p.headers), option.Classes))
+					"alphabetical order: %s. If its writer sorted them, pass %v with a file of the names "+
+					"in class order", p.info.Name, input.Listing(p.headers), option.Classes))
 			}
 			return p.labels.open(s, stored, &p.outputs)
 		},

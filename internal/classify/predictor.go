@@ -108,10 +108,13 @@ func (p *predictor) makeSets(lane backend.Lane, b *engine.Block) error {
 // thinByClass takes sets of all that is within the ceiling, and holds each class to its own threshold.
 func (p *predictor) thinByClass(b *engine.Block) {
 	kept, start := b.Sets.Classes[:0], 0
+	fixed := p.job.Limits != nil && !p.rule.ByRow()
 	for i, end := range b.Sets.Ends {
 		row, before := p.row(b, i), len(kept)
 		for j := start; j < end; j++ {
-			if class := b.Sets.Classes[j]; b.Sets.Scores[j] <= p.rule.Threshold(p.rule.OfClass(class), row) {
+			class, score := b.Sets.Classes[j], b.Sets.Scores[j]
+			if fixed && score <= p.job.Limits.Of[class] ||
+				!fixed && score <= p.rule.Threshold(p.rule.OfClass(class), row) {
 				kept = append(kept, class)
 			}
 		}

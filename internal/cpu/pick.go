@@ -2,6 +2,7 @@ package cpu
 
 import (
 	"math"
+	"slices"
 
 	"github.com/gpucal/gpucal/internal/backend"
 	"github.com/gpucal/gpucal/internal/read/dtype"
@@ -11,7 +12,7 @@ import (
 // picking is the scratch space for scoring only some classes of a row.
 type picking struct {
 	chosen, order []int32
-	marked        []bool // by class
+	marked        []uint8 // 1 for a chosen class
 	// bandKeys and bandWeights are those of a band's classes, side by side.
 	bandKeys, bandWeights []float32
 	place                 []int32 // of each class in them
@@ -42,10 +43,31 @@ func (l Picker) Pick(b *backend.Batch, wanted, out *backend.Sets) error {
 					low = weight
 				}
 			}
+			start := len(out.Classes)
 			l.appendScored(out, l.collect(low, posInf, low > w.top/64), chosen, r.keys, &w)
+			l.keepOnly(out, start, chosen)
 		}
 		out.Ends[i] = len(out.Classes)
 	})
+}
+
+// keepOnly drops the classes from start on that are not among the chosen, all of which are there.
+func (l *lane) keepOnly(out *backend.Sets, start int, chosen []int32) {
+	classes, values := out.Classes[start:], out.Scores[start:]
+	if len(classes) == len(chosen) {
+		return
+	}
+	l.predicting.marked = dtype.Resize(l.predicting.marked, l.job.Classes)
+	marked, n := l.predicting.marked, 0
+	for _, class := range chosen {
+		marked[class] = 1
+	}
+	for j, class := range classes {
+		classes[n], values[n] = class, values[j]
+		n += int(marked[class])
+		marked[class] = 0
+	}
+	out.Classes, out.Scores = out.Classes[:start+n], out.Scores[:start+n]
 }
 
 // appendLimited appends the classes of a row that are within both its threshold and their own limits.
@@ -55,18 +77,11 @@ func (l Picker) Pick(b *backend.Batch, wanted, out *backend.Sets) error {
 func (l *lane) appendLimited(out *backend.Sets, r *row, w *walk) {
 	limits, threshold, start := l.job.Limits, w.threshold, len(out.Classes)
 	w.threshold = min(threshold, limits.Typical)
-	high, least := posInf, math.Inf(-1)
+	l.predicting.chosen = dtype.Resize(l.predicting.chosen, l.job.Classes)
+	chosen, high, least := l.predicting.chosen, posInf, math.Inf(-1)
 	for low := l.firstCut(w); ; {
 		band := l.collect(low, high, low > w.top/64)
-		l.predicting.chosen = dtype.Resize(l.predicting.chosen, l.job.Classes)
-		chosen, n, mass := l.predicting.chosen, 0, uint64(0)
-		for _, class := range band {
-			mass += floor(l.weights[class])
-			chosen[n] = class
-			if limits.Of[class] >= least {
-				n++
-			}
-		}
+		n, mass := sift(chosen, band, l.weights, limits.Of, least)
 		l.appendScored(out, band, chosen[:n], r.keys, w)
 		w.Rank, w.MassAbove, w.Weight = w.Rank+len(band), w.MassAbove+mass, floor(low)
 		if low == 0 {
@@ -80,39 +95,45 @@ func (l *lane) appendLimited(out *backend.Sets, r *row, w *walk) {
 		}
 	}
 
-	w.topClass = out.Classes[start]
-	end := start
-	for j := start; j < len(out.Classes); j++ {
-		class, score := out.Classes[j], out.Scores[j]
-		out.Classes[end], out.Scores[end] = class, score
-		if score <= limits.Of[class] && score <= threshold || j == start && l.job.NonEmpty {
-			end++
-		}
+	classes, values, n := out.Classes[start:], out.Scores[start:], 0
+	w.topClass = classes[0]
+	if l.job.NonEmpty {
+		n = 1
 	}
-	out.Classes, out.Scores = out.Classes[:end], out.Scores[:end]
+	for j := n; j < len(classes) && values[j] <= threshold; j++ {
+		classes[n], values[n] = classes[j], values[j]
+		n += count(values[j] <= limits.Of[classes[j]])
+	}
+	out.Classes, out.Scores = out.Classes[:start+n], out.Scores[:start+n]
 }
 
-// appendScored appends the chosen classes of a band in rank order, with their scores. Both are in
-// ascending order, and w is at the band's start. It may reorder the band.
+// sift stores the classes of a band whose limits are at least a score, and returns their number and
+// the weight of the whole band.
+func sift(chosen, band []int32, weights []float32, limits []float64, least float64) (n int, mass uint64) {
+	for _, class := range band {
+		mass += floor(weights[class])
+		chosen[n] = class
+		n += count(limits[class] >= least)
+	}
+	return n, mass
+}
+
+// count compiles to an instruction where an if statement may be a branch.
+func count(yes bool) int {
+	if yes {
+		return 1
+	}
+	return 0
+}
+
+// appendScored appends the chosen classes of a band, and perhaps its others, in rank order and with
+// their scores. Both are in ascending order, and w is at the band's start. It may reorder the band.
 func (l *lane) appendScored(out *backend.Sets, band, chosen []int32, keys []float32, w *walk) {
 	p := &l.predicting
 	switch {
 	case len(chosen) == 0:
-	case 4*len(chosen) > len(band) || len(chosen) > mostPicked:
-		p.marked = dtype.Resize(p.marked, l.job.Classes)
-		for _, class := range chosen {
-			p.marked[class] = true
-		}
-		s := w.Stats
-		for _, class := range p.sort(l.kernels, band, keys) {
-			s.Weight = floor(l.weights[class])
-			if p.marked[class] {
-				p.marked[class] = false
-				l.appendClass(out, class, keys, &s, w)
-			}
-			s.Rank++
-			s.MassAbove += s.Weight
-		}
+	case 3*len(chosen) > len(band) || len(chosen) > mostPicked:
+		l.appendBand(out, band, keys, w)
 	default:
 		p.bandKeys = dtype.Resize(p.bandKeys, l.job.Classes+pad)
 		p.bandWeights = dtype.Resize(p.bandWeights, l.job.Classes+pad)
@@ -122,25 +143,39 @@ func (l *lane) appendScored(out *backend.Sets, band, chosen []int32, keys []floa
 			bandKeys[j], bandWeights[j], place[class] = keys[class], l.weights[class], int32(j)
 		}
 		p.order = append(p.order[:0], chosen...)
-		for _, class := range p.sort(l.kernels, p.order, keys) {
+		for _, class := range p.sort(l.kernels, p.order, keys, l.weights) {
 			s := w.Stats
 			s.Weight = floor(l.weights[class])
 			if s.Rank == 1 || !w.rule.Score.ByWeight() {
 				l.rankAmong(&s, bandKeys, bandWeights, int(place[class]))
 			}
-			l.appendClass(out, class, keys, &s, w)
+			out.Classes, out.Scores = append(out.Classes, class), append(out.Scores, l.scoreOf(class, keys, &s, w))
 		}
 	}
 }
 
-// appendClass appends one class, whose statistics are s, with its score.
-func (l *lane) appendClass(out *backend.Sets, class int32, keys []float32, s *scores.Stats, w *walk) {
-	score := scores.Masked()
-	if !scores.IsMask(keys[class]) {
-		if s.Rank == 1 && w.rule.Score == scores.Margin {
-			s.Second = l.rivalWeight(int(class))
-		}
-		score = w.rule.Value(s, w.u)
+// appendBand sorts a band, at whose start w is, and appends all of it with its scores.
+func (l *lane) appendBand(out *backend.Sets, band []int32, keys []float32, w *walk) {
+	band = l.predicting.sort(l.kernels, band, keys, l.weights)
+	out.Classes = append(out.Classes, band...)
+	out.Scores = slices.Grow(out.Scores, len(band))[:len(out.Classes)]
+	values, s := out.Scores[len(out.Scores)-len(band):], w.Stats
+	if s.Rank == 1 && w.rule.Score == scores.Margin {
+		s.Second = l.rivalWeight(int(band[0]))
 	}
-	out.Classes, out.Scores = append(out.Classes, class), append(out.Scores, score)
+	w.rule.Values(values, band, l.weights, s, w.u)
+	for j := len(band) - 1; j >= 0 && scores.IsMask(keys[band[j]]); j-- {
+		values[j] = scores.Masked()
+	}
+}
+
+// scoreOf returns the score of a class whose statistics are s.
+func (l *lane) scoreOf(class int32, keys []float32, s *scores.Stats, w *walk) float64 {
+	if scores.IsMask(keys[class]) {
+		return scores.Masked()
+	}
+	if s.Rank == 1 && w.rule.Score == scores.Margin {
+		s.Second = l.rivalWeight(int(class))
+	}
+	return w.rule.Value(s, w.u)
 }

@@ -65,9 +65,14 @@ func (l *lane) startWalk(r *row, draw int64, threshold float64) walk {
 // and walks it with exact masses. The first cut is an estimate that nearly
 // always suffices; a poor one costs time and cannot change the set.
 func (l *lane) appendSet(out *backend.Sets, keys []float32, w *walk) {
+	if l.job.WithScores && math.IsInf(w.threshold, 1) {
+		l.appendBand(out, l.collect(0, posInf, false), keys, w)
+		w.topClass = out.Classes[len(out.Classes)-len(keys)]
+		return
+	}
 	high := posInf
 	for low := l.firstCut(w); ; low, high = lowerCut(low), low {
-		band := l.predicting.sort(l.kernels, l.collect(low, high, low > w.top/64), keys)
+		band := l.predicting.sort(l.kernels, l.collect(low, high, low > w.top/64), keys, l.weights)
 		if w.Rank == 1 {
 			w.topClass = band[0]
 			if w.rule.Score == scores.Margin {

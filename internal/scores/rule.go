@@ -83,6 +83,25 @@ func (r *Rule) Value(s *Stats, u Uniform) float64 {
 	}
 }
 
+// Values sets the Value of each class in a run of a ranking, whose first has the statistics s.
+// weights are those of all the row's classes, before the floor.
+func (r *Rule) Values(dst []float64, run []int32, weights []float32, s Stats, u Uniform) {
+	if r.Score == APS { // The default is worth a loop with no call in it.
+		above, total := s.MassAbove, float64(int64(s.Total))
+		for j, class := range run {
+			weight := uint64(int64(weights[class]))
+			dst[j] = float64(int64(above+u.Share(weight))) / total
+			above += weight
+		}
+		return
+	}
+	for j, class := range run {
+		s.Weight = uint64(int64(weights[class]))
+		dst[j] = r.Value(&s, u)
+		s.Rank, s.MassAbove = s.Rank+1, s.MassAbove+s.Weight
+	}
+}
+
 // LeastFrom returns a lower bound on the scores from s.Rank on, given that no
 // class there weighs more than s.Weight. The rank is at least 2.
 func (r *Rule) LeastFrom(s Stats, u Uniform) float64 {

@@ -104,8 +104,7 @@ func (a *Applied) PValue(stratum int, score float64, row Row) float64 {
 	return a.pValue(stratum, score, a.Below(stratum, score), row)
 }
 
-// PValues replaces each of some ascending scores with its PValue. Those that lie between the same
-// two kept scores share one.
+// PValues replaces each of some scores with its PValue.
 func (a *Applied) PValues(stratum int, scores []float64, row Row) {
 	if stratum >= len(a.Strata) {
 		for j := range scores {
@@ -113,13 +112,16 @@ func (a *Applied) PValues(stratum int, scores []float64, row Row) {
 		}
 		return
 	}
-	g, next, p := &a.guides()[stratum], math.Inf(-1), 0.0
-	for j, score := range scores {
-		if score >= next {
-			below := g.below(score)
-			next, p = kth(g.sorted, below+1), a.pValue(stratum, score, below, row)
+	// Counting a run of scores first lets the processor overlap the searches.
+	var below [64]int
+	g := &a.guides()[stratum]
+	for run := range slices.Chunk(scores, len(below)) {
+		for j, score := range run {
+			below[j] = g.below(score)
 		}
-		scores[j] = p
+		for j, score := range run {
+			run[j] = a.pValue(stratum, score, below[j], row)
+		}
 	}
 }
 

@@ -54,6 +54,11 @@ func (g *guide) bucket(score float64) int {
 func (g *guide) below(score float64) int {
 	b := g.bucket(score)
 	from, to := g.starts[b], g.starts[b+1]
+	if to-from <= 4 && from+4 <= len(g.sorted) {
+		// Scores in later buckets are larger, so a fixed count does, and it takes no branch.
+		near := (*[4]float64)(g.sorted[from:])
+		return from + less(near[0], score) + less(near[1], score) + less(near[2], score) + less(near[3], score)
+	}
 	for from < to {
 		if middle := int(uint(from+to) / 2); g.sorted[middle] < score {
 			from = middle + 1
@@ -62,4 +67,11 @@ func (g *guide) below(score float64) int {
 		}
 	}
 	return from
+}
+
+func less(a, b float64) int {
+	if a < b {
+		return 1
+	}
+	return 0
 }
