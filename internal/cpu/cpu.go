@@ -2,8 +2,9 @@
 //
 // Calibration makes a few short passes over a row while it is in the cache, for
 // its maximum, its weights and their masses, and never sorts. Narrow rows, and batches
-// that lie in planes, are scored with a row in each vector lane. Prediction finds a cut
-// on the weights and sorts only the classes above it.
+// that lie in planes, are scored with a row in each vector lane, and narrow rows are predicted
+// that way too. For wider rows, prediction finds a cut on the weights and sorts only the
+// classes above it.
 package cpu
 
 //go:generate go run -C _gen . -out ../kernels_amd64.s -stubs ../stubs_amd64.go -pkg cpu

@@ -84,6 +84,11 @@ type planeKernels struct {
 	// empties it. keep is −1, or 0 to replace what those three hold.
 	fold func(tally []uint32, sums, above []uint64, counts []int32, keep int32)
 
+	// peel takes the class that picked names, if any, out of each row by making its value NaN. It drops
+	// the rows where picked is negative, and moves the others up in planes. For each of them, in its new
+	// place, it sets picked to the first-ranked class that is left and own to its value.
+	peel func(picked []int32, own, planes []float32, stride int, classes int32)
+
 	// uniforms is scores.Key.Uniform, for the rows from first on.
 	uniforms func(u []uint64, key uint64, first int64)
 	// adaptive and leastAmbiguous are scores.Rule.Value for APS and LAC. They floor the weights.

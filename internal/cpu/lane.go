@@ -20,6 +20,7 @@ type lane struct {
 	weights []float32
 
 	strip      *strip
+	peeling    *peeling
 	predicting predicting
 }
 

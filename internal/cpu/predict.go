@@ -24,8 +24,11 @@ func (l *lane) Predict(b *backend.Batch, out *backend.Sets) error {
 	out.Ends = dtype.Resize(out.Ends, b.Rows)
 	out.Classes, out.Scores = out.Classes[:0], out.Scores[:0]
 	b.Hits = 0
-
-	return l.eachRow(b, 0, func(i int, r *row) {
+	first, err := l.predictStrips(b, out)
+	if err != nil {
+		return err
+	}
+	return l.eachRow(b, first, func(i int, r *row) {
 		if r != nil {
 			w := l.startWalk(r, b.Draw(i), b.Thresholds[i])
 			if l.job.Limits == nil {

@@ -62,30 +62,41 @@ func (l *lane) scoreStrips(b *backend.Batch, out []float64) (done int, err error
 	if l.planes == nil || b.Rows < stripStep || b.ClassStride == 0 && classes > maxTurned {
 		return 0, nil
 	}
-	if l.strip == nil {
-		l.strip = new(strip)
-	}
 	if b.Type != dtype.Float32 {
 		most = copiedRows(classes)
 	}
-	for s, size := l.strip, b.Type.Size(); b.Rows-done >= stripStep; {
+	for s := l.scratchStrip(); b.Rows-done >= stripStep; {
 		rows := wholeVectors(min(most, b.Rows-done))
 		s.labels = b.Labels[done:][:rows]
-		if b.ClassStride != 0 {
-			s.planes, s.stride = l.somePlanes(b, done, rows, 0, classes)
-			s.next, s.nextStride = b.Data[(done+rows)*size:], b.ClassStride*size
-		} else {
-			s.planes, s.stride = l.turn(b, done, rows), rows
-			s.next, s.nextStride = b.Data[(done+rows)*classes*size:], rows*size
-		}
+		l.load(s, b, done)
 		if bad := l.measure(s); bad >= 0 {
 			return 0, l.job.Diagnose(b, done+bad)
 		}
-		l.score(s, b, done, out[done:][:rows])
+		l.draw(s, b, done)
+		l.score(s, out[done:][:rows], 1)
 		b.Hits += l.planes.finish(out[done:][:rows], s.own[:], s.labels, s.before[:])
 		done += rows
 	}
 	return done, nil
+}
+
+func (l *lane) scratchStrip() *strip {
+	if l.strip == nil {
+		l.strip = new(strip)
+	}
+	return l.strip
+}
+
+// load gives s the planes of the rows of b from first on, one row for each of its labels.
+func (l *lane) load(s *strip, b *backend.Batch, first int) {
+	classes, rows, size := l.job.Classes, len(s.labels), b.Type.Size()
+	if b.ClassStride != 0 {
+		s.planes, s.stride = l.somePlanes(b, first, rows, 0, classes)
+		s.next, s.nextStride = b.Data[(first+rows)*size:], b.ClassStride*size
+		return
+	}
+	s.planes, s.stride = l.turn(b, first, rows)
+	s.next, s.nextStride = b.Data[(first+rows)*classes*size:], rows*size
 }
 
 // measure finds the statistics of each row's label. It returns the first bad row, or −1.
@@ -205,9 +216,12 @@ func (l *lane) findSeconds(s *strip) {
 	}
 }
 
-// draw sets u for the rows of b from first on.
+// draw sets u for the rows of b from first on, if the score needs it.
 func (l *lane) draw(s *strip, b *backend.Batch, first int) {
 	rule, u := &l.job.Rule, s.u[:len(s.labels)]
+	if rule.Score.ByWeight() {
+		return
+	}
 	if rule.Mode == scores.Randomized && b.Draws == nil && b.Indices == nil {
 		l.planes.uniforms(u, uint64(rule.Key), b.Index(first))
 		return
@@ -217,22 +231,21 @@ func (l *lane) draw(s *strip, b *backend.Batch, first int) {
 	}
 }
 
-// score applies the rule to the rows of b from first on, even one that is skipped or whose label is
-// masked.
-func (l *lane) score(s *strip, b *backend.Batch, first int, out []float64) {
+// score applies the rule to each row's label, even one that is masked or in a skipped row. The label
+// of row i has the rank least + before[i].
+func (l *lane) score(s *strip, out []float64, least int) {
 	rule := &l.job.Rule
 	if rule.Score == scores.LAC {
 		l.planes.leastAmbiguous(out, s.ownWeight[:], s.total[:])
 		return
 	}
-	l.draw(s, b, first)
 	if rule.Score == scores.APS {
 		l.planes.adaptive(out, s.ownWeight[:], s.total[:], s.above[:], s.u[:])
 		return
 	}
 	stats := scores.Stats{Top: scores.One}
 	for i := range min(len(out), stripRows) { // spares the bounds checks
-		stats.Rank, stats.MassAbove, stats.Total = 1+int(s.before[i]), s.above[i], s.total[i]
+		stats.Rank, stats.MassAbove, stats.Total = least+int(s.before[i]), s.above[i], s.total[i]
 		stats.Weight, stats.Second = floor(s.ownWeight[i]), floor(s.secondWeight[i])
 		if rule.Weighting == scores.Direct {
 			stats.Top = floor(s.top[i] * scores.One)

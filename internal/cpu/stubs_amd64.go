@@ -42,6 +42,9 @@ func addPlanesAVX2(tally []uint32, labels []int32, weights []float32, planes []f
 func foldTallyAVX2(tally []uint32, sums []uint64, above []uint64, counts []int32, keep int32)
 
 //go:noescape
+func peelAVX2(picked []int32, own []float32, planes []float32, stride int, classes int32)
+
+//go:noescape
 func uniformsAVX2(u []uint64, key uint64, first int64)
 
 //go:noescape
@@ -124,6 +127,9 @@ func addPlanesAVX512(tally []uint32, labels []int32, weights []float32, planes [
 
 //go:noescape
 func foldTallyAVX512(tally []uint32, sums []uint64, above []uint64, counts []int32, keep int32)
+
+//go:noescape
+func peelAVX512(picked []int32, own []float32, planes []float32, stride int, classes int32)
 
 //go:noescape
 func uniformsAVX512(u []uint64, key uint64, first int64)

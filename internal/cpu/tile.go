@@ -91,26 +91,30 @@ func (l *lane) somePlanes(b *backend.Batch, first, rows, class, classes int) (pl
 	return l.widened, rows
 }
 
-// turn returns some rows of a row-major batch as planes that are rows apart. rows is a multiple of 8.
-func (l *lane) turn(b *backend.Batch, first, rows int) []float32 {
-	classes := l.job.Classes
+// turnedStride is the distance between planes that are copied. One more cache line keeps them from
+// competing for a set of the cache.
+func turnedStride(rows int) int { return rows | stripStep }
+
+// turn returns some rows of a row-major batch as planes, and their stride. rows is a multiple of 8.
+func (l *lane) turn(b *backend.Batch, first, rows int) (planes []float32, stride int) {
+	classes, stride := l.job.Classes, turnedStride(rows)
 	values := l.rowMajor(b, first, rows)
-	l.turned = dtype.Resize(l.turned, rows*max(4, classes))
+	l.turned = dtype.Resize(l.turned, stride*max(4, classes))
 	if classes < 4 {
 		// The kernel reads on into the next row, so it must not have the last ones.
-		l.toPlanes(values, l.turned, rows-8, classes, rows)
+		l.toPlanes(values, l.turned, rows-8, classes, stride)
 		for i := rows - 8; i < rows; i++ {
 			for class := range classes {
-				l.turned[class*rows+i] = values[i*classes+class]
+				l.turned[class*stride+i] = values[i*classes+class]
 			}
 		}
-		return l.turned
+		return l.turned, stride
 	}
 	for class := 0; class < classes; class += 4 {
 		from := min(class, classes-4)
-		l.toPlanes(values[from:], l.turned[from*rows:], rows, classes, rows)
+		l.toPlanes(values[from:], l.turned[from*stride:], rows, classes, stride)
 	}
-	return l.turned
+	return l.turned, stride
 }
 
 // widen fills dst from the first values of data.

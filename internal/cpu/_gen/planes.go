@@ -33,6 +33,7 @@ func (x isa) planeKernels() {
 	x.startTally()
 	x.addPlanes()
 	x.foldTally()
+	x.peel()
 }
 
 func integer(param string) Register { return Load(Param(param), GP64()) }
@@ -226,6 +227,56 @@ func (x isa) foldTally() {
 			VMOVUPS(zero, highs)
 			VMOVUPS(zero, lows)
 		}
+	})
+	done()
+}
+
+// closeUp returns a function that moves the lanes of a vector that are set in keep to its front, in
+// place. lists is the address of setLanes.
+func (x isa) closeUp(keep GPVirtual, lists Register) func(v VecVirtual) {
+	if x.wide() {
+		mask := K()
+		KMOVW(keep.As32(), mask)
+		return func(v VecVirtual) { VPCOMPRESSD_Z(v, mask, v) }
+	}
+	order := x.vec()
+	VPMOVZXBD(Mem{Base: lists, Index: keep, Scale: 8}, order)
+	return func(v VecVirtual) { VPERMPS(v, order, v) }
+}
+
+// peel goes from the last class to the first, so that the first wins a tie.
+func (x isa) peel() {
+	x.text("peel", "func(picked []int32, own, planes []float32, stride int, classes int32)")
+	picked, own, planes, stride := base("picked"), base("own"), base("planes"), byteStride("stride")
+	i, n, last, lists := counter(), counter(), integer("classes"), GP64()
+	IMULQ(stride, last)
+	ADDQ(planes, last)
+	LEAQ(setLanes(), lists)
+	classes, gone, minusOne := x.splat("classes"), x.load(float(nan)), x.load(bits(1<<32-1))
+	loop(i, length("picked"), x.lanes, func() {
+		taken, stays := x.load(x.at(picked, i, 0)), x.mask()
+		VPCMPGTD(minusOne, taken, stays)
+		keep := x.maskBits(stays)
+		closeUp := x.closeUp(keep, lists)
+		best, bestClass, class := x.load(float(negInf)), x.zero(), x.load(classes)
+		plane, next := GP64(), label()
+		MOVQ(last, plane)
+		Label(string(next))
+		SUBQ(stride, plane)
+		VPADDD(minusOne, class, class)
+		v, isTaken := x.load(x.at(plane, i, 0)), x.mask()
+		VPCMPEQD(class, taken, isTaken)
+		x.replaceWhere(isTaken, gone, v)
+		closeUp(v)
+		VMOVUPS(v, x.at(plane, n, 0))
+		x.replaceWhere(x.compare(v, atLeast, best), class, bestClass)
+		VMAXPS(best, v, best) // In this order, NaN is passed over.
+		CMPQ(plane, planes)
+		JNE(next)
+		VMOVUPS(best, x.at(own, n, 0))
+		VMOVUPS(bestClass, x.at(picked, n, 0))
+		POPCNTQ(keep, keep)
+		ADDQ(keep, n)
 	})
 	done()
 }
