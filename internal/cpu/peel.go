@@ -14,7 +14,7 @@ import (
 
 const (
 	// maxPeeled is the widest row that is faster to peel than to sort.
-	maxPeeled = 200
+	maxPeeled = 64
 	// ended takes the place of a row's class once its set has ended.
 	ended = -1
 )
