@@ -1,151 +1,193 @@
 package sink
 
 import (
+	"bytes"
+	"encoding/binary"
+	"errors"
 	"fmt"
+	"io"
+	"math"
 	"reflect"
-	"strconv"
 
 	"github.com/parquet-go/parquet-go"
+	"github.com/parquet-go/parquet-go/encoding/thrift"
+	"github.com/parquet-go/parquet-go/format"
 
 	"github.com/gpucal/gpucal/internal/read/dtype"
 )
 
-// Both limits are checked after each row, so that the file's bytes do not depend on the batch size.
 const (
-	// parquetBatch is how many bytes of values wait before they are encoded.
-	parquetBatch = 32 << 10
-	// parquetGroup is how many bytes of values make a row group.
-	parquetGroup = 16 << 20
+	parquetMagic = "PAR1"
+	// parquetGroupBytes is how many bytes of values make a row group. The limit is checked after
+	// each row, so that the file's bytes do not depend on the batch size.
+	parquetGroupBytes = 4 << 20
+	// A file can number only 32,767 row groups, so the limit rises each time this many are full.
+	parquetGroupsPerStep = 4096
+	// parquetInFlight is how many row groups may be encoded at once.
+	parquetInFlight = 4
 )
 
-// parquetSets writes the columns row, id, set and names.
+// parquetSets writes the columns row, id, set and names. Write only copies rows into a group, which
+// is encoded in the background once it is full. The library's own writer would take every class as
+// a separate value, on one goroutine, and take longer than the prediction does.
 type parquetSets struct {
-	writer *parquet.GenericWriter[any]
-	ids    IDs
-	names  []parquet.Value
+	file   io.Writer
+	layout Layout
+	footer format.FileMetaData
+	paths  [][]string // of the columns
+	offset int64      // bytes written
 
-	columns          [][]parquet.Value // the values that wait to be encoded
-	batched, grouped int               // bytes in columns, and in the current row group
+	filling  *parquetGroup
+	encoding []*parquetGroup // oldest first
 }
 
 func newParquet(f File, layout Layout) (Sets, error) {
+	schema := parquetSchema(layout)
+	// The footer starts as that of a file with no rows.
+	var empty bytes.Buffer
+	if err := parquet.NewWriter(&empty, schema, &parquet.WriterConfig{CreatedBy: "gpucal"}).Close(); err != nil {
+		return nil, err
+	}
+	opened, err := parquet.OpenFile(bytes.NewReader(empty.Bytes()), int64(empty.Len()))
+	if err != nil {
+		return nil, err
+	}
+	p := &parquetSets{
+		file: f, layout: layout, footer: *opened.Metadata(), paths: schema.Columns(), filling: new(parquetGroup),
+	}
+	return p, p.write([]byte(parquetMagic))
+}
+
+func parquetSchema(layout Layout) *parquet.Schema {
 	// Only a struct gives the columns an order.
 	var fields []reflect.StructField
 	add := func(example any, tag reflect.StructTag) {
 		name := fmt.Sprint("F", len(fields))
 		fields = append(fields, reflect.StructField{Name: name, Type: reflect.TypeOf(example), Tag: tag})
 	}
-	add(int64(0), `parquet:"row,delta"`)
+	add(int64(0), `parquet:"row"`)
 	switch layout.IDs {
 	case IntegerIDs:
-		add(int64(0), `parquet:"id,plain"`)
+		add(int64(0), `parquet:"id"`)
 	case TextIDs:
-		add("", `parquet:"id,plain"`)
+		add("", `parquet:"id"`)
 	}
-	add([]int32{}, `parquet:"set,list" parquet-element:",optional,dict"`)
-	p := &parquetSets{ids: layout.IDs}
+	add([]int32{}, `parquet:"set,list" parquet-element:",optional"`)
 	if layout.Names != nil {
-		add([]string{}, `parquet:"names,list" parquet-element:",optional,dict"`)
-		for _, name := range layout.Names {
-			p.names = append(p.names, parquet.ByteArrayValue([]byte(name)))
-		}
+		add([]string{}, `parquet:"names,list" parquet-element:",optional"`)
 	}
-	p.columns = make([][]parquet.Value, len(fields))
-	p.writer = parquet.NewGenericWriter[any](f,
-		parquet.SchemaOf(reflect.New(reflect.StructOf(fields)).Interface()),
-		// The library's Snappy gives other bytes on other processors.
-		parquet.Compression(&parquet.Zstd),
-		parquet.DataPageVersion(1),
-		&parquet.WriterConfig{CreatedBy: "gpucal"},
-	)
-	return p, nil
+	return parquet.SchemaOf(reflect.New(reflect.StructOf(fields)).Interface())
 }
 
 func (p *parquetSets) Encode(dst []byte, _ Rows) []byte { return dst }
 
 func (p *parquetSets) Write(_ []byte, rows Rows) error {
-	if p.ids == NoIDs {
-		for i := range rows.Ends {
-			if err := p.add(rows.First+int64(i), nil, rows.Row(i)); err != nil {
-				return err
+	ends, start := rows.Ends, 0
+	for len(ends) > 0 {
+		g, groups := p.filling, len(p.footer.RowGroups)+len(p.encoding)
+		if len(g.sizes) == 0 {
+			g.first = rows.First + int64(len(rows.Ends)-len(ends))
+		}
+		limit := parquetGroupBytes * (1 + groups/parquetGroupsPerStep)
+		from, ids := start, rows.IDs
+		for ; len(ends) > 0 && g.bytes < limit; start, ends = ends[0], ends[1:] {
+			g.sizes = append(g.sizes, int32(ends[0]-start))
+			g.bytes += 16 + 4*(ends[0]-start)
+			if p.layout.IDs != NoIDs {
+				g.bytes += len(rows.nextID())
 			}
 		}
-		return nil
-	}
-	for i, id := range dtype.Texts(rows.IDs) {
-		if i == len(rows.Ends) {
-			break
-		}
-		if err := p.add(rows.First+int64(i), id, rows.Row(i)); err != nil {
-			return err
+		g.classes = appendDoubling(g.classes, rows.Classes[from:start])
+		g.ids = appendDoubling(g.ids, ids[:len(ids)-len(rows.IDs)])
+		if g.bytes >= limit {
+			if err := p.seal(); err != nil {
+				return err
+			}
 		}
 	}
 	return nil
 }
 
-func (p *parquetSets) add(row int64, id []byte, set []int32) error {
-	p.columns[0] = append(p.columns[0], parquet.Int64Value(row).Level(0, 0, 0))
-	column := 1
-	if p.ids != NoIDs {
-		var value parquet.Value
-		if p.ids == TextIDs {
-			value = parquet.ByteArrayValue(append([]byte{}, id...)) // The caller reuses id.
-		} else if n, err := strconv.ParseInt(string(id), 10, 64); err == nil {
-			value = parquet.Int64Value(n)
-		} else {
-			return fmt.Errorf("row %d has the id %q, which is not a 64-bit integer as those before it are; "+
-				"save the ids as strings", row, id)
-		}
-		p.columns[1] = append(p.columns[1], value.Level(0, 0, 1))
-		column = 2
+// appendDoubling is append, but a long slice grows as fast as a short one, and so is copied less.
+func appendDoubling[T dtype.Number](dst, src []T) []T {
+	if n := len(dst) + len(src); n > cap(dst) {
+		dst = append(make([]T, 0, 2*n), dst...)
 	}
-	p.addList(column, set, parquet.Int32Value)
-	if p.names != nil {
-		p.addList(column+1, set, func(class int32) parquet.Value { return p.names[class] })
-	}
-	p.batched += 16 + len(id) + 4*len(set)
-	if p.batched < parquetBatch {
-		return nil
-	}
-	return p.flush()
+	return append(dst, src...)
 }
 
-func (p *parquetSets) addList(column int, set []int32, value func(class int32) parquet.Value) {
-	const empty, present = 0, 2 // definition levels
-	values := p.columns[column]
-	if len(set) == 0 {
-		values = append(values, parquet.NullValue().Level(0, empty, column))
+// seal starts to encode the group that was being filled, and provides an empty one.
+func (p *parquetSets) seal() error {
+	g := p.filling
+	g.encoded.Go(func() { g.err = g.encode(p.layout) })
+	p.encoding = append(p.encoding, g)
+	if len(p.encoding) < parquetInFlight {
+		p.filling = new(parquetGroup)
+		return nil
 	}
-	for i, class := range set {
-		values = append(values, value(class).Level(min(i, 1), present, column))
-	}
-	p.columns[column] = values
+	p.filling = p.encoding[0]
+	return p.writeOldest()
 }
 
-func (p *parquetSets) flush() error {
-	if p.batched == 0 {
-		return nil
+// writeOldest waits for the oldest group, writes it and empties it.
+func (p *parquetSets) writeOldest() error {
+	g := p.encoding[0]
+	p.encoding = p.encoding[1:]
+	g.encoded.Wait()
+	defer g.reset()
+	if g.err != nil {
+		return g.err
 	}
-	for i, column := range p.writer.ColumnWriters() {
-		if _, err := column.WriteRowValues(p.columns[i]); err != nil {
-			return err
+	if len(p.footer.RowGroups) == math.MaxInt16 {
+		return errors.New("the sets are too many for one Parquet file; predict on fewer rows at a time")
+	}
+	group := format.RowGroup{
+		NumRows: int64(len(g.sizes)), FileOffset: p.offset, TotalCompressedSize: int64(len(g.pages)),
+		Ordinal: int16(len(p.footer.RowGroups)),
+	}
+	start := p.offset
+	for i, column := range g.columns {
+		column.PathInSchema = p.paths[i]
+		if column.DataPageOffset > 0 {
+			column.DictionaryPageOffset = start
 		}
-		p.columns[i] = p.columns[i][:0]
+		column.DataPageOffset += start
+		start += column.TotalCompressedSize
+		group.TotalByteSize += column.TotalUncompressedSize
+		group.Columns = append(group.Columns, format.ColumnChunk{MetaData: column})
 	}
-	p.grouped += p.batched
-	p.batched = 0
-	if p.grouped < parquetGroup {
-		return nil
-	}
-	p.grouped = 0
-	return p.writer.Flush()
+	p.footer.RowGroups = append(p.footer.RowGroups, group)
+	p.footer.NumRows += group.NumRows
+	return p.write(g.pages)
+}
+
+func (p *parquetSets) write(data []byte) error {
+	p.offset += int64(len(data))
+	_, err := p.file.Write(data)
+	return err
 }
 
 func (p *parquetSets) Finish() error {
-	if err := p.flush(); err != nil {
+	if len(p.filling.sizes) > 0 {
+		if err := p.seal(); err != nil {
+			return err
+		}
+	}
+	for len(p.encoding) > 0 {
+		if err := p.writeOldest(); err != nil {
+			return err
+		}
+	}
+	footer, err := thrift.Marshal(new(thrift.CompactProtocol), &p.footer)
+	if err != nil {
 		return err
 	}
-	return p.writer.Close()
+	footer = binary.LittleEndian.AppendUint32(footer, uint32(len(footer)))
+	return p.write(append(footer, parquetMagic...))
 }
 
-func (p *parquetSets) Close() {}
+func (p *parquetSets) Close() {
+	for _, g := range p.encoding {
+		g.encoded.Wait()
+	}
+}

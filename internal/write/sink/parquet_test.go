@@ -2,8 +2,10 @@ package sink
 
 import (
 	"bytes"
+	"errors"
 	"fmt"
 	"io"
+	"math/rand/v2"
 	"slices"
 	"strconv"
 	"strings"
@@ -62,8 +64,8 @@ func TestParquetHoldsTheSetsHoweverTheyAreBatched(t *testing.T) {
 		t.Error("the bytes depend on the batches")
 	}
 	file, err := parquet.OpenFile(bytes.NewReader(whole.Bytes()), int64(whole.Len()))
-	if err != nil || len(file.RowGroups()) != 2 {
-		t.Fatalf("want 2 row groups: %v", err)
+	if err != nil || len(file.RowGroups()) <= parquetInFlight {
+		t.Fatalf("want enough row groups for their memory to be reused: %v", err)
 	}
 	got, err := parquet.Read[struct {
 		Row   int64    `parquet:"row"`
@@ -93,6 +95,48 @@ func TestParquetIntegerIDs(t *testing.T) {
 	}](bytes.NewReader(out.Bytes()), int64(out.Len()))
 	if err != nil || len(got) != 3 || got[2].ID != -2<<40 {
 		t.Errorf("got %v, %v", got, err)
+	}
+}
+
+func TestParquetNamesTheRowOfAnIDThatIsNoInteger(t *testing.T) {
+	id := func(row int) string { return []string{"1", "2", "x"}[row] }
+	err := writeParquet(io.Discard, Layout{Classes: 3, IDs: IntegerIDs}, 3, 2, id)
+	if err == nil || !strings.Contains(err.Error(), `row 102 has the id "x"`) {
+		t.Errorf("got %v", err)
+	}
+}
+
+func TestParquetHoldsSetsOfAnyShape(t *testing.T) {
+	rng := rand.New(rand.NewPCG(1, 2))
+	for _, c := range []struct{ rows, classes, largest int }{
+		{0, 1, 0}, {1, 1, 0}, {9, 1, 0}, {50, 1, 1}, {70, 2, 2}, {300, 257, 40}, {300, 1 << 20, 900},
+	} {
+		sets := &backend.Sets{}
+		for range c.rows {
+			for range rng.IntN(c.largest+1) * min(1, rng.IntN(4)) {
+				sets.Classes = append(sets.Classes, int32(rng.IntN(c.classes)))
+			}
+			sets.Ends = append(sets.Ends, len(sets.Classes))
+		}
+		var file bytes.Buffer
+		out, err := newParquet(parquetOutput{Writer: &file}, Layout{Listed: true})
+		if err != nil {
+			t.Fatal(err)
+		}
+		if err := errors.Join(out.Write(nil, Rows{Sets: sets}), out.Finish()); err != nil {
+			t.Fatal(err)
+		}
+		got, err := parquet.Read[struct {
+			Set []int32 `parquet:"set,list"`
+		}](bytes.NewReader(file.Bytes()), int64(file.Len()))
+		if err != nil || len(got) != c.rows {
+			t.Fatalf("%v: %d rows: %v", c, len(got), err)
+		}
+		for i, row := range got {
+			if !slices.Equal(row.Set, sets.Row(i)) {
+				t.Fatalf("%v: row %d is %v, want %v", c, i, row.Set, sets.Row(i))
+			}
+		}
 	}
 }
 

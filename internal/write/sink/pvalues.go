@@ -3,6 +3,7 @@ package sink
 import (
 	"fmt"
 	"io"
+	"math"
 	"path/filepath"
 	"strconv"
 	"strings"
@@ -69,7 +70,11 @@ func Summarize(p []float64) (class int, confidence, credibility float64) {
 
 // Encode appends the text of some rows. It is safe for concurrent use.
 func (p *PValues) Encode(dst []byte, rows Rows, values []float64) []byte {
-	for i := 0; p.array == nil && i < len(values)/p.Classes; i++ {
+	if p.array != nil {
+		return dst
+	}
+	var recent recentFloats
+	for i := range len(values) / p.Classes {
 		row := values[i*p.Classes:][:p.Classes]
 		class, confidence, credibility := Summarize(row)
 		separator, end := ", ", "]}\n"
@@ -85,10 +90,32 @@ func (p *PValues) Encode(dst []byte, rows Rows, values []float64) []byte {
 			if j > 0 {
 				dst = append(dst, separator...)
 			}
-			dst = strconv.AppendFloat(dst, v, 'g', -1, 64)
+			dst = recent.append(dst, v)
 		}
 		dst = append(dst, end...)
 	}
+	return dst
+}
+
+// recentFloats remembers where in one growing text some numbers were written. Most classes of a row
+// share a few p-values, and copying one is much faster than formatting it.
+type recentFloats [1 << recentBits]struct {
+	bits     uint64
+	from, to int
+}
+
+const recentBits = 10
+
+func (r *recentFloats) append(dst []byte, v float64) []byte {
+	const spread = 0x9E3779B97F4A7C15 // 2^64 over the golden ratio
+	bits := math.Float64bits(v)
+	seen := &r[bits*spread>>(64-recentBits)]
+	if seen.bits == bits && seen.to > 0 {
+		return append(dst, dst[seen.from:seen.to]...)
+	}
+	seen.bits, seen.from = bits, len(dst)
+	dst = strconv.AppendFloat(dst, v, 'g', -1, 64)
+	seen.to = len(dst)
 	return dst
 }
 

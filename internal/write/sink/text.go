@@ -58,14 +58,44 @@ func (r *Rows) nextID() (id []byte) {
 	return id
 }
 
-func appendClasses(dst []byte, set []int32, separator string) []byte {
-	for i, class := range set {
-		if i > 0 {
-			dst = append(dst, separator...)
-		}
-		dst = strconv.AppendInt(dst, int64(class), 10)
+// numerals has the text of each of the first classes, with a separator after it. Copying a whole
+// entry is several times as fast as formatting a number.
+type numerals struct {
+	separator string
+	entries   []numeral
+}
+
+type numeral struct {
+	text   [7]byte
+	length uint8
+}
+
+// newNumerals takes a separator of up to two bytes.
+func newNumerals(classes int, separator string) numerals {
+	const most = 100_000 // which have five digits
+	n := numerals{separator, make([]numeral, min(classes, most))}
+	for class := range n.entries {
+		entry := &n.entries[class]
+		entry.length = uint8(len(append(strconv.AppendInt(entry.text[:0], int64(class), 10), separator...)))
 	}
-	return dst
+	return n
+}
+
+func (n *numerals) appendSet(dst []byte, set []int32) []byte {
+	if len(set) == 0 {
+		return dst
+	}
+	for _, class := range set {
+		if int(class) >= len(n.entries) {
+			dst = append(strconv.AppendInt(dst, int64(class), 10), n.separator...)
+			continue
+		}
+		entry, at := &n.entries[class], len(dst)
+		dst = slices.Grow(dst, len(entry.text))[:at+len(entry.text)]
+		*(*[len(entry.text)]byte)(dst[at:]) = entry.text
+		dst = dst[:at+int(entry.length)]
+	}
+	return dst[:len(dst)-len(n.separator)]
 }
 
 func appendNames(dst []byte, set []int32, names []string, separator string) []byte {
@@ -80,13 +110,14 @@ func appendNames(dst []byte, set []int32, names []string, separator string) []by
 
 type jsonLines struct {
 	lines
-	names []string // quoted
-	ids   IDs
+	classes numerals
+	names   []string // quoted
+	ids     IDs
 }
 
 // NewJSONLines writes an object for each row.
 func NewJSONLines(w io.Writer, layout Layout) Sets {
-	j := &jsonLines{lines: lines{w}, ids: layout.IDs}
+	j := &jsonLines{lines: lines{w}, classes: newNumerals(layout.Classes, ", "), ids: layout.IDs}
 	for _, name := range layout.Names {
 		j.names = append(j.names, quoteJSON(name))
 	}
@@ -101,7 +132,7 @@ func quoteJSON(text string) string {
 func (j *jsonLines) Encode(dst []byte, rows Rows) []byte {
 	for i := range rows.Ends {
 		dst = rows.startJSON(dst, i, j.ids)
-		dst = appendClasses(append(dst, `, "set": [`...), rows.Row(i), ", ")
+		dst = j.classes.appendSet(append(dst, `, "set": [`...), rows.Row(i))
 		if j.names != nil {
 			dst = appendNames(append(dst, `], "names": [`...), rows.Row(i), j.names, ", ")
 		}
@@ -113,6 +144,7 @@ func (j *jsonLines) Encode(dst []byte, rows Rows) []byte {
 type csv struct {
 	lines
 	Layout
+	classes numerals
 }
 
 func newCSV(f File, layout Layout) (Sets, error) {
@@ -122,7 +154,7 @@ func newCSV(f File, layout Layout) (Sets, error) {
 	}
 	layout.Names = betweenBars(layout.Names)
 	_, err := io.WriteString(f, header+"\n")
-	return &csv{lines{f}, layout}, err
+	return &csv{lines{f}, layout, newNumerals(layout.Classes, " ")}, err
 }
 
 // betweenBars returns the names as they are joined by bars. If any name holds a bar, the joined
@@ -146,7 +178,7 @@ func (c *csv) Encode(dst []byte, rows Rows) []byte {
 		set := rows.Row(i)
 		dst = rows.startCSV(dst, i, c.IDs)
 		dst = strconv.AppendInt(append(dst, ','), int64(len(set)), 10)
-		dst = appendClasses(append(dst, ','), set, " ")
+		dst = c.classes.appendSet(append(dst, ','), set)
 		if c.Names != nil {
 			names = appendNames(names[:0], set, c.Names, "|")
 			dst = AppendCell(append(dst, ','), string(names))
