@@ -19,7 +19,7 @@ func (p *pass) fingerprint(lane backend.Lane, b *backend.Batch) error {
 
 // rescale applies any vector scaling to a block, or prepares listed values. It is done on the host,
 // so the back ends see plain outputs.
-func (f *File) rescale(b *engine.Block) error {
+func (p *pass) rescale(f *File, b *engine.Block) error {
 	if f.Listed {
 		return f.prepareListed(b)
 	}
@@ -27,20 +27,10 @@ func (f *File) rescale(b *engine.Block) error {
 		return nil
 	}
 	b.Rescaled = dtype.Resize(b.Rescaled, b.Rows*f.Classes)
-	dtype.Convert(b.Rescaled, b.Data, b.Type)
-	b.Data, b.Type = dtype.Bytes(b.Rescaled), dtype.Float32
 	given := scores.NewWeigher(f.Kind == probs, 1, f.Normalize)
-	for i := range b.Rows {
-		if b.Skips(i) {
-			continue
-		}
-		row := b.Rescaled[i*f.Classes:][:f.Classes]
-		if err := given.Check(row); err != nil {
-			return &backend.RowError{Row: i, Err: err}
-		}
-		f.Scaling.Apply(row, f.Kind == probs)
-	}
-	return nil
+	err := p.inspector.Rescale(b.Rescaled, &b.Batch, given, f.Scaling.Scale, f.Scaling.Bias)
+	b.Data, b.Type = dtype.Bytes(b.Rescaled), dtype.Float32
+	return err
 }
 
 // scoreLabels leaves the score of each row's label in b.Scores.
@@ -53,7 +43,7 @@ func (p *pass) scoreLabels(f *File, lane backend.Lane, b *engine.Block) error {
 			return err
 		}
 	}
-	if err := f.rescale(b); err != nil {
+	if err := p.rescale(f, b); err != nil {
 		return err
 	}
 	b.Scores = dtype.Resize(b.Scores, b.Rows)

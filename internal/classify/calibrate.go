@@ -38,7 +38,7 @@ func Calibrate(ctx context.Context, outputs, labels input.Ref, opts Options) (*C
 	}
 
 	if j.Tune.any() {
-		if err := j.tune(ctx, p); err != nil {
+		if err := j.tune(ctx, p, func() (*pass, error) { return j.open(outputs, labels) }); err != nil {
 			return nil, err
 		}
 		again, err := j.open(outputs, labels)

@@ -144,7 +144,7 @@ func (p *prediction) each(ctx context.Context, work func(backend.Lane, *engine.B
 					return err
 				}
 			}
-			if err := p.c.rescale(b); err != nil {
+			if err := p.rescale(&p.c.File, b); err != nil {
 				return err
 			}
 			for i := 0; p.c.Listed && p.rule.By == threshold.ByGroup && i < b.Rows; i++ {

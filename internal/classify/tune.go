@@ -3,6 +3,7 @@ package classify
 import (
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"slices"
 
@@ -10,19 +11,33 @@ import (
 	"github.com/gpucal/gpucal/internal/backend"
 	"github.com/gpucal/gpucal/internal/classify/scaling"
 	"github.com/gpucal/gpucal/internal/engine"
+	"github.com/gpucal/gpucal/internal/engine/parallel"
 	"github.com/gpucal/gpucal/internal/option"
 	"github.com/gpucal/gpucal/internal/read/dtype"
 	"github.com/gpucal/gpucal/internal/read/input"
+	"github.com/gpucal/gpucal/internal/read/source"
 	"github.com/gpucal/gpucal/internal/scores"
 	"github.com/gpucal/gpucal/internal/threshold"
 )
 
-// tune draws the sample in one pass, and settles the method on it.
-func (j *calibration) tune(ctx context.Context, p *pass) error {
-	sample, err := j.drawSample(ctx, p)
+// tune draws the sample in the pass p, and settles the method on it. reopen opens another pass.
+func (j *calibration) tune(ctx context.Context, p *pass, reopen func() (*pass, error)) error {
+	rule, err := j.c.rule(scores.Calibration)
 	if err != nil {
 		return err
 	}
+	sample, last, err := j.drawSample(ctx, p, rule, reopen)
+	if err != nil {
+		return err
+	}
+	err = checkSample(ctx, sample, rule)
+	if _, bad := errors.AsType[*backend.RowError](err); bad {
+		return nil // No row is held out, so calibration stops at the first bad one and names its place.
+	} else if err != nil {
+		return err
+	}
+	key := scores.NewKey(j.Seed, scores.Tuning)
+	j.tuned = func(row int64) bool { return key.Bits(row) <= last }
 	c := j.c
 	switch {
 	case j.Tune.Temperature:
@@ -46,27 +61,23 @@ const (
 	leastTuningRows  = 20
 )
 
-// drawSample takes the rows with the smallest random keys. That is a uniform
-// sample however the file is sorted, and needs no row count in advance.
-func (j *calibration) drawSample(ctx context.Context, p *pass) (*scaling.Sample, error) {
+// drawSample takes the rows with the smallest random keys, and returns the largest of those keys.
+// That is a uniform sample however the file is sorted, and needs no row count in advance.
+func (j *calibration) drawSample(ctx context.Context, p *pass, rule scores.Rule, reopen func() (*pass, error)) (
+	sample *scaling.Sample, last uint64, err error,
+) {
 	if slices.ContainsFunc(p.paths, input.IsPipe) {
-		return nil, option.Errorf("tuning reads the inputs twice, which a pipe does not allow; save them to a file")
+		return nil, 0, option.Errorf("tuning reads the inputs twice, which a pipe does not allow; save them to a file")
 	}
-	rule, err := j.c.rule(scores.Calibration)
-	if err != nil {
-		return nil, err
+	reservoir, err := j.fillReservoir(ctx, p, rule, p.info.Rows())
+	if err == nil && !reservoir.Exact() {
+		if p, err = reopen(); err == nil {
+			defer p.close()
+			reservoir, err = j.fillReservoir(ctx, p, rule, source.Unknown)
+		}
 	}
-	p.needHost("tuning draws its sample there")
-	classes, key := p.info.Width(), scores.NewKey(j.Seed, scores.Tuning)
-	room := cmp.Or(j.Tune.Rows, max(leastTuningRows, min(mostTuningRows, mostTuningValues/classes)))
-	reservoir := engine.NewReservoir(room, classes, key)
-	// Scoring checks the sampled rows, which the second pass will skip.
-	err = p.do(ctx, backend.Job{Rule: rule}, engine.Stage{Work: func(lane backend.Lane, b *engine.Block) error {
-		reservoir.Offer(b)
-		return p.scoreLabels(&j.c.File, lane, b)
-	}})
 	if err != nil {
-		return nil, err
+		return nil, 0, err
 	}
 	rows, least := int64(j.Tune.Rows), int64(leastTuningRows)
 	if rows == 0 {
@@ -76,15 +87,44 @@ func (j *calibration) drawSample(ctx context.Context, p *pass) (*scaling.Sample,
 		least = max(least, coverage.MinRows(j.spec.Alphas[0]))
 	}
 	if rows < least || rows >= p.Rows {
-		return nil, fmt.Errorf("%s: tuning would take %d of its %d rows, but it needs at least %d and must leave "+
-			"some; "+
-			"set %v, add rows, or give the values yourself", p.info.Name, rows, p.Rows, least, option.TuneRows)
+		return nil, 0, fmt.Errorf("%s: tuning would take %d of its %d rows, but it needs at least %d and must leave "+
+			"some; set %v, add rows, or give the values yourself",
+			p.info.Name, rows, p.Rows, least, option.TuneRows)
 	}
-	sample := &scaling.Sample{Classes: classes, Probs: j.c.Kind == probs, Threads: j.Threads}
-	var last uint64
+	sample = &scaling.Sample{
+		Classes: p.info.Width(), Probs: j.c.Kind == probs, Threads: j.Threads, Processor: p.processor,
+	}
 	sample.Values, sample.Labels, last = reservoir.Take(int(rows))
-	j.tuned = func(row int64) bool { return key.Bits(row) <= last }
-	return sample, nil
+	return sample, last, nil
+}
+
+// fillReservoir offers it every row of a pass, of which so many are expected. It scores none.
+func (j *calibration) fillReservoir(ctx context.Context, p *pass, rule scores.Rule, expected int64) (
+	*engine.Reservoir, error,
+) {
+	p.needHost("tuning draws its sample there")
+	classes := p.info.Width()
+	room := max(leastTuningRows, min(mostTuningRows, mostTuningValues/classes))
+	if expected != source.Unknown {
+		room = int(min(int64(room), expected/5+1))
+	}
+	reservoir := engine.NewReservoir(cmp.Or(j.Tune.Rows, room), classes, scores.NewKey(j.Seed, scores.Tuning), expected)
+	offer := func(_ backend.Lane, b *engine.Block) error {
+		reservoir.Offer(b)
+		return nil
+	}
+	return reservoir, p.do(ctx, backend.Job{Rule: rule}, engine.Stage{Work: offer})
+}
+
+// checkSample scores the sample, and so returns a *backend.RowError if some row is bad.
+func checkSample(ctx context.Context, s *scaling.Sample, rule scores.Rule) error {
+	all := backend.Batch{Rows: len(s.Labels), Type: dtype.Float32, Data: dtype.Bytes(s.Values), Labels: s.Labels}
+	share := (all.Rows + s.Threads - 1) / s.Threads
+	return parallel.Each(ctx, s.Threads, (all.Rows+share-1)/share, func(i int) error {
+		part := all.Part(i*share, min(share, all.Rows-i*share), s.Classes)
+		lane := s.Processor.NewLane(backend.Job{Rule: rule, Classes: s.Classes, Type: all.Type})
+		return lane.Score(&part, make([]float64, part.Rows))
+	})
 }
 
 // candidates returns the methods to compare for one score.
@@ -114,8 +154,8 @@ func (j *calibration) compare(ctx context.Context, sample *scaling.Sample) error
 		contenders = option.Score.Choices
 	}
 	if c.Scaling != nil {
-		for row := range slices.Chunk(sample.Values, sample.Classes) {
-			c.Scaling.Apply(row, sample.Probs)
+		if err := sample.Rescale(ctx, c.Scaling); err != nil {
+			return err
 		}
 	}
 	bySize := func(a, b Trial) int { return cmp.Compare(a.MeanSize, b.MeanSize) }

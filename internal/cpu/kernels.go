@@ -52,6 +52,8 @@ type kernels struct {
 	// fingerprint is scores.Fingerprint, for a length that is a multiple of fingerprintStep.
 	fingerprint func(row []float32) uint32
 
+	scaling scalingKernels
+
 	// These fill dst, whose length is a multiple of pad, from src.
 	log2                      func(dst, src []float32)
 	fromFloat16, fromBFloat16 func(dst []float32, src []uint16)

@@ -2740,6 +2740,328 @@ DATA allf1bbcdc8<>+48(SB)/8, $0xf1bbcdc8f1bbcdc8
 DATA allf1bbcdc8<>+56(SB)/8, $0xf1bbcdc8f1bbcdc8
 GLOBL allf1bbcdc8<>(SB), RODATA|NOPTR, $64
 
+// func affineAVX2(dst []float32, src []float32, scale []float32, bias []float32, least float32)
+// Requires: AVX, MMX+
+TEXT ·affineAVX2(SB), NOSPLIT, $0-100
+	MOVQ         dst_base+0(FP), AX
+	MOVQ         src_base+24(FP), CX
+	MOVQ         scale_base+48(FP), DX
+	MOVQ         bias_base+72(FP), BX
+	XORQ         SI, SI
+	VBROADCASTSS least+96(FP), Y0
+	VMOVUPS      allff7fffff<>+0(SB), Y1
+	VMOVUPS      all7f7fffff<>+0(SB), Y2
+	MOVQ         dst_len+8(FP), DI
+	LEAQ         -8(DI), DI
+	JMP          l109
+
+l108:
+	PREFETCHT0 4096(CX)(SI*4)
+	VMOVUPS    (CX)(SI*4), Y3
+	VMULPS     (DX)(SI*4), Y3, Y4
+	VADDPS     (BX)(SI*4), Y4, Y4
+	VMINPS     Y2, Y4, Y4
+	VMINPS     Y1, Y3, Y3
+	VMAXPS     Y0, Y3, Y3
+	VMAXPS     Y3, Y4, Y4
+	VMOVUPS    Y4, (AX)(SI*4)
+	ADDQ       $0x08, SI
+
+l109:
+	CMPQ SI, DI
+	JLE  l108
+	VZEROUPPER
+	RET
+
+DATA allff7fffff<>+0(SB)/8, $0xff7fffffff7fffff
+DATA allff7fffff<>+8(SB)/8, $0xff7fffffff7fffff
+DATA allff7fffff<>+16(SB)/8, $0xff7fffffff7fffff
+DATA allff7fffff<>+24(SB)/8, $0xff7fffffff7fffff
+DATA allff7fffff<>+32(SB)/8, $0xff7fffffff7fffff
+DATA allff7fffff<>+40(SB)/8, $0xff7fffffff7fffff
+DATA allff7fffff<>+48(SB)/8, $0xff7fffffff7fffff
+DATA allff7fffff<>+56(SB)/8, $0xff7fffffff7fffff
+GLOBL allff7fffff<>(SB), RODATA|NOPTR, $64
+
+DATA all7f7fffff<>+0(SB)/8, $0x7f7fffff7f7fffff
+DATA all7f7fffff<>+8(SB)/8, $0x7f7fffff7f7fffff
+DATA all7f7fffff<>+16(SB)/8, $0x7f7fffff7f7fffff
+DATA all7f7fffff<>+24(SB)/8, $0x7f7fffff7f7fffff
+DATA all7f7fffff<>+32(SB)/8, $0x7f7fffff7f7fffff
+DATA all7f7fffff<>+40(SB)/8, $0x7f7fffff7f7fffff
+DATA all7f7fffff<>+48(SB)/8, $0x7f7fffff7f7fffff
+DATA all7f7fffff<>+56(SB)/8, $0x7f7fffff7f7fffff
+GLOBL all7f7fffff<>(SB), RODATA|NOPTR, $64
+
+// func exponentialsAVX2(dst []float32, logits []float32, top float64, beta float64)
+// Requires: AVX, AVX2, FMA3, MMX+
+TEXT ·exponentialsAVX2(SB), NOSPLIT, $0-64
+	MOVQ         dst_base+0(FP), AX
+	MOVQ         logits_base+24(FP), CX
+	MOVQ         logits_len+32(FP), DX
+	XORQ         BX, BX
+	VBROADCASTSD top+48(FP), Y0
+	VBROADCASTSD beta+56(FP), Y1
+	LEAQ         -16(DX), SI
+	JMP          l111
+
+l110:
+	PREFETCHT0   4096(CX)(BX*4)
+	VMOVUPS      (CX)(BX*4), Y2
+	VEXTRACTF128 $0x01, Y2, X3
+	VCVTPS2PD    X2, Y2
+	VSUBPD       Y0, Y2, Y2
+	VMULPD       Y1, Y2, Y2
+	VCMPPD       $0x11, doublesc0462e42fefa39ef<>+0(SB), Y2, Y4
+	VMULPD       doubles3ff71547652b82fe<>+0(SB), Y2, Y2
+	VBLENDVPD    Y4, doublesfff0000000000000<>+0(SB), Y2, Y2
+	VCVTPD2PSY   Y2, X2
+	VMOVUPS      X2, (AX)(BX*4)
+	VCVTPS2PD    X3, Y2
+	VSUBPD       Y0, Y2, Y2
+	VMULPD       Y1, Y2, Y2
+	VCMPPD       $0x11, doublesc0462e42fefa39ef<>+0(SB), Y2, Y3
+	VMULPD       doubles3ff71547652b82fe<>+0(SB), Y2, Y2
+	VBLENDVPD    Y3, doublesfff0000000000000<>+0(SB), Y2, Y2
+	VCVTPD2PSY   Y2, X2
+	VMOVUPS      X2, 16(AX)(BX*4)
+	PREFETCHT0   4128(CX)(BX*4)
+	VMOVUPS      32(CX)(BX*4), Y2
+	VEXTRACTF128 $0x01, Y2, X3
+	VCVTPS2PD    X2, Y2
+	VSUBPD       Y0, Y2, Y2
+	VMULPD       Y1, Y2, Y2
+	VCMPPD       $0x11, doublesc0462e42fefa39ef<>+0(SB), Y2, Y4
+	VMULPD       doubles3ff71547652b82fe<>+0(SB), Y2, Y2
+	VBLENDVPD    Y4, doublesfff0000000000000<>+0(SB), Y2, Y2
+	VCVTPD2PSY   Y2, X2
+	VMOVUPS      X2, 32(AX)(BX*4)
+	VCVTPS2PD    X3, Y2
+	VSUBPD       Y0, Y2, Y2
+	VMULPD       Y1, Y2, Y2
+	VCMPPD       $0x11, doublesc0462e42fefa39ef<>+0(SB), Y2, Y3
+	VMULPD       doubles3ff71547652b82fe<>+0(SB), Y2, Y2
+	VBLENDVPD    Y3, doublesfff0000000000000<>+0(SB), Y2, Y2
+	VCVTPD2PSY   Y2, X2
+	VMOVUPS      X2, 48(AX)(BX*4)
+	ADDQ         $0x10, BX
+
+l111:
+	CMPQ BX, SI
+	JLE  l110
+	LEAQ -8(DX), SI
+	JMP  l113
+
+l112:
+	PREFETCHT0   4096(CX)(BX*4)
+	VMOVUPS      (CX)(BX*4), Y2
+	VEXTRACTF128 $0x01, Y2, X3
+	VCVTPS2PD    X2, Y2
+	VSUBPD       Y0, Y2, Y2
+	VMULPD       Y1, Y2, Y2
+	VCMPPD       $0x11, doublesc0462e42fefa39ef<>+0(SB), Y2, Y4
+	VMULPD       doubles3ff71547652b82fe<>+0(SB), Y2, Y2
+	VBLENDVPD    Y4, doublesfff0000000000000<>+0(SB), Y2, Y2
+	VCVTPD2PSY   Y2, X2
+	VMOVUPS      X2, (AX)(BX*4)
+	VCVTPS2PD    X3, Y2
+	VSUBPD       Y0, Y2, Y2
+	VMULPD       Y1, Y2, Y2
+	VCMPPD       $0x11, doublesc0462e42fefa39ef<>+0(SB), Y2, Y3
+	VMULPD       doubles3ff71547652b82fe<>+0(SB), Y2, Y2
+	VBLENDVPD    Y3, doublesfff0000000000000<>+0(SB), Y2, Y2
+	VCVTPD2PSY   Y2, X2
+	VMOVUPS      X2, 16(AX)(BX*4)
+	ADDQ         $0x08, BX
+
+l113:
+	CMPQ         BX, SI
+	JLE          l112
+	MOVQ         DX, SI
+	SUBQ         BX, SI
+	JZ           l114
+	PREFETCHT0   4096(CX)(BX*4)
+	VMOVUPS      allff800000<>+0(SB), Y2
+	VMOVD        SI, X3
+	VPBROADCASTD X3, Y3
+	VPCMPGTD     laneNumbers<>+0(SB), Y3, Y3
+	VMASKMOVPS   (CX)(BX*4), Y3, Y4
+	VBLENDVPS    Y3, Y4, Y2, Y2
+	VEXTRACTF128 $0x01, Y2, X3
+	VCVTPS2PD    X2, Y2
+	VSUBPD       Y0, Y2, Y2
+	VMULPD       Y1, Y2, Y2
+	VCMPPD       $0x11, doublesc0462e42fefa39ef<>+0(SB), Y2, Y4
+	VMULPD       doubles3ff71547652b82fe<>+0(SB), Y2, Y2
+	VBLENDVPD    Y4, doublesfff0000000000000<>+0(SB), Y2, Y2
+	VCVTPD2PSY   Y2, X2
+	VMOVUPS      X2, (AX)(BX*4)
+	VCVTPS2PD    X3, Y2
+	VSUBPD       Y0, Y2, Y2
+	VMULPD       Y1, Y2, Y2
+	VCMPPD       $0x11, doublesc0462e42fefa39ef<>+0(SB), Y2, Y0
+	VMULPD       doubles3ff71547652b82fe<>+0(SB), Y2, Y2
+	VBLENDVPD    Y0, doublesfff0000000000000<>+0(SB), Y2, Y2
+	VCVTPD2PSY   Y2, X2
+	VMOVUPS      X2, 16(AX)(BX*4)
+	MOVQ         DX, BX
+
+l114:
+	VXORPS  Y0, Y0, Y0
+	XORQ    CX, CX
+	VMOVUPS all3f800000<>+0(SB), Y1
+	ADDQ    $0x07, DX
+	LEAQ    -24(DX), BX
+	JMP     l116
+
+l115:
+	VMOVUPS     (AX)(CX*4), Y2
+	VMOVUPS     32(AX)(CX*4), Y3
+	VMOVUPS     64(AX)(CX*4), Y4
+	VSUBPS      Y0, Y2, Y2
+	VMULPS      Y1, Y2, Y2
+	VMAXPS      allc2800000<>+0(SB), Y2, Y2
+	VSUBPS      Y0, Y3, Y3
+	VMULPS      Y1, Y3, Y3
+	VMAXPS      allc2800000<>+0(SB), Y3, Y3
+	VSUBPS      Y0, Y4, Y4
+	VMULPS      Y1, Y4, Y4
+	VMAXPS      allc2800000<>+0(SB), Y4, Y4
+	VROUNDPS    $0x09, Y2, Y5
+	VROUNDPS    $0x09, Y3, Y7
+	VROUNDPS    $0x09, Y4, Y9
+	VSUBPS      Y5, Y2, Y6
+	VMOVUPS     all4ef4b489<>+0(SB), Y2
+	VSUBPS      Y7, Y3, Y8
+	VMOVUPS     all4ef4b489<>+0(SB), Y3
+	VSUBPS      Y9, Y4, Y10
+	VMOVUPS     all4ef4b489<>+0(SB), Y4
+	VCVTTPS2DQ  Y5, Y5
+	VPSLLD      $0x17, Y5, Y5
+	VCVTTPS2DQ  Y7, Y7
+	VPSLLD      $0x17, Y7, Y7
+	VCVTTPS2DQ  Y9, Y9
+	VPSLLD      $0x17, Y9, Y9
+	VMOVUPS     all5013be0e<>+0(SB), Y11
+	VFMADD213PS Y11, Y6, Y2
+	VFMADD213PS Y11, Y8, Y3
+	VFMADD213PS Y11, Y10, Y4
+	VMOVUPS     all51648e08<>+0(SB), Y11
+	VFMADD213PS Y11, Y6, Y2
+	VFMADD213PS Y11, Y8, Y3
+	VFMADD213PS Y11, Y10, Y4
+	VMOVUPS     all5275edb5<>+0(SB), Y11
+	VFMADD213PS Y11, Y6, Y2
+	VFMADD213PS Y11, Y8, Y3
+	VFMADD213PS Y11, Y10, Y4
+	VMOVUPS     all5331725d<>+0(SB), Y11
+	VFMADD213PS Y11, Y6, Y2
+	VFMADD213PS Y11, Y8, Y3
+	VFMADD213PS Y11, Y10, Y4
+	VMOVUPS     all53800000<>+0(SB), Y11
+	VFMADD213PS Y11, Y6, Y2
+	VFMADD213PS Y11, Y8, Y3
+	VFMADD213PS Y11, Y10, Y4
+	VPADDD      Y5, Y2, Y2
+	VPADDD      Y7, Y3, Y3
+	VPADDD      Y9, Y4, Y4
+	VMULPS      all2b800000<>+0(SB), Y2, Y2
+	VMOVUPS     (AX)(CX*4), Y5
+	VCMPPS      $0x11, allc2800000<>+0(SB), Y5, Y5
+	VBLENDVPS   Y5, Y0, Y2, Y2
+	VMOVUPS     Y2, (AX)(CX*4)
+	VMULPS      all2b800000<>+0(SB), Y3, Y3
+	VMOVUPS     32(AX)(CX*4), Y2
+	VCMPPS      $0x11, allc2800000<>+0(SB), Y2, Y2
+	VBLENDVPS   Y2, Y0, Y3, Y3
+	VMOVUPS     Y3, 32(AX)(CX*4)
+	VMULPS      all2b800000<>+0(SB), Y4, Y4
+	VMOVUPS     64(AX)(CX*4), Y2
+	VCMPPS      $0x11, allc2800000<>+0(SB), Y2, Y2
+	VBLENDVPS   Y2, Y0, Y4, Y4
+	VMOVUPS     Y4, 64(AX)(CX*4)
+	ADDQ        $0x18, CX
+
+l116:
+	CMPQ CX, BX
+	JLE  l115
+	LEAQ -8(DX), DX
+	JMP  l118
+
+l117:
+	VMOVUPS     (AX)(CX*4), Y2
+	VSUBPS      Y0, Y2, Y2
+	VMULPS      Y1, Y2, Y2
+	VMAXPS      allc2800000<>+0(SB), Y2, Y2
+	VROUNDPS    $0x09, Y2, Y3
+	VSUBPS      Y3, Y2, Y4
+	VMOVUPS     all4ef4b489<>+0(SB), Y2
+	VCVTTPS2DQ  Y3, Y3
+	VPSLLD      $0x17, Y3, Y3
+	VMOVUPS     all5013be0e<>+0(SB), Y5
+	VFMADD213PS Y5, Y4, Y2
+	VMOVUPS     all51648e08<>+0(SB), Y5
+	VFMADD213PS Y5, Y4, Y2
+	VMOVUPS     all5275edb5<>+0(SB), Y5
+	VFMADD213PS Y5, Y4, Y2
+	VMOVUPS     all5331725d<>+0(SB), Y5
+	VFMADD213PS Y5, Y4, Y2
+	VMOVUPS     all53800000<>+0(SB), Y5
+	VFMADD213PS Y5, Y4, Y2
+	VPADDD      Y3, Y2, Y2
+	VMULPS      all2b800000<>+0(SB), Y2, Y2
+	VMOVUPS     (AX)(CX*4), Y3
+	VCMPPS      $0x11, allc2800000<>+0(SB), Y3, Y3
+	VBLENDVPS   Y3, Y0, Y2, Y2
+	VMOVUPS     Y2, (AX)(CX*4)
+	ADDQ        $0x08, CX
+
+l118:
+	CMPQ CX, DX
+	JLE  l117
+	VZEROUPPER
+	RET
+
+DATA doublesc0462e42fefa39ef<>+0(SB)/8, $0xc0462e42fefa39ef
+DATA doublesc0462e42fefa39ef<>+8(SB)/8, $0xc0462e42fefa39ef
+DATA doublesc0462e42fefa39ef<>+16(SB)/8, $0xc0462e42fefa39ef
+DATA doublesc0462e42fefa39ef<>+24(SB)/8, $0xc0462e42fefa39ef
+DATA doublesc0462e42fefa39ef<>+32(SB)/8, $0xc0462e42fefa39ef
+DATA doublesc0462e42fefa39ef<>+40(SB)/8, $0xc0462e42fefa39ef
+DATA doublesc0462e42fefa39ef<>+48(SB)/8, $0xc0462e42fefa39ef
+DATA doublesc0462e42fefa39ef<>+56(SB)/8, $0xc0462e42fefa39ef
+GLOBL doublesc0462e42fefa39ef<>(SB), RODATA|NOPTR, $64
+
+DATA doubles3ff71547652b82fe<>+0(SB)/8, $0x3ff71547652b82fe
+DATA doubles3ff71547652b82fe<>+8(SB)/8, $0x3ff71547652b82fe
+DATA doubles3ff71547652b82fe<>+16(SB)/8, $0x3ff71547652b82fe
+DATA doubles3ff71547652b82fe<>+24(SB)/8, $0x3ff71547652b82fe
+DATA doubles3ff71547652b82fe<>+32(SB)/8, $0x3ff71547652b82fe
+DATA doubles3ff71547652b82fe<>+40(SB)/8, $0x3ff71547652b82fe
+DATA doubles3ff71547652b82fe<>+48(SB)/8, $0x3ff71547652b82fe
+DATA doubles3ff71547652b82fe<>+56(SB)/8, $0x3ff71547652b82fe
+GLOBL doubles3ff71547652b82fe<>(SB), RODATA|NOPTR, $64
+
+DATA doublesfff0000000000000<>+0(SB)/8, $0xfff0000000000000
+DATA doublesfff0000000000000<>+8(SB)/8, $0xfff0000000000000
+DATA doublesfff0000000000000<>+16(SB)/8, $0xfff0000000000000
+DATA doublesfff0000000000000<>+24(SB)/8, $0xfff0000000000000
+DATA doublesfff0000000000000<>+32(SB)/8, $0xfff0000000000000
+DATA doublesfff0000000000000<>+40(SB)/8, $0xfff0000000000000
+DATA doublesfff0000000000000<>+48(SB)/8, $0xfff0000000000000
+DATA doublesfff0000000000000<>+56(SB)/8, $0xfff0000000000000
+GLOBL doublesfff0000000000000<>(SB), RODATA|NOPTR, $64
+
+DATA all2b800000<>+0(SB)/8, $0x2b8000002b800000
+DATA all2b800000<>+8(SB)/8, $0x2b8000002b800000
+DATA all2b800000<>+16(SB)/8, $0x2b8000002b800000
+DATA all2b800000<>+24(SB)/8, $0x2b8000002b800000
+DATA all2b800000<>+32(SB)/8, $0x2b8000002b800000
+DATA all2b800000<>+40(SB)/8, $0x2b8000002b800000
+DATA all2b800000<>+48(SB)/8, $0x2b8000002b800000
+DATA all2b800000<>+56(SB)/8, $0x2b8000002b800000
+GLOBL all2b800000<>(SB), RODATA|NOPTR, $64
+
 // func toPlanesAVX2(rows []float32, planes []float32, n int, classes int, stride int)
 // Requires: AVX
 TEXT ·toPlanesAVX2(SB), NOSPLIT, $0-72
@@ -2756,9 +3078,9 @@ TEXT ·toPlanesAVX2(SB), NOSPLIT, $0-72
 	LEAQ (CX)(CX*2), R9
 	MOVQ n+48(FP), R10
 	LEAQ -8(R10), R11
-	JMP  l109
+	JMP  l120
 
-l108:
+l119:
 	LEAQ        (AX)(CX*4), R10
 	VMOVUPS     (AX), X0
 	VINSERTF128 $0x01, (R10), Y0, Y0
@@ -2783,9 +3105,9 @@ l108:
 	LEAQ        (AX)(CX*8), AX
 	ADDQ        $0x08, DX
 
-l109:
+l120:
 	CMPQ DX, R11
-	JLE  l108
+	JLE  l119
 	VZEROUPPER
 	RET
 
@@ -2805,9 +3127,9 @@ TEXT ·toRowsAVX2(SB), NOSPLIT, $0-72
 	LEAQ (CX)(CX*2), R9
 	MOVQ n+48(FP), R10
 	LEAQ -8(R10), R11
-	JMP  l111
+	JMP  l122
 
-l110:
+l121:
 	LEAQ         (AX)(CX*4), R10
 	VMOVUPS      (BX)(DX*4), Y0
 	VMOVUPS      (DI)(DX*4), Y1
@@ -2832,9 +3154,9 @@ l110:
 	LEAQ         (AX)(CX*8), AX
 	ADDQ         $0x08, DX
 
-l111:
+l122:
 	CMPQ DX, R11
-	JLE  l110
+	JLE  l121
 	VZEROUPPER
 	RET
 
@@ -2851,9 +3173,9 @@ TEXT ·topLogitAVX512(SB), NOSPLIT, $0-28
 	KXORW   K1, K1, K1
 	MOVQ    row_len+8(FP), DX
 	LEAQ    -64(DX), BX
-	JMP     l113
+	JMP     l124
 
-l112:
+l123:
 	VMOVUPS (AX)(CX*4), Z5
 	VMOVUPS 64(AX)(CX*4), Z6
 	VMOVUPS 128(AX)(CX*4), Z7
@@ -2868,25 +3190,25 @@ l112:
 	KORW    K2, K1, K1
 	ADDQ    $0x40, CX
 
-l113:
+l124:
 	CMPQ CX, BX
-	JLE  l112
+	JLE  l123
 	LEAQ -16(DX), BX
-	JMP  l115
+	JMP  l126
 
-l114:
+l125:
 	VMOVUPS (AX)(CX*4), Z5
 	VMAXPS  Z5, Z1, Z1
 	VCMPPS  $0x19, Z0, Z5, K2
 	KORW    K2, K1, K1
 	ADDQ    $0x10, CX
 
-l115:
+l126:
 	CMPQ    CX, BX
-	JLE     l114
+	JLE     l125
 	MOVQ    DX, BX
 	SUBQ    CX, BX
-	JZ      l116
+	JZ      l127
 	VMOVUPS allff800000<>+0(SB), Z5
 	MOVL    $0x0000ffff, SI
 	BZHIL   BX, SI, SI
@@ -2897,7 +3219,7 @@ l115:
 	KORW    K2, K1, K1
 	MOVQ    DX, CX
 
-l116:
+l127:
 	VMAXPS        Z2, Z1, Z1
 	VMAXPS        Z4, Z3, Z3
 	VMAXPS        Z3, Z1, Z1
@@ -2911,10 +3233,10 @@ l116:
 	VMAXPS        X1, X0, X0
 	KMOVW         K1, AX
 	TESTL         AX, AX
-	JZ            l117
+	JZ            l128
 	VMOVSS        all7fc00000<>+0(SB), X0
 
-l117:
+l128:
 	VMOVSS X0, ret+24(FP)
 	VZEROUPPER
 	RET
@@ -2932,9 +3254,9 @@ TEXT ·topProbAVX512(SB), NOSPLIT, $0-28
 	KXORW   K1, K1, K1
 	MOVQ    row_len+8(FP), DX
 	LEAQ    -64(DX), BX
-	JMP     l119
+	JMP     l130
 
-l118:
+l129:
 	VMOVUPS (AX)(CX*4), Z5
 	VMOVUPS 64(AX)(CX*4), Z6
 	VMOVUPS 128(AX)(CX*4), Z7
@@ -2953,25 +3275,25 @@ l118:
 	KORW    K2, K1, K1
 	ADDQ    $0x40, CX
 
-l119:
+l130:
 	CMPQ CX, BX
-	JLE  l118
+	JLE  l129
 	LEAQ -16(DX), BX
-	JMP  l121
+	JMP  l132
 
-l120:
+l131:
 	VMOVUPS (AX)(CX*4), Z5
 	VMAXPS  Z5, Z1, Z1
 	VCMPPS  $0x19, Z0, Z5, K2
 	KORW    K2, K1, K1
 	ADDQ    $0x10, CX
 
-l121:
+l132:
 	CMPQ    CX, BX
-	JLE     l120
+	JLE     l131
 	MOVQ    DX, BX
 	SUBQ    CX, BX
-	JZ      l122
+	JZ      l133
 	VMOVUPS all00000000<>+0(SB), Z5
 	MOVL    $0x0000ffff, SI
 	BZHIL   BX, SI, SI
@@ -2982,7 +3304,7 @@ l121:
 	KORW    K2, K1, K1
 	MOVQ    DX, CX
 
-l122:
+l133:
 	VMAXPS        Z2, Z1, Z1
 	VMAXPS        Z4, Z3, Z3
 	VMAXPS        Z3, Z1, Z1
@@ -2996,10 +3318,10 @@ l122:
 	VMAXPS        X1, X0, X0
 	KMOVW         K1, AX
 	TESTL         AX, AX
-	JZ            l123
+	JZ            l134
 	VMOVSS        all7fc00000<>+0(SB), X0
 
-l123:
+l134:
 	VMOVSS X0, ret+24(FP)
 	VZEROUPPER
 	RET
@@ -3015,9 +3337,9 @@ TEXT ·sumAboveAVX512(SB), NOSPLIT, $0-80
 	MOVQ         split+48(FP), BX
 	VBROADCASTSS tied+56(FP), Z2
 	LEAQ         -64(BX), SI
-	JMP          l125
+	JMP          l136
 
-l124:
+l135:
 	VMOVUPS    (CX)(DX*4), Z3
 	VCMPPS     $0x12, (AX)(DX*4), Z2, K1
 	VADDPS     all57000000<>+0(SB), Z3, Z4
@@ -3052,13 +3374,13 @@ l124:
 	VPADDD     Z3, Z1, K1, Z1
 	ADDQ       $0x40, DX
 
-l125:
+l136:
 	CMPQ DX, SI
-	JLE  l124
+	JLE  l135
 	LEAQ -16(BX), SI
-	JMP  l127
+	JMP  l138
 
-l126:
+l137:
 	VMOVUPS    (CX)(DX*4), Z3
 	VCMPPS     $0x12, (AX)(DX*4), Z2, K1
 	VADDPS     all57000000<>+0(SB), Z3, Z4
@@ -3069,12 +3391,12 @@ l126:
 	VPADDD     Z3, Z1, K1, Z1
 	ADDQ       $0x10, DX
 
-l127:
+l138:
 	CMPQ       DX, SI
-	JLE        l126
+	JLE        l137
 	MOVQ       BX, SI
 	SUBQ       DX, SI
-	JZ         l128
+	JZ         l139
 	VMOVUPS    (CX)(DX*4), Z3
 	VMOVUPS    all7fc00000<>+0(SB), Z4
 	MOVL       $0x0000ffff, DI
@@ -3090,13 +3412,13 @@ l127:
 	VPADDD     Z3, Z1, K1, Z1
 	MOVQ       BX, DX
 
-l128:
+l139:
 	MOVQ         keys_len+8(FP), BX
 	VBROADCASTSS strict+60(FP), Z2
 	LEAQ         -64(BX), SI
-	JMP          l130
+	JMP          l141
 
-l129:
+l140:
 	VMOVUPS    (CX)(DX*4), Z3
 	VCMPPS     $0x12, (AX)(DX*4), Z2, K1
 	VADDPS     all57000000<>+0(SB), Z3, Z4
@@ -3131,13 +3453,13 @@ l129:
 	VPADDD     Z3, Z1, K1, Z1
 	ADDQ       $0x40, DX
 
-l130:
+l141:
 	CMPQ DX, SI
-	JLE  l129
+	JLE  l140
 	LEAQ -16(BX), SI
-	JMP  l132
+	JMP  l143
 
-l131:
+l142:
 	VMOVUPS    (CX)(DX*4), Z3
 	VCMPPS     $0x12, (AX)(DX*4), Z2, K1
 	VADDPS     all57000000<>+0(SB), Z3, Z4
@@ -3148,12 +3470,12 @@ l131:
 	VPADDD     Z3, Z1, K1, Z1
 	ADDQ       $0x10, DX
 
-l132:
+l143:
 	CMPQ       DX, SI
-	JLE        l131
+	JLE        l142
 	MOVQ       BX, SI
 	SUBQ       DX, SI
-	JZ         l133
+	JZ         l144
 	VMOVUPS    (CX)(DX*4), Z3
 	VMOVUPS    all7fc00000<>+0(SB), Z4
 	MOVL       $0x0000ffff, CX
@@ -3169,7 +3491,7 @@ l132:
 	VPADDD     Z3, Z1, K1, Z1
 	MOVQ       BX, DX
 
-l133:
+l144:
 	VANDPS        all00ffffff<>+0(SB), Z0, Z2
 	VEXTRACTF64X4 $0x01, Z1, Y3
 	VPMOVSXDQ     Y1, Z1
@@ -3220,9 +3542,9 @@ TEXT ·weighExpAVX512(SB), NOSPLIT, $0-64
 	VBROADCASTSS top+48(FP), Z0
 	VBROADCASTSS scale+52(FP), Z1
 	LEAQ         -64(DX), SI
-	JMP          l135
+	JMP          l146
 
-l134:
+l145:
 	PREFETCHT0  4096(CX)(BX*4)
 	PREFETCHT0  4160(CX)(BX*4)
 	PREFETCHT0  4224(CX)(BX*4)
@@ -3290,13 +3612,13 @@ l134:
 	VMOVUPS     Z5, 192(AX)(BX*4)
 	ADDQ        $0x40, BX
 
-l135:
+l146:
 	CMPQ BX, SI
-	JLE  l134
+	JLE  l145
 	LEAQ -16(DX), SI
-	JMP  l137
+	JMP  l148
 
-l136:
+l147:
 	VMOVUPS     (CX)(BX*4), Z2
 	VSUBPS      Z0, Z2, Z2
 	VMULPS      Z1, Z2, Z2
@@ -3318,12 +3640,12 @@ l136:
 	VMOVUPS     Z2, (AX)(BX*4)
 	ADDQ        $0x10, BX
 
-l137:
+l148:
 	CMPQ        BX, SI
-	JLE         l136
+	JLE         l147
 	MOVQ        DX, SI
 	SUBQ        BX, SI
-	JZ          l138
+	JZ          l149
 	VMOVUPS     allff800000<>+0(SB), Z2
 	MOVL        $0x0000ffff, DI
 	BZHIL       SI, DI, DI
@@ -3349,15 +3671,15 @@ l137:
 	VMOVUPS     Z2, (AX)(BX*4)
 	MOVQ        DX, BX
 
-l138:
+l149:
 	VXORPS Z0, Z0, Z0
 	VXORPS Z1, Z1, Z1
 	XORQ   CX, CX
 	ADDQ   $0x0f, DX
 	LEAQ   -64(DX), BX
-	JMP    l140
+	JMP    l151
 
-l139:
+l150:
 	VMOVUPS    (AX)(CX*4), Z2
 	VADDPS     all57000000<>+0(SB), Z2, Z3
 	VSUBPS     all57000000<>+0(SB), Z3, Z4
@@ -3388,13 +3710,13 @@ l139:
 	VPADDD     Z2, Z1, Z1
 	ADDQ       $0x40, CX
 
-l140:
+l151:
 	CMPQ CX, BX
-	JLE  l139
+	JLE  l150
 	LEAQ -16(DX), DX
-	JMP  l142
+	JMP  l153
 
-l141:
+l152:
 	VMOVUPS    (AX)(CX*4), Z2
 	VADDPS     all57000000<>+0(SB), Z2, Z3
 	VSUBPS     all57000000<>+0(SB), Z3, Z4
@@ -3404,9 +3726,9 @@ l141:
 	VPADDD     Z2, Z1, Z1
 	ADDQ       $0x10, CX
 
-l142:
+l153:
 	CMPQ          CX, DX
-	JLE           l141
+	JLE           l152
 	VANDPS        all00ffffff<>+0(SB), Z0, Z0
 	VEXTRACTF64X4 $0x01, Z1, Y2
 	VPMOVSXDQ     Y1, Z1
@@ -3442,9 +3764,9 @@ TEXT ·weighDirectAVX512(SB), NOSPLIT, $0-64
 	MOVQ values_len+32(FP), DX
 	XORQ BX, BX
 	LEAQ -64(DX), SI
-	JMP  l144
+	JMP  l155
 
-l143:
+l154:
 	PREFETCHT0 4096(CX)(BX*4)
 	PREFETCHT0 4160(CX)(BX*4)
 	PREFETCHT0 4224(CX)(BX*4)
@@ -3463,24 +3785,24 @@ l143:
 	VMOVUPS    Z3, 192(AX)(BX*4)
 	ADDQ       $0x40, BX
 
-l144:
+l155:
 	CMPQ BX, SI
-	JLE  l143
+	JLE  l154
 	LEAQ -16(DX), SI
-	JMP  l146
+	JMP  l157
 
-l145:
+l156:
 	VMOVUPS (CX)(BX*4), Z0
 	VMULPS  all53800000<>+0(SB), Z0, Z0
 	VMOVUPS Z0, (AX)(BX*4)
 	ADDQ    $0x10, BX
 
-l146:
+l157:
 	CMPQ    BX, SI
-	JLE     l145
+	JLE     l156
 	MOVQ    DX, SI
 	SUBQ    BX, SI
-	JZ      l147
+	JZ      l158
 	VMOVUPS all00000000<>+0(SB), Z0
 	MOVL    $0x0000ffff, DI
 	BZHIL   SI, DI, DI
@@ -3490,15 +3812,15 @@ l146:
 	VMOVUPS Z0, (AX)(BX*4)
 	MOVQ    DX, BX
 
-l147:
+l158:
 	VXORPS Z0, Z0, Z0
 	VXORPS Z1, Z1, Z1
 	XORQ   CX, CX
 	ADDQ   $0x0f, DX
 	LEAQ   -64(DX), BX
-	JMP    l149
+	JMP    l160
 
-l148:
+l159:
 	VMOVUPS    (AX)(CX*4), Z2
 	VADDPS     all57000000<>+0(SB), Z2, Z3
 	VSUBPS     all57000000<>+0(SB), Z3, Z4
@@ -3529,13 +3851,13 @@ l148:
 	VPADDD     Z2, Z1, Z1
 	ADDQ       $0x40, CX
 
-l149:
+l160:
 	CMPQ CX, BX
-	JLE  l148
+	JLE  l159
 	LEAQ -16(DX), DX
-	JMP  l151
+	JMP  l162
 
-l150:
+l161:
 	VMOVUPS    (AX)(CX*4), Z2
 	VADDPS     all57000000<>+0(SB), Z2, Z3
 	VSUBPS     all57000000<>+0(SB), Z3, Z4
@@ -3545,9 +3867,9 @@ l150:
 	VPADDD     Z2, Z1, Z1
 	ADDQ       $0x10, CX
 
-l151:
+l162:
 	CMPQ          CX, DX
-	JLE           l150
+	JLE           l161
 	VANDPS        all00ffffff<>+0(SB), Z0, Z0
 	VEXTRACTF64X4 $0x01, Z1, Y2
 	VPMOVSXDQ     Y1, Z1
@@ -3590,28 +3912,28 @@ TEXT ·planeTopsAVX512(SB), NOSPLIT, $0-116
 	XORQ         R9, R9
 	XORQ         R10, R10
 	LEAQ         -16(SI), R11
-	JMP          l153
+	JMP          l164
 
-l152:
+l163:
 	VMOVUPS Z0, (AX)(R10*4)
 	ADDQ    $0x10, R10
 
-l153:
+l164:
 	CMPQ   R10, R11
-	JLE    l152
+	JLE    l163
 	VXORPS Z1, Z1, Z1
 	LEAQ   -4(R8), R10
-	JMP    l155
+	JMP    l166
 
-l154:
+l165:
 	LEAQ (BX)(DI*1), R11
 	LEAQ (R11)(DI*1), R12
 	LEAQ (R12)(DI*1), R13
 	XORQ R14, R14
 	LEAQ -16(SI), R15
-	JMP  l157
+	JMP  l168
 
-l156:
+l167:
 	VMOVUPS  (AX)(R14*4), Z2
 	VMOVUPS  (CX)(R14*4), Z3
 	VMOVUPS  (DX)(R14*4), Z4
@@ -3646,25 +3968,25 @@ l156:
 	VMOVUPS  Z3, (CX)(R14*4)
 	ADDQ     $0x10, R14
 
-l157:
+l168:
 	CMPQ   R14, R15
-	JLE    l156
+	JLE    l167
 	LEAQ   (BX)(DI*4), BX
 	VPADDD all00000004<>+0(SB), Z1, Z1
 	ADDQ   $0x04, R9
 
-l155:
+l166:
 	CMPQ R9, R10
-	JLE  l154
+	JLE  l165
 	LEAQ -1(R8), R8
-	JMP  l159
+	JMP  l170
 
-l158:
+l169:
 	XORQ R10, R10
 	LEAQ -16(SI), R11
-	JMP  l161
+	JMP  l172
 
-l160:
+l171:
 	VMOVUPS  (AX)(R10*4), Z2
 	VMOVUPS  (CX)(R10*4), Z3
 	VMOVUPS  (DX)(R10*4), Z4
@@ -3681,16 +4003,16 @@ l160:
 	VMOVUPS  Z3, (CX)(R10*4)
 	ADDQ     $0x10, R10
 
-l161:
+l172:
 	CMPQ   R10, R11
-	JLE    l160
+	JLE    l171
 	LEAQ   (BX)(DI*1), BX
 	VPADDD all00000001<>+0(SB), Z1, Z1
 	ADDQ   $0x01, R9
 
-l159:
+l170:
 	CMPQ R9, R8
-	JLE  l158
+	JLE  l169
 	VZEROUPPER
 	RET
 
@@ -3704,9 +4026,9 @@ TEXT ·anyOutsideAVX512(SB), NOSPLIT, $0-40
 	XORQ         CX, CX
 	MOVQ         values_len+8(FP), DX
 	LEAQ         -16(DX), DX
-	JMP          l163
+	JMP          l174
 
-l162:
+l173:
 	VMOVUPS (AX)(CX*4), Z2
 	VCMPPS  $0x19, Z0, Z2, K2
 	KORW    K2, K1, K1
@@ -3714,9 +4036,9 @@ l162:
 	KORW    K2, K1, K1
 	ADDQ    $0x10, CX
 
-l163:
+l174:
 	CMPQ  CX, DX
-	JLE   l162
+	JLE   l173
 	KMOVW K1, AX
 	MOVQ  AX, lanes+32(FP)
 	VZEROUPPER
@@ -3731,9 +4053,9 @@ TEXT ·planeSecondsAVX512(SB), NOSPLIT, $0-72
 	XORQ BX, BX
 	MOVQ seconds_len+8(FP), SI
 	LEAQ -16(SI), SI
-	JMP  l165
+	JMP  l176
 
-l164:
+l175:
 	VMOVUPS (DX)(BX*4), Z0
 	VMOVUPS (CX)(BX*4), Z1
 	VMINPS  Z1, Z0, Z2
@@ -3743,9 +4065,9 @@ l164:
 	VMOVUPS Z2, (AX)(BX*4)
 	ADDQ    $0x10, BX
 
-l165:
+l176:
 	CMPQ BX, SI
-	JLE  l164
+	JLE  l175
 	VZEROUPPER
 	RET
 
@@ -3763,14 +4085,14 @@ TEXT ·weighPlanesExpAVX512(SB), NOSPLIT, $0-128
 	VBROADCASTSS scale+88(FP), Z0
 	MOVQ         classes+80(FP), R9
 	LEAQ         -1(R9), R9
-	JMP          l167
+	JMP          l178
 
-l166:
+l177:
 	XORQ R10, R10
 	LEAQ -64(BX), R11
-	JMP  l169
+	JMP  l180
 
-l168:
+l179:
 	PREFETCHT1  (DI)(R10*4)
 	PREFETCHT1  64(DI)(R10*4)
 	PREFETCHT1  128(DI)(R10*4)
@@ -3838,13 +4160,13 @@ l168:
 	VMOVUPS     Z4, 192(AX)(R10*4)
 	ADDQ        $0x40, R10
 
-l169:
+l180:
 	CMPQ R10, R11
-	JLE  l168
+	JLE  l179
 	LEAQ -16(BX), R11
-	JMP  l171
+	JMP  l182
 
-l170:
+l181:
 	VMOVUPS     (DX)(R10*4), Z1
 	VSUBPS      (CX)(R10*4), Z1, Z1
 	VMULPS      Z0, Z1, Z1
@@ -3866,17 +4188,17 @@ l170:
 	VMOVUPS     Z1, (AX)(R10*4)
 	ADDQ        $0x10, R10
 
-l171:
+l182:
 	CMPQ R10, R11
-	JLE  l170
+	JLE  l181
 	ADDQ SI, DX
 	ADDQ nextStride+120(FP), DI
 	ADDQ $0x00000800, AX
 	ADDQ $0x01, R8
 
-l167:
+l178:
 	CMPQ R8, R9
-	JLE  l166
+	JLE  l177
 	VZEROUPPER
 	RET
 
@@ -3893,14 +4215,14 @@ TEXT ·weighPlanesDirectAVX512(SB), NOSPLIT, $0-128
 	XORQ DI, DI
 	MOVQ classes+80(FP), R8
 	LEAQ -1(R8), R8
-	JMP  l173
+	JMP  l184
 
-l172:
+l183:
 	XORQ R9, R9
 	LEAQ -64(DX), R10
-	JMP  l175
+	JMP  l186
 
-l174:
+l185:
 	PREFETCHT1 (SI)(R9*4)
 	PREFETCHT1 64(SI)(R9*4)
 	PREFETCHT1 128(SI)(R9*4)
@@ -3919,29 +4241,29 @@ l174:
 	VMOVUPS    Z3, 192(AX)(R9*4)
 	ADDQ       $0x40, R9
 
-l175:
+l186:
 	CMPQ R9, R10
-	JLE  l174
+	JLE  l185
 	LEAQ -16(DX), R10
-	JMP  l177
+	JMP  l188
 
-l176:
+l187:
 	VMOVUPS (CX)(R9*4), Z0
 	VMULPS  all53800000<>+0(SB), Z0, Z0
 	VMOVUPS Z0, (AX)(R9*4)
 	ADDQ    $0x10, R9
 
-l177:
+l188:
 	CMPQ R9, R10
-	JLE  l176
+	JLE  l187
 	ADDQ BX, CX
 	ADDQ nextStride+120(FP), SI
 	ADDQ $0x00000800, AX
 	ADDQ $0x01, DI
 
-l173:
+l184:
 	CMPQ DI, R8
-	JLE  l172
+	JLE  l183
 	VZEROUPPER
 	RET
 
@@ -3953,9 +4275,9 @@ TEXT ·startTallyAVX512(SB), NOSPLIT, $0-32
 	VXORPS Z0, Z0, Z0
 	MOVQ   rows+24(FP), DX
 	LEAQ   -16(DX), DX
-	JMP    l179
+	JMP    l190
 
-l178:
+l189:
 	VADDPS  (AX)(CX*4), Z0, Z1
 	VPSRAD  $0x1f, Z1, Z2
 	VORPS   all00000001<>+0(SB), Z2, Z2
@@ -3963,9 +4285,9 @@ l178:
 	VMOVUPS Z1, 2048(AX)(CX*4)
 	ADDQ    $0x10, CX
 
-l179:
+l190:
 	CMPQ CX, DX
-	JLE  l178
+	JLE  l189
 	VZEROUPPER
 	RET
 
@@ -3986,9 +4308,9 @@ TEXT ·addPlanesAVX512(SB), NOSPLIT, $0-116
 	VBROADCASTSS first+112(FP), Z0
 	MOVQ         labels_len+32(FP), R11
 	LEAQ         -16(R11), R11
-	JMP          l181
+	JMP          l192
 
-l180:
+l191:
 	VMOVUPS    4096(AX)(BX*4), Z1
 	VMOVUPS    6144(AX)(BX*4), Z2
 	VMOVUPS    8192(AX)(BX*4), Z3
@@ -4010,7 +4332,7 @@ l180:
 	VPADDD     Z10, Z3, K1, Z3
 	VPADDD     Z9, Z4, K1, Z4
 	CMPQ       R10, $0x01
-	JEQ        l182
+	JEQ        l193
 	VPCMPGTD   all00000001<>+0(SB), Z7, K1
 	VBLENDMPS  Z5, Z6, K1, Z12
 	VCMPPS     $0x12, (R8)(BX*4), Z12, K1
@@ -4024,7 +4346,7 @@ l180:
 	VPADDD     Z10, Z3, K1, Z3
 	VPADDD     Z9, Z4, K1, Z4
 	CMPQ       R10, $0x02
-	JEQ        l182
+	JEQ        l193
 	VPCMPGTD   all00000002<>+0(SB), Z7, K1
 	VBLENDMPS  Z5, Z6, K1, Z13
 	VCMPPS     $0x12, (R9)(BX*4), Z13, K1
@@ -4038,7 +4360,7 @@ l180:
 	VPADDD     Z10, Z3, K1, Z3
 	VPADDD     Z9, Z4, K1, Z4
 	CMPQ       R10, $0x03
-	JEQ        l182
+	JEQ        l193
 	VPCMPGTD   all00000003<>+0(SB), Z7, K1
 	VBLENDMPS  Z5, Z6, K1, Z14
 	VCMPPS     $0x12, (DI)(BX*4), Z14, K1
@@ -4052,16 +4374,16 @@ l180:
 	VPADDD     Z6, Z3, K1, Z3
 	VPADDD     Z5, Z4, K1, Z4
 
-l182:
+l193:
 	VMOVUPS Z1, 4096(AX)(BX*4)
 	VMOVUPS Z2, 6144(AX)(BX*4)
 	VMOVUPS Z3, 8192(AX)(BX*4)
 	VMOVUPS Z4, 10240(AX)(BX*4)
 	ADDQ    $0x10, BX
 
-l181:
+l192:
 	CMPQ BX, R11
-	JLE  l180
+	JLE  l191
 	VZEROUPPER
 	RET
 
@@ -4077,9 +4399,9 @@ TEXT ·foldTallyAVX512(SB), NOSPLIT, $0-100
 	VXORPS       Z0, Z0, Z0
 	VBROADCASTSS keep+96(FP), Z1
 	LEAQ         -16(DX), DX
-	JMP          l184
+	JMP          l195
 
-l183:
+l194:
 	VMOVUPS   8192(AX)(BX*4), Z2
 	VPSRLD    $0x18, Z2, Z3
 	VPMULLW   all00000067<>+0(SB), Z3, Z3
@@ -4125,9 +4447,9 @@ l183:
 	VMOVUPS   Z0, 10240(AX)(BX*4)
 	ADDQ      $0x10, BX
 
-l184:
+l195:
 	CMPQ BX, DX
-	JLE  l183
+	JLE  l194
 	VZEROUPPER
 	RET
 
@@ -4150,9 +4472,9 @@ TEXT ·peelAVX512(SB), NOSPLIT, $0-84
 	VMOVUPS      allffffffff<>+0(SB), Z2
 	MOVQ         picked_len+8(FP), R9
 	LEAQ         -16(R9), R9
-	JMP          l186
+	JMP          l197
 
-l185:
+l196:
 	VMOVUPS  (AX)(SI*4), Z3
 	VPCMPGTD Z2, Z3, K1
 	KMOVW    K1, R10
@@ -4162,7 +4484,7 @@ l185:
 	VMOVUPS  Z0, Z6
 	MOVQ     R8, R11
 
-l187:
+l198:
 	SUBQ          BX, R11
 	VPADDD        Z2, Z6, Z6
 	VMOVUPS       (R11)(SI*4), Z7
@@ -4174,16 +4496,16 @@ l187:
 	VMOVUPS       Z6, K2, Z5
 	VMAXPS        Z4, Z7, Z4
 	CMPQ          R11, DX
-	JNE           l187
+	JNE           l198
 	VMOVUPS       Z4, (CX)(DI*4)
 	VMOVUPS       Z5, (AX)(DI*4)
 	POPCNTQ       R10, R10
 	ADDQ          R10, DI
 	ADDQ          $0x10, SI
 
-l186:
+l197:
 	CMPQ SI, R9
-	JLE  l185
+	JLE  l196
 	VZEROUPPER
 	RET
 
@@ -4199,9 +4521,9 @@ TEXT ·uniformsAVX512(SB), NOSPLIT, $0-40
 	VPADDQ       Z1, Z0, Z0
 	MOVQ         u_len+8(FP), DX
 	LEAQ         -8(DX), DX
-	JMP          l189
+	JMP          l200
 
-l188:
+l199:
 	VMOVUPS Z0, Z1
 	VPSRLQ  $0x1e, Z1, Z2
 	VXORPS  Z2, Z1, Z1
@@ -4216,9 +4538,9 @@ l188:
 	VPADDQ  fromf1bbcdcbfa53e0a8by0<>+0(SB), Z0, Z0
 	ADDQ    $0x08, CX
 
-l189:
+l200:
 	CMPQ CX, DX
-	JLE  l188
+	JLE  l199
 	VZEROUPPER
 	RET
 
@@ -4243,9 +4565,9 @@ TEXT ·adaptiveAVX512(SB), NOSPLIT, $0-120
 	MOVQ u_base+96(FP), DI
 	MOVQ out_len+8(FP), R8
 	LEAQ -8(R8), R8
-	JMP  l191
+	JMP  l202
 
-l190:
+l201:
 	VMOVUPS     (DX)(BX*8), Z1
 	VCVTPS2PD   (CX)(BX*4), Z0
 	VRNDSCALEPD $0x09, Z0, Z0
@@ -4266,9 +4588,9 @@ l190:
 	VMOVUPS     Z3, (AX)(BX*8)
 	ADDQ        $0x08, BX
 
-l191:
+l202:
 	CMPQ BX, R8
-	JLE  l190
+	JLE  l201
 	VZEROUPPER
 	RET
 
@@ -4281,9 +4603,9 @@ TEXT ·leastAmbiguousAVX512(SB), NOSPLIT, $0-72
 	XORQ BX, BX
 	MOVQ out_len+8(FP), SI
 	LEAQ -8(SI), SI
-	JMP  l193
+	JMP  l204
 
-l192:
+l203:
 	VMOVUPS     (DX)(BX*8), Z1
 	VCVTPS2PD   (CX)(BX*4), Z0
 	VRNDSCALEPD $0x09, Z0, Z0
@@ -4296,9 +4618,9 @@ l192:
 	VMOVUPS     Z0, (AX)(BX*8)
 	ADDQ        $0x08, BX
 
-l193:
+l204:
 	CMPQ BX, SI
-	JLE  l192
+	JLE  l203
 	VZEROUPPER
 	RET
 
@@ -4313,9 +4635,9 @@ TEXT ·finishScoresAVX512(SB), NOSPLIT, $0-104
 	XORQ   DI, DI
 	VXORPS Z0, Z0, Z0
 	LEAQ   -8(SI), R8
-	JMP    l195
+	JMP    l206
 
-l194:
+l205:
 	VMOVUPS   (AX)(DI*8), Z1
 	VCVTPS2PD (CX)(DI*4), Z2
 	VCVTDQ2PD (DX)(DI*4), Z3
@@ -4326,15 +4648,15 @@ l194:
 	VMOVUPS   Z1, (AX)(DI*8)
 	ADDQ      $0x08, DI
 
-l195:
+l206:
 	CMPQ   DI, R8
-	JLE    l194
+	JLE    l205
 	XORQ   AX, AX
 	VXORPS Z0, Z0, Z0
 	LEAQ   -16(SI), CX
-	JMP    l197
+	JMP    l208
 
-l196:
+l207:
 	VMOVUPS (BX)(AX*4), Z1
 	VMOVUPS (DX)(AX*4), Z2
 	VPSUBD  all00000001<>+0(SB), Z1, Z1
@@ -4343,9 +4665,9 @@ l196:
 	VPADDD  Z1, Z0, Z0
 	ADDQ    $0x10, AX
 
-l197:
+l208:
 	CMPQ          AX, CX
-	JLE           l196
+	JLE           l207
 	VEXTRACTF64X4 $0x01, Z0, Y1
 	VPADDD        Y1, Y0, Y0
 	VEXTRACTF32X4 $0x01, Y0, X1
@@ -4376,9 +4698,9 @@ TEXT ·massFromAVX512(SB), NOSPLIT, $0-48
 	VMOVUPS      all00000001<>+0(SB), Z9
 	MOVQ         weights_len+8(FP), DX
 	LEAQ         -64(DX), DX
-	JMP          l199
+	JMP          l210
 
-l198:
+l209:
 	VMOVUPS (AX)(CX*4), Z10
 	VCMPPS  $0x1d, Z0, Z10, K1
 	VADDPS  Z10, Z1, K1, Z1
@@ -4397,9 +4719,9 @@ l198:
 	VPADDD  Z9, Z8, K1, Z8
 	ADDQ    $0x40, CX
 
-l199:
+l210:
 	CMPQ          CX, DX
-	JLE           l198
+	JLE           l209
 	VADDPS        Z2, Z1, Z1
 	VADDPS        Z4, Z3, Z3
 	VADDPS        Z3, Z1, Z1
@@ -4436,9 +4758,9 @@ TEXT ·findAVX512(SB), NOSPLIT, $0-40
 	VBROADCASTSS cut+24(FP), Z0
 	MOVQ         weights_len+8(FP), DX
 	LEAQ         -64(DX), DX
-	JMP          l202
+	JMP          l213
 
-l201:
+l212:
 	VMOVUPS (AX)(CX*4), Z1
 	VMAXPS  64(AX)(CX*4), Z1, Z1
 	VMAXPS  128(AX)(CX*4), Z1, Z1
@@ -4446,14 +4768,14 @@ l201:
 	VCMPPS  $0x1d, Z0, Z1, K1
 	KMOVW   K1, BX
 	TESTL   BX, BX
-	JNZ     l200
+	JNZ     l211
 	ADDQ    $0x40, CX
 
-l202:
+l213:
 	CMPQ CX, DX
-	JLE  l201
+	JLE  l212
 
-l200:
+l211:
 	MOVQ CX, ret+32(FP)
 	VZEROUPPER
 	RET
@@ -4471,9 +4793,9 @@ TEXT ·betweenAVX512(SB), NOSPLIT, $0-64
 	VMOVUPS      laneNumbers<>+0(SB), Z2
 	MOVQ         weights_len+32(FP), SI
 	LEAQ         -64(SI), SI
-	JMP          l204
+	JMP          l215
 
-l203:
+l214:
 	VMOVUPS       (CX)(DX*4), Z3
 	VCMPPS        $0x1d, Z0, Z3, K1
 	VCMPPS        $0x11, Z1, Z3, K1, K1
@@ -4512,9 +4834,9 @@ l203:
 	VPADDD        all00000010<>+0(SB), Z2, Z2
 	ADDQ          $0x40, DX
 
-l204:
+l215:
 	CMPQ DX, SI
-	JLE  l203
+	JLE  l214
 	MOVQ BX, ret+56(FP)
 	VZEROUPPER
 	RET
@@ -4539,18 +4861,18 @@ TEXT ·countGreaterAVX512(SB), NOSPLIT, $0-48
 	XORQ    BX, BX
 	LEAQ    31(DX), SI
 	LEAQ    -32(SI), SI
-	JMP     l206
+	JMP     l217
 
-l205:
+l216:
 	VMOVUPS (CX)(BX*4), Z1
 	VXORPS  Z2, Z2, Z2
 	VMOVUPS 64(CX)(BX*4), Z3
 	VXORPS  Z4, Z4, Z4
 	XORQ    DI, DI
 	LEAQ    -1(DX), R8
-	JMP     l208
+	JMP     l219
 
-l207:
+l218:
 	VBROADCASTSS (CX)(DI*4), Z5
 	VCMPPS       $0x1e, Z1, Z5, K1
 	VPADDD       Z0, Z2, K1, Z2
@@ -4558,16 +4880,16 @@ l207:
 	VPADDD       Z0, Z4, K1, Z4
 	ADDQ         $0x01, DI
 
-l208:
+l219:
 	CMPQ    DI, R8
-	JLE     l207
+	JLE     l218
 	VMOVUPS Z2, (AX)(BX*4)
 	VMOVUPS Z4, 64(AX)(BX*4)
 	ADDQ    $0x20, BX
 
-l206:
+l217:
 	CMPQ BX, SI
-	JLE  l205
+	JLE  l216
 	VZEROUPPER
 	RET
 
@@ -4579,9 +4901,9 @@ TEXT ·log2AVX512(SB), NOSPLIT, $0-48
 	XORQ DX, DX
 	MOVQ dst_len+8(FP), BX
 	LEAQ -16(BX), BX
-	JMP  l210
+	JMP  l221
 
-l209:
+l220:
 	VMOVUPS     (CX)(DX*4), Z0
 	VMOVUPS     all0000007f<>+0(SB), Z1
 	VCMPPS      $0x11, all00800000<>+0(SB), Z0, K1
@@ -4608,9 +4930,9 @@ l209:
 	VMOVUPS     Z2, (AX)(DX*4)
 	ADDQ        $0x10, DX
 
-l210:
+l221:
 	CMPQ DX, BX
-	JLE  l209
+	JLE  l220
 	VZEROUPPER
 	RET
 
@@ -4622,9 +4944,9 @@ TEXT ·fromFloat16AVX512(SB), NOSPLIT, $0-48
 	XORQ DX, DX
 	MOVQ dst_len+8(FP), BX
 	LEAQ -64(BX), BX
-	JMP  l212
+	JMP  l223
 
-l211:
+l222:
 	VCVTPH2PS (CX)(DX*2), Z0
 	VMOVUPS   Z0, (AX)(DX*4)
 	VCVTPH2PS 32(CX)(DX*2), Z0
@@ -4635,9 +4957,9 @@ l211:
 	VMOVUPS   Z0, 192(AX)(DX*4)
 	ADDQ      $0x40, DX
 
-l212:
+l223:
 	CMPQ DX, BX
-	JLE  l211
+	JLE  l222
 	VZEROUPPER
 	RET
 
@@ -4649,9 +4971,9 @@ TEXT ·fromBFloat16AVX512(SB), NOSPLIT, $0-48
 	XORQ DX, DX
 	MOVQ dst_len+8(FP), BX
 	LEAQ -64(BX), BX
-	JMP  l214
+	JMP  l225
 
-l213:
+l224:
 	VPMOVZXWD (CX)(DX*2), Z0
 	VPSLLD    $0x10, Z0, Z0
 	VMOVUPS   Z0, (AX)(DX*4)
@@ -4666,9 +4988,9 @@ l213:
 	VMOVUPS   Z0, 192(AX)(DX*4)
 	ADDQ      $0x40, DX
 
-l214:
+l225:
 	CMPQ DX, BX
-	JLE  l213
+	JLE  l224
 	VZEROUPPER
 	RET
 
@@ -4680,9 +5002,9 @@ TEXT ·fromFloat64AVX512(SB), NOSPLIT, $0-48
 	XORQ DX, DX
 	MOVQ dst_len+8(FP), BX
 	LEAQ -64(BX), BX
-	JMP  l216
+	JMP  l227
 
-l215:
+l226:
 	VCVTPD2PS (CX)(DX*8), Y0
 	VMOVUPS   Y0, (AX)(DX*4)
 	VCVTPD2PS 64(CX)(DX*8), Y0
@@ -4701,9 +5023,9 @@ l215:
 	VMOVUPS   Y0, 224(AX)(DX*4)
 	ADDQ      $0x40, DX
 
-l216:
+l227:
 	CMPQ DX, BX
-	JLE  l215
+	JLE  l226
 	VZEROUPPER
 	RET
 
@@ -4720,9 +5042,9 @@ TEXT ·fingerprintAVX512(SB), NOSPLIT, $0-28
 	VMOVUPS alle3779b90<>+0(SB), Z4
 	MOVQ    row_len+8(FP), DX
 	LEAQ    -16(DX), DX
-	JMP     l218
+	JMP     l229
 
-l217:
+l228:
 	VADDPS  (AX)(CX*4), Z1, Z5
 	VPADDD  Z2, Z5, Z5
 	VPSRLD  $0x10, Z5, Z6
@@ -4734,9 +5056,9 @@ l217:
 	VPADDD  Z4, Z2, Z2
 	ADDQ    $0x10, CX
 
-l218:
+l229:
 	CMPQ          CX, DX
-	JLE           l217
+	JLE           l228
 	VEXTRACTF64X4 $0x01, Z0, Y1
 	VPADDD        Y1, Y0, Y0
 	VEXTRACTF32X4 $0x01, Y0, X1
@@ -4759,3 +5081,256 @@ DATA alle3779b90<>+40(SB)/8, $0xe3779b90e3779b90
 DATA alle3779b90<>+48(SB)/8, $0xe3779b90e3779b90
 DATA alle3779b90<>+56(SB)/8, $0xe3779b90e3779b90
 GLOBL alle3779b90<>(SB), RODATA|NOPTR, $64
+
+// func affineAVX512(dst []float32, src []float32, scale []float32, bias []float32, least float32)
+// Requires: AVX, AVX512F, MMX+
+TEXT ·affineAVX512(SB), NOSPLIT, $0-100
+	MOVQ         dst_base+0(FP), AX
+	MOVQ         src_base+24(FP), CX
+	MOVQ         scale_base+48(FP), DX
+	MOVQ         bias_base+72(FP), BX
+	XORQ         SI, SI
+	VBROADCASTSS least+96(FP), Z0
+	VMOVUPS      allff7fffff<>+0(SB), Z1
+	VMOVUPS      all7f7fffff<>+0(SB), Z2
+	MOVQ         dst_len+8(FP), DI
+	LEAQ         -16(DI), DI
+	JMP          l231
+
+l230:
+	PREFETCHT0 4096(CX)(SI*4)
+	VMOVUPS    (CX)(SI*4), Z3
+	VMULPS     (DX)(SI*4), Z3, Z4
+	VADDPS     (BX)(SI*4), Z4, Z4
+	VMINPS     Z2, Z4, Z4
+	VMINPS     Z1, Z3, Z3
+	VMAXPS     Z0, Z3, Z3
+	VMAXPS     Z3, Z4, Z4
+	VMOVUPS    Z4, (AX)(SI*4)
+	ADDQ       $0x10, SI
+
+l231:
+	CMPQ SI, DI
+	JLE  l230
+	VZEROUPPER
+	RET
+
+// func exponentialsAVX512(dst []float32, logits []float32, top float64, beta float64)
+// Requires: AVX, AVX512DQ, AVX512F, BMI2, MMX+
+TEXT ·exponentialsAVX512(SB), NOSPLIT, $0-64
+	MOVQ         dst_base+0(FP), AX
+	MOVQ         logits_base+24(FP), CX
+	MOVQ         logits_len+32(FP), DX
+	XORQ         BX, BX
+	VBROADCASTSD top+48(FP), Z0
+	VBROADCASTSD beta+56(FP), Z1
+	LEAQ         -32(DX), SI
+	JMP          l233
+
+l232:
+	PREFETCHT0    4096(CX)(BX*4)
+	VMOVUPS       (CX)(BX*4), Z2
+	VEXTRACTF64X4 $0x01, Z2, Y3
+	VCVTPS2PD     Y2, Z2
+	VSUBPD        Z0, Z2, Z2
+	VMULPD        Z1, Z2, Z2
+	VCMPPD        $0x11, doublesc0462e42fefa39ef<>+0(SB), Z2, K1
+	VMULPD        doubles3ff71547652b82fe<>+0(SB), Z2, Z2
+	VMOVUPD       doublesfff0000000000000<>+0(SB), K1, Z2
+	VCVTPD2PS     Z2, Y2
+	VMOVUPS       Y2, (AX)(BX*4)
+	VCVTPS2PD     Y3, Z2
+	VSUBPD        Z0, Z2, Z2
+	VMULPD        Z1, Z2, Z2
+	VCMPPD        $0x11, doublesc0462e42fefa39ef<>+0(SB), Z2, K1
+	VMULPD        doubles3ff71547652b82fe<>+0(SB), Z2, Z2
+	VMOVUPD       doublesfff0000000000000<>+0(SB), K1, Z2
+	VCVTPD2PS     Z2, Y2
+	VMOVUPS       Y2, 32(AX)(BX*4)
+	PREFETCHT0    4160(CX)(BX*4)
+	VMOVUPS       64(CX)(BX*4), Z2
+	VEXTRACTF64X4 $0x01, Z2, Y3
+	VCVTPS2PD     Y2, Z2
+	VSUBPD        Z0, Z2, Z2
+	VMULPD        Z1, Z2, Z2
+	VCMPPD        $0x11, doublesc0462e42fefa39ef<>+0(SB), Z2, K1
+	VMULPD        doubles3ff71547652b82fe<>+0(SB), Z2, Z2
+	VMOVUPD       doublesfff0000000000000<>+0(SB), K1, Z2
+	VCVTPD2PS     Z2, Y2
+	VMOVUPS       Y2, 64(AX)(BX*4)
+	VCVTPS2PD     Y3, Z2
+	VSUBPD        Z0, Z2, Z2
+	VMULPD        Z1, Z2, Z2
+	VCMPPD        $0x11, doublesc0462e42fefa39ef<>+0(SB), Z2, K1
+	VMULPD        doubles3ff71547652b82fe<>+0(SB), Z2, Z2
+	VMOVUPD       doublesfff0000000000000<>+0(SB), K1, Z2
+	VCVTPD2PS     Z2, Y2
+	VMOVUPS       Y2, 96(AX)(BX*4)
+	ADDQ          $0x20, BX
+
+l233:
+	CMPQ BX, SI
+	JLE  l232
+	LEAQ -16(DX), SI
+	JMP  l235
+
+l234:
+	PREFETCHT0    4096(CX)(BX*4)
+	VMOVUPS       (CX)(BX*4), Z2
+	VEXTRACTF64X4 $0x01, Z2, Y3
+	VCVTPS2PD     Y2, Z2
+	VSUBPD        Z0, Z2, Z2
+	VMULPD        Z1, Z2, Z2
+	VCMPPD        $0x11, doublesc0462e42fefa39ef<>+0(SB), Z2, K1
+	VMULPD        doubles3ff71547652b82fe<>+0(SB), Z2, Z2
+	VMOVUPD       doublesfff0000000000000<>+0(SB), K1, Z2
+	VCVTPD2PS     Z2, Y2
+	VMOVUPS       Y2, (AX)(BX*4)
+	VCVTPS2PD     Y3, Z2
+	VSUBPD        Z0, Z2, Z2
+	VMULPD        Z1, Z2, Z2
+	VCMPPD        $0x11, doublesc0462e42fefa39ef<>+0(SB), Z2, K1
+	VMULPD        doubles3ff71547652b82fe<>+0(SB), Z2, Z2
+	VMOVUPD       doublesfff0000000000000<>+0(SB), K1, Z2
+	VCVTPD2PS     Z2, Y2
+	VMOVUPS       Y2, 32(AX)(BX*4)
+	ADDQ          $0x10, BX
+
+l235:
+	CMPQ          BX, SI
+	JLE           l234
+	MOVQ          DX, SI
+	SUBQ          BX, SI
+	JZ            l236
+	PREFETCHT0    4096(CX)(BX*4)
+	VMOVUPS       allff800000<>+0(SB), Z2
+	MOVL          $0x0000ffff, DI
+	BZHIL         SI, DI, DI
+	KMOVW         DI, K1
+	VMOVUPS       (CX)(BX*4), K1, Z2
+	VEXTRACTF64X4 $0x01, Z2, Y3
+	VCVTPS2PD     Y2, Z2
+	VSUBPD        Z0, Z2, Z2
+	VMULPD        Z1, Z2, Z2
+	VCMPPD        $0x11, doublesc0462e42fefa39ef<>+0(SB), Z2, K1
+	VMULPD        doubles3ff71547652b82fe<>+0(SB), Z2, Z2
+	VMOVUPD       doublesfff0000000000000<>+0(SB), K1, Z2
+	VCVTPD2PS     Z2, Y2
+	VMOVUPS       Y2, (AX)(BX*4)
+	VCVTPS2PD     Y3, Z2
+	VSUBPD        Z0, Z2, Z2
+	VMULPD        Z1, Z2, Z2
+	VCMPPD        $0x11, doublesc0462e42fefa39ef<>+0(SB), Z2, K1
+	VMULPD        doubles3ff71547652b82fe<>+0(SB), Z2, Z2
+	VMOVUPD       doublesfff0000000000000<>+0(SB), K1, Z2
+	VCVTPD2PS     Z2, Y2
+	VMOVUPS       Y2, 32(AX)(BX*4)
+	MOVQ          DX, BX
+
+l236:
+	VXORPS  Z0, Z0, Z0
+	XORQ    CX, CX
+	VMOVUPS all3f800000<>+0(SB), Z1
+	ADDQ    $0x0f, DX
+	LEAQ    -48(DX), BX
+	JMP     l238
+
+l237:
+	VMOVUPS     (AX)(CX*4), Z2
+	VMOVUPS     64(AX)(CX*4), Z3
+	VMOVUPS     128(AX)(CX*4), Z4
+	VSUBPS      Z0, Z2, Z2
+	VMULPS      Z1, Z2, Z2
+	VMAXPS      allc2800000<>+0(SB), Z2, Z2
+	VSUBPS      Z0, Z3, Z3
+	VMULPS      Z1, Z3, Z3
+	VMAXPS      allc2800000<>+0(SB), Z3, Z3
+	VSUBPS      Z0, Z4, Z4
+	VMULPS      Z1, Z4, Z4
+	VMAXPS      allc2800000<>+0(SB), Z4, Z4
+	VRNDSCALEPS $0x09, Z2, Z5
+	VRNDSCALEPS $0x09, Z3, Z7
+	VRNDSCALEPS $0x09, Z4, Z9
+	VSUBPS      Z5, Z2, Z6
+	VMOVUPS     all4ef4b489<>+0(SB), Z2
+	VSUBPS      Z7, Z3, Z8
+	VMOVUPS     all4ef4b489<>+0(SB), Z3
+	VSUBPS      Z9, Z4, Z10
+	VMOVUPS     all4ef4b489<>+0(SB), Z4
+	VMOVUPS     all5013be0e<>+0(SB), Z11
+	VFMADD213PS Z11, Z6, Z2
+	VFMADD213PS Z11, Z8, Z3
+	VFMADD213PS Z11, Z10, Z4
+	VMOVUPS     all51648e08<>+0(SB), Z11
+	VFMADD213PS Z11, Z6, Z2
+	VFMADD213PS Z11, Z8, Z3
+	VFMADD213PS Z11, Z10, Z4
+	VMOVUPS     all5275edb5<>+0(SB), Z11
+	VFMADD213PS Z11, Z6, Z2
+	VFMADD213PS Z11, Z8, Z3
+	VFMADD213PS Z11, Z10, Z4
+	VMOVUPS     all5331725d<>+0(SB), Z11
+	VFMADD213PS Z11, Z6, Z2
+	VFMADD213PS Z11, Z8, Z3
+	VFMADD213PS Z11, Z10, Z4
+	VMOVUPS     all53800000<>+0(SB), Z11
+	VFMADD213PS Z11, Z6, Z2
+	VFMADD213PS Z11, Z8, Z3
+	VFMADD213PS Z11, Z10, Z4
+	VSCALEFPS   Z5, Z2, Z2
+	VSCALEFPS   Z7, Z3, Z3
+	VSCALEFPS   Z9, Z4, Z4
+	VMULPS      all2b800000<>+0(SB), Z2, Z2
+	VMOVUPS     (AX)(CX*4), Z5
+	VCMPPS      $0x11, allc2800000<>+0(SB), Z5, K1
+	VMOVUPS     Z0, K1, Z2
+	VMOVUPS     Z2, (AX)(CX*4)
+	VMULPS      all2b800000<>+0(SB), Z3, Z3
+	VMOVUPS     64(AX)(CX*4), Z2
+	VCMPPS      $0x11, allc2800000<>+0(SB), Z2, K1
+	VMOVUPS     Z0, K1, Z3
+	VMOVUPS     Z3, 64(AX)(CX*4)
+	VMULPS      all2b800000<>+0(SB), Z4, Z4
+	VMOVUPS     128(AX)(CX*4), Z2
+	VCMPPS      $0x11, allc2800000<>+0(SB), Z2, K1
+	VMOVUPS     Z0, K1, Z4
+	VMOVUPS     Z4, 128(AX)(CX*4)
+	ADDQ        $0x30, CX
+
+l238:
+	CMPQ CX, BX
+	JLE  l237
+	LEAQ -16(DX), DX
+	JMP  l240
+
+l239:
+	VMOVUPS     (AX)(CX*4), Z2
+	VSUBPS      Z0, Z2, Z2
+	VMULPS      Z1, Z2, Z2
+	VMAXPS      allc2800000<>+0(SB), Z2, Z2
+	VRNDSCALEPS $0x09, Z2, Z3
+	VSUBPS      Z3, Z2, Z4
+	VMOVUPS     all4ef4b489<>+0(SB), Z2
+	VMOVUPS     all5013be0e<>+0(SB), Z5
+	VFMADD213PS Z5, Z4, Z2
+	VMOVUPS     all51648e08<>+0(SB), Z5
+	VFMADD213PS Z5, Z4, Z2
+	VMOVUPS     all5275edb5<>+0(SB), Z5
+	VFMADD213PS Z5, Z4, Z2
+	VMOVUPS     all5331725d<>+0(SB), Z5
+	VFMADD213PS Z5, Z4, Z2
+	VMOVUPS     all53800000<>+0(SB), Z5
+	VFMADD213PS Z5, Z4, Z2
+	VSCALEFPS   Z3, Z2, Z2
+	VMULPS      all2b800000<>+0(SB), Z2, Z2
+	VMOVUPS     (AX)(CX*4), Z3
+	VCMPPS      $0x11, allc2800000<>+0(SB), Z3, K1
+	VMOVUPS     Z0, K1, Z2
+	VMOVUPS     Z2, (AX)(CX*4)
+	ADDQ        $0x10, CX
+
+l240:
+	CMPQ CX, DX
+	JLE  l239
+	VZEROUPPER
+	RET

@@ -84,6 +84,12 @@ func fromFloat64AVX2(dst []float32, src []float64)
 func fingerprintAVX2(row []float32) uint32
 
 //go:noescape
+func affineAVX2(dst []float32, src []float32, scale []float32, bias []float32, least float32)
+
+//go:noescape
+func exponentialsAVX2(dst []float32, logits []float32, top float64, beta float64)
+
+//go:noescape
 func toPlanesAVX2(rows []float32, planes []float32, n int, classes int, stride int)
 
 //go:noescape
@@ -169,3 +175,9 @@ func fromFloat64AVX512(dst []float32, src []float64)
 
 //go:noescape
 func fingerprintAVX512(row []float32) uint32
+
+//go:noescape
+func affineAVX512(dst []float32, src []float32, scale []float32, bias []float32, least float32)
+
+//go:noescape
+func exponentialsAVX512(dst []float32, logits []float32, top float64, beta float64)

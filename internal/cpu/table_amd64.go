@@ -32,6 +32,7 @@ var avx2 = kernels{
 	fromFloat16:  fromFloat16AVX2,
 	fromBFloat16: fromBFloat16AVX2,
 	fromFloat64:  fromFloat64AVX2,
+	scaling:      scalingKernels{affine: affineAVX2, exponentials: exponentialsAVX2},
 	countLimit:   320,
 	planes: &planeKernels{
 		tops:           planeTopsAVX2,
@@ -68,6 +69,7 @@ var avx512 = kernels{
 	fromFloat16:  fromFloat16AVX512,
 	fromBFloat16: fromBFloat16AVX512,
 	fromFloat64:  fromFloat64AVX512,
+	scaling:      scalingKernels{affine: affineAVX512, exponentials: exponentialsAVX512},
 	countLimit:   320,
 	planes: &planeKernels{
 		tops:           planeTopsAVX512,

@@ -3,6 +3,6 @@
 //
 // What it fits goes into the calibrator file, so no result may depend on the
 // thread count or the processor. Exponentials and logarithms come from package
-// scores, sums run in a fixed order, and a product that feeds a sum is converted
+// cpu, sums run in a fixed order, and a product that feeds a sum is converted
 // explicitly, which keeps the compiler from fusing the two.
 package scaling

@@ -7,28 +7,10 @@ import (
 
 // Vector turns the logit z of class j into Scale[j]·z + Bias[j]. Rows are not
 // centred first, so a scaling fitted on logits does not suit their log-softmax.
+// cpu.Scaler.Rescale applies it.
 type Vector struct {
 	Scale []float32 `json:"scale"`
 	Bias  []float32 `json:"bias"`
-}
-
-// Apply replaces a valid row by its scaled logits. A probability p stands for the logit log p. A
-// logit of −inf stays −inf. A logit that would overflow becomes ±math.MaxFloat32, so that the row
-// stays valid. A probability of 0 is clamped in the same way, because it does not mask its class.
-func (s *Vector) Apply(row []float32, probs bool) {
-	if probs {
-		takeLogs(row)
-	}
-	scale, bias := s.Scale[:len(row)], s.Bias[:len(row)]
-	for j, z := range row {
-		v := float32(scale[j]*z) + bias[j]
-		if v > math.MaxFloat32 {
-			v = math.MaxFloat32
-		} else if v < -math.MaxFloat32 && (probs || z >= -math.MaxFloat32) {
-			v = -math.MaxFloat32
-		}
-		row[j] = v
-	}
 }
 
 // Check returns an error unless a scaling read from a file suits the given number of classes.

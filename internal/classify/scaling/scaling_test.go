@@ -9,14 +9,19 @@ import (
 	"reflect"
 	"slices"
 	"testing"
+
+	"github.com/gpucal/gpucal/internal/cpu"
 )
 
-var minusInf = float32(math.Inf(-1))
+var (
+	minusInf   = float32(math.Inf(-1))
+	fastest, _ = cpu.New("")
+)
 
 // draw returns rows whose labels follow the softmax of some true logits, of
 // which the sample holds distort(class, logit).
 func draw(seed uint64, rows, classes int, distort func(int, float64) float64) *Sample {
-	r, s := rand.New(rand.NewPCG(seed, 0)), &Sample{Classes: classes}
+	r, s := rand.New(rand.NewPCG(seed, 0)), &Sample{Classes: classes, Processor: fastest}
 	for range rows {
 		label, best := 0, math.Inf(-1)
 		for j := range classes {
@@ -43,9 +48,16 @@ func skew(j int, z float64) float64 {
 }
 
 func asProbs(s *Sample) *Sample {
-	p := &Sample{Classes: s.Classes, Values: slices.Clone(s.Values), Labels: s.Labels, Probs: true}
+	p := &Sample{Classes: s.Classes, Values: slices.Clone(s.Values), Labels: s.Labels, Probs: true, Processor: fastest}
 	for row := range slices.Chunk(p.Values, p.Classes) {
-		softmax(row, 0)
+		top := slices.Max(row)
+		for j, z := range row {
+			row[j] = float32(math.Exp(float64(z - top)))
+		}
+		total := float32(sumInOrder(row))
+		for j := range row {
+			row[j] /= total
+		}
 	}
 	return p
 }
@@ -58,7 +70,7 @@ func uniform(classes int, temperature float64) *Vector {
 func meanLoss(s *Sample, scaling *Vector) (loss float64) {
 	for i, label := range s.Labels {
 		row := slices.Clone(s.Values[i*s.Classes:][:s.Classes])
-		scaling.Apply(row, s.Probs)
+		fastest.NewScaler().Rescale(row, row, scaling.Scale, scaling.Bias, s.Probs)
 		top, total := slices.Max(row), 0.0
 		for _, z := range row {
 			total += math.Exp(float64(z - top))
@@ -132,6 +144,7 @@ func TestDegenerateSamples(t *testing.T) {
 			MaxTemperature,
 		},
 	} {
+		c.Processor = fastest
 		if got, _ := fitBoth(t, &c.Sample); got != c.want {
 			t.Errorf("%s: got %v, want %v", name, got, c.want)
 		}
@@ -200,12 +213,9 @@ func TestHeldOutLikelihood(t *testing.T) {
 }
 
 func TestGradientAgreesWithDifferences(t *testing.T) {
-	v := &vectorFit{Sample: draw(6, 50, 3, skew), base: 0.7, centre: []float64{1, -1, 2}, tiltPenalty: 30, batch: 16}
+	v := &vectorFit{Sample: draw(6, 50, 3, skew), base: 0.7, centre: []float64{1, -1, 2}, tiltPenalty: 30}
+	v.batchRows = 16
 	v.chooseRows()
-	var err error
-	if v.layer, err = newLayer(v.batch, v.Classes); err != nil {
-		t.Fatal(err)
-	}
 	x, gradient := []float64{0.2, -0.4, 0, 0.5, 0, -0.3}, make([]float64, 6)
 	if _, err := v.evaluate(t.Context(), x, gradient); err != nil {
 		t.Fatal(err)
@@ -234,6 +244,18 @@ func TestThreadsChangeNothing(t *testing.T) {
 	}
 }
 
+func TestInstructionSetsChangeNothing(t *testing.T) {
+	for _, s := range []*Sample{draw(7, 200, 37, skew), asProbs(draw(7, 200, 37, skew))} {
+		wantTemperature, want := fitBoth(t, s)
+		for _, name := range cpu.Names() {
+			s.Processor, _ = cpu.New(name)
+			if temperature, got := fitBoth(t, s); temperature != wantTemperature || !reflect.DeepEqual(got, want) {
+				t.Errorf("%s gives another fit", name)
+			}
+		}
+	}
+}
+
 func TestCancellation(t *testing.T) {
 	ctx, cancel := context.WithCancel(t.Context())
 	cancel()
@@ -243,21 +265,6 @@ func TestCancellation(t *testing.T) {
 	}
 	if _, err := FitVector(ctx, s); !errors.Is(err, context.Canceled) {
 		t.Errorf("FitVector: got %v", err)
-	}
-}
-
-func TestApply(t *testing.T) {
-	// A fused multiply-add would leave 2^−24 in the last class.
-	s := &Vector{Scale: []float32{2, 2, 2, 2, 1 + 0x1p-12}, Bias: []float32{1, 1, 1, 1, -1 - 0x1p-11}}
-	row := []float32{3, minusInf, 3e38, -3e38, 1 + 0x1p-12}
-	s.Apply(row, false)
-	if !slices.Equal(row, []float32{7, minusInf, math.MaxFloat32, -math.MaxFloat32, 0}) {
-		t.Errorf("logits: got %v", row)
-	}
-	row = []float32{1, 0, 0.5}
-	s.Apply(row, true)
-	if !slices.Equal(row, []float32{1, -math.MaxFloat32, 1 - 2*float32(math.Ln2)}) {
-		t.Errorf("probabilities: got %v", row)
 	}
 }
 

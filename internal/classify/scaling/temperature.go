@@ -3,6 +3,10 @@ package scaling
 import (
 	"context"
 	"math"
+	"slices"
+
+	"github.com/gpucal/gpucal/internal/cpu"
+	"github.com/gpucal/gpucal/internal/scores"
 )
 
 // The range of fitted temperatures. The likelihood has no maximum if the model
@@ -66,20 +70,11 @@ type derivatives struct {
 // under softmax(βz) minus its true class's logit. Its curvature is the variance of the logit.
 func differentiate(ctx context.Context, s *Sample, rows []int, beta float64) (sum derivatives, err error) {
 	each := make([]derivatives, len(rows))
-	err = s.visit(ctx, rows, func(at int, z []float32) {
-		top, varied := float64(largest(z)), false
-		var total, first, second float64
-		for _, v := range z {
-			if v < -math.MaxFloat32 {
-				continue
-			}
-			d := float64(v) - top
-			w := exp(beta * d)
-			total += w
-			first += float64(w * d)
-			second += float64(w * d * d)
-			varied = varied || d < 0
-		}
+	err = s.visit(ctx, len(rows), func(scaler cpu.Scaler, at int) {
+		z := s.logits(scaler, rows[at])
+		top := float64(scaler.Top(z))
+		total, first, second := moments(z, scaler.Exponentials(z, top, beta), top)
+		varied := slices.ContainsFunc(z, func(v float32) bool { return float64(v) < top && !scores.IsMask(v) })
 		mean, truth := first/total, float64(z[s.Labels[rows[at]]])-top
 		each[at] = derivatives{mean - truth, second/total - float64(mean*mean), varied, truth < 0}
 	})
@@ -92,4 +87,19 @@ func differentiate(ctx context.Context, s *Sample, rows []int, beta float64) (su
 		}
 	}
 	return sum, err
+}
+
+// moments returns the weighted sums of the powers 0, 1 and 2 of each logit's distance from top.
+func moments(logits, weights []float32, top float64) (total, first, second float64) {
+	weights = weights[:len(logits)]
+	for j, z := range logits {
+		if scores.IsMask(z) {
+			continue
+		}
+		w, d := float64(weights[j]), float64(z)-top
+		total += w
+		first += float64(w * d)
+		second += float64(w * d * d)
+	}
+	return total, first, second
 }

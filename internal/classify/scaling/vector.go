@@ -4,6 +4,8 @@ import (
 	"context"
 	"math"
 	"slices"
+
+	"github.com/gpucal/gpucal/internal/read/dtype"
 )
 
 const (
@@ -16,7 +18,7 @@ const (
 	// float32 cannot tell small changes of a parameter apart.
 	mostLogit = 1 << 16
 
-	// A batch bounds the memory of the graph.
+	// A batch has about batchValues values.
 	batchValues, mostBatchRows = 1 << 17, 1 << 10
 	// The passes over the sample read about budgetValues values in all.
 	budgetValues, leastPasses, mostPasses = 1 << 27, 6, 100
@@ -38,11 +40,7 @@ func FitVector(ctx context.Context, s *Sample) (*Vector, error) {
 	if len(v.rows) < 2 || s.Classes < 2 {
 		return start, nil
 	}
-	v.batch = min(max(2, batchValues/s.Classes), mostBatchRows, len(v.rows))
-	if v.layer, err = newLayer(v.batch, s.Classes); err != nil {
-		return nil, err
-	}
-	defer v.layer.machine.Close()
+	v.batchRows = min(max(2, batchValues/s.Classes), mostBatchRows)
 	curvature, startLoss, err := v.survey(ctx, start)
 	if err != nil {
 		return nil, err
@@ -55,7 +53,7 @@ func FitVector(ctx context.Context, s *Sample) (*Vector, error) {
 	}
 	// Rounding can undo the gain if the logits are far from 0.
 	fitted := v.scaling(x, round)
-	loss, err := v.loss(ctx, fitted, func() error { return nil })
+	loss, err := v.loss(ctx, fitted, nil, nil)
 	if err != nil {
 		return nil, err
 	}
@@ -78,8 +76,8 @@ type vectorFit struct {
 	base        float64
 	centre      []float64
 	tiltPenalty float64
-	batch       int
-	layer       *layer
+	batchRows   int
+	batches     []*batch // scratch space
 }
 
 // stretch returns e^asinh(tilt), which is positive and needs only a square root,
@@ -106,13 +104,13 @@ func (v *vectorFit) scaling(x []float64, round func(float64) float64) *Vector {
 }
 
 func (v *vectorFit) chooseRows() {
-	z := make([]float32, v.Classes)
+	scaler := v.Processor.NewScaler()
 	v.rows = slices.DeleteFunc(v.possible(), func(i int) bool {
 		if v.Probs {
 			return false // no logarithm is beyond ±104, and base is at most 100
 		}
-		v.logits(z, i)
-		return v.base*float64(max(largest(z), -z[v.Labels[i]])) > mostLogit
+		z := v.row(i)
+		return v.base*float64(max(scaler.Top(z), -z[v.Labels[i]])) > mostLogit
 	})
 }
 
@@ -122,17 +120,21 @@ func (v *vectorFit) survey(ctx context.Context, start *Vector) (curvature []floa
 	k := v.Classes
 	// The moments of each class's logit, weighted by the curvature p(1−p).
 	mass, first, second := make([]float64, k), make([]float64, k), make([]float64, k)
-	loss, err = v.loss(ctx, start, func() error {
-		for at := range v.batch {
-			for j, residual := range v.layer.upstream[at*k:][:k] {
-				p, z := math.Abs(float64(residual)), float64(v.layer.input[at*k+j])
+	keep := func(b *batch, at int, _, residuals []float32) {
+		b.residuals = dtype.Resize(b.residuals, len(b.rows)*k)
+		copy(b.residuals[at*k:], residuals)
+	}
+	loss, err = v.loss(ctx, start, keep, func(b *batch) {
+		for at, i := range b.rows {
+			logits := v.logits(b.scaler, i)
+			for j, residual := range b.residuals[at*k:][:k] {
+				p, z := math.Abs(float64(residual)), float64(centred(logits[j], 0))
 				w := float64(p * (1 - p))
 				mass[j] += w
 				first[j] += float64(w * z)
 				second[j] += float64(w * z * z)
 			}
 		}
-		return nil
 	})
 	if err != nil {
 		return nil, 0, err
@@ -158,55 +160,23 @@ func (v *vectorFit) survey(ctx context.Context, start *Vector) (curvature []floa
 	return curvature, loss, nil
 }
 
-// load fills the layer with one batch. The input is the centred logits, and the upstream gradient
-// is the probabilities minus the one-hot labels. It returns the batch's negative log-likelihood.
-func (v *vectorFit) load(ctx context.Context, s *Vector, rows []int) (float64, error) {
-	k, losses := v.Classes, make([]float64, len(rows))
-	clear(v.layer.input[len(rows)*k:])
-	clear(v.layer.upstream[len(rows)*k:])
-	err := v.visit(ctx, rows, func(at int, z []float32) {
-		input, p, label := v.layer.input[at*k:][:k], v.layer.upstream[at*k:][:k], v.Labels[rows[at]]
-		for j, logit := range z {
-			input[j] = 0
-			if logit >= -math.MaxFloat32 {
-				input[j] = logit - float32(v.centre[j])
-			}
-		}
-		copy(p, z)
-		s.Apply(p, false)
-		losses[at] = softmax(p, label)
-		p[label]--
-	})
-	var loss float64
-	for _, l := range losses {
-		loss += l
-	}
-	return loss, err
-}
-
-// loss returns the negative log-likelihood of the sample, and calls afterBatch
-// whenever the layer is loaded.
-func (v *vectorFit) loss(ctx context.Context, s *Vector, afterBatch func() error) (sum float64, err error) {
-	for rows := range slices.Chunk(v.rows, v.batch) {
-		part, err := v.load(ctx, s, rows)
-		if err == nil {
-			err = afterBatch()
-		}
-		if err != nil {
-			return 0, err
-		}
-		sum += part
-	}
-	return sum, nil
-}
-
 // evaluate is the objective: the negative log-likelihood and the penalty.
 func (v *vectorFit) evaluate(ctx context.Context, x, gradient []float64) (float64, error) {
 	clear(gradient)
 	tilts, offsets := x[:v.Classes], x[v.Classes:]
 	byTilt, byOffset := gradient[:v.Classes], gradient[v.Classes:]
 	exact := v.scaling(x, func(x float64) float64 { return x })
-	loss, err := v.loss(ctx, exact, func() error { return v.layer.backward(byTilt, byOffset) })
+	centres := make([]float32, v.Classes)
+	for j, centre := range v.centre {
+		centres[j] = float32(centre)
+	}
+	addRow := func(b *batch, at int, logits, residuals []float32) { b.addGradient(at, logits, residuals, centres) }
+	loss, err := v.loss(ctx, exact, addRow, func(b *batch) {
+		for j := range v.Classes {
+			byTilt[j] += float64(b.byScale[j])
+			byOffset[j] += float64(b.byBias[j])
+		}
+	})
 	for j, tilt := range tilts {
 		_, slope := stretch(tilt)
 		byTilt[j] = float64(byTilt[j] * v.base * slope)

@@ -20,6 +20,7 @@ func main() {
 		x.log2()
 		x.widen()
 		x.fingerprint()
+		x.scalingKernels()
 		if !x.wide() {
 			x.transposers()
 		}
