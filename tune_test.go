@@ -2,9 +2,11 @@ package gpucal_test
 
 import (
 	"cmp"
+	"fmt"
 	"math"
 	"path/filepath"
 	"slices"
+	"strings"
 	"testing"
 
 	"github.com/gpucal/gpucal"
@@ -66,6 +68,32 @@ func TestTheSampleIsLeftOutOfCalibration(t *testing.T) {
 	}
 	if !slices.Equal(readArray(t, path), want) {
 		t.Error("the scores are not those of the other rows")
+	}
+}
+
+func TestTheSampleIsWholeWhenTheLastRowsAreIgnored(t *testing.T) {
+	s := draw(seeded(3), 5000, 6)
+	opts := gpucal.Options{Tune: gpucal.Tuning{Temperature: true, Rows: 200}}
+	opts.IgnoreLabels, opts.Threads, opts.BatchRows = []string{"-100"}, 1, 100
+	first := sample{classes: s.classes, logits: s.logits[:1000*s.classes], labels: s.labels[:1000]}
+	want := calibrate(t, first.x(), first.y(), opts)
+	for i := 1000; i < len(s.labels); i++ {
+		s.labels[i] = -100
+	}
+	if got := calibrate(t, s.x(), s.y(), opts); got.HeldOut() != 200 || got.Method() != want.Method() {
+		t.Errorf("got %d held out and %+v, want 200 and %+v", got.HeldOut(), got.Method(), want.Method())
+	}
+}
+
+func TestTuningNamesABadRowInOrOutOfTheSample(t *testing.T) {
+	for row := 80; row < 100; row++ {
+		s := draw(seeded(4), 100, 6)
+		s.row(row)[2] = float32(math.NaN())
+		opts := gpucal.Options{Tune: gpucal.Tuning{VectorScaling: true, Rows: 50}}
+		_, err := gpucal.Calibrate(t.Context(), s.x(), s.y(), opts)
+		if err == nil || !strings.Contains(err.Error(), fmt.Sprintf("row %d has NaN for class 2", row)) {
+			t.Errorf("row %d: got %v", row, err)
+		}
 	}
 }
 
