@@ -80,9 +80,13 @@ func (a *Applied) Below(stratum int, score float64) int { return a.guides()[stra
 
 // Counts replaces each of some scores with Below of it.
 func (a *Applied) Counts(stratum int, scores []float64) {
+	var below [searchRun]int
 	g := &a.guides()[stratum]
-	for j, score := range scores {
-		scores[j] = float64(g.below(score))
+	for run := range slices.Chunk(scores, searchRun) {
+		g.belowEach(below[:], run)
+		for j := range run {
+			run[j] = float64(below[j])
+		}
 	}
 }
 
@@ -112,13 +116,10 @@ func (a *Applied) PValues(stratum int, scores []float64, row Row) {
 		}
 		return
 	}
-	// Counting a run of scores first lets the processor overlap the searches.
-	var below [64]int
+	var below [searchRun]int
 	g := &a.guides()[stratum]
-	for run := range slices.Chunk(scores, len(below)) {
-		for j, score := range run {
-			below[j] = g.below(score)
-		}
+	for run := range slices.Chunk(scores, searchRun) {
+		g.belowEach(below[:], run)
 		for j, score := range run {
 			run[j] = a.pValue(stratum, score, below[j], row)
 		}

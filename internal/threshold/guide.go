@@ -13,7 +13,11 @@ type guide struct {
 	starts      []int   // of each bucket in sorted, and then the end
 }
 
-const mostBuckets = 1 << 20
+const (
+	mostBuckets = 1 << 20
+	// searchRun is a good number of scores for belowEach.
+	searchRun = 128
+)
 
 func newGuides(kept []Kept) []guide {
 	guides := make([]guide, len(kept))
@@ -54,11 +58,6 @@ func (g *guide) bucket(score float64) int {
 func (g *guide) below(score float64) int {
 	b := g.bucket(score)
 	from, to := g.starts[b], g.starts[b+1]
-	if to-from <= 4 && from+4 <= len(g.sorted) {
-		// Scores in later buckets are larger, so a fixed count does, and it takes no branch.
-		near := (*[4]float64)(g.sorted[from:])
-		return from + less(near[0], score) + less(near[1], score) + less(near[2], score) + less(near[3], score)
-	}
 	for from < to {
 		if middle := int(uint(from+to) / 2); g.sorted[middle] < score {
 			from = middle + 1
@@ -67,6 +66,23 @@ func (g *guide) below(score float64) int {
 		}
 	}
 	return from
+}
+
+// belowEach is below for a run of scores. Its loops are short and seldom branch, so the processor
+// waits for many of their loads at once.
+func (g *guide) belowEach(below []int, scores []float64) {
+	below = below[:len(scores)]
+	for j, score := range scores {
+		below[j] = g.starts[g.bucket(score)]
+	}
+	for j, score := range scores {
+		if from := below[j]; from+4 <= len(g.sorted) && g.sorted[from+3] >= score {
+			near := (*[3]float64)(g.sorted[from:])
+			below[j] = from + less(near[0], score) + less(near[1], score) + less(near[2], score)
+		} else {
+			below[j] = g.below(score)
+		}
+	}
 }
 
 func less(a, b float64) int {

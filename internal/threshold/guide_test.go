@@ -28,8 +28,11 @@ func TestGuideEqualsBinarySearch(t *testing.T) {
 			g := newGuide(sorted)
 			for _, near := range append([]float64{-5, 0, 9, math.Inf(1), next()}, sorted...) {
 				for _, score := range []float64{near, math.Nextafter(near, -9), math.Nextafter(near, 99)} {
-					if want, _ := slices.BinarySearch(sorted, score); g.below(score) != want {
-						t.Fatalf("kind %d, %d scores: %d are below %v, not %d", kind, n, want, score, g.below(score))
+					var got [1]int
+					g.belowEach(got[:], []float64{score})
+					if want, _ := slices.BinarySearch(sorted, score); g.below(score) != want || got[0] != want {
+						t.Fatalf("kind %d, %d scores: %d are below %v, not %d and %d",
+							kind, n, want, score, g.below(score), got[0])
 					}
 				}
 			}
