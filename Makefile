@@ -138,9 +138,10 @@ check-generated: generate
 	git diff --exit-code -- '*.s' '*/stubs_*.go' '*/_keywords.py'
 
 bench: build library cuda build/emulator-ptx/libcuda.so.1 $(PEERS)/installed
-	$(GO) build -o bin/ ./bench/readfloor ./bench/selection ./bench/refit
+	$(GO) build -o bin/ ./bench/readfloor ./bench/selection ./bench/refit ./bench/serialshare
 	$(PEERS)/bin/python -m bench.speed
 	$(PEERS)/bin/python -m bench.modes
+	$(PEERS)/bin/python -m bench.serial
 	$(PEERS)/bin/python -m bench.compare
 	$(PEERS)/bin/python -m bench.scale
 	$(PEERS)/bin/python -m bench.axes

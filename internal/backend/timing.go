@@ -15,6 +15,8 @@ const (
 	Copy
 	Kernel
 	Selection
+	Write // in the system's calls that write an output file
+	Sync  // flushing that file to the disk, and giving it its name
 	phases
 )
 

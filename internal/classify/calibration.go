@@ -151,6 +151,9 @@ func (j *calibration) score(ctx context.Context, p *pass, collector threshold.Ta
 		},
 		Emit: func(b *engine.Block) error {
 			j.noteLast(p, b)
+			if array == nil && j.reserve(collector, b) {
+				return nil
+			}
 			if err := j.collect(collector, finder, b); err != nil || array == nil {
 				return err
 			}
@@ -176,10 +179,30 @@ func (j *calibration) collect(to threshold.Taker, finder *unitFinder, b *engine.
 		return collectUnits(to, finder, b, b.Truth.Classes, b.Truth.Ends)
 	case j.spec.Unit != threshold.NoUnits:
 		return collectUnits(to, finder, b, b.Labels, nil)
-	case b.Groups != nil:
-		return to.Add(b.Scores, b.Groups, b.Weights, b.Ignored+b.HeldOut > 0)
 	}
-	return to.Add(b.Scores, b.Labels, b.Weights, b.Ignored+b.HeldOut > 0)
+	return to.Add(b.Scores, strataIDs(b), b.Weights, b.Ignored+b.HeldOut > 0)
+}
+
+// reserve is collect, but leaves the copying for later. It reports whether that was possible.
+func (j *calibration) reserve(to threshold.Taker, b *engine.Block) bool {
+	collector, ok := to.(*threshold.Collector)
+	if !ok || j.c.isMultiLabel() || j.spec.Unit != threshold.NoUnits {
+		return false
+	}
+	r := &threshold.Reservation{Scores: b.Scores, IDs: strataIDs(b), Weights: b.Weights}
+	if !collector.Reserve(r, b.Rows-b.Ignored-b.HeldOut) {
+		return false
+	}
+	b.Later = func() error { r.Fill(); return nil }
+	return true
+}
+
+// strataIDs returns the groups of a block's rows, or else their classes.
+func strataIDs(b *engine.Block) []int32 {
+	if b.Groups != nil {
+		return b.Groups
+	}
+	return b.Labels
 }
 
 // noteLast keeps j.last up to date.

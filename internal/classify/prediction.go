@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"io"
+	"sync/atomic"
 
 	"github.com/gpucal/gpucal/coverage"
 	"github.com/gpucal/gpucal/internal/backend"
@@ -179,36 +180,47 @@ func (p *prediction) each(ctx context.Context, work func(backend.Lane, *engine.B
 func (p *prediction) predict(ctx context.Context, prepare func(*engine.Block), take func(*engine.Block) error) (
 	Summary, error,
 ) {
-	var members, empty int64
+	var members, empty atomic.Int64
+	if take == nil {
+		take = func(*engine.Block) error { return nil }
+	}
 	err := p.each(ctx, func(lane backend.Lane, b *engine.Block) error {
-		err := p.makeSets(lane, b)
-		if err == nil && prepare != nil {
+		if err := p.makeSets(lane, b); err != nil {
+			return err
+		}
+		members.Add(int64(len(b.Sets.Classes)))
+		empty.Add(countEmpty(b))
+		if prepare != nil {
 			prepare(b)
 		}
-		return err
-	}, func(b *engine.Block) error {
-		members += int64(len(b.Sets.Classes))
-		for i := range b.Rows {
-			if len(b.Sets.Row(i)) == 0 && !b.Skips(i) {
-				empty++
-			}
-		}
-		if take == nil {
-			return nil
-		}
-		return take(b)
-	})
+		return nil
+	}, take)
 	if err != nil {
 		return Summary{}, err
 	}
 	summary := Summary{
 		Rows: p.Rows, Alpha: p.rule.Level.Alpha, Device: p.run.Device(),
-		MeanSize: float64(members) / float64(p.Rows), EmptyRate: float64(empty) / float64(p.Rows),
+		MeanSize: float64(members.Load()) / float64(p.Rows), EmptyRate: float64(empty.Load()) / float64(p.Rows),
 	}
 	if summary.Chosen = p.chosen(); p.grid != nil {
 		summary.Units = p.grid.Units()
 	}
 	return summary, nil
+}
+
+// countEmpty returns how many sets are empty, apart from those of skipped rows.
+func countEmpty(b *engine.Block) (empty int64) {
+	start := 0
+	for _, end := range b.Sets.Ends[:b.Rows] {
+		// Empty sets come at random, so this adds a sign bit and does not branch.
+		empty, start = empty+int64(uint64(end-start-1)>>63), end
+	}
+	for i, label := range b.Labels[:min(b.Rows, len(b.Labels))] {
+		if label == backend.Skip && len(b.Sets.Row(i)) == 0 {
+			empty--
+		}
+	}
+	return empty
 }
 
 // Destination is where results are streamed to: a file that appears whole, or else a writer.
@@ -233,6 +245,11 @@ func (p *prediction) deliver(to Destination, write func(io.Writer, sink.Layout) 
 	defer file.Discard()
 	if err := write(file, layout); err != nil {
 		return err
+	}
+	if p.workers != nil && p.workers.job.Timing != nil {
+		timing := p.workers.job.Timing
+		timing.Add(backend.Write, file.WriteTime())
+		defer timing.Start(backend.Sync)()
 	}
 	return file.Commit()
 }

@@ -80,11 +80,20 @@ func (c *Calibrator) WriteSets(ctx context.Context, outputs input.Ref, to Destin
 		}
 		defer writer.Close()
 		rows := func(b *engine.Block) sink.Rows { return sink.Rows{First: b.First, Sets: &b.Sets, IDs: b.IDs} }
-		summary, err = p.predict(ctx,
-			func(b *engine.Block) { b.Encoded = writer.Encode(b.Encoded[:0], rows(b)) },
-			func(b *engine.Block) error { return writer.Write(b.Encoded, rows(b)) })
+		placer, unordered := writer.(sink.Placer)
+		encode := func(b *engine.Block) { b.Encoded = writer.Encode(b.Encoded[:0], rows(b)) }
+		summary, err = p.predict(ctx, encode, func(b *engine.Block) (err error) {
+			if unordered {
+				b.Later, err = placer.Place(b.Encoded, rows(b))
+				return err
+			}
+			return writer.Write(b.Encoded, rows(b))
+		})
 		if err != nil {
 			return err
+		}
+		if unordered {
+			return placer.FinishOn(ctx, p.Threads)
 		}
 		return writer.Finish()
 	})

@@ -48,6 +48,9 @@ type Block struct {
 	Sets     backend.Sets
 	// Encoded is for a stage to pass bytes from Work to Emit.
 	Encoded []byte
+	// Later is for Emit to leave work that needs no order, such as filling a place that it has
+	// reserved. It runs once, on any lane, before the block is reused and before the pass ends.
+	Later func() error
 
 	outputs source.Span
 	sides   [][]source.Span
@@ -143,10 +146,7 @@ func (f *Feed) load(b *Block, alloc func(int) []byte) (err error) {
 			at += span.Rows
 		}
 	}
-	b.Ignored = 0
-	for _, label := range b.Labels[:min(b.Rows, len(b.Labels))] {
-		b.Ignored += int(uint32(label) >> 31)
-	}
+	b.Ignored = countSkipped(b.Labels[:min(b.Rows, len(b.Labels))])
 	if b.Data, err = b.outputs.Read(alloc); err != nil {
 		return err
 	}
@@ -156,6 +156,16 @@ func (f *Feed) load(b *Block, alloc func(int) []byte) (err error) {
 		b.Data = b.Data[:len(b.Data)/b.outputs.Rows*b.Rows]
 	}
 	return nil
+}
+
+func countSkipped(labels []int32) (n int) {
+	for ; len(labels) >= 4; labels = labels[4:] {
+		n -= int(labels[0]>>31 + labels[1]>>31 + labels[2]>>31 + labels[3]>>31)
+	}
+	for _, label := range labels {
+		n -= int(label >> 31)
+	}
+	return n
 }
 
 func (b *Block) sideBuffer(n int) []byte {

@@ -201,3 +201,31 @@ func TestAWarningIsGivenOnce(t *testing.T) {
 		t.Errorf("got %v", said)
 	}
 }
+
+func TestLaterRunsOnceForEachEmittedBlock(t *testing.T) {
+	for _, failing := range []int64{0, rows / 2, rows} {
+		everyWay(func(settings engine.Settings) {
+			p := open(t, settings, numbers(rising(rows), "value", 0))
+			got, placed, full := make([]float64, rows), 0, errors.New("the disk is full")
+			err := p.Run(t.Context(), p.OnHost(1), engine.Stage{Emit: func(b *engine.Block) error {
+				place := got[placed:][:b.Rows]
+				placed += b.Rows
+				b.Later = func() error {
+					runtime.Gosched()
+					for i := range place {
+						place[i] += b.Columns[0][i]
+					}
+					if b.First <= failing && failing < b.First+int64(b.Rows) {
+						return full
+					}
+					return nil
+				}
+				return nil
+			}})
+			if errors.Is(err, full) != (failing < rows) || int64(placed) < failing ||
+				!slices.Equal(got[:placed], rising(rows)[:placed]) {
+				t.Errorf("%+v, failing at %d: %d rows were placed, with the error %v", settings, failing, placed, err)
+			}
+		})
+	}
+}

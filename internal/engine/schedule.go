@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"io"
 	"runtime/debug"
+	"slices"
 	"sync"
 
 	"github.com/gpucal/gpucal/internal/backend"
@@ -18,7 +19,8 @@ import (
 type Stage struct {
 	// Work runs on many blocks at once.
 	Work func(lane backend.Lane, b *Block) error
-	// Emit runs on one block at a time, in row order, after its Work.
+	// Emit runs on one block at a time, in row order, after its Work. No number of cores makes it
+	// faster, so it should leave what it can to Block.Later.
 	Emit func(b *Block) error
 }
 
@@ -44,7 +46,8 @@ func run(ctx context.Context, feed *Feed, on Laned, stage Stage, spare *Spare) e
 	}
 	window := len(lanes) * max(2, min(16, windowBytes/(batchRows*info.Width()*4)))
 	s := &schedule{feed: feed, stage: stage, batchRows: batchRows, ready: make([]*outcome, window)}
-	s.room.L = &s.mu
+	s.room.L, s.clock = &s.mu, parallel.ClockOf(ctx)
+	defer s.clock.StartShared()()
 	share := parallel.Share
 	if spare != nil {
 		share = parallel.ShareBriefly
@@ -64,6 +67,7 @@ type schedule struct {
 	feed      *Feed
 	stage     Stage
 	batchRows int
+	clock     *parallel.Clock
 
 	claiming sync.Mutex // guards the feed and the next three
 	claimed  int        // blocks
@@ -73,11 +77,13 @@ type schedule struct {
 	mu       sync.Mutex
 	room     sync.Cond
 	ready    []*outcome // finished blocks, by number modulo the window
+	later    []*outcome // emitted blocks whose Later has not begun
 	free     []*outcome
 	taken    int // blocks in use
 	emitted  int
 	emitting bool
 	err      error
+	failed   int // the number of the block that err came from
 }
 
 type outcome struct {
@@ -154,6 +160,7 @@ func (s *schedule) process(o *outcome, lane backend.Lane, alloc func(int) []byte
 func (s *schedule) claim(o *outcome) (more bool) {
 	s.claiming.Lock()
 	defer s.claiming.Unlock()
+	defer s.clock.AddInTurn(s.clock.Now())
 	o.number, o.Rows, o.fault, o.err = s.claimed, 0, nil, nil
 	drained := s.drained
 	s.claimed, s.drained = s.claimed+1, true // also if what follows faults
@@ -166,7 +173,7 @@ func (s *schedule) claim(o *outcome) (more bool) {
 func (s *schedule) take() *outcome {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	for s.taken == len(s.ready) && s.err == nil {
+	for s.runLater(); s.taken == len(s.ready) && s.err == nil; s.runLater() {
 		s.room.Wait()
 	}
 	if s.err != nil {
@@ -191,25 +198,51 @@ func (s *schedule) finish(o *outcome) {
 		return
 	}
 	s.emitting = true
+	start := s.clock.Now()
 	for s.err == nil && s.ready[s.emitted%len(s.ready)] != nil {
 		slot := &s.ready[s.emitted%len(s.ready)]
 		o, *slot = *slot, nil
-		if o.err == nil && o.Rows > 0 {
-			o.err = s.emit(o)
+		if o.Later = nil; o.err == nil && o.Rows > 0 {
+			o.err = s.unlocked(func() error { return s.stage.Emit(&o.Block) })
 		}
-		s.err, s.free = o.err, append(s.free, o)
 		s.emitted++
-		s.taken--
-		s.room.Broadcast()
+		if o.err == nil && o.Later != nil {
+			s.later = append(s.later, o)
+			s.room.Signal()
+		} else {
+			s.release(o)
+		}
 	}
+	s.clock.AddInTurn(start)
 	s.emitting = false
+	s.runLater()
 }
 
-// emit lets go of s.mu for as long as the stage's Emit runs, however that ends.
-func (s *schedule) emit(o *outcome) error {
+// runLater does the work that Emit has left, even if the pass has failed. The caller holds s.mu.
+func (s *schedule) runLater() {
+	for len(s.later) > 0 {
+		o := s.later[0]
+		s.later = slices.Delete(s.later, 0, 1)
+		o.err = s.unlocked(o.Later)
+		s.release(o)
+	}
+}
+
+// release frees a block, and ends the pass if the block has the earliest error so far.
+func (s *schedule) release(o *outcome) {
+	if o.err != nil && (s.err == nil || o.number < s.failed) {
+		s.err, s.failed = o.err, o.number
+	}
+	s.free = append(s.free, o)
+	s.taken--
+	s.room.Broadcast()
+}
+
+// unlocked lets go of s.mu for as long as step runs, however that ends.
+func (s *schedule) unlocked(step func() error) error {
 	s.mu.Unlock()
 	defer s.mu.Lock()
-	return s.stage.Emit(&o.Block)
+	return step()
 }
 
 // abandon stops the other lanes after one has panicked.

@@ -5,6 +5,9 @@ import (
 	"math"
 	"slices"
 	"sync"
+
+	"github.com/gpucal/gpucal/internal/engine/parallel"
+	"github.com/gpucal/gpucal/internal/read/dtype"
 )
 
 // Select finds order statistics of the store on several threads. It may take
@@ -111,32 +114,48 @@ func (c *storeCounter) Count(ctx context.Context, r Round) ([]int64, error) {
 		}
 		return nil
 	})
-	total := make([]int64, size)
-	for _, counts := range partial {
-		for i, n := range counts {
-			total[i] += n
-		}
+	if err != nil {
+		return nil, err
 	}
-	return total, err
+	return sum(ctx, partial, size)
+}
+
+// sum adds up the workers' histograms, a range of cells at a time. Those of idle workers are nil.
+func sum(ctx context.Context, partial [][]int64, size int) ([]int64, error) {
+	const cells = 4096
+	partial = slices.DeleteFunc(partial, func(counts []int64) bool { return counts == nil })
+	total := partial[0]
+	return total, parallel.Each(ctx, len(partial), (size+cells-1)/cells, func(part int) error {
+		from, to := part*cells, min(size, (part+1)*cells)
+		for _, counts := range partial[1:] {
+			for i, n := range counts[from:to] {
+				total[from+i] += n
+			}
+		}
+		return nil
+	})
 }
 
 // narrow replaces the store by its matching values.
 func (c *storeCounter) narrow(ctx context.Context, match *matcher) error {
 	var mu sync.Mutex
 	kept, buffers := NewStore(math.MaxInt64), make([][]float64, c.threads)
-	err := c.store.Scan(ctx, c.threads, func(worker int, values []float64) error {
-		buffer := buffers[worker][:0]
-		for _, v := range values {
-			if key := Key(v); match.possible(key) {
-				if _, ok := match.slot(key); ok {
-					buffer = append(buffer, v)
-				}
-			}
-		}
-		buffers[worker] = buffer
+	clock := parallel.ClockOf(ctx)
+	take := func(values []float64) (Place, error) {
 		mu.Lock()
 		defer mu.Unlock()
-		return kept.Append(buffer)
+		defer clock.AddInTurn(clock.Now())
+		if kept.CanReserve(len(values)) {
+			return kept.Reserve(len(values)), nil
+		}
+		return Place{}, kept.Append(values)
+	}
+	err := c.store.Scan(ctx, c.threads, func(worker int, values []float64) error {
+		buffers[worker] = dtype.Resize(buffers[worker], len(values))
+		buffer := match.filter(buffers[worker], values)
+		place, err := take(buffer)
+		place.Fill(buffer)
+		return err
 	})
 	c.store = kept
 	return err
@@ -145,20 +164,36 @@ func (c *storeCounter) narrow(ctx context.Context, match *matcher) error {
 // matcher finds which prefix a key has, in a round that knows 16 bits or more.
 type matcher struct {
 	Round
-	leading [1 << 16 / 64]uint64 // a bit for the top 16 bits of each prefix
+	leading [1 << 16]uint8 // 1 for the top 16 bits of each prefix
 }
 
 func newMatcher(r Round) *matcher {
 	m := &matcher{Round: r}
 	for _, prefix := range r.Prefixes {
-		top := prefix << (64 - r.Known) >> 48
-		m.leading[top/64] |= 1 << (top % 64)
+		m.leading[prefix<<(64-r.Known)>>48] = 1
 	}
 	return m
 }
 
-func (m *matcher) possible(key uint64) bool { return m.leading[key>>54]>>(key>>48%64)&1 != 0 }
+func (m *matcher) possible(key uint64) bool { return m.leading[key>>48] != 0 }
 
 func (m *matcher) slot(key uint64) (int, bool) {
 	return slices.BinarySearch(m.Prefixes, key>>(64-m.Known))
+}
+
+// filter returns the values that have one of the prefixes. It puts them in dst, which is as long as values.
+func (m *matcher) filter(dst, values []float64) []float64 {
+	n := 0
+	for _, v := range values {
+		top := Key(v) >> 48
+		dst[n] = v // Copying every value costs less than a branch that is taken at random.
+		n += int(m.leading[top])
+	}
+	if m.Known == 16 {
+		return dst[:n]
+	}
+	return slices.DeleteFunc(dst[:n], func(v float64) bool {
+		_, ok := m.slot(Key(v))
+		return !ok
+	})
 }

@@ -117,3 +117,37 @@ func TestSelectRefuses(t *testing.T) {
 		t.Errorf("got %v", err)
 	}
 }
+
+func TestReservedPlacesCanBeFilledLast(t *testing.T) {
+	rng := rand.New(rand.NewPCG(2, 2))
+	values := make([]float64, 12*chunkValues+5)
+	for i := range values {
+		values[i] = rng.Float64()
+	}
+	for _, memory := range []int64{1 << 20, 2 << 20, 1 << 30} {
+		for _, size := range []int{1000, chunkValues, 2*chunkValues + 1} {
+			s := NewStore(memory)
+			var fills []func()
+			for part := range slices.Chunk(values, size) {
+				if s.CanReserve(len(part)) {
+					place := s.Reserve(len(part))
+					fills = append(fills, func() { place.Fill(part) })
+				} else if err := s.Append(part); err != nil {
+					t.Fatal(err)
+				}
+			}
+			for _, fill := range slices.Backward(fills) {
+				fill()
+			}
+			var got []float64
+			err := s.Scan(t.Context(), 1, func(_ int, part []float64) error {
+				got = append(got, part...)
+				return nil
+			})
+			if err != nil || !slices.Equal(got, values) || memory > 1<<20 && fills == nil {
+				t.Errorf("parts of %d in %d bytes: %d places, and the error %v", size, memory, len(fills), err)
+			}
+			s.Close()
+		}
+	}
+}

@@ -7,13 +7,17 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
+	"github.com/gpucal/gpucal/internal/engine/parallel"
 	"github.com/gpucal/gpucal/internal/option"
 	"github.com/gpucal/gpucal/internal/read/dtype"
 	"github.com/gpucal/gpucal/internal/write/atomicfile"
 )
 
-// chunkValues is the unit of allocation, of spilling and of parallel work.
+// chunkValues is the unit of spilling and of parallel work.
 const chunkValues = 1 << 15
+
+// slabChunks is the most chunks that are allocated at once.
+const slabChunks = 64
 
 // Store keeps values in the order they were appended: the first in memory, and
 // those past its limit in a temporary file. It is not safe for concurrent use.
@@ -23,6 +27,7 @@ type Store struct {
 	spill   *atomicfile.Scratch
 	spilled int       // full chunks in spill
 	last    []float64 // being filled
+	slab    []float64 // allocated for the next chunks
 	n       int64
 }
 
@@ -51,9 +56,62 @@ func (s *Store) Append(values []float64) error {
 	return nil
 }
 
+// Place is room in a store. The zero value has none.
+type Place struct {
+	first []float64
+	rest  [][]float64 // in further chunks
+}
+
+// Fill copies as many values as the place was reserved for. Any goroutine may call it.
+func (p Place) Fill(values []float64) {
+	values = values[copy(p.first, values):]
+	for _, part := range p.rest {
+		values = values[copy(part, values):]
+	}
+}
+
+// CanReserve reports whether the next n values have a fixed place in memory. The first chunk has
+// none, since it moves as it grows.
+func (s *Store) CanReserve(n int) bool {
+	return len(s.chunks) > 0 && len(s.chunks)+(len(s.last)+n)/chunkValues < s.maxChunks()
+}
+
+// Reserve appends n values without giving them, if CanReserve allows it. The place must be filled
+// before the store is read, and more may be appended meanwhile.
+func (s *Store) Reserve(n int) (place Place) {
+	s.n += int64(n)
+	for n > 0 {
+		from := len(s.last)
+		s.last = s.last[:min(from+n, chunkValues)]
+		n -= len(s.last) - from
+		if place.first == nil {
+			place.first = s.last[from:]
+		} else {
+			place.rest = append(place.rest, s.last[from:])
+		}
+		if len(s.last) == chunkValues {
+			s.nextChunk()
+		}
+	}
+	return place
+}
+
+// maxChunks is how many full chunks may be in memory, beside the last.
+func (s *Store) maxChunks() int { return int(s.limit/(chunkValues*8)) - 1 }
+
+// nextChunk keeps the last chunk, which is full, and starts another.
+func (s *Store) nextChunk() {
+	s.chunks = append(s.chunks, s.last)
+	if len(s.slab) == 0 {
+		s.slab = make([]float64, chunkValues*min(len(s.chunks), slabChunks, s.maxChunks()+1-len(s.chunks)))
+		preferHugePages(s.slab)
+	}
+	s.last, s.slab = s.slab[:0:chunkValues], s.slab[chunkValues:]
+}
+
 func (s *Store) retire() (err error) {
-	if int64(len(s.chunks)+2)*chunkValues*8 <= s.limit {
-		s.chunks, s.last = append(s.chunks, s.last), make([]float64, 0, chunkValues)
+	if len(s.chunks) < s.maxChunks() {
+		s.nextChunk()
 		return nil
 	}
 	if s.spill == nil {
@@ -95,6 +153,7 @@ func (s *Store) Chunk(i int, buffer *[]float64) ([]float64, error) {
 // Scan calls visit on all the values, a chunk at a time, from workers numbered
 // below threads. With one thread the chunks come in order.
 func (s *Store) Scan(ctx context.Context, threads int, visit func(worker int, values []float64) error) error {
+	defer parallel.ClockOf(ctx).StartShared()()
 	var next atomic.Int64
 	total := s.Chunks()
 	group, ctx := errgroup.WithContext(ctx)

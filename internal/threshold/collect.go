@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"math"
+	"sync/atomic"
 
 	"github.com/gpucal/gpucal/internal/engine/parallel"
 	"github.com/gpucal/gpucal/internal/read/dtype"
@@ -48,11 +49,7 @@ func NewCollector(spec Spec) *Collector {
 // Add takes rows in order, passing over those whose score is NaN. ids are their
 // classes, groups or folds, if the Spec has strata.
 func (c *Collector) Add(scores []float64, ids []int32, weights []float64, anyNaN bool) error {
-	for _, score := range scores {
-		if score > math.MaxFloat64 {
-			c.masked++
-		}
-	}
+	c.countMasked(scores)
 	if !anyNaN && c.ids == nil && c.weights == nil {
 		c.runs.extend(len(scores))
 		return c.scores.Append(scores)
@@ -65,10 +62,7 @@ func (c *Collector) Add(scores []float64, ids []int32, weights []float64, anyNaN
 		kept = append(kept, score)
 		if c.ids != nil {
 			keptIDs = append(keptIDs, float64(ids[i]))
-			for int(ids[i]) >= len(c.perID) {
-				c.perID = append(c.perID, 0)
-			}
-			c.perID[ids[i]]++
+			c.countID(ids[i])
 		}
 		if c.weights != nil {
 			keptWeights = append(keptWeights, weights[i])
@@ -84,6 +78,92 @@ func (c *Collector) Add(scores []float64, ids []int32, weights []float64, anyNaN
 		}
 	}
 	return nil
+}
+
+// Reservation is a place in a collector, with the rows that go there.
+type Reservation struct {
+	// These are as for Add, and Fill may overwrite them.
+	Scores, Weights []float64
+	IDs             []int32
+
+	collector *Collector
+	kept      int
+	places    [3]selectk.Place
+}
+
+// Reserve is Add for rows of which kept have a score that is not NaN, but it only sets aside their
+// place. If it returns false it has done nothing, and the rows must be given to Add.
+func (c *Collector) Reserve(r *Reservation, kept int) bool {
+	if !c.scores.CanReserve(kept) { // The stores are alike in length and in limit.
+		return false
+	}
+	r.collector, r.kept = c, kept
+	for i, store := range c.stores() {
+		if store != nil {
+			r.places[i] = store.Reserve(kept)
+		}
+	}
+	c.runs.extend(kept)
+	for i := 0; c.ids != nil && i < len(r.Scores); i++ {
+		if !math.IsNaN(r.Scores[i]) {
+			c.countID(r.IDs[i])
+		}
+	}
+	return true
+}
+
+// Fill copies the rows to their place. It may run on any goroutine, and must before they are read.
+func (r *Reservation) Fill() {
+	c, scores, ids, weights := r.collector, r.Scores, r.IDs, r.Weights
+	c.countMasked(scores)
+	if r.kept < len(scores) {
+		if c.ids != nil {
+			ids = dropSkipped(ids, scores)
+		}
+		if c.weights != nil {
+			weights = dropSkipped(weights, scores)
+		}
+		scores = dropSkipped(scores, scores)
+	}
+	r.places[0].Fill(scores)
+	r.places[2].Fill(weights)
+	if c.ids != nil {
+		for i := range scores { // Their memory is free now.
+			scores[i] = float64(ids[i])
+		}
+		r.places[1].Fill(scores)
+	}
+}
+
+// dropSkipped removes, in place, the values of the rows whose score is NaN.
+func dropSkipped[T any](values []T, scores []float64) []T {
+	kept := values[:0]
+	for i, score := range scores {
+		if !math.IsNaN(score) {
+			kept = append(kept, values[i])
+		}
+	}
+	return kept
+}
+
+func (c *Collector) countID(id int32) {
+	for int(id) >= len(c.perID) {
+		c.perID = append(c.perID, 0)
+	}
+	c.perID[id]++
+}
+
+// countMasked is safe for concurrent use.
+func (c *Collector) countMasked(scores []float64) {
+	var masked int64
+	for _, score := range scores {
+		if score > math.MaxFloat64 {
+			masked++
+		}
+	}
+	if masked > 0 {
+		atomic.AddInt64(&c.masked, masked)
+	}
 }
 
 func (c *Collector) stores() [3]*selectk.Store { return [3]*selectk.Store{c.scores, c.ids, c.weights} }

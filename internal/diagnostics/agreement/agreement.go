@@ -86,19 +86,22 @@ func (c *Counts) Add(position int64, labels, tops []int32, classes int) {
 func (c *Counts) addRow(position int64, label, top, classes int32) {
 	c.Labels[label]++
 	c.Tops[top]++
-	adjacent := position > 0 && c.previous.next == position
-	for shift, matches := range [shifts]bool{
-		None:        label == top,
-		NextRow:     adjacent && label == c.previous.top,
-		PreviousRow: adjacent && top == c.previous.label,
-		ClassAbove:  label == top+1 || label == top+1-classes,
-		ClassBelow:  top == label+1 || top == label+1-classes,
-	} {
-		if matches {
-			c.Matches[shift]++
-		}
+	c.Matches[None] += count(label == top)
+	if position > 0 && c.previous.next == position {
+		c.Matches[NextRow] += count(label == c.previous.top)
+		c.Matches[PreviousRow] += count(top == c.previous.label)
 	}
+	c.Matches[ClassAbove] += count(label == top+1) + count(label == top+1-classes)
+	c.Matches[ClassBelow] += count(top == label+1) + count(top == label+1-classes)
 	c.previous.next, c.previous.label, c.previous.top = position+1, label, top
+}
+
+// count compiles to no branch, which would often be mispredicted.
+func count(matches bool) int64 {
+	if matches {
+		return 1
+	}
+	return 0
 }
 
 // Merge adds the counts of other rows.

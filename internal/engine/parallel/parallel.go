@@ -126,6 +126,7 @@ func Each(ctx context.Context, threads, n int, job func(i int) error) error {
 	if ctx == nil {
 		return option.NilContext()
 	}
+	defer ClockOf(ctx).StartShared()()
 	var (
 		next    atomic.Int64
 		mu      sync.Mutex

@@ -14,7 +14,9 @@ import (
 	"os"
 	"path/filepath"
 	"strings"
+	"sync/atomic"
 	"syscall"
+	"time"
 )
 
 // File is an output that is being written and is not yet at its path.
@@ -24,7 +26,8 @@ type File struct {
 	target string // what Commit replaces; empty for a pipe or device, written in place
 	temp   string // the file's present name, if it has one
 
-	written, flushing int64 // bytes, and how many of them are on their way to the disk
+	written atomic.Int64 // bytes
+	writing atomic.Int64 // nanoseconds
 }
 
 // Create starts a file that Commit will put at path. It refuses a path that is
@@ -107,23 +110,32 @@ func (f *File) tempName() string {
 const flushStep = 8 << 20
 
 func (f *File) Write(p []byte) (int, error) {
+	start := time.Now()
 	n, err := f.file.Write(p)
-	f.written += int64(n)
-	if f.target != "" && f.written-f.flushing >= flushStep {
-		startFlush(f.file, f.flushing, f.written-f.flushing)
-		f.flushing = f.written
-	}
+	f.wrote(int64(n), start)
 	return n, f.explain(err)
 }
 
-// WriteAt overwrites bytes already written. A pipe does not allow it.
+// WriteAt writes at any offset, and is safe for concurrent use. A pipe does not allow it.
 func (f *File) WriteAt(p []byte, offset int64) (int, error) {
 	if f.target == "" {
 		return 0, fmt.Errorf("%s: this format cannot be written to a pipe or device; name an ordinary file", f.path)
 	}
+	start := time.Now()
 	n, err := f.file.WriteAt(p, offset)
+	f.wrote(int64(n), start)
 	return n, f.explain(err)
 }
+
+func (f *File) wrote(n int64, start time.Time) {
+	f.writing.Add(int64(time.Since(start)))
+	if total := f.written.Add(n); f.target != "" && total/flushStep > (total-n)/flushStep {
+		startFlush(f.file)
+	}
+}
+
+// WriteTime returns how long the system has taken over the writes so far.
+func (f *File) WriteTime() time.Duration { return time.Duration(f.writing.Load()) }
 
 // Commit flushes the file to the disk and gives it its name.
 func (f *File) Commit() error {

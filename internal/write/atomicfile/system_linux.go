@@ -27,8 +27,8 @@ func nameUnnamed(file *os.File, name string) error {
 
 func procPath(file *os.File) string { return fmt.Sprint("/proc/self/fd/", file.Fd()) }
 
-// startFlush starts writing a range to the disk, and does not wait. Any error shows again when the
-// file is synced.
-func startFlush(file *os.File, offset, n int64) {
-	_ = unix.SyncFileRange(int(file.Fd()), offset, n, unix.SYNC_FILE_RANGE_WRITE)
+// startFlush starts writing what has changed to the disk, and does not wait. Any error shows again
+// when the file is synced.
+func startFlush(file *os.File) {
+	_ = unix.SyncFileRange(int(file.Fd()), 0, 0, unix.SYNC_FILE_RANGE_WRITE)
 }

@@ -11,4 +11,4 @@ func openUnnamed(string) *os.File { return nil }
 
 func nameUnnamed(*os.File, string) error { return errors.ErrUnsupported }
 
-func startFlush(*os.File, int64, int64) {}
+func startFlush(*os.File) {}

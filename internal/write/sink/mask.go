@@ -1,8 +1,10 @@
 package sink
 
 import (
+	"context"
 	"errors"
 	"fmt"
+	"slices"
 
 	"github.com/gpucal/gpucal/internal/option"
 	"github.com/gpucal/gpucal/internal/read/npy"
@@ -12,15 +14,15 @@ import (
 // windowBytes is about the most of a mask that is held in memory.
 const windowBytes = 4 << 20
 
-// mask writes a boolean .npy array in the shape of the outputs.
+// mask writes a boolean .npy array in the shape of outputs whose class axis is not the last.
 //
 // The array is a series of slabs. A slab has a plane for each class, and a plane has a value for
 // each index of the axes after the class axis. The window holds several whole slabs if they are
 // small, and otherwise the same stretch of each plane of one slab.
 type mask struct {
 	file           File
-	shape          []int64 // or nil for rows, whose number is known only at the end
-	start          int64   // of the values in the file
+	shape          []int64
+	start          int64 // of the values in the file
 	classes, plane int64
 
 	window  []byte
@@ -49,6 +51,9 @@ func newMask(f File, layout Layout) (Sets, error) {
 		if m.classes > 1 {
 			m.plane = max(1, source.Count(m.shape[g.ClassAxis+1:]))
 		}
+	}
+	if m.plane == 1 {
+		return &rowMask{stream: stream{file: f, end: m.start}, shape: m.shape, classes: layout.Classes}, nil
 	}
 	m.stretch = min(m.plane, max(1, windowBytes/m.classes))
 	m.window = make([]byte, max(1, windowBytes/(m.classes*m.plane))*m.classes*m.stretch)
@@ -94,11 +99,51 @@ func (m *mask) Finish() error {
 	if err := m.flush(); err != nil {
 		return err
 	}
-	if m.shape == nil {
-		m.shape = []int64{m.first, m.classes}
-	}
 	_, err := m.file.WriteAt(npy.AppendHeader(nil, "|b1", m.shape...), 0)
 	return err
 }
 
 func (m *mask) Close() {}
+
+// rowMask writes the mask of outputs whose class axis is the last, so that each row lies in one piece.
+type rowMask struct {
+	stream  stream
+	shape   []int64 // or nil for a matrix, whose rows are known only at the end
+	classes int
+	rows    int64
+}
+
+func (m *rowMask) Encode(dst []byte, rows Rows) []byte {
+	start, size := len(dst), len(rows.Ends)*m.classes
+	dst = slices.Grow(dst, size)[:start+size]
+	clear(dst[start:])
+	for i := range rows.Ends {
+		values := dst[start+i*m.classes:]
+		for _, class := range rows.Row(i) {
+			values[class] = 1
+		}
+	}
+	return dst
+}
+
+func (m *rowMask) Write(encoded []byte, rows Rows) error { return writeNow(m.Place(encoded, rows)) }
+
+func (m *rowMask) Place(encoded []byte, rows Rows) (func() error, error) {
+	m.rows += int64(len(rows.Ends))
+	return m.stream.place(encoded), nil
+}
+
+func (m *rowMask) FinishOn(context.Context, int) error { return m.Finish() }
+
+func (m *rowMask) Finish() error {
+	if err := m.stream.finish(); err != nil {
+		return err
+	}
+	if m.shape == nil {
+		m.shape = []int64{m.rows, int64(m.classes)}
+	}
+	_, err := m.stream.file.WriteAt(npy.AppendHeader(nil, "|b1", m.shape...), 0)
+	return err
+}
+
+func (m *rowMask) Close() {}

@@ -2,6 +2,7 @@
 package sink
 
 import (
+	"context"
 	"fmt"
 	"io"
 	"path/filepath"
@@ -31,6 +32,23 @@ type Sets interface {
 	Close()
 }
 
+// Placer is a writer of sets that leaves most of its work to several threads.
+type Placer interface {
+	// Place is Write, but may only reserve the rows' place in the file. If write is not nil, it puts
+	// them there. It may run on any goroutine, and needs encoded and rows unchanged until it returns.
+	Place(encoded []byte, rows Rows) (write func() error, err error)
+	// FinishOn is Finish on so many threads. Every write must have returned.
+	FinishOn(ctx context.Context, threads int) error
+}
+
+// writeNow runs what Place returns.
+func writeNow(write func() error, err error) error {
+	if err != nil || write == nil {
+		return err
+	}
+	return write()
+}
+
 // Layout is what a writer must know in advance.
 type Layout struct {
 	Classes int
@@ -53,7 +71,7 @@ const (
 	TextIDs
 )
 
-// File is an output that allows a format to rewrite its header.
+// File is an output that allows a format to write at any offset, from several goroutines.
 type File interface {
 	io.Writer
 	io.WriterAt

@@ -1,0 +1,5 @@
+//go:build !linux
+
+package selectk
+
+func preferHugePages([]float64) {}
