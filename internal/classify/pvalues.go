@@ -52,7 +52,10 @@ func (c *Calibrator) WritePValues(ctx context.Context, outputs input.Ref, to Des
 				b.Encoded = writer.Encode(b.Encoded[:0], sink.Rows{First: b.First, IDs: b.IDs}, b.Scores)
 			}
 			return err
-		}, func(b *engine.Block) error { return writer.Write(b.Encoded, b.Scores) })
+		}, func(b *engine.Block) (err error) {
+			b.Later, err = writer.Place(b.Encoded, b.Scores)
+			return err
+		})
 		if err != nil {
 			return err
 		}

@@ -119,13 +119,14 @@ func (r *recentFloats) append(dst []byte, v float64) []byte {
 	return dst
 }
 
-// Write takes the rows in order.
-func (p *PValues) Write(encoded []byte, values []float64) error {
+// Place takes the rows in order. If write is not nil, their place is only reserved, and it puts them
+// there, on any goroutine.
+func (p *PValues) Place(encoded []byte, values []float64) (write func() error, err error) {
 	if p.array != nil {
-		return p.array.Append(values)
+		return p.array.Place(values), nil
 	}
-	_, err := p.w.Write(encoded)
-	return err
+	_, err = p.w.Write(encoded)
+	return nil, err
 }
 
 // Finish completes the output.
