@@ -143,7 +143,7 @@ func (j *calibration) score(ctx context.Context, p *pass, collector threshold.Ta
 		return err
 	}
 	p.rescaleOnHost(&j.c.File)
-	finder := newUnitFinder(j.Units, p.grid)
+	finder, reserver := newUnitFinder(j.Units, p.grid), j.newReserver(collector)
 	stage := engine.Stage{
 		Work: func(lane backend.Lane, b *engine.Block) error {
 			j.holdOut(b)
@@ -151,7 +151,7 @@ func (j *calibration) score(ctx context.Context, p *pass, collector threshold.Ta
 		},
 		Emit: func(b *engine.Block) error {
 			j.noteLast(p, b)
-			if array == nil && j.reserve(collector, b) {
+			if array == nil && reserver != nil && reserver.reserve(b) {
 				return nil
 			}
 			if err := j.collect(collector, finder, b); err != nil || array == nil {
@@ -183,17 +183,40 @@ func (j *calibration) collect(to threshold.Taker, finder *unitFinder, b *engine.
 	return to.Add(b.Scores, strataIDs(b), b.Weights, b.Ignored+b.HeldOut > 0)
 }
 
-// reserve is collect, but leaves the copying for later. It reports whether that was possible.
-func (j *calibration) reserve(to threshold.Taker, b *engine.Block) bool {
+// reserver is collect for a threshold.Collector, but leaves the copying to Block.Later.
+type reserver struct {
+	collector *threshold.Collector
+	// byBlock lasts as long as the blocks are reused, since allocating would slow the ordered step.
+	byBlock map[*engine.Block]*reservation
+}
+
+type reservation struct {
+	threshold.Reservation
+	fill func() error
+}
+
+// newReserver returns nil unless the taker is a Collector that takes one score for each row.
+func (j *calibration) newReserver(to threshold.Taker) *reserver {
 	collector, ok := to.(*threshold.Collector)
 	if !ok || j.c.isMultiLabel() || j.spec.Unit != threshold.NoUnits {
+		return nil
+	}
+	return &reserver{collector, map[*engine.Block]*reservation{}}
+}
+
+// reserve reports whether the collector had a place for the block.
+func (s *reserver) reserve(b *engine.Block) bool {
+	r := s.byBlock[b]
+	if r == nil {
+		r = new(reservation)
+		r.fill = func() error { r.Fill(); return nil }
+		s.byBlock[b] = r
+	}
+	r.Scores, r.IDs, r.Weights = b.Scores, strataIDs(b), b.Weights
+	if !s.collector.Reserve(&r.Reservation, b.Rows-b.Ignored-b.HeldOut) {
 		return false
 	}
-	r := &threshold.Reservation{Scores: b.Scores, IDs: strataIDs(b), Weights: b.Weights}
-	if !collector.Reserve(r, b.Rows-b.Ignored-b.HeldOut) {
-		return false
-	}
-	b.Later = func() error { r.Fill(); return nil }
+	b.Later = r.fill
 	return true
 }
 

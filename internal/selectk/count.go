@@ -4,7 +4,6 @@ import (
 	"context"
 	"math"
 	"slices"
-	"sync"
 
 	"github.com/gpucal/gpucal/internal/engine/parallel"
 	"github.com/gpucal/gpucal/internal/read/dtype"
@@ -136,28 +135,18 @@ func sum(ctx context.Context, partial [][]int64, size int) ([]int64, error) {
 	})
 }
 
-// narrow replaces the store by its matching values.
+// narrow replaces the store by its matching values. The new one is only ever scanned, so its chunks
+// need be neither full nor in order.
 func (c *storeCounter) narrow(ctx context.Context, match *matcher) error {
-	var mu sync.Mutex
-	kept, buffers := NewStore(math.MaxInt64), make([][]float64, c.threads)
-	clock := parallel.ClockOf(ctx)
-	take := func(values []float64) (Place, error) {
-		mu.Lock()
-		defer mu.Unlock()
-		defer clock.AddInTurn(clock.Now())
-		if kept.CanReserve(len(values)) {
-			return kept.Reserve(len(values)), nil
-		}
-		return Place{}, kept.Append(values)
-	}
+	chunks, buffers := make([][][]float64, c.threads), make([][]float64, c.threads)
 	err := c.store.Scan(ctx, c.threads, func(worker int, values []float64) error {
 		buffers[worker] = dtype.Resize(buffers[worker], len(values))
-		buffer := match.filter(buffers[worker], values)
-		place, err := take(buffer)
-		place.Fill(buffer)
-		return err
+		if kept := match.filter(buffers[worker], values); len(kept) > 0 {
+			chunks[worker] = append(chunks[worker], slices.Clone(kept))
+		}
+		return nil
 	})
-	c.store = kept
+	c.store = &Store{chunks: slices.Concat(chunks...), n: match.Matching}
 	return err
 }
 

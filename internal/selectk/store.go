@@ -45,6 +45,9 @@ func (s *Store) Append(values []float64) error {
 	s.n += int64(len(values))
 	for len(values) > 0 {
 		n := min(len(values), chunkValues-len(s.last))
+		if len(s.last)+n > chunkValues/8 && cap(s.last) < chunkValues {
+			s.last = append(make([]float64, 0, chunkValues), s.last...)
+		}
 		s.last, values = append(s.last, values[:n]...), values[n:]
 		if len(s.last) == chunkValues {
 			if err := s.retire(); err != nil {
@@ -70,10 +73,10 @@ func (p Place) Fill(values []float64) {
 	}
 }
 
-// CanReserve reports whether the next n values have a fixed place in memory. The first chunk has
-// none, since it moves as it grows.
+// CanReserve reports whether the next n values have a fixed place in memory. The first few have none,
+// since their chunk moves as it grows.
 func (s *Store) CanReserve(n int) bool {
-	return len(s.chunks) > 0 && len(s.chunks)+(len(s.last)+n)/chunkValues < s.maxChunks()
+	return cap(s.last) >= chunkValues && len(s.chunks)+(len(s.last)+n)/chunkValues < s.maxChunks()
 }
 
 // Reserve appends n values without giving them, if CanReserve allows it. The place must be filled

@@ -80,7 +80,8 @@ func (c *Collector) Add(scores []float64, ids []int32, weights []float64, anyNaN
 	return nil
 }
 
-// Reservation is a place in a collector, with the rows that go there.
+// Reservation is a place in a collector, with the rows that go there. It can be used again once
+// it has been filled.
 type Reservation struct {
 	// These are as for Add, and Fill may overwrite them.
 	Scores, Weights []float64
