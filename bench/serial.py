@@ -18,7 +18,7 @@ TARGET = 2
 NOTES = """
 The times are medians, on one thread. "In turn" is claiming blocks and delivering them in order.
 "Alone" is setting up, the serial steps of selection and of the output, and closing. The serial
-share is their sum over the total.
+share is their sum over the total. "Process start" is the wall time of `gpucal --version`.
 
 The speed-ups are a calculation by Amdahl's law, not a measurement: they take memory bandwidth and
 locks to be no limit. Threads write side by side, but ext4 and XFS let only one at a time into a
