@@ -114,7 +114,7 @@ func TestEveryHalfWidens(t *testing.T) {
 }
 
 func BenchmarkLane(b *testing.B) {
-	for _, classes := range []int{2, 10, 20, maxPeeled, maxPeeled + 1, maxTurned, maxTurned + 1, 1000} {
+	for _, classes := range []int{2, 10, 20, maxTurned, maxTurned + 1, 1000} {
 		rows := min(maxBatchRows, batchBytes/4/classes)
 		b.Run(fmt.Sprint("C=", classes), func(b *testing.B) { benchmarkLane(b, rows, classes, 0) })
 	}

@@ -13,8 +13,8 @@ import (
 // mean size of the sets and not the largest.
 
 const (
-	// maxPeeled is the widest row that is faster to peel than to sort.
-	maxPeeled = 64
+	// maxPeeledValues is the most values that a mean row's rounds may read, for peeling to be faster.
+	maxPeeledValues = 3000
 	// ended takes the place of a row's class once its set has ended.
 	ended = -1
 )
@@ -37,18 +37,28 @@ type member struct {
 	score      float64
 }
 
-// predictStrips appends the sets of as many leading rows of b as fill whole vectors, if its rows
-// are narrow, and returns their number.
-func (l *lane) predictStrips(b *backend.Batch, out *backend.Sets) (done int, err error) {
+// peels reports whether peeling is likely to be the faster way to the sets of b. It takes them to
+// be as large as those of the lane's previous batch.
+func (l *lane) peels(b *backend.Batch) bool {
+	if limits := l.job.Limits; limits != nil && limits.Unbounded {
+		return false // Peeling ignores limits, and would rank every class.
+	}
 	classes := l.job.Classes
-	if l.planes == nil || b.Rows < stripStep || classes > maxPeeled || l.job.Limits != nil {
+	return l.planes != nil && b.Rows >= stripStep && classes <= maxTurned &&
+		classes*(l.predicting.meanSize+1) <= maxPeeledValues
+}
+
+// predictStrips appends the sets of as many leading rows of b as fill whole vectors, if it peels
+// them, and returns their number.
+func (l *lane) predictStrips(b *backend.Batch, out *backend.Sets) (done int, err error) {
+	if !l.peels(b) {
 		return 0, nil
 	}
 	if l.peeling == nil {
 		l.peeling = new(peeling)
 	}
 	for s, p := l.scratchStrip(), l.peeling; b.Rows-done >= stripStep; {
-		rows := wholeVectors(min(copiedRows(classes), b.Rows-done))
+		rows := wholeVectors(min(copiedRows(l.job.Classes), b.Rows-done))
 		s.labels = p.noLabels[:rows]
 		if b.Labels != nil {
 			s.labels = b.Labels[done:][:rows]

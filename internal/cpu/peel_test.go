@@ -16,7 +16,7 @@ import (
 func TestSetsOfSeveralStripsEqualTheReference(t *testing.T) {
 	eachISA(t, func(t *testing.T, b *Backend) {
 		rng := rand.New(rand.NewPCG(7, 7))
-		for n, shape := range [][2]int{{2*stripRows + 21, 3}, {stripRows + 50, 19}, {35, maxPeeled}} {
+		for n, shape := range [][2]int{{2*stripRows + 21, 3}, {stripRows + 50, 19}, {35, maxTurned}} {
 			for score := range scores.Table {
 				job := backend.Job{Classes: shape[1], NonEmpty: score%3 == n, WithScores: true}
 				job.Rule = scores.Rule{

@@ -14,6 +14,8 @@ type predicting struct {
 	band []int32
 	// share is the previous row's cut, divided by that row's mass below the top class.
 	share float32
+	// meanSize is that of the previous batch's sets.
+	meanSize int
 	sorter
 	picking
 }
@@ -28,7 +30,7 @@ func (l *lane) Predict(b *backend.Batch, out *backend.Sets) error {
 	if err != nil {
 		return err
 	}
-	return l.eachRow(b, first, func(i int, r *row) {
+	err = l.eachRow(b, first, func(i int, r *row) {
 		if r != nil {
 			w := l.startWalk(r, b.Draw(i), b.Thresholds[i])
 			if l.job.Limits == nil {
@@ -42,6 +44,8 @@ func (l *lane) Predict(b *backend.Batch, out *backend.Sets) error {
 		}
 		out.Ends[i] = len(out.Classes)
 	})
+	l.predicting.meanSize = len(out.Classes) / max(1, b.Rows)
+	return err
 }
 
 // walk is a position in a row's ranking: Stats describes the next class.

@@ -28,13 +28,13 @@ func (l *lane) tile(b *backend.Batch, first int) (values []float32, step int) {
 // rowMajor returns some rows of a row-major batch as float32.
 func (l *lane) rowMajor(b *backend.Batch, first, rows int) []float32 {
 	rowBytes := l.job.Classes * b.Type.Size()
-	data := b.Data[first*rowBytes:][:rows*rowBytes]
+	data, n := b.Data[first*rowBytes:], rows*l.job.Classes
 	if b.Type == dtype.Float32 {
-		return dtype.View[float32](data)
+		return dtype.View[float32](data[:rows*rowBytes])
 	}
-	l.widened = dtype.Resize(l.widened, rows*l.job.Classes)
-	l.widen(l.widened, data, b.Type)
-	return l.widened
+	l.widened = dtype.Resize(l.widened, n+pad)
+	l.widenAtLeast(l.widened, n, data, b.Type)
+	return l.widened[:n]
 }
 
 // copiedRows returns the most rows of a strip that has to be copied.
@@ -84,9 +84,7 @@ func (l *lane) somePlanes(b *backend.Batch, first, rows, class, classes int) (pl
 	}
 	l.widened = dtype.Resize(l.widened, classes*rows+pad)
 	for c := range classes {
-		// Widening a few values too many is faster than ending on a part of a vector.
-		data := b.Data[((class+c)*b.ClassStride+first)*b.Type.Size():]
-		l.widen(l.widened[c*rows:][:min(roundUp(rows), len(data)/b.Type.Size())], data, b.Type)
+		l.widenAtLeast(l.widened[c*rows:], rows, b.Data[((class+c)*b.ClassStride+first)*b.Type.Size():], b.Type)
 	}
 	return l.widened, rows
 }
@@ -115,6 +113,12 @@ func (l *lane) turn(b *backend.Batch, first, rows int) (planes []float32, stride
 		l.toPlanes(values[from:], l.turned[from*stride:], rows, classes, stride)
 	}
 	return l.turned, stride
+}
+
+// widenAtLeast widens the first n values of data, and up to pad more. That is faster than ending on
+// a part of a vector.
+func (l *lane) widenAtLeast(dst []float32, n int, data []byte, t dtype.Type) {
+	l.widen(dst[:min(roundUp(n), len(data)/t.Size())], data, t)
 }
 
 // widen fills dst from the first values of data.
