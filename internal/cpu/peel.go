@@ -40,12 +40,11 @@ type member struct {
 // peels reports whether peeling is likely to be the faster way to the sets of b. It takes them to
 // be as large as those of the lane's previous batch.
 func (l *lane) peels(b *backend.Batch) bool {
-	if limits := l.job.Limits; limits != nil && limits.Unbounded {
-		return false // Peeling ignores limits, and would rank every class.
+	classes, size := l.job.Classes, l.predicting.meanSize
+	if l.job.Limits != nil {
+		size = classes // A small set may end with a class of any rank.
 	}
-	classes := l.job.Classes
-	return l.planes != nil && b.Rows >= stripStep && classes <= maxTurned &&
-		classes*(l.predicting.meanSize+1) <= maxPeeledValues
+	return l.planes != nil && b.Rows >= stripStep && classes <= maxTurned && classes*(size+1) <= maxPeeledValues
 }
 
 // predictStrips appends the sets of as many leading rows of b as fill whole vectors, if it peels
@@ -112,14 +111,18 @@ func (l *lane) peel(s *strip, p *peeling, b *backend.Batch, first int) {
 		if rank == 1 && b.Labels != nil {
 			b.Hits += p.meetLabels(labels)
 		}
-		left = p.admit(s, left, b.Thresholds[first:], rank == 1 && l.job.NonEmpty)
+		all := rank == 1 && l.job.NonEmpty
+		left = p.admit(s, left, b.Thresholds[first:], all)
+		if l.job.Limits != nil && !all {
+			p.limit(len(p.members)-left, l.job.Limits.Of)
+		}
 	}
 }
 
 // meetLabels ends the sets of skipped rows in the first round, and counts the labels that rank first.
 func (p *peeling) meetLabels(labels []int32) (hits int) {
 	for i, label := range labels {
-		hits += oneIf(label == p.class[i])
+		hits += count(label == p.class[i])
 		if label == backend.Skip {
 			p.class[i] = ended
 		}
@@ -138,7 +141,7 @@ func (p *peeling) admit(s *strip, rows int, thresholds []float64, all bool) (lef
 		if scores.IsMask(s.own[i]) {
 			score = scores.Masked()
 		}
-		within := (oneIf(!(score > thresholds[row])) | oneIf(all)) & oneIf(class != ended)
+		within := (count(!(score > thresholds[row])) | count(all)) & count(class != ended)
 		to := uint(left) % stripRows
 		members[to] = member{row, class, score}
 		p.places[uint(row)%stripRows] += within
@@ -151,11 +154,16 @@ func (p *peeling) admit(s *strip, rows int, thresholds []float64, all bool) (lef
 	return left
 }
 
-func oneIf(condition bool) int {
-	if condition {
-		return 1
+// limit drops the members from first on whose scores are above the limits of their classes.
+func (p *peeling) limit(first int, limits []float64) {
+	kept := first
+	for _, m := range p.members[first:] {
+		beyond := count(m.score > limits[m.class])
+		p.members[kept] = m
+		p.places[m.row] -= beyond
+		kept += 1 - beyond
 	}
-	return 0
+	p.members = p.members[:kept]
 }
 
 // appendSets puts the members in the order of their rows, and sets the end of each row.
