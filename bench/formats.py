@@ -21,6 +21,8 @@ TABLES = [
     ("columns.parquet", 5_000_000, 10),
     ("logits.csv", 5_000_000, 10),
 ]
+# The most that a whole calibration should take, as a multiple of pyarrow's load.
+TABLE_TARGET = 1.0
 GROWING = [
     ("copy.npy", 200_000),
     ("fortran.npy", 200_000),
@@ -58,6 +60,7 @@ def binary_formats(repeats: int) -> None:
 
 
 def tables(repeats: int) -> None:
+    print(f"\nThe target for each ratio is at most {TABLE_TARGET}.")
     print(
         "\n| File | Shape | gpucal (s) | pyarrow's load (s) | Ratio | gpucal (MB) | pyarrow (MB) |"
     )
@@ -76,7 +79,7 @@ def tables(repeats: int) -> None:
         ratio = ours.median / theirs.median
         print(
             f"| {name} | {rows:,} x {classes:,} | {ours.median:.2f} | {theirs.median:.2f} "
-            f"| {ratio:.2f}{' (missed)' * (ratio > 1)} "
+            f"| {ratio:.2f}{' (missed)' * (ratio > TABLE_TARGET)} "
             f"| {ours.peak_rss / MB:.0f} | {theirs.peak_rss / MB:.0f} |"
         )
 

@@ -240,3 +240,25 @@ def test_a_damaged_archive_leaves_no_calibrator(gpucal, sample, layout):
         Path(name).write_bytes(damaged)
         gpucal.fails(f"calibrate {name} -o got.json", name, cause)
         assert not Path("got.json").exists()
+
+
+@pytest.mark.parametrize(
+    "flags",
+    ["", "--by class", "--smooth", "--score auto", "--temperature auto", "--vector-scaling"],
+)
+def test_a_column_for_each_class_gives_the_same_sets(gpucal, flags):
+    """Past the rows that detection reads, such columns reach the back end untransposed."""
+    rng = np.random.default_rng(0)
+    x = rng.normal(size=(30_000, 5)).astype("f4")
+    y = (x + rng.gumbel(size=x.shape)).argmax(1)
+    np.save("x.npy", x)
+    np.save("y.npy", y)
+    columns = table(x, y).drop(columns="label")
+    columns[:20_001].to_parquet("a.parquet", row_group_size=7001, index=False)
+    columns[20_001:].to_parquet("b.parquet", index=False)
+    results = []
+    for outputs in ["x.npy", "a.parquet b.parquet"]:
+        gpucal.ok(f"calibrate {outputs} --labels y.npy {flags} -o c.json")
+        gpucal.ok(f"predict c.json {outputs} -o s.npz")
+        results.append([Path(name).read_bytes() for name in ["c.json", "s.npz"]])
+    assert results[0] == results[1]

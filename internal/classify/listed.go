@@ -88,6 +88,11 @@ func (f *File) prepareListed(b *engine.Block) error {
 			if id == engine.NoClass {
 				row[j] = padding
 			}
+		}
+		if !logs && f.Kind != probs {
+			continue
+		}
+		for j := range row {
 			if logs && row[j] <= 0 {
 				row[j] = scores.Exp2(row[j]*math.Log2E) / scores.One
 			} else if logs && row[j] > 0 {
@@ -95,7 +100,7 @@ func (f *File) prepareListed(b *engine.Block) error {
 			}
 			sum += row[j]
 		}
-		if (logs || f.Kind == probs) && !f.Normalize && sum > 1+scores.SumTolerance && !b.Skips(i) {
+		if !f.Normalize && sum > 1+scores.SumTolerance && !b.Skips(i) {
 			return &backend.RowError{Row: i, Err: fmt.Errorf("has probabilities that sum to %.4g, which is over 1, "+
 				"and the calibration outputs were taken for %s; give outputs of one kind, "+
 				"or calibrate with %v if they are all logits",

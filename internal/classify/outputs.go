@@ -27,6 +27,8 @@ type outputs struct {
 	// grid is set if the rows are positions, and planar if those may come in a plane for each class.
 	grid   *source.Grid
 	planar bool
+	// rowsOnly says that the work needs each row in one piece.
+	rowsOnly bool
 	// empty says that they are a batch of no rows.
 	empty bool
 

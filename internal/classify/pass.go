@@ -216,6 +216,9 @@ func (p *pass) start(ctx context.Context, job backend.Job) error {
 	job.Classes, job.Type, job.Timing = p.info.Width(), p.info.Type, backend.TimingOf(ctx)
 	job.Threads, job.BatchRows, job.Memory = p.Threads, p.BatchRows, p.MaxMemory/4
 	job.Planar = p.planar && source.Count(p.grid.Shapes[0][p.grid.ClassAxis+1:]) > 1
+	if p.grid == nil && !p.rowsOnly {
+		job.Planar = source.AllowPlanes(p.Feed.Outputs)
+	}
 	rows := p.info.Rows()
 	small := rows != source.Unknown && rows <= smallBatch/int64(job.Classes)
 	on := p.backend

@@ -58,6 +58,7 @@ func (p *pass) needHost(because string) {
 
 // needRows says that the work needs each row in one piece, and not a plane for each class.
 func (p *pass) needRows() {
+	p.rowsOnly = true
 	if p.planar {
 		p.Feed.Outputs, p.planar = source.Interleaved(p.Feed.Outputs), false
 	}

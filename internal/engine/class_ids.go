@@ -2,8 +2,7 @@ package engine
 
 import (
 	"fmt"
-	"math"
-	"slices"
+	"sync"
 
 	"github.com/gpucal/gpucal/internal/option"
 	"github.com/gpucal/gpucal/internal/read/dtype"
@@ -19,26 +18,35 @@ const NoClass = -1
 func ClassIDsColumn(ref input.Ref, classes func() int) Column {
 	request := input.Request{Ref: ref, Role: input.ClassIDs, Noun: "class ids", Option: option.ClassIDs}
 	return Column{Request: request, Side: func(p *Pass, s source.Source, _ dtype.Type) (Side, error) {
-		info, outputs, limit := s.Info(), p.Feed.Outputs.Info(), float64(classes())
+		info, outputs, limit := s.Info(), p.Feed.Outputs.Info(), classes()
 		width := outputs.Width()
 		if info.Width() != width && outputs.Rows() != 0 || info.Type == dtype.Text {
 			return Side{}, fmt.Errorf("%s: it holds %v values in shape %s, but %s has shape %s; "+
 				"give the number of the class of each value, in the same shape", info.Name, info.Type,
 				source.ShapeText(info.Shape), outputs.Name, source.ShapeText(outputs.Shape))
 		}
+		sets := sync.Pool{New: func() any { return new(classSet) }}
 		decode := func(b *Block, at int, span *source.Span, data []byte) (int, error) {
 			b.ClassIDs = dtype.Resize(b.ClassIDs, b.Rows*width)
-			values, sorted := b.numbers(span, data, width), make([]int32, width)
+			ids := b.ClassIDs[at*width:][:span.Rows*width]
+			var good int
+			switch span.Type {
+			case dtype.Int32:
+				good = toClasses(ids, dtype.View[int32](data), limit)
+			case dtype.Int64:
+				good = toClasses(ids, dtype.View[int64](data), limit)
+			default:
+				good = toClasses(ids, b.numbers(span, data, width), limit)
+			}
+			seen := sets.Get().(*classSet)
+			defer sets.Put(seen)
 			for i := range span.Rows {
-				row := b.ClassIDs[(at+i)*width:][:width]
-				for j, v := range values[i*width:][:width] {
-					if row[j] = int32(v); !(v >= NoClass && v < limit && v == math.Trunc(v)) {
-						return i, fmt.Errorf("has the class id %v, but ids are whole numbers from 0 to %.0f, "+
-							"or -1 for a value that pads its row; check that these are the ids", v, limit-1)
-					}
+				if good < (i+1)*width {
+					return i, fmt.Errorf("has the class id %v, but ids are whole numbers from 0 to %d, "+
+						"or -1 for a value that pads its row; check that these are the ids",
+						b.numbers(span, data, width)[good], limit-1)
 				}
-				copy(sorted, row)
-				if twice, ok := repeated(sorted); ok && !b.Skips(at+i) {
+				if twice, ok := seen.repeated(ids[i*width:][:width]); ok && !b.Skips(at+i) {
 					return i, fmt.Errorf("lists class %d twice; give -1 for a value that pads its row", twice)
 				}
 			}
@@ -48,13 +56,44 @@ func ClassIDsColumn(ref input.Ref, classes func() int) Column {
 	}}
 }
 
-// repeated returns a class that is among ids twice. It sorts them.
-func repeated(ids []int32) (int32, bool) {
-	slices.Sort(ids)
-	for j := 1; j < len(ids); j++ {
-		if ids[j] == ids[j-1] && ids[j] != NoClass {
-			return ids[j], true
+// toClasses fills ids with values, up to the first that is neither a class nor NoClass, and returns
+// how many it filled.
+func toClasses[T int32 | int64 | float64](ids []int32, values []T, classes int) int {
+	for j, v := range values[:len(ids)] {
+		id := int32(v)
+		if T(id) != v || id < NoClass || int(id) >= classes {
+			return j
 		}
+		ids[j] = id
 	}
-	return 0, false
+	return len(ids)
+}
+
+// classSet finds the classes that a row repeats.
+type classSet struct {
+	row      uint16   // counts from 1, and starts again when it runs out
+	lastSeen []uint16 // the row in which each class was
+}
+
+// repeated returns the least class that is among ids twice.
+func (s *classSet) repeated(ids []int32) (least int32, found bool) {
+	if s.row++; s.row == 0 {
+		clear(s.lastSeen)
+		s.row = 1
+	}
+	row, lastSeen := s.row, s.lastSeen
+	for _, id := range ids {
+		if id == NoClass {
+			continue
+		}
+		if int(id) >= len(lastSeen) {
+			lastSeen = append(lastSeen, make([]uint16, int(id)+1-len(lastSeen))...)
+		}
+		if lastSeen[id] == row && (!found || id < least) {
+			least, found = id, true
+		}
+		lastSeen[id] = row
+	}
+	s.lastSeen = lastSeen
+	return least, found
 }

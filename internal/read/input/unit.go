@@ -115,6 +115,8 @@ type partSource struct {
 	unit *unit
 }
 
+func (s partSource) AllowPlanes() bool { return source.AllowPlanes(s.Source) }
+
 func (s partSource) Close() error {
 	u := s.unit
 	u.mu.Lock()

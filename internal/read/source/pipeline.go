@@ -12,8 +12,21 @@ type Chunk struct {
 	Rows int
 	// Data has the rows of each matrix, row-major and aligned for its type.
 	Data [][]byte
+	// Columns may have an entry for each matrix. One that is not nil stands in for its Data.
+	Columns []ColumnSet
 	// Err is a fault in the row that follows these. It ends the stream.
 	Err error
+}
+
+// ColumnSet is a chunk's rows of two or more columns of numbers, which are put together only when
+// they are read, in the reader's own buffer.
+type ColumnSet interface {
+	// CopyRows fills dst with rows from first on, row-major.
+	CopyRows(dst []byte, first int)
+	// CopyPlanes fills dst with rows from first on, one column after another.
+	CopyPlanes(dst []byte, first int)
+	// Done says that so many more rows have been copied, and will not be again.
+	Done(rows int)
 }
 
 // Decode makes a chunk. Several calls run at once. first returns the index of the chunk's first
@@ -116,6 +129,9 @@ type cursor struct {
 	left  int    // rows of the link
 	data  []byte // of those rows
 	row   int64
+
+	columns ColumnSet // in place of data, or nil
+	planes  bool      // see AllowPlanes
 }
 
 func (c *cursor) Info() Info { return c.info }
@@ -137,19 +153,38 @@ func (c *cursor) Next(limit int) (Span, error) {
 		<-c.link.done
 		c.left = c.link.Rows
 		if c.left > 0 {
-			c.data = c.link.Data[c.index]
+			c.data, c.columns = c.link.Data[c.index], nil
+			if c.link.Columns != nil {
+				c.columns = c.link.Columns[c.index]
+			}
 		}
 	}
 	rows := min(limit, c.left)
-	data := c.data[:c.info.Type.Span(c.data, rows*c.info.Width())]
-	span := Span{
-		Rows: rows, Type: c.info.Type, File: c.info.Name, First: c.row,
-		Read: func(func(int) []byte) ([]byte, error) { return data, nil },
+	span := Span{Rows: rows, Type: c.info.Type, File: c.info.Name, First: c.row}
+	if c.columns != nil {
+		span.Planar, span.Read = c.planes, c.readColumns(c.link.Rows-c.left, rows)
+	} else {
+		data := c.data[:c.info.Type.Span(c.data, rows*c.info.Width())]
+		span.Read = func(func(int) []byte) ([]byte, error) { return data, nil }
+		c.data = c.data[len(data):]
 	}
 	c.left -= rows
-	c.data = c.data[len(data):]
 	c.row += int64(rows)
 	return span, nil
+}
+
+func (c *cursor) readColumns(first, rows int) func(alloc func(int) []byte) ([]byte, error) {
+	columns, planes, size := c.columns, c.planes, rows*c.info.Width()*c.info.Type.Size()
+	return func(alloc func(int) []byte) ([]byte, error) {
+		dst := alloc(size)
+		if planes {
+			columns.CopyPlanes(dst, first)
+		} else {
+			columns.CopyRows(dst, first)
+		}
+		columns.Done(rows)
+		return dst, nil
+	}
 }
 
 func (c *cursor) Close() error {

@@ -15,6 +15,31 @@ func (s *Span) ClassStride(data []byte, width int) int {
 	return (len(data)/s.Type.Size() - s.Rows) / (width - 1)
 }
 
+// AllowPlanes lets a source that holds a column for each class give Planar spans from now on, which
+// spares it from transposing them. It reports whether the file that is being read will. A source
+// that wraps another passes the call on with a method of this name, if it can take such spans.
+func AllowPlanes(s Source) bool {
+	p, ok := s.(interface{ AllowPlanes() bool })
+	return ok && p.AllowPlanes()
+}
+
+func (p *peeked) AllowPlanes() bool { return AllowPlanes(p.Source) }
+
+func (m *mapped) AllowPlanes() bool {
+	_, convert := m.convert(m.Source.Info().Type)
+	return convert == nil && AllowPlanes(m.Source)
+}
+
+func (j *joined) AllowPlanes() bool {
+	j.planes = true
+	return j.current != nil && AllowPlanes(j.current.Source)
+}
+
+func (c *cursor) AllowPlanes() bool {
+	c.planes = true
+	return c.columns != nil
+}
+
 // scratch lends buffers to spans that read their rows in one place and deliver them in another.
 type scratch struct{ buffers sync.Pool }
 

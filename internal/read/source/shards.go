@@ -42,6 +42,7 @@ type joined struct {
 	open    func(int) (Source, error)
 	next    int
 	current *shard
+	planes  bool // see AllowPlanes
 
 	mu   sync.Mutex
 	live map[*shard]bool
@@ -70,6 +71,9 @@ func (j *joined) Next(limit int) (Span, error) {
 			j.use(j.current, 1)
 			if info := s.Info(); info.Width() != j.info.Width() || info.Rows() != j.shards[j.next].Rows() {
 				return Span{}, Changed(info.Name)
+			}
+			if j.planes {
+				AllowPlanes(s)
 			}
 			j.next++
 		}

@@ -83,7 +83,8 @@ type Span struct {
 	Positions []int64
 	// Repeats says that the rows are all copies of row First.
 	Repeats bool
-	// Planar says that Read gives a plane for each class: see ClassStride. Only [Split] makes such spans.
+	// Planar says that Read gives a plane for each class: see ClassStride. Such spans come only
+	// from [Split], or after [AllowPlanes].
 	Planar bool
 	// Read returns the rows, row-major, either in memory that it asks of alloc
 	// or in memory of its own, which the caller must not change. It may be

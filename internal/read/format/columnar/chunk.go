@@ -37,14 +37,15 @@ func (c *chunk) decode(func() int64) source.Chunk {
 	if rows == 0 {
 		return out
 	}
+	out.Data, out.Columns = make([][]byte, len(c.parts)), make([]source.ColumnSet, len(c.parts))
 	for i, columns := range c.parts {
 		if len(columns) > 1 {
-			out.Data = append(out.Data, c.sideBySide(i, rows))
+			out.Columns[i] = c.sideBySide(i, rows)
 			continue
 		}
 		picked := &c.scan.picks[i][0]
 		// Join, unlike make, does not zero the memory first.
-		out.Data = append(out.Data, bytes.Join(runs(nil, columns[0], picked.kind, rows*picked.width), nil))
+		out.Data[i] = bytes.Join(runs(nil, columns[0], picked.kind, rows*picked.width), nil)
 	}
 	return out
 }
@@ -81,38 +82,4 @@ func runs(dst [][]byte, parts []part, t dtype.Type, n int64) [][]byte {
 		}
 	}
 	return dst
-}
-
-func (c *chunk) sideBySide(pick int, rows int64) []byte {
-	t := c.scan.infos[pick].Type
-	columns := make([][]byte, len(c.parts[pick]))
-	var found [][]byte
-	var copies []*buffer
-	for i, parts := range c.parts[pick] {
-		kind := c.scan.picks[pick][i].kind
-		found = runs(found[:0], parts, kind, rows)
-		if len(found) == 1 && kind == t {
-			columns[i] = found[0]
-			continue
-		}
-		b := newBuffer(int(rows) * t.Size())
-		columns[i] = b.bytes
-		copies = append(copies, b)
-		rest := b.bytes
-		for _, run := range found {
-			n := len(run) / kind.Size()
-			if kind == t {
-				copy(rest, run)
-			} else {
-				dtype.Convert(dtype.View[float64](rest)[:n], run, kind)
-			}
-			rest = rest[n*t.Size():]
-		}
-	}
-	out := dtype.Alloc(int(rows) * len(columns) * t.Size())
-	transposers[t.Size()](out, columns)
-	for _, b := range copies {
-		b.free()
-	}
-	return out
 }

@@ -204,6 +204,29 @@ func TestColumnsSideBySide(t *testing.T) {
 	each(t, "few_[glrt]*", test([]string{"float32", "float32"}, []string{"bool", "float32", "int8"}))
 }
 
+func TestColumnsComeInPlanesOnceThoseAreAllowed(t *testing.T) {
+	each(t, "all_*", func(t *testing.T, f fixture) {
+		file, names := f.open(t), []string{"int64", "float16", "float64"}
+		pick := format.Pick{Name: "in"}
+		for _, name := range names {
+			pick.Fields = append(pick.Fields, index(file, name))
+		}
+		sources, err := file.Read([]format.Pick{pick})
+		if err != nil {
+			t.Fatal(err)
+		}
+		defer sources[0].Close()
+		_, s := source.Peek(sources[0], 1)
+		if !source.AllowPlanes(s) {
+			t.Error("planes are refused")
+		}
+		got, err := formattest.Drain(source.Interleaved(s), 9)
+		if err != nil || !equal(got, sideBySide(fixtureRows, names...)) {
+			t.Errorf("got %v, %v", got, err)
+		}
+	})
+}
+
 func TestFaultsFollowTheGoodRows(t *testing.T) {
 	each(t, "faults*", func(t *testing.T, f fixture) {
 		for name, message := range map[string]string{

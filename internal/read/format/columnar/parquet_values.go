@@ -113,7 +113,7 @@ func joinStreams(data []byte, n, size int) values {
 		streams[i] = data[len(data)/size*i:][:n]
 	}
 	v := pooled(n * size)
-	transpose[uint8](v.data, streams)
+	transpose[uint8](v.data, streams, 0)
 	return v
 }
 

@@ -13,6 +13,13 @@ import (
 // Each needs a whole page and its dictionary, so a thousand can need gigabytes.
 var spillAbove int64 = 64 << 20
 
+// A column is read back up to spillRead bytes at a time, as far as all columns together stay within
+// spillAhead. The rows of one chunk would make reads too short to pay for the system call.
+const (
+	spillRead  = 16 << 10
+	spillAhead = 16 << 20
+)
+
 func crowded(g group, columns []column) bool {
 	if len(columns) == 1 {
 		return false
@@ -45,7 +52,7 @@ func (s *scan) spill(columns []column) error {
 				return err
 			}
 			for i := next.Add(1) - 1; i < int64(len(columns)) && err == nil; i = next.Add(1) - 1 {
-				err = columns[i].spill(file, s.rows)
+				err = columns[i].spill(file, s.rows, min(spillRead, spillAhead/int64(len(columns))))
 			}
 			return err
 		})
@@ -53,7 +60,7 @@ func (s *scan) spill(columns []column) error {
 	return workers.Wait()
 }
 
-func (c *column) spill(file *scratchFile, rows int64) error {
+func (c *column) spill(file *scratchFile, rows, readBytes int64) error {
 	size, start := int64(c.kind.Size()), file.size
 	var stop *fault
 	for row := int64(0); row < rows && stop == nil; {
@@ -76,7 +83,7 @@ func (c *column) spill(file *scratchFile, rows int64) error {
 			return brokenPiece(stop.row, stop.err)
 		}
 		row := next
-		n = min(n, good-row)
+		n = min(max(n, readBytes/size), good-row)
 		next += n
 		file.hold()
 		return newPiece(n, func() values {
