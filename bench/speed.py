@@ -22,7 +22,7 @@ class Work:
 
 
 def predict(files: data.Dataset, score: str) -> Command:
-    saved = data.CACHE / f"{score}.json"
+    saved = files.logits.with_name(f"{score}.json")
     run_once(calibrate(files.logits, files.labels, "--score", score, "-o", saved))
     return [GPUCAL, "predict", saved, files.logits, "--device=cpu", "-o", data.CACHE / "sets.npz"]
 

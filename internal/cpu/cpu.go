@@ -19,7 +19,7 @@ import (
 
 const (
 	// batchBytes keeps a batch in the L2 cache between reading and scoring.
-	batchBytes = 256 << 10
+	batchBytes = 512 << 10
 	// planarBatchBytes is larger, because each class of a planar batch may take a read of its own.
 	planarBatchBytes = 4 << 20
 	// maxBatchRows keeps the labels and scores of narrow rows in the L2 cache.

@@ -99,7 +99,9 @@ func (j *joined) Next(limit int) (Span, error) {
 func (j *joined) use(s *shard, change int) {
 	j.mu.Lock()
 	defer j.mu.Unlock()
-	j.live[s] = true
+	if s.users == 0 {
+		j.live[s] = true
+	}
 	s.users += change
 	if s.users == 0 {
 		delete(j.live, s)
