@@ -44,6 +44,11 @@ def load_with_pyarrow(path: Path) -> None:
     print(json.dumps({"seconds": time.perf_counter() - start}))
 
 
+def levels(printed: str) -> str:
+    """Return the thresholds of a summary, which also says what was chosen from each file."""
+    return json.dumps(json.loads(printed)["levels"])
+
+
 def binary_formats(repeats: int) -> None:
     files = data.dataset(500_000, 1000)
     # Whether a file is mapped depends on the pages that the kernel cached it in, not on its format.
@@ -53,7 +58,7 @@ def binary_formats(repeats: int) -> None:
         recache(layout(files, name))
     results = measure(commands, 3 * repeats)
     print(f"\n500,000 x 1,000 float32:\n\n{table(results, BINARY[0])}\n")
-    if len({result.stdout for result in results.values()}) != 1:
+    if len({levels(result.stdout) for result in results.values()}) != 1:
         raise SystemExit("the formats gave different results")
     for name in BINARY[1:]:
         print(verdict(name, results[name].median / results[BINARY[0]].median, 1.1, "times .npy"))
@@ -74,7 +79,7 @@ def tables(repeats: int) -> None:
             "pyarrow": [sys.executable, "-m", "bench.formats", "--load", path],
         }
         ours, theirs = measure(commands, repeats, self_timed={"pyarrow"}).values()
-        if ours.stdout != run_once(calibrate(files.logits, files.labels)).stdout:
+        if levels(ours.stdout) != levels(run_once(calibrate(files.logits, files.labels)).stdout):
             raise SystemExit(f"{path} gave another result than the .npy")
         ratio = ours.median / theirs.median
         print(
