@@ -25,7 +25,7 @@ func (v *evaluator) page(ctx context.Context, e *Evaluation, byGroup []diagnosti
 		Title: "Evaluation of prediction intervals",
 		Subtitle: fmt.Sprintf("%s test rows, α = %v. Calibrated on %s rows with the score %s.",
 			report.Count(e.Rows), e.Alpha, report.Count(v.saved.Rows), v.saved.Score),
-		Verdict: verdict,
+		Findings: []report.Finding{report.Overall(verdict)},
 		Facts: []report.Fact{
 			{Name: "Coverage", Value: e.Verdict.Percent(e.Coverage)},
 			{Name: "Target", Value: fmt.Sprintf("%.8g%%", 100*target)},

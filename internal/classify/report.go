@@ -20,7 +20,7 @@ func (c *Calibrator) page(e *Evaluation, law diagnostics.Law) *report.Page {
 		Title: "Evaluation of prediction sets",
 		Subtitle: fmt.Sprintf("%s test rows, %s classes, α = %v. Calibrated on %s rows with the score %s",
 			report.Count(e.Rows), report.Count(c.Classes), e.Alpha, report.Count(c.Rows), c.Score),
-		Verdict: e.Verdict,
+		Findings: []report.Finding{report.Overall(e.Verdict)},
 		Facts: []report.Fact{
 			{Name: "Coverage", Value: e.Verdict.Percent(e.Coverage)},
 			{Name: "Target", Value: fmt.Sprintf("%.8g%%", 100*e.target())},

@@ -1,16 +1,15 @@
 // Package report writes one self-contained HTML page, with no script and no
-// outside request, from parts that classification and regression share.
+// outside request, from parts that all the tasks share.
 package report
 
 import (
 	_ "embed" // for the layout
 	"html/template"
 	"io"
+	"slices"
 	"strconv"
 
 	"github.com/dustin/go-humanize"
-
-	"github.com/gpucal/gpucal/internal/diagnostics"
 )
 
 //go:embed page.html
@@ -19,21 +18,29 @@ var layout string
 // Page is a report. All its strings are plain text.
 type Page struct {
 	Title, Subtitle string
-	Verdict         diagnostics.Verdict
-	Facts           []Fact
-	Sections        []Section
+	// Findings may be in any order. The first of the worst level is the banner.
+	Findings []Finding
+	// Facts are the headline figures.
+	Facts    []Fact
+	Sections []Section
+	// About says what was run, on which files. The page adds the version.
+	About []Fact
+	// Terms explains the words that the page uses.
+	Terms []Fact
 }
 
-// Fact is a headline figure.
+// Fact is a name with its value, or a term with its meaning.
 type Fact struct{ Name, Value string }
 
-// Section is a heading, a paragraph, and optionally a figure and a table.
+// Section is a heading and a paragraph, followed by those of its other parts that are set.
 type Section struct {
 	Title, Text string
-	Figure      *Figure
-	Table       *Table
-	Maps        []*Map
-	Keys        []Key
+	// Code is something to type, such as a command.
+	Code   string
+	Figure *Figure
+	Table  *Table
+	Maps   []*Map
+	Keys   []Key
 }
 
 // Table has names in its first column and numbers in the others.
@@ -41,6 +48,8 @@ type Table struct {
 	Caption string
 	Head    []string
 	Rows    [][]string
+	// Bold has the indices of the rows that stand out.
+	Bold map[int]bool
 }
 
 // Write draws the figures and writes the page.
@@ -49,7 +58,10 @@ func (p *Page) Write(w io.Writer) error {
 	if err != nil {
 		return err
 	}
-	return t.Execute(w, p)
+	shown := *p
+	shown.Findings = worstFirst(p.Findings)
+	shown.About = append(slices.Clone(p.About), Fact{"Version", "gpucal " + version()})
+	return t.Execute(w, shown)
 }
 
 // Percent writes a share with one decimal.
