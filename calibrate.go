@@ -35,6 +35,12 @@ type Options struct {
 	Lambda *float64
 	// KReg is the number of ranks that RAPS does not penalise. The default is 5.
 	KReg *int
+	// Prior has each class's count or frequency in the training data, for [PAS]. All must be positive.
+	// They are in column order, unless PriorNames has the name or the label that goes with each.
+	Prior      []float64
+	PriorNames []string
+	// PriorFile, in place of Prior, is a file of those counts: see docs/long-tails.md.
+	PriorFile string
 	// Temperature divides the logits. 0 means 1.
 	Temperature float64
 	// Normalize rescales each row of probabilities to sum to 1.
@@ -108,7 +114,8 @@ func (o *Options) internal() classify.Options {
 		Task: string(o.Task), Alphas: o.Alphas, ExactAlphas: o.ExactAlphas,
 		Score: string(o.Score), Mode: string(o.Mode), Lambda: o.Lambda, KReg: o.KReg,
 		Temperature: o.Temperature, Normalize: o.Normalize, Seed: o.Seed, Draws: string(o.Draws),
-		Tune: classify.Tuning(o.Tune),
+		Tune:  classify.Tuning(o.Tune),
+		Prior: classify.Prior{Counts: o.Prior, Names: o.PriorNames, File: o.PriorFile},
 		Guarantee: threshold.Spec{
 			By: threshold.By(o.By), Clusters: o.Clusters, ClusterShare: o.ClusterShare,
 			Smooth: o.Smooth, Keep: o.KeepScores,

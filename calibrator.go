@@ -166,6 +166,9 @@ func (c *Calibrator) Scaling() (scale, bias []float32) {
 	return slices.Clone(c.inner().Scaling.Scale), slices.Clone(c.inner().Scaling.Bias)
 }
 
+// Prior returns each class's share of the prior under [PAS], or nil.
+func (c *Calibrator) Prior() []float64 { return slices.Clone(c.inner().Prior) }
+
 // Clusters returns, under [ByCluster], the index of each class's entry in a level's Groups.
 func (c *Calibrator) Clusters() []int32 { return slices.Clone(c.inner().Clusters) }
 

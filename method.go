@@ -23,6 +23,8 @@ const (
 	SAPS   Score = "saps"
 	TopK   Score = "topk"
 	Margin Score = "margin"
+	// PAS, the prevalence-adjusted score, is for classes of very unequal frequency. It needs [Options.Prior].
+	PAS Score = "pas"
 )
 
 // Mode says what share of a class's own probability its score includes.

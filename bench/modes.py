@@ -76,6 +76,10 @@ class Files:
         saved = self.saved("folds", "--folds", folds)
         return [GPUCAL, "predict", saved, *models, "--device=cpu", "-o", data.CACHE / "sets.npz"]
 
+    def adjusted(self) -> Command:
+        prior = self.array("prior", lambda: 1 / np.arange(1, CLASSES + 1))
+        return self.predict("pas", "--score=pas", "--prior", prior)
+
     def p_values(self) -> Command:
         return self.apply("p-values", self.saved("kept", "--keep-scores"), "p.npy")
 
@@ -102,6 +106,7 @@ def modes(f: Files) -> list[Mode]:
             lambda: f.predict("few", by_class, rows=50 * CLASSES),
             "predict",
         ),
+        Mode("Predict, `--score pas` with a Zipf prior", f.adjusted, "predict"),
         Mode("Predict, CV+ with 5 folds", f.cv_plus, "predict", 15),
         Mode("`p-values` to `.npy`", f.p_values, "predict", 18),
         Mode("Sets to Parquet", lambda: f.sets_to("parquet"), "predict", 1.5),

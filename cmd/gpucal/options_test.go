@@ -96,6 +96,7 @@ func setsItsField(o *option.Option, target any) bool {
 // Every field of the Go options is set by some option, unless it is known to be for Go alone.
 func TestGoHasNoOptionThatTheTableLacks(t *testing.T) {
 	known := []string{"Alphas", "Alpha", "ClassNames", "RowIndex", "Output", "Progress", "Warn", "Note"}
+	known = append(known, option.PriorCounts.Field, option.PriorNames.Field)
 	for _, taker := range takers {
 		for _, group := range taker.groups {
 			for _, o := range group.Options {

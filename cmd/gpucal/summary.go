@@ -3,6 +3,7 @@ package main
 import (
 	"fmt"
 	"io"
+	"slices"
 	"strings"
 
 	"github.com/gpucal/gpucal"
@@ -26,6 +27,9 @@ func printCalibrator(out *console, c *gpucal.Calibrator, path string) error {
 		}
 		if s.Task == gpucal.Classification {
 			fmt.Fprintf(w, "score\t%s, %s\n", scoreText(s.Score, s.Lambda, s.KReg), s.Mode)
+		}
+		if s.Prior != nil {
+			fmt.Fprintf(w, "prior\tshares from %.3g to %.3g\n", slices.Min(s.Prior), slices.Max(s.Prior))
 		}
 		if s.Draws == gpucal.ContentDraws {
 			fmt.Fprintln(w, "draws\tfrom each row's content")

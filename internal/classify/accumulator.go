@@ -60,6 +60,7 @@ func NewAccumulator(opts Options) (Accumulator, error) {
 	}
 	opts.Alphas, opts.ExactAlphas = slices.Clone(opts.Alphas), slices.Clone(opts.ExactAlphas)
 	opts.ClassNames, opts.IgnoreLabels = slices.Clone(opts.ClassNames), slices.Clone(opts.IgnoreLabels)
+	opts.Prior.Counts, opts.Prior.Names = slices.Clone(opts.Prior.Counts), slices.Clone(opts.Prior.Names)
 	if opts.Lambda != nil {
 		opts.Lambda = new(*opts.Lambda)
 	}
@@ -164,6 +165,9 @@ func (a *Accumulator) describe(run *accumulation, p *pass, b Batch) error {
 	err := run.describe(p)
 	if wait {
 		run.c.Kind, err = logits, cmp.Or(p.sampleErr, run.settleUnits(p.grid))
+	}
+	if err == nil {
+		err = run.settlePrior(p)
 	}
 	if err != nil {
 		return err

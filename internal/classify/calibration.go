@@ -59,6 +59,9 @@ func newCalibration(opts Options) (j *calibration, err error) {
 	if j.c.Method, err = j.method(); err != nil {
 		return nil, err
 	}
+	if err := j.checkPrior(); err != nil {
+		return nil, err
+	}
 	if j.spec, err = j.Options.spec(); err != nil {
 		return nil, err
 	}
@@ -83,7 +86,10 @@ func (j *calibration) begin(outputs, labels input.Ref) (*pass, error) {
 	if err != nil {
 		return nil, err
 	}
-	if err := j.describe(p); err != nil {
+	if err = j.describe(p); err == nil {
+		err = j.settlePrior(p)
+	}
+	if err != nil {
 		p.close()
 		return nil, err
 	}
@@ -161,7 +167,7 @@ func (j *calibration) score(ctx context.Context, p *pass, collector threshold.Ta
 		},
 	}
 	stage = p.watchLabels(stage, &j.agreement, j.read+j.c.Ignored)
-	if err := p.do(ctx, backend.Job{Rule: rule}, stage); err != nil {
+	if err := p.do(ctx, backend.Job{Rule: rule, NoSelection: j.c.rescoresOnHost()}, stage); err != nil {
 		return err
 	}
 	j.read += p.Rows
@@ -311,6 +317,9 @@ func (j *calibration) complete(ctx context.Context, p *pass, array *sink.Array) 
 	defer collector.Close()
 	if err := j.score(ctx, p, collector, array); err != nil {
 		return err
+	}
+	if j.c.rescoresOnHost() {
+		return j.finish(ctx, collector, nil)
 	}
 	return j.finish(ctx, collector, p.selectOnDevice)
 }

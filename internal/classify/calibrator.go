@@ -30,6 +30,8 @@ type File struct {
 	Detected scores.Look `json:"detected"`
 	Method
 	Scaling *scaling.Vector `json:"scaling,omitempty"`
+	// Prior has each class's share of the training rows, for the prevalence-adjusted score.
+	Prior []float64 `json:"prior,omitempty"`
 	threshold.Rule
 	ClassNames []string `json:"class_names,omitempty"`
 }
@@ -153,7 +155,7 @@ func (f *File) ReuseKey() reuse.Key {
 
 // minFormat returns the oldest format that can hold the calibrator.
 func (f *File) minFormat() int {
-	if f.Draws == contentDraws || f.Layout != (Layout{}) || f.isMultiLabel() || f.Listed {
+	if f.Draws == contentDraws || f.Layout != (Layout{}) || f.isMultiLabel() || f.Listed || f.Prior != nil {
 		return 2
 	}
 	return f.MinFormat()
@@ -196,6 +198,9 @@ func (f *File) checkScoring() error {
 	}
 	if _, err := f.rule(scores.Prediction); err != nil {
 		return fmt.Errorf("its method is not valid: %w", err)
+	}
+	if err := f.checkStoredPrior(); err != nil {
+		return err
 	}
 	if f.Listed {
 		return checkNames(f.ClassNames, len(f.ClassNames), "the file")

@@ -142,6 +142,7 @@ func (x *crossing) count(r *crossedRows, b *engine.Block, labels []int32) error 
 		if err := r.picker.Pick(r.batch(b, fold, classes, labels), &r.wanted, &r.picked); err != nil {
 			return err
 		}
+		adjustSets(&r.picked, x.c.Prior)
 		x.addCounts(r.counts, &r.picked, fold)
 	}
 	return nil
@@ -201,7 +202,8 @@ func (x *crossing) fillEmpty(r *crossedRows, b *engine.Block, bars []int64) erro
 		}
 	}
 	for fold := range r.values {
-		if err := x.propose(r.picker, r.batch(b, fold, x.c.Classes, r.labels), r, 0, fold, bars); err != nil {
+		lane := x.c.laneFor(r.picker, b)
+		if err := x.propose(lane, r.batch(b, fold, x.c.Classes, r.labels), r, 0, fold, bars); err != nil {
 			return err
 		}
 	}

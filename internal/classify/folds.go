@@ -79,11 +79,12 @@ func (p *predictor) openFolds(first *pass, folds []input.Ref, byContent bool) er
 				if p.crossing != nil {
 					take = p.crossing.keep
 				}
-				err := take(b.Lane, &batch, b, at, f+1)
+				lane := p.c.laneFor(b.Lane, b)
+				err := take(lane, &batch, b, at, f+1)
 				if bad, ok := errors.AsType[*backend.RowError](err); ok {
 					// The rows before the bad one are still delivered.
 					if bad.Row > 0 {
-						_ = take(b.Lane, new(batch.Part(0, bad.Row, p.c.Classes)), b, at, f+1) // They are valid.
+						_ = take(lane, new(batch.Part(0, bad.Row, p.c.Classes)), b, at, f+1) // They are valid.
 					}
 					return bad.Row, bad.Err
 				}

@@ -172,11 +172,17 @@ func (l listedLane) Predict(b *backend.Batch, sets *backend.Sets) error {
 
 // laneFor returns the lane that works on a block, which must have been rescaled.
 func (f *File) laneFor(lane backend.Lane, b *engine.Block) backend.Lane {
-	if !f.Listed {
-		return lane
+	switch {
+	case f.Listed:
+		return listedLane{lane, b, f.Classes}
+	case f.Prior != nil:
+		return priorLane{lane, f.Prior}
 	}
-	return listedLane{lane, b, f.Classes}
+	return lane
 }
+
+// rescoresOnHost reports whether laneFor changes the scores, so that those on a device are not the true ones.
+func (f *File) rescoresOnHost() bool { return f.Listed || f.Prior != nil }
 
 // checkReached refuses a threshold of +inf, which would promise what the listed classes cannot hold.
 // unlisted counts the true labels that are not among those.

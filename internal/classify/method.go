@@ -51,6 +51,9 @@ func (m *Method) rule(stream scores.Stream) (scores.Rule, error) {
 	if err := cmp.Or(scoreErr, modeErr, drawsErr, m.checkRanges()); err != nil {
 		return scores.Rule{}, err
 	}
+	if m.Score == scores.PAS {
+		score = int(scores.LAC) // which a priorLane adjusts
+	}
 	if m.Draws == contentDraws {
 		stream = scores.Content
 	}

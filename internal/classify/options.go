@@ -109,6 +109,7 @@ type Options struct {
 	Seed        uint64
 	Draws       string
 	Tune        Tuning
+	Prior       Prior
 
 	// Guarantee has what is asked for directly. Its levels and Delta come from the fields beside it.
 	Guarantee threshold.Spec

@@ -233,7 +233,7 @@ func (p *pass) start(ctx context.Context, job backend.Job) error {
 		}
 	} else {
 		// Only a GPU has a use for these.
-		job.First, job.Rows, job.NoSelection = p.Feed.First, rows, p.partial
+		job.First, job.Rows, job.NoSelection = p.Feed.First, rows, job.NoSelection || p.partial
 	}
 	if p.workers = p.lender.take(&job, p.ISA); p.workers == nil {
 		run, err := on.Start(job)

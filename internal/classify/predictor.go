@@ -20,6 +20,8 @@ type predictor struct {
 	smoothing scores.Key
 	// ceiling is the largest threshold of any class, when each has its own.
 	ceiling float64
+	// classLimits has the largest threshold of each class, when each has its own.
+	classLimits []float64
 	// cuts has the least value that is kept of each class, if a row may have several labels.
 	cuts []float32
 	// crossing is the scratch space of CV+ sets. It is nil for p-values.
@@ -48,11 +50,14 @@ func (c *Calibrator) newPredictor(opts *PredictOptions) (p predictor, err error)
 	if c.isMultiLabel() {
 		p.findCuts()
 	} else if p.rule.PerClass() && !c.Listed {
-		limits := make([]float64, c.Classes)
-		for class := range limits {
-			limits[class] = p.rule.Threshold(p.rule.OfClass(int32(class)), threshold.Row{V: 1})
+		p.classLimits = make([]float64, c.Classes)
+		for class := range p.classLimits {
+			p.classLimits[class] = p.rule.Threshold(p.rule.OfClass(int32(class)), threshold.Row{V: 1})
 		}
-		p.job.Limits = backend.NewLimits(limits)
+		p.job.Limits = backend.NewLimits(p.classLimits)
+	}
+	if c.Prior != nil {
+		p.limitByPrior()
 	}
 	return p, nil
 }
@@ -101,6 +106,8 @@ func (p *predictor) makeSets(lane backend.Lane, b *engine.Block) error {
 	err := lane.Predict(&b.Batch, &b.Sets)
 	if err == nil && p.rule.PerClass() {
 		p.thinByClass(b)
+	} else if err == nil && p.c.Prior != nil {
+		p.thinByRow(b)
 	}
 	return err
 }
@@ -108,12 +115,12 @@ func (p *predictor) makeSets(lane backend.Lane, b *engine.Block) error {
 // thinByClass takes sets of all that is within the ceiling, and holds each class to its own threshold.
 func (p *predictor) thinByClass(b *engine.Block) {
 	kept, start := b.Sets.Classes[:0], 0
-	fixed := p.job.Limits != nil && !p.rule.ByRow()
+	fixed := p.classLimits != nil && !p.rule.ByRow()
 	for i, end := range b.Sets.Ends {
 		row, before := p.row(b, i), len(kept)
 		for j := start; j < end; j++ {
 			class, score := b.Sets.Classes[j], b.Sets.Scores[j]
-			if fixed && score <= p.job.Limits.Of[class] ||
+			if fixed && score <= p.classLimits[class] ||
 				!fixed && score <= p.rule.Threshold(p.rule.OfClass(class), row) {
 				kept = append(kept, class)
 			}

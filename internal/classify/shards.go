@@ -28,10 +28,11 @@ type partSettings struct {
 	// Independent says that the positions were not to be taken in units.
 	Independent bool `json:"independent,omitempty"`
 	Method
-	Classes      int      `json:"classes"`
-	ClassNames   []string `json:"class_names,omitempty"`
-	LabelBase    int      `json:"label_base"`
-	IgnoreLabels []string `json:"ignore_label,omitempty"`
+	Prior        []float64 `json:"prior,omitempty"`
+	Classes      int       `json:"classes"`
+	ClassNames   []string  `json:"class_names,omitempty"`
+	LabelBase    int       `json:"label_base"`
+	IgnoreLabels []string  `json:"ignore_label,omitempty"`
 	threshold.Spec
 }
 
@@ -104,9 +105,8 @@ func (j *calibration) about(looks scores.RowLooks) (about part.About, err error)
 	}
 	ignored := slices.Sorted(slices.Values(j.IgnoreLabels))
 	about.Settings, err = json.Marshal(partSettings{
-		c.Task, c.Layout, c.Listed, c.Axes > 0 && j.Units.IsNone(), c.Method, c.Classes, c.ClassNames, j.LabelBase,
-		ignored,
-		j.spec,
+		c.Task, c.Layout, c.Listed, c.Axes > 0 && j.Units.IsNone(), c.Method, c.Prior, c.Classes, c.ClassNames,
+		j.LabelBase, ignored, j.spec,
 	})
 	return about, err
 }
@@ -199,6 +199,7 @@ func resume(parts []*part.Part, settings engine.Settings) (*calibration, error) 
 	c.Method, c.Classes, c.ClassNames, c.Detected, c.Device = s.Method, s.Classes, s.ClassNames, first.Detected, "cpu"
 	j.spec, j.Normalize, j.LabelBase, j.IgnoreLabels = s.Spec, s.Normalize, s.LabelBase, s.IgnoreLabels
 	c.Task, c.Layout, c.Listed, j.Task = s.Task, s.Layout, s.Listed, string(s.Task)
+	c.Prior = s.Prior
 	if s.Independent {
 		j.Units = input.None()
 	}
@@ -233,7 +234,10 @@ func sameSettings(first, other *part.Part) error {
 		}
 	}
 	for _, key := range slices.Concat(slices.Sorted(maps.Keys(settings[0])), slices.Sorted(maps.Keys(settings[1]))) {
-		if a, b := string(settings[0][key]), string(settings[1][key]); a != b {
+		if a, b := string(settings[0][key]), string(settings[1][key]); a != b && key == "prior" && a != "" && b != "" {
+			return fmt.Errorf("%s and %s were scored with different priors; give every shard the same %v, "+
+				"which counts all the training rows", first.Path, other.Path, option.Prior)
+		} else if a != b {
 			return fmt.Errorf("%s was scored with %s %.60s, but %s with %.60s; score every shard with the same options",
 				other.Path, key, cmp.Or(b, "unset"), first.Path, cmp.Or(a, "none"))
 		}

@@ -151,7 +151,7 @@ func (j *calibration) candidates(score string) (all []Method) {
 func (j *calibration) compare(ctx context.Context, sample *scaling.Sample) error {
 	c, contenders := j.c, []string{j.c.Score}
 	if j.Tune.Score {
-		contenders = option.Score.Choices
+		contenders = scores.NamesWith(func(scores.Definition) bool { return true })
 	}
 	if c.Scaling != nil {
 		if err := sample.Rescale(ctx, c.Scaling); err != nil {

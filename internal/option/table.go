@@ -127,6 +127,11 @@ var (
 		Name: "score", Field: "Score", Kind: Word, Default: "aps", Auto: "Tune.Score",
 		Help: "conformity score",
 	})
+	PriorFile = Scoring.add(Option{
+		Name: "prior", Field: "PriorFile", Kind: Path,
+		Help:       "`file` with each class's count or frequency in training, for the score pas",
+		PythonType: "Data | Mapping[int, float]",
+	})
 	Mode = Scoring.add(Option{
 		Name: "mode", Field: "Mode", Kind: Word, Default: "randomized",
 		Help: "share of a class's own probability in its score",
@@ -156,6 +161,14 @@ var (
 		Name: "draws", Field: "Draws", Kind: Word, Choices: []string{"index", "content"}, Default: "index",
 		Help: "what a row's random draw follows (content suits a service)",
 	})
+)
+
+// Prior is how a message names the prior, in whatever form it was given. PriorCounts and PriorNames are
+// what PriorFile is in Python when it is an array or a dict.
+var (
+	Prior       = &Option{Name: "prior", Field: "Prior"}
+	PriorCounts = &Option{Name: "prior-counts", Field: "Prior", Kind: Numbers}
+	PriorNames  = &Option{Name: "prior-names", Field: "PriorNames", Kind: Words}
 )
 
 // What is guaranteed.

@@ -51,8 +51,15 @@ var Table = []Definition{
 	Margin: {Name: "margin", Help: "the largest other probability, minus the class's own", ByWeight: true},
 }
 
+// PAS names the prevalence-adjusted score. It needs a prior and is made from LAC on the host, so it is
+// not in Table.
+const PAS = "pas"
+
+var pas = Definition{Name: PAS, Help: "minus the class's probability, divided by its prior", ByWeight: true}
+
 func init() {
-	option.Score.Choices, option.Mode.Choices = NamesWith(func(Definition) bool { return true }), ModeNames
+	option.Score.Choices = append(NamesWith(func(Definition) bool { return true }), PAS)
+	option.Mode.Choices = ModeNames
 	option.Lambda.Default = lambdaDefaults()
 }
 
@@ -63,13 +70,16 @@ func (s Score) ByWeight() bool { return Table[s].ByWeight }
 
 // Named returns the definition of a score, which is zero if there is none of that name.
 func Named(name string) Definition {
+	if name == PAS {
+		return pas
+	}
 	if i := slices.IndexFunc(Table, func(d Definition) bool { return d.Name == name }); i >= 0 {
 		return Table[i]
 	}
 	return Definition{}
 }
 
-// NamesWith returns the names of the scores that have some property.
+// NamesWith returns the names of the scores in Table that have some property.
 func NamesWith(has func(Definition) bool) (names []string) {
 	for _, d := range Table {
 		if has(d) {

@@ -102,7 +102,9 @@ func (f *finishing) warnOfFewRows(level int) {
 func (f *finishing) remedyForFewRows(thin []coverage.Group) string {
 	switch f.By {
 	case ByClass:
-		return fmt.Sprintf("add rows, or use %v", option.By.Is("cluster"))
+		return fmt.Sprintf("add rows, or use %v; or leave out %v and use %v with %v, which favours rare classes "+
+			"but guarantees only the average over rows",
+			option.By.Is("cluster"), option.By, option.Score.Is("pas"), option.Prior)
 	case ByGroup:
 		return "add rows, or merge groups"
 	}

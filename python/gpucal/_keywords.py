@@ -1,7 +1,7 @@
 # Generated from internal/option by "make generate". Do not edit.
 """The keywords of each group of options. docs/cli.md and docs/regression.md describe them."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Literal, TypedDict
 
 from gpucal._types import Data, Level, Path
@@ -41,7 +41,8 @@ class Labeling(TypedDict, total=False):
 class Scoring(TypedDict, total=False):
     task: Literal["classification", "multilabel"] | None
     alpha: Level | Sequence[Level] | None
-    score: Literal["aps", "lac", "raps", "saps", "topk", "margin", "auto"] | None
+    score: Literal["aps", "lac", "raps", "saps", "topk", "margin", "pas", "auto"] | None
+    prior: Data | Mapping[int, float] | None
     mode: Literal["randomized", "inclusive", "exclusive"] | None
     lambda_: float | Literal["auto"] | None
     kreg: int | Literal["auto"] | None

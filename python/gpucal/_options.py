@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable, Mapping
+from collections.abc import Set as AbstractSet
 from typing import Any
 
 import numpy as np
@@ -66,6 +67,8 @@ _INPUTS = (
     *("units", "class_ids"),
     *("table", "target", "prediction", "scale", "lower", "upper", "bin_by"),
 )
+# What the engine calls an option that is given as a list, and not as a file.
+_LISTS = {"classes": "class_names", "prior": "prior_counts"}
 
 
 def _items(value: Any) -> list[Any]:
@@ -101,12 +104,44 @@ def _class_names(classes: Any) -> list[str]:
     )
 
 
+def _prior(prior: Any) -> list[str] | dict[str, str]:
+    """Return counts in column order, or by the names or labels of a dict or a pandas Series."""
+    if len(shape := np.shape(prior) if hasattr(prior, "shape") else ()) > 1:
+        raise OptionError(
+            f"prior has the shape {tuple(shape)}; give one count for each class, "
+            "as a vector, a dict or a Series"
+        )
+    if hasattr(prior, "items"):
+        pairs = [(str(_scalar(name)), _count(count)) for name, count in prior.items()]
+        if len(named := dict(pairs)) < len(pairs):
+            raise OptionError("prior has two counts for one class; keep one")
+        return named
+    if isinstance(prior, AbstractSet):
+        raise OptionError("prior is a set, which has no order; give a list or a dict")
+    return [_count(count) for count in _items(_scalar(prior))]
+
+
+def _scalar(value: Any) -> Any:
+    """Return the Python values of an array or a tensor, on any device."""
+    return value.tolist() if hasattr(value, "tolist") else value
+
+
+def _count(value: Any) -> str:
+    """Return a number as text, since JSON has no NaN."""
+    try:
+        return repr(float(value))
+    except (TypeError, ValueError):
+        raise OptionError(f"prior holds {value!r:.60}; give a number for each class") from None
+
+
 def _plain(key: str, value: Any) -> Any:
     """Return an option's value as JSON can hold it."""
     if isinstance(value, os.PathLike):
         return os.fspath(value)
     if key == "classes" and not isinstance(value, str):
         return _class_names(value)
+    if key == "prior" and not isinstance(value, str):
+        return _prior(value)
     if key == "alpha":
         if not (levels := [_level(each) for each in _items(value)]):
             raise OptionError("alpha is empty; give at least one level")
@@ -131,5 +166,10 @@ def encode(options: Mapping[str, Any], buffers: list[_inputs.Buffer]) -> dict[st
     fields: dict[str, Any] = {}
     for key, value in given.items():
         plain = _plain(key, value)
-        fields["class_names" if key == "classes" and isinstance(plain, list) else key] = plain
+        if key == "prior" and isinstance(plain, dict):
+            fields |= {"prior_names": list(plain), "prior_counts": list(plain.values())}
+        elif key in _LISTS and isinstance(plain, list):
+            fields[_LISTS[key]] = plain
+        else:
+            fields[key] = plain
     return {"options": fields, "inputs": arrays}

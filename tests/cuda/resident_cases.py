@@ -82,7 +82,12 @@ def test_any_view_gives_the_cpus_results(view, dtype, classes):
 
 @pytest.mark.parametrize(
     "options",
-    [{"by": "class", "smooth": True}, {"score": "raps", "ignore_label": 2}, {"keep_scores": True}],
+    [
+        {"by": "class", "smooth": True},
+        {"score": "raps", "ignore_label": 2},
+        {"keep_scores": True},
+        {"score": "pas", "prior": [9, 1, 40, 3, 200], "keep_scores": True},
+    ],
 )
 def test_a_loop_and_a_list_of_batches(options):
     x, y = data(400, 5)

@@ -66,6 +66,28 @@ def test_masks_and_content_draws(gpucal, sample, score):
     assert all(same(f"cpu.{end}", f"cuda.{end}") for end in ("json", "jsonl"))
 
 
+@pytest.mark.parametrize("flags", ["", "--by class --smooth"])
+def test_a_prior(gpucal, sample, flags):
+    np.save("counts.npy", [30, 500, 7, 1, 90, 2, 11])
+    for device in ("cpu", "cuda"):
+        for line in (
+            f"{CALIBRATE} --score pas --prior counts.npy {flags} -o {device}.json",
+            f"predict {device}.json x.npy --non-empty -o {device}.jsonl",
+        ):
+            gpucal.ok(f"{line} --device {device}", env=emulated())
+    assert all(same(f"cpu.{end}", f"cuda.{end}") for end in ("json", "jsonl"))
+
+
+def test_labels_that_are_not_listed_count_as_missed(gpucal, sample):
+    ids = np.argsort(-sample[0])[:, :3]
+    np.save("ids.npy", ids)
+    np.save("x.npy", np.take_along_axis(sample[0], ids, axis=1))
+    for device in ("cpu", "cuda"):
+        line = "calibrate x.npy --labels y.npy --class-ids ids.npy --alpha 0.2"
+        gpucal.ok(f"{line} --device {device} -o {device}.json", env=emulated())
+    assert same("cpu.json", "cuda.json")
+
+
 def test_selection_stays_on_the_device_if_it_fits(gpucal, on_cpu):
     for free, on_device in [(1 << 30, True), (10_000, False)]:
         gpucal.ok(f"{CALIBRATE} --device cuda -o c.json", env=emulated(FREE=free))

@@ -80,6 +80,7 @@ def sets_of(predicted):
         (5, {"alpha": [0.1, 0.3], "score": "raps", "delta": 0.1, "seed": 3}),
         (3, {"by": "class", "smooth": True, "score": "lac", "ignore_label": 6}),
         (2, {"groups": "site", "score": "margin"}),
+        (2, {"score": "pas", "prior": [30, 500, 7, 1, 90, 2, 11]}),
     ],
 )
 @pytest.mark.filterwarnings("ignore:by class")

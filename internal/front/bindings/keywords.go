@@ -13,8 +13,9 @@ import (
 var (
 	common = members(option.TextFormat, option.Resources, option.Batching, option.Reading, option.Labeling,
 		&option.Group{Options: []*option.Option{option.ClassNames, option.RowIndex}})
-	calibrating = slices.Concat(common, members(option.Scoring, option.Guaranteeing, option.AllRows, option.Recording))
-	predicting  = slices.Concat(common, members(option.Applying, option.RowColumns, option.Identifying, option.Judging))
+	calibrating = slices.Concat(common, members(option.Scoring, option.Guaranteeing, option.AllRows, option.Recording),
+		[]*option.Option{option.PriorCounts, option.PriorNames})
+	predicting = slices.Concat(common, members(option.Applying, option.RowColumns, option.Identifying, option.Judging))
 )
 
 func members(groups ...*option.Group) (all []*option.Option) {

@@ -34,7 +34,8 @@ type Calibrator struct {
 	// Accuracy is nil for a calibrator that was loaded or merged.
 	Accuracy *float64 `json:"accuracy,omitempty"`
 	gpucal.Method
-	VectorScaling bool `json:"vector_scaling"`
+	VectorScaling bool      `json:"vector_scaling"`
+	Prior         []float64 `json:"prior,omitempty"`
 	gpucal.Promise
 	Guarantee string         `json:"guarantee"`
 	Device    string         `json:"device"`
@@ -76,7 +77,7 @@ func Of(c *gpucal.Calibrator) *Calibrator {
 		Levels: withRanges(c.Levels(), c.Rows(), d), Clusters: c.Clusters(),
 	}
 	s.Task, s.Layout, s.Positives = c.Task(), inner.Layout, inner.Positives
-	s.Listed, s.Chosen = inner.Listed, c.Chosen()
+	s.Listed, s.Chosen, s.Prior = inner.Listed, c.Chosen(), c.Prior()
 	s.Units, s.EmptyUnits, s.Unit = inner.Units, inner.EmptyUnits, inner.Unit
 	for i := 0; s.Task == gpucal.MultiLabel && i < len(s.Levels); i++ {
 		level := &s.Levels[i]

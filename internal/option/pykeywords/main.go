@@ -14,7 +14,7 @@ import (
 const header = `# Generated from internal/option by "make generate". Do not edit.
 """The keywords of each group of options. docs/cli.md and docs/regression.md describe them."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Literal, TypedDict
 
 from gpucal._types import Data, Level, Path

@@ -113,7 +113,13 @@ type file struct {
 	frame bool
 }
 
-func openFile(path string, o format.Options, mappings *mapped.Set) (_ *file, err error) {
+func openFile(path string, o format.Options, mappings *mapped.Set) (*file, error) {
+	return openFileWith(path, o, mappings, openerFor)
+}
+
+func openFileWith(path string, o format.Options, mappings *mapped.Set,
+	choose func(path string, head []byte) format.Opener,
+) (_ *file, err error) {
 	f := &file{name: path, handle: os.Stdin}
 	if path == Stdin {
 		f.name = stdinName
@@ -122,7 +128,7 @@ func openFile(path string, o format.Options, mappings *mapped.Set) (_ *file, err
 	}
 	stream, head, err := f.stream(mappings)
 	if err == nil {
-		f.File, err = openerFor(path, head)(stream, o)
+		f.File, err = choose(path, head)(stream, o)
 	}
 	if err != nil {
 		f.File = nil
