@@ -44,7 +44,7 @@ func benchCommand() *cobra.Command {
 	f.IntSliceVar(&b.classes, "classes", []int{10, 100, 1000}, "classes of the grid")
 	f.IntVar(&b.repeats, "repeats", 3, "timed runs of each")
 	addLabels(cmd, &b.labels)
-	addFlags(cmd, &b.opts, option.Score)
+	addFlags(cmd, &b.opts, option.Score, option.PriorFile)
 	for _, g := range append([]*option.Group{option.Labeling}, passGroups...) {
 		// Here --classes is a number.
 		addFlags(cmd, &b.opts, slices.DeleteFunc(slices.Clone(g.Options), func(o *option.Option) bool {

@@ -210,7 +210,7 @@ func (f *File) checkScoring() error {
 
 // rule is that of the method, but on plain logits if the rows are rescaled first.
 func (f *File) rule(stream scores.Stream) (scores.Rule, error) {
-	rule, err := f.Method.rule(stream)
+	rule, err := f.unadjusted().rule(stream)
 	if f.Scaling != nil {
 		rule.Weigher = scores.NewWeigher(false, 1, false)
 	}

@@ -2,6 +2,7 @@ package classify
 
 import (
 	"cmp"
+	"errors"
 	"fmt"
 
 	"github.com/gpucal/gpucal/internal/option"
@@ -52,7 +53,7 @@ func (m *Method) rule(stream scores.Stream) (scores.Rule, error) {
 		return scores.Rule{}, err
 	}
 	if m.Score == scores.PAS {
-		score = int(scores.LAC) // which a priorLane adjusts
+		return scores.Rule{}, errors.New("no back end computes pas; only the scores in scores.Table have a rule")
 	}
 	if m.Draws == contentDraws {
 		stream = scores.Content

@@ -142,7 +142,7 @@ func (o *Options) method() (Method, error) {
 	o.setScore(&m, cmp.Or(o.Score, option.Score.Default))
 	_, taskErr := option.Choose(option.Task, cmp.Or(o.Task, option.Task.Default))
 	_, scoreErr := option.Choose(option.Score, m.Score)
-	_, err := m.rule(scores.Calibration)
+	_, err := m.unadjusted().rule(scores.Calibration)
 	if err := cmp.Or(taskErr, scoreErr, err); err != nil {
 		return m, err
 	}

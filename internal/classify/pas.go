@@ -5,12 +5,23 @@ import (
 
 	"github.com/gpucal/gpucal/internal/backend"
 	"github.com/gpucal/gpucal/internal/engine"
+	"github.com/gpucal/gpucal/internal/scores"
 	"github.com/gpucal/gpucal/internal/threshold"
 )
 
 // The prevalence-adjusted score of a class is −p/π, for its probability p and its share π of the
 // prior. The back ends compute LAC, which is 1 − p, and the host turns that into the score. A float64
 // holds 1 − p to 2^−53, and p is itself resolved only to 2^−40.
+
+// unadjusted returns the method that the back ends compute.
+func (m *Method) unadjusted() *Method {
+	if m.Score != scores.PAS {
+		return m
+	}
+	lac := *m
+	lac.Score = scores.LAC.String()
+	return &lac
+}
 
 // adjusted returns the score of a class. Calibration and prediction both go through it, so they
 // agree to the bit. It keeps the +inf of a mask.
