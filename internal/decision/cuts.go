@@ -90,3 +90,6 @@ func Quantiles(sample []Answer) (edges []float64) {
 	}
 	return slices.Compact(append(edges, 0))
 }
+
+// IsEdge reports whether a value could be a cut.
+func IsEdge(value float64) bool { return value >= 0 && value <= 1 && edgeOf(binOf(value)) == value }
