@@ -38,6 +38,9 @@ func calibrateCommand() *cobra.Command {
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		defer flags.clear()
 		flags.start(&flags.opts.Running, "calibrating")
+		if task := flags.opts.Task; task == gpucal.Accept || task == gpucal.Outlier {
+			return calibrateDecider(cmd.Context(), &flags, args)
+		}
 		c, err := gpucal.Calibrate(cmd.Context(), gpucal.Files(args...), gpucal.Files(flags.labels...), flags.opts)
 		if err != nil {
 			return err

@@ -28,11 +28,14 @@ func evaluateCommand() *cobra.Command {
 
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		defer flags.clear()
-		c, err := gpucal.Load(args[0])
+		c, decider, err := loadEither(args[0])
 		if err != nil {
 			return err
 		}
 		outputs := gpucal.Files(args[1:]...)
+		if decider != nil {
+			return evaluateDecisions(cmd.Context(), &flags, decider, outputs, gpucal.Files(labels...))
+		}
 		e, err := c.Evaluate(cmd.Context(), outputs, gpucal.Files(labels...), flags.start("evaluating"))
 		if err != nil {
 			return err

@@ -36,7 +36,7 @@ func predictCommand() *cobra.Command {
 	)
 	cmd := &cobra.Command{
 		Use:     "predict CALIBRATOR OUTPUTS... [-o sets.jsonl|.csv|.npz|.npy|.parquet]",
-		Short:   "Make the prediction set of each row",
+		Short:   "Make the prediction set of each row, or the decision on it",
 		Example: "  gpucal predict calibrator.json new_logits.npy -o sets.npz",
 		Args:    needs("CALIBRATOR", "OUTPUTS"),
 	}
@@ -45,11 +45,14 @@ func predictCommand() *cobra.Command {
 
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		defer flags.clear()
-		c, err := gpucal.Load(args[0])
+		c, decider, err := loadEither(args[0])
 		if err != nil {
 			return err
 		}
 		outputs := gpucal.Files(args[1:]...)
+		if decider != nil {
+			return predictDecisions(cmd.Context(), &flags, decider, outputs, path)
+		}
 		if path == "" || path == "-" {
 			flags.quiet = flags.quiet || isTerminal(os.Stdout)
 			_, err := c.PredictTo(cmd.Context(), outputs, os.Stdout, flags.start("predicting"))

@@ -107,6 +107,7 @@ func (p *pass) doOddness(ctx context.Context, f *File, score string, stage engin
 	case score == givenScore && p.empty:
 		return nil
 	case score == givenScore:
+		p.needHost("your own scores are ranked there")
 		if err := p.Run(ctx, p.OnHost(1), scored); err != nil || p.Rows > 0 {
 			return err
 		}
@@ -152,4 +153,13 @@ func (p *pass) deviceUsed() string {
 		return "cpu"
 	}
 	return p.run.Device()
+}
+
+// chosenForDecision is chosen, but the user's own scores have no classes.
+func (p *pass) chosenForDecision() Chosen {
+	c := p.chosen()
+	if p.info.Width() == 1 {
+		c.Classes = ""
+	}
+	return c
 }

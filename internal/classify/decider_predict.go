@@ -133,7 +133,7 @@ func shareOf(part, whole int64) float64 { return float64(part) / float64(max(1, 
 func (p *deciding) summary() *DecisionSummary {
 	return &DecisionSummary{
 		Task: string(p.d.Task), Rows: p.Rows, Alpha: p.level.Alpha, Device: p.deviceUsed(),
-		Acceptance: p.acceptance, Flagging: p.flagging, Chosen: p.chosen(),
+		Acceptance: p.acceptance, Flagging: p.flagging, Chosen: p.chosenForDecision(),
 	}
 }
 

@@ -132,6 +132,10 @@ func (o *Options) task() calfile.Task {
 
 // method applies the defaults. It leaves the kind to be settled by the data.
 func (o *Options) method() (Method, error) {
+	if o.task().Decides() {
+		return Method{}, option.Errorf("%v makes decisions and not sets, from all the rows in one call; use %s",
+			option.Task.Is(o.Task), option.HowToMakeDecider())
+	}
 	if o.task() == calfile.MultiLabel {
 		return o.multiLabelMethod()
 	}

@@ -48,7 +48,7 @@ func (j *calibration) beginInliers(outputs input.Ref) (*pass, error) {
 // settleOddness records what the outputs are, and sets j.Score.
 func (j *calibration) settleOddness(p *pass) (err error) {
 	c := j.c
-	if c.Classes, c.Chosen = p.info.Width(), p.chosen(); c.Classes == 1 {
+	if c.Classes, c.Chosen = p.info.Width(), p.chosenForDecision(); c.Classes == 1 {
 		const own = "one column is taken for your own scores, large for odd rows"
 		err := refuse(c.Task, refusal{j.Score != "", option.Score, own}, refusal{j.Kind != auto, option.Input, own},
 			refusal{c.Temperature != 1, option.Temperature, own}, refusal{j.Normalize, option.Normalize, own})
@@ -82,7 +82,7 @@ func (j *calibration) keepInliers(ctx context.Context, p *pass, alphas []coverag
 	sample, key := decision.Sample[float32]{Size: decision.MostInliers}, scores.NewKey(j.Seed, scores.Tuning)
 	err := p.doOddness(ctx, &j.c.File, j.Score, engine.Stage{Emit: func(b *engine.Block) error {
 		for i, score := range b.Scores {
-			sample.Offer(key.Bits(b.Index(i)), float32(score)+0) // Adding 0 turns −0 into 0.
+			sample.Offer(key.Bits(b.Index(i)), float32(score))
 		}
 		return nil
 	}})

@@ -45,6 +45,10 @@ type outputs struct {
 // open checks the outputs' shape, and returns them as floats with a column for each class. told
 // is the kind that the user gave.
 func (o *outputs) open(s source.Source, files *input.Opened, known *Calibrator, told string) (source.Source, error) {
+	if known.areOwnScores(s.Info()) {
+		o.info, o.names = s.Info(), nil
+		return s, nil
+	}
 	if err := checkOutputs(s.Info()); err != nil {
 		return nil, err
 	}

@@ -101,6 +101,9 @@ func (p *pass) openColumns(outputs input.Ref, sides []engine.Column, settings en
 	hints.Axes = func(outputs, labels *input.Shaped) (*input.Splitting, error) {
 		return (&axes{outputs, labels, p.ClassAxis, p.known, p.multiLabel, settings.Note}).decide()
 	}
+	if p.known.Task.Decides() {
+		hints.Axes = rowsAlone
+	}
 	if p.listed {
 		hints.Names = nil
 	} else if p.Kind == auto && !p.multiLabel {

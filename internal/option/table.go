@@ -116,16 +116,17 @@ var (
 // How rows are scored. Package scores adds what follows from its table of scores.
 var (
 	Task = Scoring.add(Option{
-		Name: "task", Field: "Task", Kind: Word, Choices: []string{"classification", "multilabel"},
+		Name: "task", Field: "Task", Kind: Word, Choices: []string{"classification", "multilabel", "accept", "outlier"},
 		Default: "classification", Help: "what is asked of the outputs",
+		PythonType: `Literal["classification", "multilabel"]`, // calibrate has an overload for each of the others
 	})
 	Alphas = Scoring.add(Option{
 		Name: "alpha", Field: "ExactAlphas", Kind: Levels, Default: "0.1",
-		Help: "miscoverage levels, separated by commas",
+		Help: "miscoverage levels, or shares of wrong decisions, separated by commas",
 	})
 	Score = Scoring.add(Option{
 		Name: "score", Field: "Score", Kind: Word, Default: "aps", Auto: "Tune.Score",
-		Help: "conformity score",
+		Help: "conformity score (for outliers, energy or msp)",
 	})
 	PriorFile = Scoring.add(Option{
 		Name: "prior", Field: "PriorFile", Kind: Path,

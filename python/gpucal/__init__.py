@@ -7,18 +7,23 @@ sets = cal.predict(new_logits)
 from gpucal import regress
 from gpucal._accumulator import Accumulator, merge
 from gpucal._calibrator import Calibrator, calibrate, load
+from gpucal._decider import Acceptor, Answers, Detector, Outliers
 from gpucal._errors import CalibrationWarning, Error, OptionError
 from gpucal._figures import Figures, plan
 from gpucal._sets import Sets
 from gpucal._stream import Stream
 
 __all__ = [
+    "Acceptor",
     "Accumulator",
+    "Answers",
     "CalibrationWarning",
     "Calibrator",
+    "Detector",
     "Error",
     "Figures",
     "OptionError",
+    "Outliers",
     "Sets",
     "Stream",
     "calibrate",

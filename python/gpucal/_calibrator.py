@@ -5,12 +5,13 @@ from __future__ import annotations
 import os
 import pathlib
 from collections.abc import Mapping
-from typing import Any, overload
+from typing import Any, Literal, overload
 
 import numpy as np
 from numpy.typing import NDArray
 
 from gpucal import _huggingface, _inputs, _label_lists, _mask, _quick, _resident
+from gpucal._decider import DECIDERS, Accepting, Acceptor, Detecting, Detector
 from gpucal._engine import Reply, call
 from gpucal._errors import Error, warn
 from gpucal._figures import Evaluation, Level, SetSummary, Summary, typed
@@ -25,9 +26,25 @@ _MOST_SESSIONS = 16
 _SCALARS = (str, int, float, bool)
 
 
+@overload
 def calibrate(
     outputs: Data, labels: Data | None = None, **options: Unpack[Calibrating]
-) -> Calibrator:
+) -> Calibrator: ...
+@overload
+def calibrate(
+    outputs: Data,
+    labels: Data | None = None,
+    *,
+    task: Literal["accept"],
+    **options: Unpack[Accepting],
+) -> Acceptor: ...
+@overload
+def calibrate(
+    outputs: Data, *, task: Literal["outlier"], **options: Unpack[Detecting]
+) -> Detector: ...
+def calibrate(  # type: ignore[misc]
+    outputs: Data, labels: Data | None = None, **options: Unpack[Calibrating]
+) -> Calibrator | Acceptor | Detector:
     """Calibrate on a model's outputs for rows that it was not trained on, and their labels.
 
     A set then holds the true label with probability at least 1 - alpha, for rows exchangeable
@@ -35,12 +52,20 @@ def calibrate(
 
     Outputs may have more axes, as images and sequences do. The guarantee is then on a new image's
     or sequence's expected share of missed positions.
+
+    The task "accept" gives an `Acceptor`, and "outlier", which takes no labels, a `Detector`.
     """
     given = check(options, Calibrating)
     if given.get("task") == "multilabel":
         labels = _label_lists.as_labels(labels)
     inputs = {"outputs": outputs, "labels": labels}
     given |= frozen(_labeling(given))
+    if kind := DECIDERS.get(str(given.get("task"))):
+        if kind is Detector and labels is None:
+            del inputs["labels"]
+        return kind(
+            call("decider_calibrate", given | inputs).value | {"labeling": _labeling(given)}
+        )
     return made_with(call("calibrate", given | inputs).value, given)
 
 

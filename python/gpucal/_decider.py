@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar, Literal, TypeVar
 
@@ -11,10 +12,11 @@ from numpy.typing import NDArray
 
 from gpucal import _keywords as groups
 from gpucal._engine import Reply, call
+from gpucal._errors import Error
 from gpucal._figures import Figures, typed
 from gpucal._options import Common, check
 from gpucal._stored import Stored
-from gpucal._types import Data, Level, Levels, Path, Unpack
+from gpucal._types import Data, Level, Path, Unpack
 
 Kind = TypeVar("Kind", bound="_Decider")
 
@@ -22,7 +24,7 @@ Kind = TypeVar("Kind", bound="_Decider")
 class _Calibrating(Common, total=False):
     """What both tasks take."""
 
-    alpha: Levels | None
+    alpha: Level | Sequence[Level] | None
     normalize: bool | None
     seed: int | None
 

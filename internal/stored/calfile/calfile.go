@@ -34,7 +34,17 @@ const (
 	Classification Task = ""
 	Regression     Task = "regression"
 	MultiLabel     Task = "multilabel"
+	Accept         Task = "accept"
+	Outlier        Task = "outlier"
 )
+
+var tasks = []Task{Classification, Regression, MultiLabel, Accept, Outlier}
+
+// Decides reports whether the task ends in a decision on each row, and not in a set or an interval.
+func (t Task) Decides() bool { return t == Accept || t == Outlier }
+
+// ErrDecides says that a file is for such a task, and was read as if for another.
+var ErrDecides = errors.New("it is a calibrator for decisions")
 
 // Header opens every file. A file holds no time, host or device, so equal runs give equal bytes.
 type Header struct {
@@ -79,7 +89,7 @@ func Load[C any](path string, read func(io.Reader) (*C, error)) (*C, error) {
 }
 
 // Read fills in contents, and then calls check on them. Classification stands for every task on a
-// classifier's outputs.
+// classifier's outputs that makes sets, and Accept for both that decide.
 func Read(r io.Reader, task Task, contents any, check func() error) error {
 	if r == nil {
 		return errors.New("the reader of the calibrator is nil")
@@ -94,10 +104,12 @@ func Read(r io.Reader, task Task, contents any, check func() error) error {
 	case h.Format > Newest:
 		return fmt.Errorf("it is in calibrator format %d, and this release reads up to format %d; "+
 			"upgrade gpucal", h.Format, Newest)
-	case h.Format >= Format && !slices.Contains([]Task{Classification, Regression, MultiLabel}, h.Task):
+	case h.Format >= Format && h.Task.Decides() && !task.Decides():
+		return fmt.Errorf("%w, of the task %s; %s", ErrDecides, h.Task, option.HowToDecide(string(h.Task)))
+	case h.Format >= Format && !slices.Contains(tasks, h.Task):
 		return fmt.Errorf("it is a calibrator for %q, a task that this release does not know; "+
 			"upgrade gpucal", h.Task)
-	case h.Format >= Format && (h.Task == Regression) != (task == Regression):
+	case h.Format >= Format && ((h.Task == Regression) != (task == Regression) || h.Task.Decides() != task.Decides()):
 		return fmt.Errorf("it is a calibrator for %s; %s",
 			cmp.Or(h.Task, "classification"), option.HowToApply(h.Task == Regression))
 	default:
