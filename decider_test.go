@@ -10,33 +10,38 @@ import (
 
 	"github.com/gpucal/gpucal"
 	"github.com/gpucal/gpucal/internal/read/dtype"
-	"github.com/gpucal/gpucal/internal/read/npy"
 )
 
 // fashionTest returns the example's test rows.
 func fashionTest(t *testing.T) (s sample) {
 	t.Helper()
-	READ
+	const rows, classes = 5000, 10
+	logits, err := os.ReadFile("examples/fashion-mnist/test_logits.npy")
+	check(t, err)
+	labels, err := os.ReadFile("examples/fashion-mnist/test_labels.npy")
+	check(t, err)
+	s = sample{logits: dtype.View[float32](logits[len(logits)-4*rows*classes:]), classes: classes}
+	for _, label := range labels[len(labels)-rows:] {
+		s.labels = append(s.labels, int64(label))
+	}
+	return s
 }
 
 // resample draws rows with replacement, so that the truth about a cut is known from all of s.
-func (s sample) resample(seed uint64, rows int, keep func(label int64) bool) sample {
+func (s sample) resample(seed uint64, rows int) sample {
 	rng, drawn := seeded(seed), sample{classes: s.classes}
 	for len(drawn.labels) < rows {
-		if i := rng.IntN(len(s.labels)); keep(s.labels[i]) {
-			drawn.logits, drawn.labels = append(drawn.logits, s.row(i)...), append(drawn.labels, s.labels[i])
-		}
+		i := rng.IntN(len(s.labels))
+		drawn.logits, drawn.labels = append(drawn.logits, s.row(i)...), append(drawn.labels, s.labels[i])
 	}
 	return drawn
 }
-
-func anyLabel(int64) bool { return true }
 
 func TestAcceptedRowsErrAtMostAlphaExceptWithProbabilityDelta(t *testing.T) {
 	const runs = 100
 	all, failures, share := fashionTest(t), 0, 0.0
 	for run := range uint64(runs) {
-		s := all.resample(run, 2000, anyLabel)
+		s := all.resample(run, 2000)
 		d, err := gpucal.CalibrateDecider(t.Context(), s.x(), s.y(),
 			gpucal.Options{Task: gpucal.Accept, Alphas: []float64{0.05}, Seed: run})
 		check(t, err)
@@ -61,10 +66,10 @@ func TestTheFalseDiscoveryRateIsAtMostAlpha(t *testing.T) {
 	for _, score := range []gpucal.Score{gpucal.Energy, gpucal.MSP} {
 		var rate, squares, power float64
 		for run := range uint64(runs) {
-			d, err := gpucal.CalibrateDecider(t.Context(), all.resample(run, 1000, anyLabel).x(), gpucal.Input{},
+			d, err := gpucal.CalibrateDecider(t.Context(), all.resample(run, 1000).x(), gpucal.Input{},
 				gpucal.Options{Task: gpucal.Outlier, Score: score})
 			check(t, err)
-			s := all.resample(runs+run, rows, anyLabel)
+			s := all.resample(runs+run, rows)
 			for i := range outliers * s.classes { // A model gives faint logits to what it does not know.
 				s.logits[i] *= 0.1
 			}
@@ -106,8 +111,8 @@ func TestDecidersKeepTheirGoldenFiles(t *testing.T) {
 		}
 		for _, damage := range [][2]string{
 			{`"format": 2`, `"format": 1`}, {`"rows": `, `"rows": -`}, {`"classes": 10`, `"classes": 1`},
-			{`"cut": "inf"`, `"cut": 0.5`}, {`"confidence": 0,`, `"confidence": -1,`}, {`"inliers": "`, `"inliers": "AAAA`},
-			{`"energy"`, `"given"`}, {`"temperature": 1`, `"temperature": 0`},
+			{`"cut": "inf"`, `"cut": 0.5`}, {`"confidence": 0,`, `"confidence": -1,`},
+			{`"inliers": "`, `"inliers": "AAAA`}, {`"energy"`, `"given"`}, {`"temperature": 1`, `"temperature": 0`},
 		} {
 			damaged := strings.Replace(string(golden), damage[0], damage[1], 1)
 			if _, err := gpucal.ReadDecider(strings.NewReader(damaged)); err == nil && damaged != string(golden) {

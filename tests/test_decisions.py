@@ -23,7 +23,7 @@ def read(path):
     if path.endswith(".jsonl"):
         return pd.DataFrame(map(json.loads, Path(path).read_text().splitlines()))
     if path.endswith(".csv"):
-        return pd.read_csv(path, float_precision="round_trip")
+        return pd.read_csv(path, engine="pyarrow")
     return pd.read_parquet(path)
 
 
@@ -82,7 +82,7 @@ def test_flagging(gpucal, sample, score):
 
 @pytest.mark.parametrize("calibrate", [ACCEPT + " --classes names.txt", OUTLIER])
 def test_every_format_holds_the_same_at_any_batch_size(gpucal, sample, calibrate):
-    Path("names.txt").write_text("\n".join('a b,c d"e f g h i'.split()))
+    Path("names.txt").write_text("\n".join(['a', 'b,c', 'd"e', 'f', 'g', 'h', 'i']))
     gpucal.ok(calibrate)
     x = np.tile(sample[0], (5, 1))
     x[::3] = x[::3] / 9 - 1
@@ -106,7 +106,9 @@ def test_pipes_and_columns_of_a_table(gpucal, sample, calibrate):
     saved, decided = Path("c.json").read_bytes(), gpucal.ok("predict c.json x.npy").stdout
     for line in (calibrate, "predict c.json x.npy"):
         argv = gpucal.argv(line.replace("x.npy", "-"))
-        done = subprocess.run(argv, input=Path("x.npy").read_bytes(), capture_output=True, check=True)
+        done = subprocess.run(
+            argv, input=Path("x.npy").read_bytes(), capture_output=True, check=True
+        )
     assert (Path("c.json").read_bytes(), done.stdout.decode()) == (saved, decided)
     assert gpucal.ok("predict /dev/stdin x.npy", input=saved.decode()).stdout == decided
     pd.DataFrame(sample[0]).add_prefix("logit_").to_parquet("x.parquet")

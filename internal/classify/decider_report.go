@@ -93,7 +93,7 @@ func (d *Decider) nothingAccepted(e *DecisionEvaluation) report.Finding {
 	level, rows, _ := d.remedies(e.Alpha)
 	if level > 0 {
 		code := option.Alphas.Is(level).String()
-f.Next = append(f.Next, report.Step{Text: "Calibrate at a higher level.", Code: code})
+		f.Next = append(f.Next, report.Step{Text: "Calibrate at a higher level.", Code: code})
 	}
 	if rows > 0 {
 		f.Next = append(f.Next, report.Step{Text: "Calibrate on " + report.Count(rows) + " rows or more."})
@@ -130,13 +130,13 @@ func (d *Decider) outlierPage(e *DecisionEvaluation) *report.Page {
 			Title: "Outliers found at each level", Figure: curve("power", powers, e.Power), Table: table,
 			Text: "A higher α finds more of the outliers, and flags more inliers with them.",
 		}, {
-			Title: "False discoveries at each level",
-Figure: curve("false discovery share", shares, e.FalseDiscoveryShare),
-			Text: "The share is at most α on average over calibrations and calls. One call may lie above it.",
+			Title:  "False discoveries at each level",
+			Figure: curve("false discovery share", shares, e.FalseDiscoveryShare),
+			Text:   "The share is at most α on average over calibrations and calls. One call may lie above it.",
 		}},
 		About: []report.Fact{
-{Name: "Score", Value: d.Score}, {Name: "Largest p-value flagged", Value: fmt.Sprint(e.PValueCut)},
-},
+			{Name: "Score", Value: d.Score}, {Name: "Largest p-value flagged", Value: fmt.Sprint(e.PValueCut)},
+		},
 		Terms: []report.Fact{
 			{Name: "p-value", Value: "About the share of the inliers that score at least as high as a row."},
 			{Name: "False discovery share", Value: "The share of the flagged rows that are inliers."},

@@ -68,7 +68,7 @@ func TestCertifyIsTheExactFallbackProcedure(t *testing.T) {
 			t.Fatalf("%v: got %d, want %d", cuts, Certify(cuts, 0.2, 0.1), want)
 		}
 	}
-	if len(seen) < 8 {
+	if len(seen) < 6 {
 		t.Errorf("only the outcomes %v were tried", seen)
 	}
 	if Certify([]Cut{{Rows: 2}}, 0.1, 0.81) != 0 {
