@@ -90,6 +90,11 @@ class Files:
     def evaluate(self, *flags: str | Path) -> Command:
         return self.apply("evaluate", self.saved("plain"), "", *flags)
 
+    def compare(self, splits: int, classes: int = CLASSES) -> Command:
+        files = self.plain if classes == CLASSES else data.dataset(10 * ROWS, classes)
+        inputs: Command = [files.logits, "--labels", files.labels]
+        return [GPUCAL, "compare", *inputs, "--device=cpu", f"--splits={splits}"]
+
     def listed(self) -> Command:
         logits = np.load(self.plain.logits, mmap_mode="r")
         ids = self.array("ids", lambda: np.argpartition(logits, -LISTED)[:, -LISTED:].astype("i4"))
@@ -130,6 +135,8 @@ def modes(f: Files) -> list[Mode]:
         Mode("`--vector-scaling`", lambda: f.calibrate("--vector-scaling"), "calibrate", 15),
         Mode("Calibrate with weights", lambda: f.calibrate("--weights", f.weights()), "calibrate"),
         Mode("Calibrate the top 100, `--class-ids`", f.listed, "calibrate"),
+        Mode("`compare`, 100 splits", lambda: f.compare(100), "one split", 2),
+        Mode("`compare`, 2,000,000 x 10", lambda: f.compare(100, 10), "one split of those", 2),
     ]
 
 
@@ -141,6 +148,7 @@ def main() -> None:
     files = Files()
     recache(files.plain.logits)
     plain = {"predict": files.predict("plain"), "calibrate": files.calibrate()}
+    plain |= {"one split": files.compare(1), "one split of those": files.compare(1, 10)}
     print(f"{hardware()}.\n")
     print("| Work | Beside plain | Seconds | Plain (s) | Ratio | Target | Peak MB |")
     print("|---|---|--:|--:|--:|--:|--:|")

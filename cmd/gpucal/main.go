@@ -52,7 +52,7 @@ func rootCommand() *cobra.Command {
 	root.SetVersionTemplate("{{.Version}}\n")
 	root.SetFlagErrorFunc(suggestFlag)
 	root.AddCommand(calibrateCommand(), predictCommand(), evaluateCommand(), pValuesCommand(),
-		scoreCommand(), mergeCommand(), planCommand(), regressCommand(),
+		compareCommand(), scoreCommand(), mergeCommand(), planCommand(), regressCommand(),
 		devicesCommand(), benchCommand(), versionCommand())
 	return root
 }

@@ -28,6 +28,7 @@ var takers = []struct {
 	}), true},
 	{"evaluate", new(gpucal.PredictOptions), []*option.Group{option.Applying, option.RowColumns, option.Judging}, true},
 	{"predict", new(gpucal.PredictOptions), []*option.Group{option.Identifying}, true},
+	{"compare", new(gpucal.CompareOptions), []*option.Group{option.Comparing, option.Compared}, true},
 	{"merge", new(gpucal.MergeOptions), []*option.Group{option.Merging}, false},
 	{"plan", new(coverage.PlanOptions), []*option.Group{option.Planning}, false},
 	{"regress calibrate", new(regress.Data), []*option.Group{

@@ -60,13 +60,10 @@ func (s Setting) spell(f Front) string {
 	auto := value == "auto" && o.Auto != ""
 	switch f {
 	case CommandLine:
-		if !plainWord.MatchString(value) {
-			value = "'" + strings.ReplaceAll(value, "'", `'\''`) + "'"
-		}
-		return o.spell(f) + " " + value
+		return o.spell(f) + " " + shellWord(value)
 	case Python:
 		_, err := strconv.ParseInt(value, 10, 64)
-		if auto || o.Kind == Word || o.Kind == Column || o.Kind == Words && err != nil {
+		if auto || o.Kind == Word || o.Kind == Path || o.Kind == Column || o.Kind == Words && err != nil {
 			value = "'" + strings.NewReplacer(`\`, `\\`, `'`, `\'`).Replace(value) + "'"
 		}
 		return o.Keyword() + "=" + value
@@ -79,7 +76,7 @@ func (s Setting) spell(f Front) string {
 		value = o.GoValues[value]
 	case o.Kind == Column:
 		value = "Files(" + strconv.Quote(value) + ")"
-	case o.Kind == Word:
+	case o.Kind == Word || o.Kind == Path:
 		value = strconv.Quote(value)
 	case o.Kind == Words:
 		value = "[]string{" + strconv.Quote(value) + "}"

@@ -18,6 +18,8 @@ const (
 	// rows' values. A row then has the same score in both, which keeps the guarantee when rows
 	// repeat.
 	Content
+	// Splitting sends rows to calibration or to the test, when scores are compared.
+	Splitting
 )
 
 const golden = 0x9E3779B97F4A7C15

@@ -7,6 +7,7 @@ sets = cal.predict(new_logits)
 from gpucal import regress
 from gpucal._accumulator import Accumulator, merge
 from gpucal._calibrator import Calibrator, calibrate, load
+from gpucal._compare import compare
 from gpucal._decider import Acceptor, Answers, Detector, Outliers
 from gpucal._errors import CalibrationWarning, Error, OptionError
 from gpucal._figures import Figures, plan
@@ -27,6 +28,7 @@ __all__ = [
     "Sets",
     "Stream",
     "calibrate",
+    "compare",
     "load",
     "merge",
     "plan",

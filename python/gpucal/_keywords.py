@@ -97,6 +97,24 @@ class Identifying(TypedDict, total=False):
     text_ids: bool | None
 
 
+class Comparing(TypedDict, total=False):
+    alpha: Level | None
+    splits: int | None
+    units: Data | None
+    report: Path | None
+
+
+class Compared(TypedDict, total=False):
+    mode: Literal["randomized", "inclusive", "exclusive"] | None
+    lambda_: float | Literal["auto"] | None
+    kreg: int | Literal["auto"] | None
+    temperature: float | Literal["auto"] | None
+    normalize: bool | None
+    seed: int | None
+    vector_scaling: bool | None
+    tune_rows: int | None
+
+
 class Predictions(TypedDict, total=False):
     target: Data | None
     prediction: Data | None

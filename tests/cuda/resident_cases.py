@@ -273,3 +273,8 @@ def test_several_labels_pass_through_the_host():
     with pytest.warns(gpucal.CalibrationWarning, match="copied from the GPU"):
         on_gpu = gpucal.calibrate(Tensor(x), Tensor(truth), task="multilabel")
     assert on_gpu.summary == gpucal.calibrate(x, truth, task="multilabel").summary
+
+
+def test_scores_are_compared_in_place():
+    x, y = data(90, 10)
+    assert gpucal.compare(Tensor(x), y).methods == gpucal.compare(x, y, device="cpu").methods

@@ -22,6 +22,7 @@ type operation func(*call, context.Context) (any, error)
 
 var operations = map[string]operation{
 	"calibrate": (*call).calibrate,
+	"compare":   (*call).compare,
 	"plan":      (*call).plan,
 	"read":      (*call).read,
 

@@ -23,7 +23,7 @@ from gpucal._types import Data, Level, Path
 var groups = []*option.Group{
 	option.TextFormat, option.Resources, option.Batching, option.Reading, option.Labeling,
 	option.Scoring, option.Guaranteeing, option.AllRows, option.Recording,
-	option.Applying, option.RowColumns, option.Judging, option.Identifying,
+	option.Applying, option.RowColumns, option.Judging, option.Identifying, option.Comparing, option.Compared,
 	option.Predictions, option.Intervals, option.IntervalLevels, option.IntervalFolds,
 	option.IntervalRows, option.IntervalLevel, option.IntervalReport,
 }
