@@ -68,7 +68,7 @@ func (c *Calibrator) Evaluate(ctx context.Context, data Data, opts PredictOption
 	verdict, law := diagnostics.Judge(v.evidence())
 	e.Verdict = gpucal.Verdict(verdict)
 	if file != nil {
-		page, err := v.page(ctx, e, groups, law)
+		page, err := v.page(ctx, c.path, e, groups, law)
 		if err == nil {
 			err = page.Write(file)
 		}
@@ -87,6 +87,7 @@ type evaluator struct {
 	widths          *selectk.Store // the finite ones
 	covered, tied   int64
 	penalty, scores float64
+	errors          float64 // the sum of the absolute errors, except under CV+
 }
 
 func (v *evaluator) take(b *engine.Block, intervals []Interval) error {
@@ -96,6 +97,9 @@ func (v *evaluator) take(b *engine.Block, intervals []Interval) error {
 		holds := interval.Holds(y)
 		if holds {
 			v.covered++
+		}
+		if v.saved.By != threshold.ByFold {
+			v.errors += math.Abs(y - v.estimate(b, i).mean)
 		}
 		if holds && v.ties(b, i) {
 			v.tied++
@@ -129,7 +133,8 @@ func (v *evaluator) ties(b *engine.Block, i int) bool {
 	return score == upper || v.saved.Score == Signed && -score == lower
 }
 
-func (v *evaluator) evidence() diagnostics.Evidence {
+// jointRule returns a rule whose coverage is distributed as that of the two ends together.
+func (v *evaluator) jointRule() *threshold.Applied {
 	rule := v.upper
 	if v.saved.Score == Signed {
 		// The probability between the order statistics of ranks j and k has the same distribution
@@ -145,7 +150,11 @@ func (v *evaluator) evidence() diagnostics.Evidence {
 		}
 		rule = &joint
 	}
-	e := diagnostics.Under(rule, v.byStratum)
+	return rule
+}
+
+func (v *evaluator) evidence() diagnostics.Evidence {
+	e := diagnostics.Under(v.jointRule(), v.byStratum)
 	e.Tied = v.tied
 	return e
 }

@@ -53,15 +53,25 @@ func (c *Calibrator) Evaluate(ctx context.Context, outputs, labels input.Ref, op
 		}
 	}
 	if file != nil {
-		page := c.page(e, law)
-		if v.mapper != nil {
-			page.Sections = slices.Insert(page.Sections, 0, report.Maps(v.mapper.maps))
-		}
-		if err := page.Write(file); err != nil {
+		r := v.reporter(e, n, law)
+		r.inputs = inputFacts(outputs, labels, &opts)
+		if err := r.page().Write(file); err != nil {
 			return nil, err
 		}
 	}
 	return e, out.Commit()
+}
+
+func (v *evaluator) reporter(e *Evaluation, n *counts, law diagnostics.Law) *reporter {
+	r := &reporter{c: v.c, e: e, n: n, rule: v.rule, law: law, names: v.names, nonEmpty: v.job.NonEmpty}
+	if v.mapper != nil {
+		r.maps = v.mapper.maps
+	}
+	if slab := e.WorstSlab; slab != nil {
+		const featuresColumn = 2 // after the outputs and the labels
+		r.slab = &report.Slab{Slab: slab, Features: v.sample.Features(slab), Names: v.Files.Columns[featuresColumn]}
+	}
+	return r
 }
 
 // evaluator is a prediction that tallies its sets.

@@ -2,80 +2,105 @@ package classify
 
 import (
 	"fmt"
+	"strings"
 
 	"github.com/gpucal/gpucal/internal/diagnostics"
-	"github.com/gpucal/gpucal/internal/option"
 	"github.com/gpucal/gpucal/internal/threshold"
 	"github.com/gpucal/gpucal/internal/write/report"
 )
 
-// page lays out the report of an evaluation. Like the calibrator, it holds no
-// time, path or device.
-func (c *Calibrator) page(e *Evaluation, law diagnostics.Law) *report.Page {
-	breakdown := func(noun, plural string, parts []diagnostics.Part) report.Breakdown {
-		return report.Breakdown{Noun: noun, Plural: plural, Size: "mean size", Parts: parts, Target: e.target()}
-	}
-	classes, sizes := breakdown("class", "classes", e.ByClass), breakdown("set size", "set sizes", e.BySize)
+// reporter lays out the report of an evaluation, which holds no time or device.
+type reporter struct {
+	c        *Calibrator
+	e        *Evaluation
+	n        *counts
+	rule     *threshold.Applied
+	law      diagnostics.Law
+	names    []string // of the classes, or nil
+	nonEmpty bool
+
+	// These are not set for a tally.
+	inputs []report.Fact
+	slab   *report.Slab
+	maps   []*report.Map
+}
+
+func (r *reporter) page() *report.Page {
+	c, e := r.c, r.e
+	classes, groups, sizes := r.classes(), r.groups(), r.sizes()
 	page := &report.Page{
 		Title: "Evaluation of prediction sets",
-		Subtitle: fmt.Sprintf("%s test rows, %s classes, α = %v. Calibrated on %s rows with the score %s",
-			report.Count(e.Rows), report.Count(c.Classes), e.Alpha, report.Count(c.Rows), c.Score),
-		Findings: []report.Finding{report.Overall(e.Verdict)},
-		Facts: []report.Fact{
-			{Name: "Coverage", Value: e.Verdict.Percent(e.Coverage)},
-			{Name: "Target", Value: fmt.Sprintf("%.8g%%", 100*e.target())},
-			{Name: "Mean size", Value: report.Number(e.MeanSize)},
-			{Name: "Singletons", Value: report.Percent(e.SingletonRate)},
-			{Name: "Class gap", Value: report.Percent(e.ClassGap)},
-			{Name: "SSCV", Value: report.Percent(e.SSCV)},
-			{Name: "Top-1 accuracy", Value: report.Percent(e.Accuracy)},
-		},
-		Sections: []report.Section{report.Law(e.Verdict, law), e.sizeSection(), {
-			Title: "Coverage by class", Figure: classes.Figure(),
-			Text: fmt.Sprintf("The test rows have %s of the %s classes. "+
-				"On average, a class's coverage is %.1f points from the target (the class gap).",
-				report.Count(len(e.ByClass)), report.Count(c.Classes), 100*e.ClassGap),
-		}, {
-			Title: "Coverage by set size", Figure: sizes.Figure(), Table: sizes.Table(),
-			Text: fmt.Sprintf("Sets that adapt to each row cover about equally at every size. "+
-				"The furthest bin is %.1f points from the target (SSCV).", 100*e.SSCV),
-		}},
+		Subtitle: fmt.Sprintf("%s on %s test rows of %s classes", c.name(), report.Count(e.Rows),
+			report.Count(c.Classes)),
+		Findings: r.findings(classes, r.clusters(), groups, sizes, r.worstSlab()),
+		Facts:    r.facts(), About: r.about(), Terms: r.terms(),
 	}
-	if c.By != threshold.All {
-		page.Subtitle += ", by " + string(c.By)
+	if c.Path == "" {
+		page.Subtitle = strings.TrimPrefix(page.Subtitle, c.name()+" on ")
 	}
-	page.Subtitle += "."
-	c.describeUnits(page, e)
+	if c.isMultiLabel() {
+		page.Title = "Evaluation of multi-label sets"
+	}
+	add := func(s ...report.Section) { page.Sections = append(page.Sections, s...) }
+	if r.maps != nil {
+		add(report.Maps(r.maps))
+	}
+	text := fmt.Sprintf("The test rows have %s classes. On average, a class's coverage is %.1f points from "+
+		"the target (the class gap).", report.Count(len(e.ByClass)), 100*e.ClassGap)
+	if c.By == threshold.ByClass {
+		text += " Each class has its own threshold, so its coverage also varies with its calibration rows."
+	}
+	add(report.Law(e.Verdict, r.law), classes.Section(text))
 	if e.ByGroup != nil {
-		groups := breakdown("group", "groups", e.ByGroup)
-		text := fmt.Sprintf("The guarantee is an average over groups; %v makes it hold for each.",
-			option.By.Is("group"))
+		text := "The guarantee is an average over the groups, so some may be below the target."
 		if c.By == threshold.ByGroup {
 			text = "Each group has its own threshold, so each should be near the target or above it."
 		}
-		section := report.Section{Title: "Coverage by group", Text: text, Figure: groups.Figure()}
-		page.Sections = append(page.Sections, section, groups.Worst())
+		add(groups.Section(text + r.untested()))
 	}
-	if e.WorstSlab != nil {
-		page.Sections = append(page.Sections, report.Slab(e.WorstSlab, e.target()))
+	add(e.sizeSection(), sizes.Section(fmt.Sprintf("Sets that adapt to each row cover about equally at every size, "+
+		"though a set of all the classes always covers. The furthest range of sizes is %.1f points from the "+
+		"target (SSCV).%s", 100*e.SSCV, r.untested())))
+	if r.slab != nil {
+		section := r.slab.Section()
+		section.Text += r.untested()
+		add(section)
 	}
-	page.Sections = append(page.Sections, classes.Worst())
 	return page
 }
 
-// describeUnits says what coverage means under a guarantee on units.
-func (c *Calibrator) describeUnits(page *report.Page, e *Evaluation) {
-	if c.Unit == threshold.NoUnits {
-		return
+// untested ends the text of a section whose parts cannot be tested.
+func (r *reporter) untested() string {
+	if r.c.Unit == threshold.NoUnits {
+		return ""
 	}
-	page.Subtitle += fmt.Sprintf(" Coverage is the mean share of a unit's %s that its sets hold, over %s test units. "+
-		"Calibration had %s.", c.Unit, report.Count(e.Units), report.Count(c.Units))
-	if c.isMultiLabel() {
-		page.Title = "Evaluation of multi-label sets"
-		page.Facts = []report.Fact{
-			{Name: "Recall", Value: page.Facts[0].Value}, page.Facts[1],
-			{Name: "Precision", Value: report.Percent(*e.Precision)}, page.Facts[2], page.Facts[4],
+	return fmt.Sprintf(" The %s of a unit depend on each other, so the intervals here may be too narrow, "+
+		"and the findings leave this out.", r.unitParts())
+}
+
+func (r *reporter) unitParts() string {
+	if r.c.Unit == threshold.OfPositives {
+		return "true labels"
+	}
+	return string(r.c.Unit)
+}
+
+func (r *reporter) facts() []report.Fact {
+	e := r.e
+	target := report.Fact{Name: "Target", Value: report.Target(e.target())}
+	size := report.Fact{Name: "Mean set size", Value: report.Number(e.MeanSize)}
+	gap := report.Fact{Name: "Class gap", Value: fmt.Sprintf("%.1f pts", 100*e.ClassGap)}
+	if r.c.isMultiLabel() {
+		return []report.Fact{
+			{Name: "Recall", Value: e.Verdict.Percent(e.Coverage)}, target, size,
+			{Name: "Precision", Value: report.Percent(*e.Precision)},
+			{Name: "Exact sets", Value: report.Percent(e.Accuracy)}, gap,
 		}
+	}
+	return []report.Fact{
+		{Name: "Coverage", Value: e.Verdict.Percent(e.Coverage)}, target, size,
+		{Name: "Model accuracy", Value: report.Percent(e.Accuracy)}, gap,
+		{Name: "SSCV", Value: fmt.Sprintf("%.1f pts", 100*e.SSCV)},
 	}
 }
 

@@ -95,7 +95,8 @@ func (c *Calibrator) Judge(t *Tally, opts PredictOptions) (*Evaluation, error) {
 		return e, nil
 	}
 	var page bytes.Buffer
-	if err := c.page(e, law).Write(&page); err != nil {
+	r := reporter{c: c, e: e, n: &t.counts, rule: rule, law: law, names: c.ClassNames, nonEmpty: opts.NonEmpty}
+	if err := r.page().Write(&page); err != nil {
 		return nil, err
 	}
 	return e, atomicfile.WriteFile(opts.Report, page.Bytes(), c.Path)

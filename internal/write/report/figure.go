@@ -3,8 +3,6 @@ package report
 import (
 	"html/template"
 	"image/color"
-	"math"
-	"strconv"
 	"strings"
 	"unicode"
 
@@ -14,8 +12,6 @@ import (
 	"gonum.org/v1/plot/vg"
 	"gonum.org/v1/plot/vg/draw"
 	"gonum.org/v1/plot/vg/vgsvg"
-
-	"github.com/gpucal/gpucal/internal/diagnostics"
 )
 
 // figureWidth is about that of a phone, so that text is legible there unscaled.
@@ -52,7 +48,7 @@ func newFigure(caption, x, y string) *Figure {
 // SVG draws the chart. The canvas escapes all text.
 func (f *Figure) SVG() (template.HTML, error) {
 	canvas := vgsvg.New(figureWidth, f.height)
-	f.plot.Draw(draw.Crop(draw.New(canvas), 2, -6, 2, -4))
+	f.draw(draw.Crop(draw.New(canvas), 2, -6, 2, -4))
 	var out strings.Builder
 	_, err := canvas.WriteTo(&out)
 	_, svg, _ := strings.Cut(out.String(), "<svg") // An XML prolog has no place in HTML.
@@ -104,32 +100,10 @@ func (f *Figure) mark(x float64, c color.Color, width vg.Length, dashes ...vg.Le
 	f.line(plotter.XY{X: x, Y: f.plot.Y.Min}, plotter.XY{X: x, Y: f.plot.Y.Max}, c, width, dashes...)
 }
 
-// dots draws the coverage of a few parts, from the top down, with their intervals.
-func dots(parts []diagnostics.Part, target float64) *Figure {
-	f := newFigure("Coverage with its 95% interval, in red if wholly below the dashed target.", "coverage", "")
-	var names plot.ConstantTicks
-	for i, part := range parts {
-		y, c := float64(-i), blue
-		low, high := part.Interval()
-		if high < target {
-			c = red
-		}
-		f.line(plotter.XY{X: low, Y: y}, plotter.XY{X: high, Y: y}, c, 1.5)
-		f.dot(part.Coverage, y, c, 3)
-		names = append(names, plot.Tick{Value: y, Label: shorten(part.Name, 18) + " "})
-	}
-	f.plot.Y.Min, f.plot.Y.Max = 0.4-float64(len(parts)), 0.6
-	f.mark(target, ink, 1, 3, 3)
-	f.plot.X.Min, f.plot.X.Max = max(0, f.plot.X.Min-0.01), min(1, f.plot.X.Max+0.01)
-	f.plot.X.Tick.Marker, f.plot.Y.Tick.Marker = ticks{percent: true}, names
-	f.height = vg.Length(56 + 17*len(parts))
-	return f
-}
-
 // shorten makes one line of at most n characters.
 func shorten(name string, n int) string {
 	runes := []rune(strings.Map(func(r rune) rune {
-		if unicode.IsControl(r) {
+		if unicode.IsControl(r) || unicode.Is(unicode.Bidi_Control, r) {
 			return ' '
 		}
 		return r
@@ -138,29 +112,4 @@ func shorten(name string, n int) string {
 		return string(runes[:n-1]) + "…"
 	}
 	return string(runes)
-}
-
-// ticks marks a few round values.
-type ticks struct{ percent bool }
-
-func (t ticks) Ticks(low, high float64) (all []plot.Tick) {
-	scale, unit := 1.0, ""
-	if t.percent {
-		scale, unit = 100, "%"
-	}
-	low, high = low*scale, high*scale
-	power := math.Floor(math.Log10((high - low) / 3))
-	step := math.Pow(10, power)
-	for _, factor := range []float64{2, 2.5, 2} {
-		if (high-low)/step > 6.5 {
-			step *= factor
-		}
-	}
-	decimals := max(0, -int(math.Floor(math.Log10(step)+1e-9)))
-	for i := int64(math.Ceil(low/step - 1e-9)); float64(i) <= high/step+1e-9; i++ {
-		value := float64(i) * step
-		label := strconv.FormatFloat(value, 'f', decimals, 64) + unit
-		all = append(all, plot.Tick{Value: min(max(value, low), high) / scale, Label: label})
-	}
-	return all
 }

@@ -3,8 +3,6 @@ package report
 import (
 	"cmp"
 	"slices"
-
-	"github.com/gpucal/gpucal/internal/diagnostics"
 )
 
 // Level says how bad a finding is.
@@ -35,10 +33,4 @@ func worstFirst(findings []Finding) []Finding {
 	return slices.SortedStableFunc(slices.Values(findings), func(a, b Finding) int {
 		return cmp.Compare(b.Level, a.Level)
 	})
-}
-
-// Overall is the finding on the coverage of all the rows.
-func Overall(v diagnostics.Verdict) Finding {
-	level := map[string]Level{diagnostics.UnderCovers: Broken, diagnostics.OverCovers: Caution}[v.Result]
-	return Finding{Level: level, Title: v.Result, Text: v.Text}
 }

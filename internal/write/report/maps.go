@@ -104,8 +104,9 @@ func (m *Map) Source() (template.URL, error) {
 
 // Maps shows some units, with the key of the colours that they use.
 func Maps(maps []*Map) Section {
-	s := Section{Title: "The first units", Maps: maps, Text: "Each dot is a position. The darker it is, the more " +
-		"classes its set holds. A red one has a true label that its set missed."}
+	s := Section{Title: "The first units", Maps: maps, Text: "A unit is an image, a sequence or the like, " +
+		"and each dot is one of its positions. The darker it is, the more classes its set holds. " +
+		"A red one has a true label that its set missed."}
 	for dot, name := range dotNames {
 		if slices.ContainsFunc(maps, func(m *Map) bool { return slices.Contains(m.dots.Pix, uint8(dot)) }) {
 			s.Keys = append(s.Keys, Key{name, template.CSS(fmt.Sprintf("#%06x", dotHues[dot]))})

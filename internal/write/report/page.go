@@ -4,6 +4,7 @@ package report
 
 import (
 	_ "embed" // for the layout
+	"fmt"
 	"html/template"
 	"io"
 	"slices"
@@ -66,6 +67,9 @@ func (p *Page) Write(w io.Writer) error {
 
 // Percent writes a share with one decimal.
 func Percent(share float64) string { return strconv.FormatFloat(100*share, 'f', 1, 64) + "%" }
+
+// Target writes a share that the user chose, with all its digits.
+func Target(share float64) string { return fmt.Sprintf("%.8g%%", 100*share) }
 
 // Count writes a number with commas between its thousands.
 func Count[T int | int64](n T) string { return humanize.Comma(int64(n)) }

@@ -2,6 +2,8 @@ package report
 
 import (
 	"math"
+	"regexp"
+	"strconv"
 	"strings"
 	"testing"
 )
@@ -17,7 +19,8 @@ func render(t *testing.T, p *Page) string {
 
 func TestTheBannerIsTheFirstOfTheWorstFindings(t *testing.T) {
 	html := render(t, &Page{Findings: []Finding{
-		{Level: Fine, Title: "a"}, {Level: Broken, Title: "b"}, {Level: Caution, Title: "c"}, {Level: Broken, Title: "d"},
+		{Level: Fine, Title: "a"}, {Level: Broken, Title: "b"},
+		{Level: Caution, Title: "c"}, {Level: Broken, Title: "d"},
 	}})
 	if !strings.Contains(html, "banner broken\">\n<h2>b</h2>") || strings.Count(html, "finding banner") != 1 {
 		t.Error(html)
@@ -51,6 +54,29 @@ func TestFiguresOfDegenerateDataAreFinite(t *testing.T) {
 		svg, err := f.SVG()
 		if err != nil || strings.Contains(string(svg), "NaN") || strings.Contains(string(svg), "Inf") {
 			t.Errorf("figure %d: %v %s", i, err, svg)
+		}
+	}
+}
+
+func TestLabelsOfTicksDoNotTouch(t *testing.T) {
+	label := regexp.MustCompile(`<text x="([0-9.]+)"[^>]*>([^<]*[0-9][^<]*)</text>`)
+	for _, r := range []Range{
+		{Low: 0.89990, High: 0.89996}, {Low: -3e6, High: 3e6}, {Low: 1e-9, High: 7e-9}, {Low: 1e15, High: 1.00006e15},
+	} {
+		r.Name, r.At = strings.Repeat("W", 18), r.Low
+		f := Ranges("", Axis{}, []Range{r})
+		svg, _ := f.SVG()
+		found := label.FindAllStringSubmatch(string(svg), -1)
+		end, last := math.Inf(-1), ""
+		for _, match := range found {
+			x, _ := strconv.ParseFloat(match[1], 64)
+			if x < end+3 || match[2] == last {
+				t.Errorf("%+v: %s touches or repeats %s", r, match[2], last)
+			}
+			end, last = x+float64(f.plot.X.Tick.Label.Width(match[2])), match[2]
+		}
+		if len(found) < 2 {
+			t.Errorf("%+v has %d labels", r, len(found))
 		}
 	}
 }

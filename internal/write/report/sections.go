@@ -3,12 +3,13 @@ package report
 import (
 	"cmp"
 	"fmt"
+	"slices"
+	"strings"
 
 	"github.com/gpucal/gpucal/internal/diagnostics"
 )
 
 const (
-	maxDots  = 30 // parts that are shown one by one
 	maxWorst = 15
 	lawBars  = 50
 )
@@ -19,15 +20,15 @@ func Law(v diagnostics.Verdict, law diagnostics.Law) Section {
 	if law.Units > 0 {
 		noun = "units"
 	}
-	s := Section{Title: "Coverage against its law", Text: fmt.Sprintf(
+	s := Section{Title: "Overall coverage", Text: fmt.Sprintf(
 		"Calibration and test rows are both samples, so coverage varies by chance. "+
-			"Without a shift, coverage on %s %s lies between %s and %s in %g%% of runs.",
-		Count(v.Rows), noun, v.Percent(v.Low), v.Percent(v.High), 100*v.Confidence)}
+			"Without a shift, coverage on %s %s lies between %s and %s in %g%% of runs. Here it is %s (%s).",
+		Count(v.Rows), noun, v.Percent(v.Low), v.Percent(v.High), 100*v.Confidence, v.Percent(v.Coverage), v.PText())}
 	if law.Units > 0 && !v.OneSided {
 		s.Text += " The bars show the least that units may be covered, so the range reaches further up."
 	}
 	if v.OneSided {
-		s.Text += " This calibrator may cover more than the law below, so only a shortfall is tested."
+		s.Text += " This calibrator may cover more than the bars show, so only a shortfall is tested."
 	}
 	if law.Sure > 0 && law.Units == 0 {
 		s.Text += fmt.Sprintf(" A threshold of +inf, which always covers, judged %s of the rows.", Count(law.Sure))
@@ -44,7 +45,7 @@ func Law(v diagnostics.Verdict, law diagnostics.Law) Section {
 		bars = append(bars, Bar{(float64(j) - 0.5) / rows, (float64(end) + 0.5) / rows, through - below})
 		below = through
 	}
-	f := newFigure("The bars are the law, and the solid line is the coverage seen. "+
+	f := newFigure("The bars show what chance gives, and the solid line is the coverage seen. "+
 		"Dashed lines bound the likely range.", "coverage", "chance")
 	f.bars(bars, pale)
 	f.plot.Y.Max *= 1.1
@@ -71,12 +72,57 @@ type Breakdown struct {
 	Noun, Plural, Size string
 	Parts              []diagnostics.Part
 	Target             float64
+	// Check is what chance does not explain, and Next is what to do if coverage is uneven.
+	Check diagnostics.Check
+	Next  []Step
+	// Subject, if set, names a part at the start of a sentence.
+	Subject func(diagnostics.Part) string
+}
+
+// isShort reports whether the check found a part to fall short.
+func (b Breakdown) isShort(p diagnostics.Part) bool {
+	return slices.ContainsFunc(b.Check.Short, func(short diagnostics.Part) bool { return short.Name == p.Name })
+}
+
+// Section has the figure, and a table of all the parts if they are few, or else of the worst.
+func (b Breakdown) Section(text string) Section {
+	s := Section{Title: "Coverage by " + b.Noun, Text: text, Figure: b.Figure()}
+	if len(b.Parts) <= maxWorst {
+		s.Table = b.Table()
+		return s
+	}
+	below := diagnostics.Worst(b.Parts, b.Target, len(b.Parts))
+	if len(below) == 0 {
+		return s
+	}
+	caption := fmt.Sprintf("%s of %s %s are below the target, as up to about half would be by chance. "+
+		"The clearest come first.", Count(len(below)), Count(len(b.Parts)), b.Plural)
+	b.Parts = below[:min(maxWorst, len(below))]
+	s.Table = b.Table()
+	s.Table.Caption = strings.TrimSpace(caption + " " + s.Table.Caption)
+	return s
+}
+
+// dots draws the coverage of a few parts, from the top down, with their intervals.
+func (b Breakdown) dots() *Figure {
+	caption := "Coverage with its 95% interval. The dashed line is the target."
+	if len(b.Check.Short) > 0 {
+		caption += " Red marks a shortfall that chance does not explain."
+	}
+	var ranges []Range
+	for _, p := range b.Parts {
+		low, high := p.Interval()
+		ranges = append(ranges, Range{p.Name, p.Coverage, low, high, b.isShort(p)})
+	}
+	f := Ranges(caption, Axis{"coverage", true}, ranges).MarkX(b.Target)
+	f.plot.X.Min, f.plot.X.Max = max(0, f.plot.X.Min-0.01), min(1, f.plot.X.Max+0.01)
+	return f
 }
 
 // Figure has a dot for each of a few parts, or else a histogram of their coverage.
 func (b Breakdown) Figure() *Figure {
-	if len(b.Parts) <= maxDots {
-		return dots(b.Parts, b.Target)
+	if len(b.Parts) <= diagnostics.ManyParts {
+		return b.dots()
 	}
 	const bins = 20
 	bars := make([]Bar, bins)
@@ -100,49 +146,18 @@ func (b Breakdown) Figure() *Figure {
 
 // Table lists every part.
 func (b Breakdown) Table() *Table {
-	t := &Table{Head: []string{b.Noun, "rows", "coverage", "95% interval"}}
+	t := &Table{Head: []string{b.Noun, "rows", "coverage", "95% interval"}, Bold: map[int]bool{}}
 	if b.Size != "" {
 		t.Head = append(t.Head, b.Size)
 	}
-	for _, p := range b.Parts {
+	for i, p := range b.Parts {
+		if t.Bold[i] = b.isShort(p); t.Bold[i] {
+			t.Caption = "Bold marks a shortfall that chance does not explain."
+		}
 		low, high := p.Interval()
 		interval := fmt.Sprintf("%.1f–%s", 100*low, Percent(high))
 		row := []string{shorten(p.Name, 120), Count(p.Rows), Percent(p.Coverage), interval, Number(p.MeanSize)}
 		t.Rows = append(t.Rows, row[:len(t.Head)])
 	}
 	return t
-}
-
-// Worst lists the parts that most clearly fall short of the target.
-func (b Breakdown) Worst() Section {
-	s := Section{Title: "Worst " + b.Plural, Text: fmt.Sprintf("No %s is below the target.", b.Noun)}
-	short := diagnostics.Worst(b.Parts, b.Target, len(b.Parts))
-	if len(short) == 0 {
-		return s
-	}
-	s.Text = fmt.Sprintf("Below the target: %s of %s %s. "+
-		"Some are by chance, so the clearest come first, by the top of their intervals.",
-		Count(len(short)), Count(len(b.Parts)), b.Plural)
-	b.Parts = short[:min(maxWorst, len(short))]
-	if b.Parts[0].Rows < 10 {
-		s.Text += " With so few rows each, the list says little."
-	}
-	s.Table = b.Table()
-	return s
-}
-
-// Slab describes the worst slab.
-func Slab(slab *diagnostics.Slab, target float64) Section {
-	part := diagnostics.Tally{Rows: slab.Rows, Covered: slab.Covered}.Part("held-out half")
-	finding := "That is no clear sign of a weak region."
-	if _, high := part.Interval(); high < target {
-		finding = "That is clearly below the target: coverage depends on the features."
-	}
-	return Section{
-		Title: "Worst slab",
-		Text: fmt.Sprintf("Half of a sample of %s rows was searched for the slab of feature space "+
-			"with the least coverage. On the other half, that slab covers %s. %s",
-			Count(slab.SampleRows), Percent(slab.Coverage), finding),
-		Table: Breakdown{Noun: "slab", Parts: []diagnostics.Part{part}}.Table(),
-	}
 }

@@ -75,7 +75,7 @@ func WriteFigures(w io.Writer, format string, figures []*Figure) error {
 		tile := draw.Crop(draw.New(sheet), left, left+figureWidth-width, height-tops[i/columns+1], -tops[i/columns])
 		corners := []vg.Point{tile.Min, {X: tile.Min.X, Y: tile.Max.Y}, tile.Max, {X: tile.Max.X, Y: tile.Min.Y}}
 		tile.FillPolygon(color.White, corners)
-		f.plot.Draw(draw.Crop(tile, 8, -12, 8, -8))
+		f.draw(draw.Crop(tile, 8, -12, 8, -8))
 	}
 	_, err = sheet.WriteTo(w)
 	return err
