@@ -113,7 +113,7 @@ func (r *reporter) forRareClasses(longTail bool) (steps []report.Step) {
 	if longTail && !r.c.isMultiLabel() && r.c.Score != "pas" {
 		steps = append(steps, step("To cover rare classes better with small sets, though with no guarantee "+
 			"for each, give the number of training rows of each class:",
-			option.Score.Is("pas"), (&option.Option{Name: "prior", Field: "Prior"}).Is("COUNTS")))
+			option.Score.Is("pas"), option.Prior.Is("COUNTS")))
 	}
 	if r.takes(threshold.ByCluster) && r.c.By != threshold.ByCluster && r.c.Classes > diagnostics.ManyParts {
 		steps = append(steps, step("With few rows to a class, let similar classes share a threshold:",
