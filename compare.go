@@ -52,6 +52,11 @@ type CompareOptions struct {
 	// axes are independent.
 	Units Input
 
+	// These are as in [Options]. [PAS] is among the scores only if there is a prior.
+	Prior      []float64
+	PriorNames []string
+	PriorFile  string
+
 	// These are as in [Options], and apply to each score that has them. Seed also determines the
 	// splits, and Tune.Score has no effect.
 	Mode        Mode
@@ -69,6 +74,7 @@ type CompareOptions struct {
 func (o *CompareOptions) internal() (classify.CompareOptions, error) {
 	shared := Options{
 		Mode: o.Mode, Lambda: o.Lambda, KReg: o.KReg, Temperature: o.Temperature, Normalize: o.Normalize,
+		Prior: o.Prior, PriorNames: o.PriorNames, PriorFile: o.PriorFile,
 		Seed: o.Seed, Tune: o.Tune, Guarantee: Guarantee{Units: o.Units}, Reading: o.Reading, Running: o.Running,
 	}
 	shared.Tune.Score = false

@@ -57,9 +57,13 @@ func bySorting(s sample, all [][]float64, plan *splits.Plan, count int) (figures
 }
 
 // checkComparison holds a comparison against the sorting reference, on the rows that are used.
+// Any prior must be the counts 1, 2, 3 and so on.
 func checkComparison(t *testing.T, c *gpucal.Comparison, s sample, seed uint64, used func(row int) bool) {
 	t.Helper()
 	for score, m := range c.Methods {
+		if m.Score == gpucal.PAS {
+			score = int(scores.LAC)
+		}
 		rule := scores.Rule{
 			Weigher: scores.NewWeigher(false, c.Temperature, false), Score: scores.Score(score),
 			Lambda: m.Lambda, KReg: m.KReg, Key: scores.NewKey(seed, scores.Calibration),
@@ -68,6 +72,9 @@ func checkComparison(t *testing.T, c *gpucal.Comparison, s sample, seed uint64, 
 		for i := range all {
 			if used(i) {
 				_, all[i] = rule.Reference(s.row(i), int64(i))
+			}
+			for class := 0; m.Score == gpucal.PAS && class < len(all[i]); class++ {
+				all[i][class] = (all[i][class] - 1) / (float64(class+1) / float64(s.classes*(s.classes+1)/2))
 			}
 		}
 		medians := []float64{m.Coverage, m.MeanSize, m.EmptyRate, m.ClassGap}
@@ -86,8 +93,12 @@ func checkComparison(t *testing.T, c *gpucal.Comparison, s sample, seed uint64, 
 func TestCompareAgreesWithSorting(t *testing.T) {
 	for _, c := range []struct{ rows, classes, splits int }{{500, 2, 1}, {400, 10, 70}, {150, 300, 3}} {
 		s := draw(seeded(1), c.rows, c.classes)
-		got := compare(t, s.x(), s.y(), gpucal.CompareOptions{Splits: c.splits, Seed: 5})
-		if len(got.Methods) < 6 || got.Rows != int64(c.rows) {
+		var prior []float64
+		for class := range c.classes {
+			prior = append(prior, float64(class+1))
+		}
+		got := compare(t, s.x(), s.y(), gpucal.CompareOptions{Splits: c.splits, Seed: 5, Prior: prior})
+		if len(got.Methods) != len(scores.Table)+1 || got.Rows != int64(c.rows) {
 			t.Fatalf("got %+v", got)
 		}
 		checkComparison(t, got, s, 5, func(int) bool { return true })
@@ -96,7 +107,8 @@ func TestCompareAgreesWithSorting(t *testing.T) {
 			s.logits[i] = float32(math.Round(float64(v) / 2))
 		}
 		tied := compare(t, s.x(), s.y(), gpucal.CompareOptions{
-			Splits: c.splits, Reading: gpucal.Reading{Kind: gpucal.Logits, IgnoreLabels: []string{"1"}},
+			Splits: c.splits, Prior: prior,
+			Reading: gpucal.Reading{Kind: gpucal.Logits, IgnoreLabels: []string{"1"}},
 		})
 		checkComparison(t, tied, s, 0, func(row int) bool { return s.labels[row] != 1 })
 	}

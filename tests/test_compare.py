@@ -58,6 +58,21 @@ def test_the_command_runs_with_the_flags_that_were_given(gpucal, sample, name):
     assert "gpucal calibrate " in page
 
 
+def test_pas_is_compared_if_there_is_a_prior(gpucal, sample):
+    counts = 3.0 ** np.arange(7)
+    np.save("x.npy", sample[0] + np.log(counts))  # as if trained on other frequencies than these
+    np.save("counts.npy", counts)
+    line = "compare x.npy --labels y.npy --prior counts.npy --kreg auto"
+    result = gpucal.json(line)
+    assert [m["score"] for m in result["methods"]] == [*SCORES, "pas"]
+    assert run_command(gpucal, result["command"])["score"] == "pas"
+    gpucal.fails(line + " --report counts.npy", "counts.npy")
+    np.save("counts.npy", np.ones(7))
+    same = gpucal.json(line)
+    assert same["methods"][-1] == same["methods"][1] | {"score": "pas"}
+    assert run_command(gpucal, same["command"])["score"] == same["recommended"]
+
+
 def test_positions_are_split_only_if_they_are_called_independent(gpucal, sample):
     logits, labels = sample
     np.save("images.npy", logits.reshape(6, 100, 7).transpose(0, 2, 1))

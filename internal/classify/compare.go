@@ -34,8 +34,11 @@ const (
 // comparer is a comparison in the making.
 type comparer struct {
 	*calibration
+	// prior is as it was given, and shares is what it comes to. Both are empty unless pas is compared.
+	prior   Prior
+	shares  []float64
 	methods []Method
-	rules   []scores.Rule
+	rules   []appliedRule
 	plan    *splits.Plan
 	rows    *splits.Rows
 }
@@ -109,6 +112,13 @@ func newComparer(opts CompareOptions) (*comparer, error) {
 	if opts.Units.Given() {
 		return nil, option.Errorf("%v cannot name units here: %s", option.Units, splitsCutUnits)
 	}
+	prior := opts.Prior
+	if prior.File != "" || len(prior.Counts)+len(prior.Names) > 0 {
+		if err := (&Options{Score: scores.PAS, Prior: prior}).checkPrior(); err != nil {
+			return nil, err
+		}
+	}
+	opts.Prior = Prior{}
 	// As when the score is to be tuned, each option applies to the scores that have it. Rows to tune
 	// on, with nothing else to tune, are left to be refused.
 	opts.Tune.Score = opts.Tune.any() || opts.Tune.Rows == 0
@@ -117,7 +127,7 @@ func newComparer(opts CompareOptions) (*comparer, error) {
 		return nil, err
 	}
 	j.Tune.Score = j.Tune.Lambda || j.Tune.KReg
-	return &comparer{calibration: j, plan: splits.NewPlan(opts.Seed, opts.Splits)}, nil
+	return &comparer{calibration: j, prior: prior, plan: splits.NewPlan(opts.Seed, opts.Splits)}, nil
 }
 
 const splitsCutUnits = "a split takes single rows, and would cut a unit apart, which makes the ranges too " +
@@ -132,23 +142,38 @@ func (c *comparer) admit(p *pass) error {
 		return fmt.Errorf("%s: each index on its first axis is a unit, such as an image or a sequence, but %s, "+
 			"or pass %v if the positions are independent", p.info.Name, splitsCutUnits, option.Units.Is("none"))
 	}
-	return c.describe(p)
+	if err := c.describe(p); err != nil || c.prior.File == "" && len(c.prior.Counts) == 0 {
+		return err
+	}
+	pas := calibration{Options: Options{Prior: c.prior, Reading: c.Reading}, c: new(Calibrator)}
+	pas.c.Score = scores.PAS
+	err := pas.settlePrior(p)
+	c.shares = pas.c.Prior
+	return err
 }
 
 // settleMethods makes a method of each score, with any values that tuning found.
 func (c *comparer) settleMethods() error {
-	for _, score := range scores.NamesWith(func(scores.Definition) bool { return true }) {
+	names := scores.NamesWith(func(scores.Definition) bool { return true })
+	if c.shares != nil {
+		names = append(names, scores.PAS)
+	}
+	for _, score := range names {
 		m := c.c.Method
 		c.setScore(&m, score)
 		if i := slices.IndexFunc(c.c.Trials, func(t Trial) bool { return t.Score == score }); i >= 0 {
 			m.Lambda, m.KReg = c.c.Trials[i].Lambda, c.c.Trials[i].KReg
 		}
 		// A row has the same draw in both passes, so that its set holds its label when that is covered.
-		rule, err := m.rule(scores.Calibration)
+		rule, err := m.unadjusted().rule(scores.Calibration)
 		if err != nil {
 			return err
 		}
-		c.methods, c.rules = append(c.methods, m), append(c.rules, rule)
+		applied := appliedRule{Rule: rule}
+		if score == scores.PAS {
+			applied.prior = c.shares
+		}
+		c.methods, c.rules = append(c.methods, m), append(c.rules, applied)
 	}
 	return nil
 }
@@ -213,55 +238,33 @@ func (c *comparer) scoreLabels(ctx context.Context, p *pass) error {
 			return nil
 		},
 	}
-	return p.do(ctx, backend.Job{Rule: c.rules[0]}, p.watchLabels(stage, &c.agreement, 0))
+	return p.do(ctx, backend.Job{Rule: c.rules[0].Rule, NoSelection: true}, p.watchLabels(stage, &c.agreement, 0))
 }
 
 // countSizes is the second pass. It makes each row's set under the largest threshold of each trial,
 // and returns the counts of every lane, by trial.
 func (c *comparer) countSizes(ctx context.Context, p *pass, trials []*splits.Trial) ([][]*splits.Sizes, error) {
 	p.rescaleOnHost(&c.c.File)
-	runs := &ruleRuns{pass: p, rules: c.rules, predict: true}
+	runs := &ruleRuns{pass: p, rules: c.rules}
 	defer runs.close()
 	sizes := make([][]*splits.Sizes, len(trials))
-	for i := range sizes {
-		sizes[i] = make([]*splits.Sizes, c.Threads)
+	for i, trial := range trials {
+		sizes[i], runs.thresholds = make([]*splits.Sizes, c.Threads), append(runs.thresholds, trial.Largest())
 	}
-	count := func(lane ruleLane, part *backend.Batch, b *engine.Block) error {
-		trial, own := trials[lane.rule], &sizes[lane.rule][lane.number]
-		if *own == nil {
-			*own = trial.NewSizes()
-		}
-		b.Thresholds = dtype.Resize(b.Thresholds, part.Rows)
-		for i := range b.Thresholds {
-			b.Thresholds[i] = trial.Largest()
-		}
-		part.Thresholds = b.Thresholds
-		if err := lane.Predict(part, &b.Sets); err != nil {
-			return err
-		}
-		start := 0
-		for i, end := range b.Sets.Ends {
-			if !part.Skips(i) {
-				(*own).Add(part.Index(i), b.Sets.Scores[start:end])
-			}
-			start = end
-		}
-		return nil
-	}
-	err := p.do(ctx, backend.Job{Rule: c.rules[0]}, engine.Stage{Work: func(_ backend.Lane, b *engine.Block) error {
-		c.holdOut(b)
-		for i := 0; c.rows.Sampled() && i < b.Rows; i++ {
-			if !c.rows.Holds(b.Index(i)) {
-				b.Labels[i] = backend.Skip
-			}
-		}
+	work := func(_ backend.Lane, b *engine.Block) error {
+		c.skipUnused(b)
 		if err := p.rescale(&c.c.File, b); err != nil {
 			return err
 		}
 		return runs.each(&b.Batch, func(lane ruleLane, part *backend.Batch, _ int) error {
-			return count(lane, part, b)
+			trial, own := trials[lane.rule], &sizes[lane.rule][lane.number]
+			if *own == nil {
+				*own = trial.NewSizes()
+			}
+			return countSets(lane, part, b, trial.Largest(), *own)
 		})
-	}})
+	}
+	err := p.do(ctx, backend.Job{Rule: c.rules[0].Rule, NoSelection: true}, engine.Stage{Work: work})
 	if err == nil && p.Rows != c.read {
 		err = fmt.Errorf("%s: it had %d rows when first read, and then %d; compare once it is fully written",
 			p.info.Name, c.read, p.Rows)
@@ -270,4 +273,34 @@ func (c *comparer) countSizes(ctx context.Context, p *pass, trials []*splits.Tri
 		sizes[i] = slices.DeleteFunc(sizes[i], func(s *splits.Sizes) bool { return s == nil })
 	}
 	return sizes, err
+}
+
+// skipUnused skips the rows of a block that are in no split.
+func (c *comparer) skipUnused(b *engine.Block) {
+	c.holdOut(b)
+	for i := 0; c.rows.Sampled() && i < b.Rows; i++ {
+		if !c.rows.Holds(b.Index(i)) {
+			b.Labels[i] = backend.Skip
+		}
+	}
+}
+
+// countSets counts the sets of a part of a block, under a threshold.
+func countSets(lane backend.Lane, part *backend.Batch, b *engine.Block, threshold float64, to *splits.Sizes) error {
+	b.Thresholds = dtype.Resize(b.Thresholds, part.Rows)
+	for i := range b.Thresholds {
+		b.Thresholds[i] = threshold
+	}
+	part.Thresholds = b.Thresholds
+	if err := lane.Predict(part, &b.Sets); err != nil {
+		return err
+	}
+	start := 0
+	for i, end := range b.Sets.Ends {
+		if !part.Skips(i) {
+			to.Add(part.Index(i), b.Sets.Scores[start:end])
+		}
+		start = end
+	}
+	return nil
 }

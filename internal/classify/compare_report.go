@@ -44,10 +44,10 @@ var comparedFigures = []comparedFigure{
 func (f comparedFigure) cell(m ComparedMethod) string {
 	write := report.Number
 	if f.percent {
-		write = report.Percent
+		write = func(share float64) string { return fmt.Sprintf("%.1f", 100*share) }
 	}
 	median, middle := f.of(m)
-	return fmt.Sprintf("%s (%s to %s)", write(median), write(middle[0]), write(middle[1]))
+	return fmt.Sprintf("%s (%s–%s)", write(median), write(middle[0]), write(middle[1]))
 }
 
 func (f comparedFigure) section(methods []ComparedMethod) report.Section {
@@ -57,7 +57,7 @@ func (f comparedFigure) section(methods []ComparedMethod) report.Section {
 		ranges = append(ranges, report.Range{Name: m.Score, At: median, Low: middle[0], High: middle[1]})
 	}
 	return report.Section{Title: f.name, Text: f.meaning, Figure: report.Ranges(
-		"A dot is the median of the splits, and a line holds the middle 95% of them.",
+		"The median, and the middle 95% of the splits.",
 		report.Axis{Name: f.name, Percent: f.percent}, ranges)}
 }
 
@@ -70,7 +70,7 @@ func (c *comparer) page(r *Comparison, outputs, labels input.Ref) *report.Page {
 			report.Count(r.Splits), report.Count(r.Rows), report.Count(r.Classes), r.Alpha),
 		Findings: []report.Finding{{
 			Title: "Recommended: " + best.Score, Text: r.reason(),
-			Next: []report.Step{{Text: "Calibrate with it:", Code: r.Command}, {Text: costOfChoosing()}},
+			Next: []report.Step{{Text: "Calibrate with it:", Code: r.Command}, {Text: r.costOfChoosing()}},
 		}},
 		Facts: []report.Fact{
 			{Name: "Score", Value: best.Score},
@@ -114,7 +114,9 @@ func (r *Comparison) table() *report.Table {
 		Bold: map[int]bool{},
 	}
 	for _, f := range comparedFigures {
-		t.Head = append(t.Head, f.name)
+		if t.Head = append(t.Head, f.name); f.percent {
+			t.Head[len(t.Head)-1] += ", %"
+		}
 	}
 	for i, m := range r.Methods {
 		row := []string{m.Score}
@@ -145,9 +147,13 @@ func (c *comparer) about(r *Comparison, outputs, labels input.Ref) []report.Fact
 	if c.c.Scaling != nil {
 		scaling = "vector scaling"
 	}
-	return []report.Fact{
+	facts := []report.Fact{
 		report.Files("Outputs", outputs.Specs()...), labelled, {Name: "Rows", Value: rows},
 		{Name: "Method", Value: fmt.Sprintf("%s, %s, %s", r.Kind, scaling, c.c.Mode)},
 		{Name: "Seed", Value: fmt.Sprint(c.Seed)},
 	}
+	if c.shares != nil {
+		facts = append(facts, report.Files("Prior", c.prior.File))
+	}
+	return facts
 }

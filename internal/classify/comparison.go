@@ -59,7 +59,7 @@ func (c *comparer) conclude(trials []*splits.Trial, sizes [][]*splits.Sizes) *Co
 		m.ClassGap, m.ClassGapRange = splits.Spread(trial.ClassGap)
 		r.Methods = append(r.Methods, m)
 	}
-	r.Recommended, r.Advice = r.smallest().Score, r.reason()+" "+costOfChoosing()
+	r.Recommended, r.Advice = r.smallest().Score, r.reason()+" "+r.costOfChoosing()
 	return r
 }
 
@@ -74,16 +74,23 @@ func (r *Comparison) reason() string {
 	text := fmt.Sprintf("The score %s has the smallest sets.", best.Score)
 	even := slices.MinFunc(r.Methods, func(a, b ComparedMethod) int { return cmp.Compare(a.ClassGap, b.ClassGap) })
 	if even.ClassGap < best.ClassGapRange[0] && r.Splits > 1 {
-		text += fmt.Sprintf(" If each class matters, %v covers them most evenly, with a mean size of "+
-			"%.4g against %.4g.", option.Score.Is(even.Score), even.MeanSize, best.MeanSize)
+		setting := option.Score.Is(even.Score).String()
+		if even.Score == scores.PAS {
+			setting += " with the same " + option.Prior.String()
+		}
+		text += fmt.Sprintf(" If each class matters, %s covers them most evenly, with a mean size of "+
+			"%.4g against %.4g.", setting, even.MeanSize, best.MeanSize)
 	}
 	return text
 }
 
-func costOfChoosing() string {
-	return fmt.Sprintf("Choosing a score on the rows that then calibrate it costs a little of the guarantee. "+
-		"To keep it exact, calibrate on other rows, or pass %v, which chooses on rows that it leaves out.",
-		option.Score.Is(auto))
+func (r *Comparison) costOfChoosing() string {
+	const cost = "Choosing a score on the rows that then calibrate it costs a little of the guarantee. " +
+		"To keep it exact, calibrate on other rows"
+	if r.smallest().Score == scores.PAS { // Tuning does not try it.
+		return cost + "."
+	}
+	return fmt.Sprintf("%s, or pass %v, which chooses on rows that it leaves out.", cost, option.Score.Is(auto))
 }
 
 // calibrateCall spells the calibration of one score, with the options that the comparison was given.
@@ -102,8 +109,18 @@ func (o Options) calibrateCall(outputs, labels input.Ref, score string) string {
 	if o.Delimiter == "\t" {
 		o.Delimiter = "tab"
 	}
-	return option.CalibrateCall(outputs.Specs(), labels.Specs(), &o, slices.Concat(
-		[]*option.Option{option.Score, option.Alphas}, option.Compared.Options,
+	// The option table knows the prior by its fields in gpucal.Options.
+	fields := struct {
+		Options
+		PriorFile  string
+		Prior      []float64
+		PriorNames []string
+	}{Options: o}
+	if score == scores.PAS {
+		fields.PriorFile, fields.Prior, fields.PriorNames = o.Prior.File, o.Prior.Counts, o.Prior.Names
+	}
+	return option.CalibrateCall(outputs.Specs(), labels.Specs(), &fields, slices.Concat(
+		[]*option.Option{option.Score, option.Prior, option.PriorNames, option.Alphas}, option.Compared.Options,
 		[]*option.Option{option.Units, option.ClassNames, option.RowIndex}, option.Labeling.Options,
 		option.Reading.Options, option.TextFormat.Options, option.Resources.Options, option.Batching.Options,
 	))

@@ -12,15 +12,21 @@ import (
 // rule has a run on the same back end, whose lanes are borrowed for a block at a time.
 type ruleRuns struct {
 	pass  *pass
-	rules []scores.Rule
-	// predict says that the lanes will be asked for sets with their scores.
-	predict bool
+	rules []appliedRule
+	// thresholds, if set, has one for each rule. The lanes will then be asked for sets with their scores.
+	thresholds []float64
 
 	// The runs start with the first block, since they follow the job of the pass.
 	once sync.Once
 	err  error
 	runs []backend.Run
 	idle []chan ruleLane
+}
+
+// appliedRule is a back end's rule, and the prior that adjusts its scores, if any.
+type appliedRule struct {
+	scores.Rule
+	prior []float64
 }
 
 // ruleLane is a lane of one rule's run. number tells it from that run's others, and is less than
@@ -40,13 +46,20 @@ func (r *ruleRuns) start() {
 		on = p.inPlace
 	}
 	_, job.BatchRows = p.run.Lanes()
-	job.Predict, job.WithScores, job.NoSelection = r.predict, r.predict, true
+	job.Predict, job.WithScores, job.NoSelection = r.thresholds != nil, r.thresholds != nil, true
 	job.Memory /= int64(len(r.rules))
-	if r.predict {
+	if job.Predict {
 		job.BatchRows = max(1, min(job.BatchRows, mostSetValues/job.Classes))
 	}
 	for i, rule := range r.rules {
-		job.Rule = rule
+		job.Rule, job.Limits = rule.Rule, nil
+		if job.Predict && rule.prior != nil {
+			limits := make([]float64, job.Classes)
+			for class, share := range rule.prior {
+				limits[class] = mostLAC(r.thresholds[i], share)
+			}
+			job.Limits = backend.NewLimits(limits)
+		}
 		run, err := on.Start(job)
 		if r.err = err; err != nil {
 			return
@@ -55,6 +68,9 @@ func (r *ruleRuns) start() {
 		lanes = lanes[:min(len(lanes), p.Threads)]
 		idle := make(chan ruleLane, len(lanes))
 		for number, lane := range lanes {
+			if rule.prior != nil {
+				lane = priorLane{lane, rule.prior}
+			}
 			idle <- ruleLane{lane, i, number, batchRows}
 		}
 		r.runs, r.idle = append(r.runs, run), append(r.idle, idle)

@@ -49,6 +49,8 @@ func (o *Option) arguments(target any) (all []string) {
 		return []string{o.Is("auto").String()}
 	case field.IsZero() || field.Kind() == reflect.Slice && field.Len() == 0:
 		return nil
+	case front == Python && o == PriorNames:
+		return nil // They are part of the prior there.
 	case o.Kind == Switch:
 		return []string{o.String()}
 	}

@@ -167,7 +167,7 @@ var (
 // Prior is how a message names the prior, in whatever form it was given. PriorCounts and PriorNames are
 // what PriorFile is in Python when it is an array or a dict.
 var (
-	Prior       = &Option{Name: "prior", Field: "Prior"}
+	Prior       = &Option{Name: "prior", Field: "Prior", Kind: Numbers}
 	PriorCounts = &Option{Name: "prior-counts", Field: "Prior", Kind: Numbers}
 	PriorNames  = &Option{Name: "prior-names", Field: "PriorNames", Kind: Words}
 )

@@ -26,7 +26,7 @@ var (
 // Compared has the options of calibration that compare applies to every score.
 var Compared = &Group{
 	Name:    "Compared",
-	Options: []*Option{Mode, Lambda, KReg, Temperature, Normalize, Seed, VectorScaling, TuneRows},
+	Options: []*Option{PriorFile, Mode, Lambda, KReg, Temperature, Normalize, Seed, VectorScaling, TuneRows},
 }
 
 // NotCompared returns the options of calibration that compare does not take.

@@ -48,7 +48,7 @@ func (s *Sizes) Add(index int64, scores []float64) {
 	}
 	for i := 0; always < len(scores) && i < len(scores); i++ {
 		score := scores[i]
-		if score <= smallest || i == first {
+		if score <= smallest || score > t.Largest() || i == first {
 			continue
 		}
 		tied := 1

@@ -105,6 +105,7 @@ class Comparing(TypedDict, total=False):
 
 
 class Compared(TypedDict, total=False):
+    prior: Data | Mapping[int, float] | None
     mode: Literal["randomized", "inclusive", "exclusive"] | None
     lambda_: float | Literal["auto"] | None
     kreg: int | Literal["auto"] | None

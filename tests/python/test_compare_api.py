@@ -1,5 +1,6 @@
 """gpucal.compare, beside the command line."""
 
+import numpy as np
 import pytest
 
 import gpucal
@@ -21,6 +22,14 @@ def test_its_command_is_python(sample):
     made = eval(result.command, names)
     assert (made.summary.score, made.alpha, made.rows) == (result.recommended, 0.2, result.rows)
     assert made.class_names == classes
+
+
+def test_a_prior_adds_pas(sample):
+    prior = {label: 3**label for label in range(7)}
+    logits = sample[0] + np.log(list(prior.values()))
+    result = gpucal.compare(logits, sample[1], prior=prior)
+    names = {"gpucal": gpucal, "outputs": logits, "labels": sample[1], "prior": prior}
+    assert eval(result.command, names).summary.score == "pas"
 
 
 def test_other_options_are_refused(sample):

@@ -15,7 +15,9 @@ func (c *call) compare(ctx context.Context) (any, error) {
 		}
 	}
 	opts := gpucal.CompareOptions{Running: c.running()}
-	if err := c.fillAll(&opts, slices.Concat(common, members(option.Comparing, option.Compared))); err != nil {
+	taken := slices.Concat(common, members(option.Comparing, option.Compared),
+		[]*option.Option{option.PriorCounts, option.PriorNames})
+	if err := c.fillAll(&opts, taken); err != nil {
 		return nil, err
 	}
 	return gpucal.Compare(ctx, c.input("outputs"), c.input("labels"), opts)
