@@ -95,6 +95,11 @@ class Files:
         inputs: Command = [files.logits, "--labels", files.labels]
         return [GPUCAL, "compare", *inputs, "--device=cpu", f"--splits={splits}"]
 
+    def flag(self) -> Command:
+        saved = data.CACHE / "mode-outlier.json"
+        run_once([GPUCAL, "calibrate", self.plain.logits, "--task=outlier", "-o", saved])
+        return self.apply("predict", saved, "decisions.npz")
+
     def listed(self) -> Command:
         logits = np.load(self.plain.logits, mmap_mode="r")
         ids = self.array("ids", lambda: np.argpartition(logits, -LISTED)[:, -LISTED:].astype("i4"))
@@ -124,6 +129,8 @@ def modes(f: Files) -> list[Mode]:
             1.5,
         ),
         Mode("Predict with weights", f.weighted, "predict"),
+        Mode("Predict, `--task accept`", lambda: f.predict("accept", "--task=accept"), "predict"),
+        Mode("Predict, `--task outlier`", f.flag, "predict"),
         Mode("Evaluate", f.evaluate, "predict"),
         Mode(
             "`evaluate --report`",
@@ -133,6 +140,7 @@ def modes(f: Files) -> list[Mode]:
         Mode("`--temperature auto`", lambda: f.calibrate("--temperature=auto"), "calibrate", 3),
         Mode("`--score auto`", lambda: f.calibrate("--score=auto"), "calibrate", 4),
         Mode("`--vector-scaling`", lambda: f.calibrate("--vector-scaling"), "calibrate", 15),
+        Mode("Calibrate, `--task accept`", lambda: f.calibrate("--task=accept"), "calibrate"),
         Mode("Calibrate with weights", lambda: f.calibrate("--weights", f.weights()), "calibrate"),
         Mode("Calibrate the top 100, `--class-ids`", f.listed, "calibrate"),
         Mode("`compare`, 100 splits", lambda: f.compare(100), "one split", 2),

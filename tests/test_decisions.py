@@ -82,7 +82,7 @@ def test_flagging(gpucal, sample, score):
 
 @pytest.mark.parametrize("calibrate", [ACCEPT + " --classes names.txt", OUTLIER])
 def test_every_format_holds_the_same_at_any_batch_size(gpucal, sample, calibrate):
-    Path("names.txt").write_text("\n".join(['a', 'b,c', 'd"e', 'f', 'g', 'h', 'i']))
+    Path("names.txt").write_text("\n".join(["a", "b,c", 'd"e', "f", "g", "h", "i"]))
     gpucal.ok(calibrate)
     x = np.tile(sample[0], (5, 1))
     x[::3] = x[::3] / 9 - 1
@@ -133,7 +133,7 @@ def test_the_advice_when_nothing_is_accepted_works(gpucal):
 
 def test_the_advice_on_too_few_inliers_works(gpucal):
     def predict(inliers):
-        np.save("x.npy", np.linspace(0, 1, inliers))
+        np.save("x.npy", np.linspace(0, 2, inliers))
         made = gpucal.ok("calibrate x.npy --task outlier -o c.json")
         done = gpucal.ok("predict c.json new.npy -o d.csv")
         return read("d.csv").outlier.sum(), made.stderr, done.stderr
@@ -160,6 +160,7 @@ def test_a_shift_shows_in_the_verdict_and_the_report(gpucal, sample):
 @pytest.mark.parametrize("calibrate", [ACCEPT, OUTLIER])
 def test_what_would_void_the_guarantee_is_refused(gpucal, sample, calibrate):
     columns = [f"--{name} y.npy" for name in ("groups", "weights", "folds", "units", "class-ids")]
+    columns.append("--prior y.npy")
     for flag in [*columns, "--by class", "--smooth", "--keep-scores", "--score aps", "--kreg 2"]:
         gpucal.fails(f"{calibrate} {flag}", flag.split()[0], status=2)
     gpucal.fails(calibrate.replace("calibrate", "score") + " --first-row 0", "calibrate", status=2)

@@ -121,7 +121,7 @@ func (d *Decider) certified(alpha coverage.Alpha) coverage.Threshold {
 }
 
 // remedies returns a level and a number of rows that would let something be accepted. Either is 0
-// if there is none. Unless likely is set, the rows are only the fewest that could do.
+// if there is none. Unless likely is set, the rows may well fall short.
 func (d *Decider) remedies(alpha coverage.Alpha) (level float64, rows int64, likely bool) {
 	factor, likely := decision.Growth(d.Cuts, alpha.Float64(), d.Delta)
 	if needed := factor * float64(d.Rows+d.HeldOut); needed > 0 {
@@ -142,7 +142,7 @@ func (d *Decider) whyNothingIsAccepted(alpha coverage.Alpha) string {
 	case likely:
 		return text + fmt.Sprintf("about %d rows should do at this alpha", rows)
 	case rows > 0:
-		return text + fmt.Sprintf("this alpha would take at least %d rows, and may be beyond the model", rows)
+		return text + fmt.Sprintf("this alpha may take %d rows or more, or be beyond the model", rows)
 	}
 	return text + "more rows are unlikely to help at this alpha, since even the most confident ones err more often"
 }

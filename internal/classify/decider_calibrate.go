@@ -128,6 +128,7 @@ func (o *Options) checkDeciding(labels input.Ref) error {
 	return refuse(o.task(),
 		refusal{!outlier && o.Score != "", option.Score, byConfidence},
 		refusal{t.Score, option.Score.Is(auto), makesNoSets},
+		refusal{o.Prior.Counts != nil || o.Prior.Names != nil || o.Prior.File != "", option.Prior, makesNoSets},
 		refusal{o.Mode != "", option.Mode, makesNoSets},
 		refusal{o.Lambda != nil || t.Lambda, option.Lambda, makesNoSets},
 		refusal{o.KReg != nil || t.KReg, option.KReg, makesNoSets},

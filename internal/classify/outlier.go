@@ -52,6 +52,9 @@ func (j *calibration) settleOddness(p *pass) (err error) {
 		const own = "one column is taken for your own scores, large for odd rows"
 		err := refuse(c.Task, refusal{j.Score != "", option.Score, own}, refusal{j.Kind != auto, option.Input, own},
 			refusal{c.Temperature != 1, option.Temperature, own}, refusal{j.Normalize, option.Normalize, own})
+		if !slices.ContainsFunc(p.leading(), func(v float32) bool { return v < 0 || v > 1 }) {
+			j.Note(p.info.Name + ": " + own + "; if it is a class's probability, give both classes' columns")
+		}
 		c.Kind, j.Score = "", givenScore
 		return err
 	}
@@ -149,13 +152,22 @@ func (p *deciding) flag(ranks *decision.Ranks) int {
 	p.flagging = &Flagging{
 		flagged, shareOf(flagged, ranks.Rows), p.d.Inliers.PValue(cutoff), decision.LeastFlagged(ranks.Rows, n, alpha),
 	}
-	switch beyond := ranks.UpTo(1); {
+	// Among many inliers some score above all those of calibration, which alone is no cause to warn.
+	beyond, byChance := ranks.UpTo(1), float64(ranks.Rows)/float64(n+1)
+	suspect := float64(beyond) > 5*byChance || beyond > 0 && p.flagging.LeastFlagged > ranks.Rows/10
+	switch {
 	case decision.MostRank(n, alpha) == 0:
 		p.Warn(p.d.tooFewInliers(alpha))
-	case flagged == 0 && beyond > 0:
+	case flagged == 0 && suspect:
+		needed := decision.InliersToFlag(beyond, ranks.Rows, alpha)
+		remedy := fmt.Sprintf("about %d inliers could flag those, if they scored above all of them too", needed)
+		if needed > decision.MostInliers {
+			remedy = fmt.Sprintf("to flag so few takes more than the %d inliers that a calibrator keeps, "+
+				"or a higher %v", decision.MostInliers, option.Alphas)
+		}
 		p.Warn(fmt.Sprintf("nothing is flagged, though %d of the %d rows score above every inlier: "+
-			"%d inliers can flag no fewer than %d rows of so many; about %d inliers could flag those",
-			beyond, ranks.Rows, n, p.flagging.LeastFlagged, decision.InliersToFlag(beyond, ranks.Rows, alpha)))
+			"%d inliers can flag no fewer than %d rows of so many; %s",
+			beyond, ranks.Rows, n, p.flagging.LeastFlagged, remedy))
 	}
 	return cutoff
 }

@@ -58,10 +58,10 @@ func LeastAlpha(cuts []Cut, alpha, delta float64) float64 {
 // no cut errs less often than alpha.
 //
 // The best of many observed rates flatters the model, so each count of errors is first raised by
-// about two standard deviations, and likely is true. If that leaves no rate below alpha, the rates
-// are taken as they are, and the factor is only the least that could do.
+// about two standard deviations, and likely is true. If that leaves no rate below alpha, the margin
+// shrinks until one is, and the factor may well fall short.
 func Growth(cuts []Cut, alpha, delta float64) (factor float64, likely bool) {
-	for _, margin := range []float64{2, 0} {
+	for _, margin := range []float64{2, 1, 0} {
 		grown := make([]Cut, len(cuts))
 		for factor = 1.25; factor < 1e6; factor *= 1.25 {
 			for i, cut := range cuts {
@@ -69,7 +69,7 @@ func Growth(cuts []Cut, alpha, delta float64) (factor float64, likely bool) {
 				grown[i] = Cut{Rows: int64(factor * float64(cut.Rows)), Errors: int64(math.Ceil(factor * errors))}
 			}
 			if Certify(grown, alpha, delta) >= 0 {
-				return factor, margin > 0
+				return factor, margin == 2
 			}
 		}
 	}

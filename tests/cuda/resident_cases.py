@@ -267,6 +267,21 @@ def test_images(view):
     assert np.array_equal(out.whole(), want.ravel())
 
 
+@pytest.mark.filterwarnings("ignore:the false discovery rate")
+def test_decisions():
+    x, y = data(500, 40)
+    on_gpu, on_cpu = (gpucal.calibrate(z, y, task="accept", alpha=0.3) for z in (Tensor(x), x))
+    same(on_gpu.summary, on_cpu.summary)
+    assert np.array_equal(on_gpu.predict(Tensor(x)).confidence, on_cpu.predict(x).confidence)
+    by_msp = gpucal.calibrate(Tensor(x), task="outlier", score="msp")
+    assert np.array_equal(by_msp.predict(Tensor(x)).p_value, by_msp.predict(x).p_value)
+    for values in (x, x[:, 0].copy()):
+        detector = gpucal.calibrate(values, task="outlier")
+        with pytest.warns(gpucal.CalibrationWarning, match="copied from the GPU"):
+            found = detector.predict(Tensor(values))
+        assert np.array_equal(found.p_value, detector.predict(values).p_value)
+
+
 def test_several_labels_pass_through_the_host():
     x, y = data(50, 4)
     truth = np.eye(4, dtype=bool)[y]

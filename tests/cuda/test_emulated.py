@@ -88,6 +88,18 @@ def test_labels_that_are_not_listed_count_as_missed(gpucal, sample):
     assert same("cpu.json", "cuda.json")
 
 
+@pytest.mark.parametrize("task", ["accept --labels y.npy", "outlier", "outlier --score msp"])
+def test_decisions(gpucal, sample, task):
+    for device in ("cpu", "cuda"):
+        for line in (
+            f"calibrate x.npy --task {task} --alpha 0.3 -o {device}.json",
+            f"predict {device}.json x.npy -o {device}.jsonl",
+        ):
+            made = gpucal.json(f"{line} --device {device} --batch-rows 77", env=emulated())
+            assert made["device"].startswith(device)
+    assert all(same(f"cpu.{end}", f"cuda.{end}") for end in ("json", "jsonl"))
+
+
 def test_selection_stays_on_the_device_if_it_fits(gpucal, on_cpu):
     for free, on_device in [(1 << 30, True), (10_000, False)]:
         gpucal.ok(f"{CALIBRATE} --device cuda -o c.json", env=emulated(FREE=free))
