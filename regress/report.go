@@ -35,8 +35,8 @@ func (v *evaluator) page(ctx context.Context, path string, e *Evaluation, byGrou
 	}
 	page := &report.Page{
 		Title: "Evaluation of prediction intervals", Subtitle: report.Count(e.Rows) + " test rows",
-		Findings: append(report.Findings(verdict, law, groups.Target, ifShifted, []report.Breakdown{groups}),
-			report.Unbounded(v.upper, "Their intervals are infinite.")...),
+		Findings: report.Findings(verdict, law, groups.Target, ifShifted, []report.Breakdown{groups},
+			report.Unbounded(v.upper, "Their intervals are infinite.")),
 		Facts: []report.Fact{
 			{Name: "Coverage", Value: e.Verdict.Percent(e.Coverage)},
 			{Name: "Target", Value: report.Target(groups.Target)},

@@ -40,8 +40,10 @@ func (r *reporter) about() []report.Fact {
 		tested += fmt.Sprintf("; %s more rows have an ignored label", report.Count(e.Ignored))
 	}
 	thresholds := report.Thresholds(r.rule)
-	if c.isMultiLabel() {
-		thresholds += "; a label is kept if its value is at least minus that"
+	if c.isMultiLabel() && c.By == threshold.All {
+		thresholds += fmt.Sprintf(", which keeps a label whose value is at least %.7g", 0-r.rule.Level.Threshold)
+	} else if c.isMultiLabel() {
+		thresholds += "; a label is kept if its value is at least minus its threshold"
 	}
 	return slices.Concat([]report.Fact{{Name: "Calibrator", Value: cmp.Or(c.Path, "in memory")}}, r.inputs,
 		[]report.Fact{
@@ -66,6 +68,7 @@ func (r *reporter) method() string {
 	add(c.Lambda != 0, "lambda %.4g", c.Lambda)
 	add(c.Score == "raps", "kreg %d", c.KReg)
 	add(c.Temperature != 1, "temperature %.4g", c.Temperature)
+	add(c.Prior != nil, "with the prior that the calibrator holds")
 	add(c.Scaling != nil, "vector scaling")
 	add(c.Normalize, "normalized")
 	add(c.Listed, "top %d values of each row", c.Classes)

@@ -8,6 +8,7 @@ import (
 	"github.com/gpucal/gpucal/coverage"
 	"github.com/gpucal/gpucal/internal/diagnostics"
 	"github.com/gpucal/gpucal/internal/option"
+	"github.com/gpucal/gpucal/internal/scores"
 	"github.com/gpucal/gpucal/internal/threshold"
 	"github.com/gpucal/gpucal/internal/write/report"
 )
@@ -22,20 +23,19 @@ func (r *reporter) findings(breakdowns ...report.Breakdown) []report.Finding {
 		ifShifted = append(ifShifted, step("If only the inputs changed, and you can estimate how much likelier "+
 			"each row now is, calibrate and predict with", option.Weights))
 	}
-	all := report.Findings(r.e.Verdict, r.law, r.e.target(), ifShifted, breakdowns)
+	unbounded := report.Unbounded(r.rule, "Their sets hold every class.")
 	if r.rule.PerClass() {
-		all = append(all, report.Unbounded(r.rule, "Every set holds those classes.", r.forRareClasses(true)...)...)
-	} else {
-		all = append(all, report.Unbounded(r.rule, "Their sets hold every class.")...)
+		unbounded = report.Unbounded(r.rule, "Every set holds those classes.", r.forRareClasses(true)...)
 	}
+	all := report.Findings(r.e.Verdict, r.law, r.e.target(), ifShifted, breakdowns, unbounded)
 	if doubt := r.n.Agreement.Warning(); doubt != "" {
 		f := report.Finding{
 			Level: report.Caution, Title: "The labels may not belong to these rows",
 			Text: strings.ToUpper(doubt[:1]) + doubt[1:] + ".",
 			Next: []report.Step{{Text: "Settle that first, since every other figure here rests on the labels."}},
 		}
-		for _, other := range all {
-			f.Level = max(f.Level, other.Level)
+		for i := range all {
+			f.Level, all[i].Next = max(f.Level, all[i].Level), nil
 		}
 		all = slices.Insert(all, 0, f)
 	}
@@ -110,10 +110,10 @@ func (r *reporter) classes() report.Breakdown {
 // forRareClasses is advice for classes with too few rows for thresholds of their own. longTail says
 // that other classes have many more.
 func (r *reporter) forRareClasses(longTail bool) (steps []report.Step) {
-	if longTail && !r.c.isMultiLabel() && r.c.Score != "pas" {
-		steps = append(steps, step("To cover rare classes better with small sets, though with no guarantee "+
-			"for each, give the number of training rows of each class:",
-			option.Score.Is("pas"), option.Prior.Is("COUNTS")))
+	if longTail && !r.c.isMultiLabel() && r.c.Prior == nil {
+		text := "To cover rare classes better with small sets, though with no guarantee for each, " +
+			"calibrate one threshold with the number of training rows of each class:"
+		steps = append(steps, step(text, option.Score.Is(scores.PAS), option.Prior.Is("COUNTS")))
 	}
 	if r.takes(threshold.ByCluster) && r.c.By != threshold.ByCluster && r.c.Classes > diagnostics.ManyParts {
 		steps = append(steps, step("With few rows to a class, let similar classes share a threshold:",
@@ -193,7 +193,8 @@ func (r *reporter) worstSlab() report.Breakdown {
 	if r.slab == nil {
 		return b
 	}
-	b.Check = r.uneven([]diagnostics.Part{r.slab.Part()})
+	b.Parts = []diagnostics.Part{r.slab.Part()}
+	b.Check = r.uneven(b.Parts)
 	b.Subject = func(diagnostics.Part) string { return "The worst slab, a slice of the rows by their features," }
 	b.Next = []report.Step{
 		{Text: "Look at the rows " + r.slab.Region() + ". The model may need more training data there."},

@@ -14,21 +14,25 @@ import (
 )
 
 // Findings sums up an evaluation of coverage: that of all the rows, and of each breakdown that was
-// checked. ifShifted is advice for a shortfall of all the rows, beside calibrating again.
+// checked. ifShifted is advice for a shortfall of all the rows, beside calibrating again. others are
+// findings that the caller made, which follow those of the breakdowns.
 func Findings(v diagnostics.Verdict, law diagnostics.Law, target float64, ifShifted []Step,
-	breakdowns []Breakdown,
+	breakdowns []Breakdown, others []Finding,
 ) []Finding {
 	var all []Finding
-	var passed []string
+	var passed, untested []string
 	byWorstPart := func(a, b Breakdown) int { return cmp.Compare(a.worstCoverage(), b.worstCoverage()) }
 	for _, b := range slices.SortedStableFunc(slices.Values(breakdowns), byWorstPart) {
 		if b.Check.Found() {
 			all = append(all, b.finding())
 		} else if b.Check.Parts > 0 {
 			passed = append(passed, b.Noun)
+		} else if len(b.Parts) > 0 {
+			untested = append(untested, b.Plural)
 		}
 	}
-	f := Finding{Title: "Overall coverage is as promised", Text: v.Text}
+	all = append(all, others...)
+	f := Finding{Title: "Coverage is as promised", Text: v.Text}
 	switch {
 	case v.Result == diagnostics.UnderCovers:
 		f.Level, f.Title = Broken, "The guarantee does not hold on these rows"
@@ -47,11 +51,13 @@ func Findings(v diagnostics.Verdict, law diagnostics.Law, target float64, ifShif
 		f.Next = []Step{{"Calibrate on more rows, or accept more misses with a higher", option.Alphas.String()}}
 	case len(all) > 0:
 		f.Title = "The average over all rows is as promised"
-	case len(passed) > 0:
-		f.Title = "Coverage is as promised"
-		f.Text += fmt.Sprintf(" No %s falls clearly short.", join(passed, "or"))
-	}
-	if f.Level == Fine && len(all) == 0 {
+	default:
+		if len(passed) > 0 {
+			f.Text += fmt.Sprintf(" No %s falls short both clearly and by much.", join(passed, "or"))
+		}
+		if len(untested) > 0 {
+			f.Text += fmt.Sprintf(" The %s below were not tested.", join(untested, "and"))
+		}
 		f.Next = []Step{{Text: "Use the calibrator on rows like these. Evaluate it again when the data change."}}
 	}
 	return append(all, f)
