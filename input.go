@@ -79,8 +79,8 @@ func Lists[T ~int | ~int32 | ~int64 | ~string](rows [][]T) Input {
 	})
 }
 
-// NoUnits, as the Units of [Guarantee], takes the positions of outputs with more than two axes for
-// independent rows.
+// NoUnits is a value for the Units of [Guarantee]. It takes the positions of outputs with more than
+// two axes for independent rows.
 func NoUnits() Input { return input.As[Input](input.None()) }
 
 // Vector reads one value for each row, such as labels.

@@ -68,8 +68,10 @@ def test_float_labels_beside_float_columns(gpucal, sample, want):
     got = gpucal.json("calibrate t.parquet -o c.json")
     assert threshold(got) == want
     assert got["chosen"] == {
-        "outputs": ", ".join(NAMES), "labels": "label", "classes": ", ".join(NAMES) + "; from the headers",
-    }  # fmt: skip
+        "outputs": ", ".join(NAMES),
+        "labels": "label",
+        "classes": ", ".join(NAMES) + "; from the headers",
+    }
     assert re.search(r"labels +label\n", gpucal.ok("evaluate c.json t.parquet").stdout)
     assert gpucal.json("predict c.json t.parquet -o s.npz")["chosen"]["outputs"] == ", ".join(NAMES)
 

@@ -10,7 +10,6 @@ import pyarrow as pa
 import pyarrow.dataset as ds
 import pyarrow.parquet as pq
 import pytest
-from conftest import Gpucal
 from pyarrow import feather
 
 ROWS, CLASSES = 600, 4
@@ -32,7 +31,7 @@ COLUMNS = {f"p{i}": P[:, i] for i in range(CLASSES)}
 TABLE = pa.table({**COLUMNS, "label": Y})
 
 
-def check(gpucal: Gpucal, line: str, **options: Any) -> None:
+def check(gpucal, line: str, **options: Any) -> None:
     """The threshold is the order statistic that sorting gives, over exactly the rows of TABLE."""
     got = gpucal.json(f"calibrate {line} --score lac --alpha 0.1 -o c.json", **options)
     want = np.sort(1 - P[np.arange(ROWS), Y])[int(np.ceil((ROWS + 1) * 0.9)) - 1]
@@ -65,7 +64,7 @@ def partition(table: pa.Table, keys: list[str], kind: str = "parquet") -> None:
 
 
 @pytest.mark.parametrize("kind", ["parquet", "arrow", "csv"])
-def test_partition_keys_are_columns(gpucal: Gpucal, kind: str) -> None:
+def test_partition_keys_are_columns(gpucal, kind: str) -> None:
     sites = np.array(["a/b c", "Zürich=1%", "7"])[np.arange(ROWS) % 3]
     partition(TABLE.append_column("site", pa.array(sites)), ["site", "label"], kind)
     files = " ".join(map(str, Path("t").glob("*/*/*")))
@@ -78,7 +77,7 @@ def test_partition_keys_are_columns(gpucal: Gpucal, kind: str) -> None:
 
 
 @pytest.mark.parametrize("suffix", ["jsonl", "arrows"])
-def test_keys_of_files_whose_rows_are_unknown(gpucal: Gpucal, suffix: str) -> None:
+def test_keys_of_files_whose_rows_are_unknown(gpucal, suffix: str) -> None:
     for label in range(CLASSES):
         write(pa.table(COLUMNS).filter(label == Y), f"t/label={label}.0/part.{suffix}")
     check(gpucal, "t")
@@ -86,7 +85,7 @@ def test_keys_of_files_whose_rows_are_unknown(gpucal: Gpucal, suffix: str) -> No
     check(gpucal, "x.npy --labels t:label")
 
 
-def test_a_key_beside_stored_columns(gpucal: Gpucal) -> None:
+def test_a_key_beside_stored_columns(gpucal) -> None:
     table = pa.table(
         {"key": np.arange(ROWS) // 200, "a": 3 * P[:, 0], "b": 3 * P[:, 1], "label": Y % 3}
     )
@@ -100,7 +99,7 @@ def test_a_key_beside_stored_columns(gpucal: Gpucal) -> None:
         )
 
 
-def test_a_key_is_not_a_class(gpucal: Gpucal) -> None:
+def test_a_key_is_not_a_class(gpucal) -> None:
     table = pa.table(
         {**dict(zip("abcd", P.T, strict=True)), "label": Y, "year": 2020 + np.arange(ROWS) % 2}
     )
@@ -109,7 +108,7 @@ def test_a_key_is_not_a_class(gpucal: Gpucal) -> None:
     assert "year" not in gpucal.ok("calibrate t -o c.json").stderr
 
 
-def test_a_null_key_matters_only_if_picked(gpucal: Gpucal) -> None:
+def test_a_null_key_matters_only_if_picked(gpucal) -> None:
     partition(TABLE.append_column("site", pa.array([None, 1] * (ROWS // 2))), ["site"])
     check(gpucal, "t --labels :label")
     gpucal.fails(
@@ -129,7 +128,7 @@ def save_dataset(folder: str) -> None:
     Path(folder, "dataset_info.json").write_text("{}")
 
 
-def test_hugging_face_folders(gpucal: Gpucal) -> None:
+def test_hugging_face_folders(gpucal) -> None:
     save_dataset("d/train")
     save_dataset("d/test")
     Path("d/dataset_dict.json").write_text('{"splits": ["train", "test"]}')
@@ -142,7 +141,7 @@ def test_hugging_face_folders(gpucal: Gpucal) -> None:
 
 
 @pytest.mark.parametrize("name", ["h.parquet", "h.arrows"])
-def test_class_labels_name_the_classes(gpucal: Gpucal, name: str) -> None:
+def test_class_labels_name_the_classes(gpucal, name: str) -> None:
     names = ["cat", "dog", "émeu", "fox"]
     info = {"info": {"features": {"label": {"names": names, "_type": "ClassLabel"}}}}
     write(TABLE.replace_schema_metadata({"huggingface": json.dumps(info)}), name)
@@ -178,7 +177,7 @@ def save_delta() -> None:
     commit(1, *adds, {"remove": {"path": "label=0/old.parquet"}})
 
 
-def test_delta_follows_its_log(gpucal: Gpucal) -> None:
+def test_delta_follows_its_log(gpucal) -> None:
     save_delta()
     for spec in ["t", "t/label=*", "t/*/new*"]:
         check(gpucal, spec)
@@ -203,9 +202,7 @@ def test_delta_follows_its_log(gpucal: Gpucal) -> None:
         ),
     ],
 )
-def test_delta_that_is_more_than_its_files(
-    gpucal: Gpucal, action: dict[str, Any], why: str
-) -> None:
+def test_delta_that_is_more_than_its_files(gpucal, action: dict[str, Any], why: str) -> None:
     save_delta()
     commit(2, action)
     gpucal.fails("calibrate t", "Delta table", why)
@@ -214,7 +211,7 @@ def test_delta_that_is_more_than_its_files(
 @pytest.mark.parametrize(
     ("marker", "name"), [("metadata/v1.metadata.json", "Iceberg"), (".hoodie/x", "Hudi")]
 )
-def test_other_versioned_tables_are_named(gpucal: Gpucal, marker: str, name: str) -> None:
+def test_other_versioned_tables_are_named(gpucal, marker: str, name: str) -> None:
     write(TABLE, "lake/t/data/a.parquet")
     Path("lake/t", marker).parent.mkdir()
     Path("lake/t", marker).write_text("{}")
@@ -234,7 +231,7 @@ def vectors(sparse_every: int) -> list[Any]:
 
 @pytest.mark.parametrize("name", ["v.parquet", "v.feather", "v.arrows"])
 @pytest.mark.parametrize("sparse_every", [1, 3, 10 * ROWS])
-def test_spark_vectors(gpucal: Gpucal, name: str, sparse_every: int) -> None:
+def test_spark_vectors(gpucal, name: str, sparse_every: int) -> None:
     rows = vectors(sparse_every)
     write(pa.table({"probability": pa.array(rows, VECTOR), "label": Y.astype(float)}), name)
     for selector in ["", ":probability", ":probability.values"]:
@@ -252,7 +249,7 @@ def test_spark_vectors(gpucal: Gpucal, name: str, sparse_every: int) -> None:
 
 
 @pytest.mark.parametrize("name", ["i.parquet", "i.feather"])
-def test_a_named_pandas_index_is_not_a_class(gpucal: Gpucal, name: str) -> None:
+def test_a_named_pandas_index_is_not_a_class(gpucal, name: str) -> None:
     frame = pd.DataFrame(P, columns=list("abcd")).assign(
         label=Y, time=P[:, 0] + 1, run=np.arange(ROWS) % 4
     )
@@ -260,7 +257,7 @@ def test_a_named_pandas_index_is_not_a_class(gpucal: Gpucal, name: str) -> None:
     check(gpucal, name)
 
 
-def test_appended_streams(gpucal: Gpucal) -> None:
+def test_appended_streams(gpucal) -> None:
     whole = b"".join(stream(TABLE.slice(at, 200)) for at in range(0, ROWS, 200))
     Path("a.arrows").write_bytes(whole)
     check(gpucal, "a.arrows")
@@ -277,7 +274,7 @@ def test_appended_streams(gpucal: Gpucal) -> None:
 
 
 @pytest.mark.parametrize("name", ["j.parquet", "j.feather"])
-def test_joined_files_are_refused(gpucal: Gpucal, name: str) -> None:
+def test_joined_files_are_refused(gpucal, name: str) -> None:
     write(TABLE, name)
     one = Path(name).read_bytes()
     for tail, why in [(one, "joined end to end"), (b"\n", "bytes were added")]:
@@ -291,7 +288,7 @@ def test_joined_files_are_refused(gpucal: Gpucal, name: str) -> None:
 
 
 @pytest.mark.parametrize("version", [pa.ipc.MetadataVersion.V4, pa.ipc.MetadataVersion.V5])
-def test_unions_do_not_stop_other_columns(gpucal: Gpucal, version: Any) -> None:
+def test_unions_do_not_stop_other_columns(gpucal, version: Any) -> None:
     kinds, child = pa.array(np.zeros(ROWS, np.int8)), [pa.array(P[:, 0])]
     table = TABLE.add_column(0, "u", pa.UnionArray.from_sparse(kinds, child))
     table = table.add_column(
@@ -304,7 +301,7 @@ def test_unions_do_not_stop_other_columns(gpucal: Gpucal, version: Any) -> None:
 @pytest.mark.parametrize("layout", ["columns", "list", "vector"])
 @pytest.mark.parametrize("dictionary", [False, True])
 @pytest.mark.parametrize("pages", ["1.0", "2.0"])
-def test_page_checksums(gpucal: Gpucal, layout: str, dictionary: bool, pages: str) -> None:
+def test_page_checksums(gpucal, layout: str, dictionary: bool, pages: str) -> None:
     outputs = {
         "columns": COLUMNS,
         "list": {"p": list(P)},

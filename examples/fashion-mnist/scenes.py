@@ -105,12 +105,9 @@ def main() -> None:
     args.folder.mkdir(parents=True, exist_ok=True)
     for name in ("calibration", "test"):
         scenes, masks = compose(*held_out, SCENES, rng)
-        for kind, array in {
-            "scenes": scenes,
-            "masks": masks,
-            "logits": segment(model, scenes),
-        }.items():
-            np.save(args.folder / f"{name}_{kind}.npy", array)
+        np.save(args.folder / f"{name}_scenes.npy", scenes)
+        np.save(args.folder / f"{name}_masks.npy", masks)
+        np.save(args.folder / f"{name}_logits.npy", segment(model, scenes))
     (args.folder / "classes.txt").write_text("".join(f"{x}\n" for x in ("Background", *CLASSES)))
 
 

@@ -100,14 +100,15 @@ func (a *Accumulator) add(ctx context.Context, b Batch) (err error) {
 	if p.empty {
 		return nil
 	}
-	if a.run == nil {
+	switch {
+	case a.run == nil:
 		err = a.describe(run, p, b)
-	} else if p.multiLabel && run.Kind == auto && run.rows()*int64(run.c.Classes) < scores.FewValues {
+	case p.multiLabel && run.Kind == auto && run.rows()*int64(run.c.Classes) < scores.FewValues:
 		// So few logits may all have been in [0, 1]. Both kinds are scored alike, so the kind can still change.
 		if p.look() == scores.LooksLogits {
 			run.c.Kind, run.c.Detected = logits, scores.LooksLogits
 		}
-	} else if !a.undecided && p.leadingRows()*p.info.Width() >= scores.FewValues {
+	case !a.undecided && p.leadingRows()*p.info.Width() >= scores.FewValues:
 		err = run.c.checkKind(&p.outputs, run.Kind, &run.Settings)
 	}
 	if err := cmp.Or(p.sampleErr, err); err != nil {

@@ -65,14 +65,14 @@ func (a *axes) decide() (*input.Splitting, error) {
 			a.outputs, option.ClassAxis, a.told)
 	case a.labels != nil && shape[0] == 0:
 		return nil, nil
-	case a.all(func(s []int64) bool { return len(s) <= 2 }) && !(masks && n == 2 && shape[1] != 1):
+	case a.all(func(s []int64) bool { return len(s) <= 2 }) && (!masks || n != 2 || shape[1] == 1):
 		return nil, nil
 	case a.told == 0 && stored.Axes != n && !masks && a.staysFlat():
 		return nil, nil
 	case !a.all(func(s []int64) bool { return len(s) == n }):
 		return nil, fmt.Errorf("%v; give every piece the same axes", a.outputs)
 	}
-	axis, err := (a.told+n)%n, error(nil)
+	axis := (a.told + n) % n
 	switch {
 	case a.told != 0:
 	case masks && (a.labels == nil || n > 2) || stored.Axes == n:
@@ -80,6 +80,7 @@ func (a *axes) decide() (*input.Splitting, error) {
 	case a.known.Classes != 0:
 		return nil, a.unlikeCalibration()
 	default:
+		var err error
 		if axis, err = a.infer(); err != nil {
 			return nil, err
 		}

@@ -66,7 +66,8 @@ func (t *UnitTotals) worth(cells UnitLosses, added float64) float64 {
 		return least
 	}
 	spread := t.Squares.value() - 2*loss*t.Products.value() + loss*loss*t.CellSquares.value()
-	spread = max(0, spread)*n/(n-1)*studentFactor(n-1) + added*math.Pow(k/n*(1-loss), 2)
+	step := k / n * (1 - loss)
+	spread = max(0, spread)*n/(n-1)*studentFactor(n-1) + added*(step*step)
 	// Even cells that are all alike are rounded to whole rows, which the last term stands for.
 	return max(least, k*k*loss*(1-loss)/(spread+k*1e-9))
 }

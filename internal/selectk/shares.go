@@ -78,7 +78,8 @@ func (w *Weighted) Select(ctx context.Context, allowances []Allowance) ([]Order,
 		searches[i] = &search{Allowance: q, Order: Order{Ties: w.Counts[q.Stratum]}}
 	}
 	for known := 0; known < 64 && len(searches) > 0; {
-		s, err := w.arrange(searches), error(nil)
+		var err error
+		s := w.arrange(searches)
 		// A first round is cheaper than gathering many values.
 		few := known > 0 || s.matching <= int64(len(s.prefixes))<<14
 		if few && s.matching*2*16 <= max(w.Memory, 1<<20) {

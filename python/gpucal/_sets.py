@@ -115,7 +115,9 @@ class Sets(Sequence[list[int]]):
         for first in range(0, len(self), _PIECE_ROWS):
             ends = self.indptr[first : first + _PIECE_ROWS + 1]
             rows = np.repeat(np.arange(first, first + len(ends) - 1), np.diff(ends))
-            place = np.unravel_index(rows, last.shape[:-1]) if last.ndim > 2 else (rows,)
+            place: tuple[Any, ...] = (rows,)
+            if last.ndim > 2:
+                place = np.unravel_index(rows, last.shape[:-1])
             last[(*place, self.indices[ends[0] : ends[-1]])] = True
 
     def to_csr(self) -> "csr_matrix":

@@ -60,12 +60,12 @@ const claimValues = 1 << 16
 // visit calls f, concurrently, with each number below rows.
 func (s *Sample) visit(ctx context.Context, rows int, f func(scaler cpu.Scaler, at int)) error {
 	claim := max(1, claimValues/s.Classes)
-	scalers := sync.Pool{New: func() any { return s.Processor.NewScaler() }}
+	scalers := sync.Pool{New: func() any { return new(s.Processor.NewScaler()) }}
 	return parallel.Each(ctx, s.threads(), (rows+claim-1)/claim, func(i int) error {
-		scaler := scalers.Get().(cpu.Scaler)
+		scaler := scalers.Get().(*cpu.Scaler)
 		defer scalers.Put(scaler)
 		for at := i * claim; at < min((i+1)*claim, rows); at++ {
-			f(scaler, at)
+			f(*scaler, at)
 		}
 		return nil
 	})

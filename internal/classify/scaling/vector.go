@@ -57,10 +57,10 @@ func FitVector(ctx context.Context, s *Sample) (*Vector, error) {
 	if err != nil {
 		return nil, err
 	}
-	if !(loss < startLoss) || fitted.Check(s.Classes) != nil {
-		return start, nil
+	if loss < startLoss && fitted.Check(s.Classes) == nil {
+		return fitted, nil
 	}
-	return fitted, nil
+	return start, nil
 }
 
 // vectorFit is the problem in terms of a tilt for each class, followed by an

@@ -57,7 +57,8 @@ func (d decompressor) Read(p []byte) (int, error) {
 
 func (d decompressor) explain(err error) error {
 	if errors.Is(err, zstd.ErrWindowSizeExceeded) || errors.Is(err, zstd.ErrDecoderSizeExceeded) {
-		return fmt.Errorf("its zstd window is over the limit of %d bytes; compress it again without --long", maxWindow)
+		return fmt.Errorf("its zstd window is over the limit of %d bytes; "+
+			"compress it again without zstd's long mode", maxWindow)
 	}
 	return fmt.Errorf("its %s data is truncated or damaged (%s); compress or copy it again", d.method, err.Error())
 }

@@ -40,7 +40,7 @@ func folderShards(folder string, tables *owners) ([]shard, error) {
 // isHidden reports whether Spark would pass over a name.
 func isHidden(entry fs.DirEntry) bool {
 	name := entry.Name()
-	return name[0] == '.' || name[0] == '_' && !(entry.IsDir() && strings.Contains(name, "="))
+	return name[0] == '.' || name[0] == '_' && (!entry.IsDir() || !strings.Contains(name, "="))
 }
 
 // partFiles returns the data files below a folder, in natural order.

@@ -231,7 +231,7 @@ func (p *planner) pick(part *part, s selection) error {
 	if field := &fields[s.fields[0]]; request.Role == Labels && field.List && len(s.fields) == 1 && s.columns == nil {
 		numbers := field.Problem == nil && field.Type != dtype.Text
 		switch {
-		case p.MultiLabel && !(numbers && len(field.Shape) == 2 && field.Shape[1] == int64(p.Classes)):
+		case p.MultiLabel && (!numbers || len(field.Shape) != 2 || field.Shape[1] != int64(p.Classes)):
 			p.pickLists(part, s.fields[0])
 			return nil
 		case !numbers:

@@ -151,10 +151,10 @@ const chunkRows = 1 << 14
 // hold damaged rows.
 func (p *Part) Read(ctx context.Context, layout Layout, to threshold.Taker) (err error) {
 	r := reader{Part: p, Layout: layout, to: to}
-	if r.groups, err = p.numbers(layout.Groups, p.About.Groups); err != nil {
+	if r.groups, err = p.numbers(layout.Groups, p.Groups); err != nil {
 		return err
 	}
-	if r.units, err = p.numbers(layout.UnitNames, p.About.UnitNames); err != nil {
+	if r.units, err = p.numbers(layout.UnitNames, p.UnitNames); err != nil {
 		return err
 	}
 	records, size := p.Rows-p.Ignored, int64(8*layout.width())

@@ -48,8 +48,9 @@ func appendRepeatedRun(dst []byte, n int, value byte) []byte {
 func appendPackedRun(dst []byte, n, width int) (all, room []byte) {
 	eights := (n + 7) / 8
 	dst = binary.AppendUvarint(dst, uint64(eights)<<1|1)
-	all = append(dst, make([]byte, eights*width)...)
-	return all, all[len(dst):]
+	start := len(dst)
+	dst = append(dst, make([]byte, eights*width)...)
+	return dst, dst[start:]
 }
 
 // appendRepetitions appends the level 0 for the start of each list, and 1 for its other items.

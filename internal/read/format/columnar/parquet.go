@@ -144,11 +144,12 @@ func (f *parquetFile) parseProperties(t *thrift) {
 	for range t.items() {
 		var key []byte
 		for id := range t.fields() {
-			if id == 1 {
+			switch {
+			case id == 1:
 				key = t.binary()
-			} else if id == 2 && string(key) == "ARROW:schema" {
+			case id == 2 && string(key) == "ARROW:schema":
 				f.arrow = t.binary()
-			} else if id == 2 {
+			case id == 2:
 				f.notes.set(key, t.binary())
 			}
 		}

@@ -139,7 +139,8 @@ func (b *blocks) next(cut func([]byte) int) (block, error) {
 	var buf []byte
 	switch {
 	case len(b.rest) < blockBytes/2:
-		buf = append(buffers.Get().(*[blockBytes]byte)[:0], b.rest...)
+		buf = buffers.Get().(*[blockBytes]byte)[:0]
+		buf = append(buf, b.rest...)
 	case len(b.rest) < largeBytes:
 		buf = append(make([]byte, 0, 2*len(b.rest)), b.rest...)
 	default:

@@ -101,7 +101,7 @@ func (s *survey) detectPoint(i, width int, given string) (point byte, grouped bo
 			points.add(column, text)
 		}
 	}
-	for i < len(s.data) && !(noCommas && points.decimal) {
+	for i < len(s.data) && (!noCommas || !points.decimal) {
 		end, _ := s.row(s.data, i, look)
 		i = nextLine(s.data, end)
 	}
