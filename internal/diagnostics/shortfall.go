@@ -15,8 +15,6 @@ const (
 	checkAlarms = FalseAlarms / 5
 	// ManyParts is the most parts that are only taken one by one.
 	ManyParts = 30
-	// lowLevel is the p-value below which a part counts towards Check.Low.
-	lowLevel = 0.05
 	// negligible is the gap, as a share of α, below which uneven coverage is of no concern.
 	negligible = 0.2
 	// endless is a number of calibration rows that leaves no doubt of a threshold's coverage.
@@ -35,7 +33,8 @@ type Check struct {
 	// Rare, if set, is the sum of the RareParts parts that have few rows, which falls short.
 	Rare      *Part
 	RareParts int
-	// Low, if not 0, counts the parts that look short, where chance would give about LowByChance.
+	// Low is not 0 if the shortfalls are too large together. It then counts the parts that look short,
+	// where chance would give about LowByChance.
 	Low         int
 	LowByChance float64
 }
@@ -47,7 +46,7 @@ func (c Check) Found() bool { return len(c.Short) > 0 || c.Rare != nil || c.Low 
 // overall. The guarantee does not rule those out.
 //
 // Each part gets a binomial test. Many small parts may each have too few rows to tell, so it also
-// tests the rare ones together, and the number that look short.
+// tests the rare ones together, and the sum of all the shortfalls.
 func Uneven(parts []Part, target, overall float64) Check {
 	c, level := Check{Parts: len(parts)}, checkAlarms
 	// The classes of one unit depend on each other, so they cannot be taken together.
@@ -75,11 +74,8 @@ func Uneven(parts []Part, target, overall float64) Check {
 	if p := rare.Part(""); rareParts > 1 && p.Coverage < bar && p.chance(law) < level {
 		c.Rare, c.RareParts = &p, rareParts
 	}
-	low, expected := countLow(parts, law, bar)
-	// A sum of unlike coin flips has a lighter tail than the binomial of the same mean.
-	others := lawOf(endless, 1-expected/float64(len(parts))).Among(int64(len(parts)))
-	if float64(low) > expected+1 && others.CDF(int64(len(parts)-low)) < level {
-		c.Low, c.LowByChance = low, expected
+	if s := spreadOf(parts, law, bar); float64(s.low) > s.lowByChance && s.chance() < level {
+		c.Low, c.LowByChance = s.low, s.lowByChance
 	}
 	return c
 }
@@ -92,30 +88,6 @@ func Rare(parts []Part) []Part {
 	}
 	half := float64(rows) / float64(len(parts)) / 2
 	return slices.DeleteFunc(slices.Clone(parts), func(p Part) bool { return float64(p.Rows) >= half })
-}
-
-// countLow counts the parts that are below bar and by themselves unlikely under a law. It also
-// returns the mean of that count under the law.
-func countLow(parts []Part, law coverage.Law, bar float64) (low int, expected float64) {
-	type limit struct {
-		covered int64
-		chance  float64
-	}
-	limits := map[int64]limit{}
-	for _, p := range parts {
-		l, known := limits[p.Rows]
-		if !known {
-			count := law.Among(p.Rows)
-			l.covered = min(count.Quantile(lowLevel), int64(math.Ceil(bar*float64(p.Rows)))) - 1
-			l.chance = count.CDF(l.covered)
-			limits[p.Rows] = l
-		}
-		expected += l.chance
-		if p.Covered <= l.covered {
-			low++
-		}
-	}
-	return low, expected
 }
 
 // Promises tests each class, cluster or group that has a threshold of its own against the

@@ -41,6 +41,8 @@ func TestAlarmRatesOfUnevenParts(t *testing.T) {
 		{"one of 100", equal(100, 100), 99, 0.65, 0.9},
 		{"one of 1,000", equal(1000, 25), 999, 0.3, 0.9},
 		{"a tenth of 1,000, each too small to tell", equal(1000, 10), 900, 0.55, 0.9},
+		{"a third of 100, each a little low", equal(100, 50), 67, 0.78, 0.8},
+		{"40 of one row", equal(40, 1), 0, 0.9, 0},
 		{"the rare half of a long tail", longTail(1000, 1000), 500, 0.75, 0.9},
 	} {
 		t.Run(c.name, func(t *testing.T) {

@@ -93,8 +93,9 @@ func (b Breakdown) finding() Finding {
 			Count(c.RareParts), b.Plural, coverageOf(*c.Rare)))
 	}
 	if c.Low > 0 {
-		sentences = append(sentences, fmt.Sprintf("%s of %s %s look low, where chance would give about %.0f.",
-			Count(c.Low), Count(c.Parts), b.Plural, math.Ceil(c.LowByChance)))
+		sentences = append(sentences, fmt.Sprintf("Taken together, the %s %s vary more than chance explains: "+
+			"%s look low, where chance would give about %.0f.",
+			Count(c.Parts), b.Plural, Count(c.Low), math.Ceil(c.LowByChance)))
 	}
 	if c.Promised {
 		f.Level = Broken
