@@ -73,6 +73,28 @@ def test_pas_is_compared_if_there_is_a_prior(gpucal, sample):
     assert run_command(gpucal, same["command"])["score"] == same["recommended"]
 
 
+def test_vector_scaling_takes_probabilities_as_their_logarithms(gpucal, sample):
+    logs = sample[0] - np.log(np.exp(sample[0]).sum(axis=1, keepdims=True))
+    np.save("logs.npy", logs)
+    np.save("probs.npy", np.exp(logs))
+    sizes = [
+        [m["mean_size"] for m in gpucal.json(f"compare {x} --labels y.npy {flags}")["methods"]]
+        for x, flags in [
+            ("probs.npy", "--vector-scaling"),
+            ("logs.npy", "--vector-scaling"),
+            ("logs.npy", "--temperature auto"),
+        ]
+    ]
+    assert sizes[0] == pytest.approx(sizes[1], rel=0.01)
+    assert sizes[1] != sizes[2]
+
+
+def test_empty_sets_are_pointed_out(gpucal, sample):
+    line = "compare x.npy --labels y.npy --alpha"
+    assert "--non-empty" in gpucal.json(f"{line} 0.45")["advice"]
+    assert "--non-empty" not in gpucal.json(f"{line} 0.05")["advice"]
+
+
 def test_positions_are_split_only_if_they_are_called_independent(gpucal, sample):
     logits, labels = sample
     np.save("images.npy", logits.reshape(6, 100, 7).transpose(0, 2, 1))

@@ -51,7 +51,7 @@ func help(o *option.Option) string {
 	if o.Choices != nil {
 		text += ": " + strings.Join(o.AllChoices(), ", ")
 	}
-	if o.Kind == option.Column {
+	if o.Kind == option.Column && o != option.CompareUnits {
 		text += ": a `column` beside the outputs, or FILE[:SELECTOR]"
 	}
 	if o.Default != "" {

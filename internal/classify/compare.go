@@ -165,7 +165,7 @@ func (c *comparer) settleMethods() error {
 			m.Lambda, m.KReg = c.c.Trials[i].Lambda, c.c.Trials[i].KReg
 		}
 		// A row has the same draw in both passes, so that its set holds its label when that is covered.
-		rule, err := m.unadjusted().rule(scores.Calibration)
+		rule, err := (&File{Method: m, Scaling: c.c.Scaling}).rule(scores.Calibration)
 		if err != nil {
 			return err
 		}

@@ -68,10 +68,17 @@ func (r *Comparison) smallest() ComparedMethod {
 	return slices.MinFunc(r.Methods, func(a, b ComparedMethod) int { return cmp.Compare(a.MeanSize, b.MeanSize) })
 }
 
+// manyEmpty is a share of empty sets that is worth a word, since they flatter the mean size.
+const manyEmpty = 0.01
+
 // reason says why a score is recommended, and names any that covers the classes much more evenly.
 func (r *Comparison) reason() string {
 	best := r.smallest()
 	text := fmt.Sprintf("The score %s has the smallest sets.", best.Score)
+	if best.EmptyRate >= manyEmpty {
+		text += fmt.Sprintf(" Of those, %.1f%% are empty, which a lower %v or predicting with %v avoids.",
+			100*best.EmptyRate, option.CompareAlpha, option.NonEmpty)
+	}
 	even := slices.MinFunc(r.Methods, func(a, b ComparedMethod) int { return cmp.Compare(a.ClassGap, b.ClassGap) })
 	if even.ClassGap < best.ClassGapRange[0] && r.Splits > 1 {
 		setting := option.Score.Is(even.Score).String()

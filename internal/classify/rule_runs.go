@@ -51,6 +51,14 @@ func (r *ruleRuns) start() {
 	if job.Predict {
 		job.BatchRows = max(1, min(job.BatchRows, mostSetValues/job.Classes))
 	}
+	// On a device that is short of memory, the first runs may leave none for the last.
+	for r.err = r.startEach(on, job); r.err != nil && job.BatchRows > 1; r.err = r.startEach(on, job) {
+		r.close()
+		job.BatchRows /= 2
+	}
+}
+
+func (r *ruleRuns) startEach(on backend.Backend, job backend.Job) error {
 	for i, rule := range r.rules {
 		job.Rule, job.Limits = rule.Rule, nil
 		if job.Predict && rule.prior != nil {
@@ -61,11 +69,11 @@ func (r *ruleRuns) start() {
 			job.Limits = backend.NewLimits(limits)
 		}
 		run, err := on.Start(job)
-		if r.err = err; err != nil {
-			return
+		if err != nil {
+			return err
 		}
 		lanes, batchRows := run.Lanes()
-		lanes = lanes[:min(len(lanes), p.Threads)]
+		lanes = lanes[:min(len(lanes), job.Threads)]
 		idle := make(chan ruleLane, len(lanes))
 		for number, lane := range lanes {
 			if rule.prior != nil {
@@ -75,6 +83,7 @@ func (r *ruleRuns) start() {
 		}
 		r.runs, r.idle = append(r.runs, run), append(r.idle, idle)
 	}
+	return nil
 }
 
 // partWork is what a lane does with the part of a batch that starts at row at.
@@ -113,4 +122,5 @@ func (r *ruleRuns) close() {
 	for _, run := range r.runs {
 		_ = run.Close()
 	}
+	r.runs, r.idle = nil, nil
 }

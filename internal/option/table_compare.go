@@ -17,7 +17,7 @@ var (
 	})
 	CompareUnits = Comparing.add(Option{
 		Name: "units", Field: "Units", Kind: Column,
-		Help:     "none, if the positions of outputs with more than two axes are independent",
+		Help:     "`none`, if the positions of outputs with more than two axes are independent",
 		GoValues: Units.GoValues,
 	})
 	CompareReport = Comparing.add(*Report)
