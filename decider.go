@@ -78,23 +78,12 @@ func (d *Decider) Save(path string) error {
 	return calfile.Save(path, d.inner.DeciderFile)
 }
 
-// These hold what the command line prints with --json, and docs/decisions.md lists their keys. Of
-// their embedded pointers, those that belong to the other task are nil.
-type (
-	// DeciderSummary describes a decider: its method, its guarantee and its Levels.
-	DeciderSummary = classify.DeciderSummary
-	// DecisionSummary counts the rows of one call that were Accepted or Flagged.
-	DecisionSummary = classify.DecisionSummary
-	// DecisionEvaluation adds the ErrorRate, or the FalseDiscoveryShare and Power, and a Verdict.
-	DecisionEvaluation = classify.DecisionEvaluation
-)
-
 // Summary describes the decider. It is nil for a zero one.
 func (d *Decider) Summary() *DeciderSummary {
 	if d.held() == nil {
 		return nil
 	}
-	return d.inner.Summary()
+	return deciderSummary(d.inner.Summary())
 }
 
 // ClassNames returns the names of the classes, or nil.
@@ -131,7 +120,8 @@ func (d *Decider) PredictFile(ctx context.Context, outputs Input, path string, o
 	if path == "" {
 		return nil, option.Errorf("the path for the decisions is empty")
 	}
-	return d.held().Write(ctx, input.Of(outputs), classify.Destination{Path: path}, opts.internal())
+	s, err := d.held().Write(ctx, input.Of(outputs), classify.Destination{Path: path}, opts.internal())
+	return decisionSummary(s), err
 }
 
 // PredictTo streams the decisions to w as JSON Lines.
@@ -141,7 +131,8 @@ func (d *Decider) PredictTo(ctx context.Context, outputs Input, w io.Writer, opt
 	if w == nil {
 		return nil, option.Errorf("the writer for the decisions is nil")
 	}
-	return d.held().Write(ctx, input.Of(outputs), classify.Destination{Writer: w}, opts.internal())
+	s, err := d.held().Write(ctx, input.Of(outputs), classify.Destination{Writer: w}, opts.internal())
+	return decisionSummary(s), err
 }
 
 // Evaluate measures the decisions against labels. Under [Outlier], a label is 1 for an outlier and 0
@@ -149,5 +140,6 @@ func (d *Decider) PredictTo(ctx context.Context, outputs Input, w io.Writer, opt
 func (d *Decider) Evaluate(ctx context.Context, outputs, labels Input, opts PredictOptions) (
 	*DecisionEvaluation, error,
 ) {
-	return d.held().Evaluate(ctx, input.Of(outputs), input.Of(labels), opts.internal())
+	e, err := d.held().Evaluate(ctx, input.Of(outputs), input.Of(labels), opts.internal())
+	return decisionEvaluation(e), err
 }

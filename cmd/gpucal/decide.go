@@ -47,9 +47,9 @@ func calibrateDecider(ctx context.Context, flags *calibrateFlags, outputs []stri
 	}
 	s := d.Summary()
 	return flags.result(s, func(w io.Writer) {
-		printChosen(w, gpucal.Chosen(s.Chosen))
+		printChosen(w, s.Chosen)
 		fmt.Fprintf(w, "rows\t%s\n", rowsText(s.Rows, s.Ignored))
-		if s.HeldOut > 0 && s.Task == string(gpucal.Accept) {
+		if s.HeldOut > 0 && s.Task == gpucal.Accept {
 			fmt.Fprintf(w, "held out\t%d, to choose the cuts that are tried\n", s.HeldOut)
 		}
 		if s.Classes == 1 {
@@ -74,7 +74,7 @@ func calibrateDecider(ctx context.Context, flags *calibrateFlags, outputs []stri
 }
 
 func printDeciderLevels(w io.Writer, s *gpucal.DeciderSummary) {
-	if s.Task == string(gpucal.Accept) {
+	if s.Task == gpucal.Accept {
 		fmt.Fprintln(w, "\nalpha\tconfidence from\taccepted\terror rate")
 	} else {
 		fmt.Fprintln(w, "\nalpha\tleast share of a call's rows that can be flagged")
@@ -109,7 +109,7 @@ func predictDecisions(ctx context.Context, flags *predictFlags, d *gpucal.Decide
 }
 
 func printDecisions(w io.Writer, s *gpucal.DecisionSummary, ignored int64) {
-	printChosen(w, gpucal.Chosen(s.Chosen))
+	printChosen(w, s.Chosen)
 	fmt.Fprintf(w, "rows\t%s\nalpha\t%v\n", rowsText(s.Rows, ignored), s.Alpha)
 	if s.Acceptance != nil {
 		fmt.Fprintf(w, "accepted\t%.4f (%d rows)\n", s.AcceptedShare, s.Accepted)

@@ -23,11 +23,12 @@ func Findings(v diagnostics.Verdict, law diagnostics.Law, target float64, ifShif
 	var passed, untested []string
 	byWorstPart := func(a, b Breakdown) int { return cmp.Compare(a.worstCoverage(), b.worstCoverage()) }
 	for _, b := range slices.SortedStableFunc(slices.Values(breakdowns), byWorstPart) {
-		if b.Check.Found() {
+		switch {
+		case b.Check.Found():
 			all = append(all, b.finding())
-		} else if b.Check.Parts > 0 {
+		case b.Check.Parts > 0:
 			passed = append(passed, b.Noun)
-		} else if len(b.Parts) > 0 {
+		case len(b.Parts) > 0:
 			untested = append(untested, b.Plural)
 		}
 	}

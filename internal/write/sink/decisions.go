@@ -53,7 +53,7 @@ func NewDecisions(w io.Writer, path string, layout DecisionLayout) (Decisions, e
 		_, err := fmt.Fprintf(w, "%s%s,%s\n", header, layout.Value, layout.Flag)
 		return newDecisionLines(w, layout, false), err
 	case ".parquet":
-		return newDecisionTable(w, layout), nil
+		return newDecisionTable(w, layout)
 	case ".npz":
 		return newDecisionArrays(w, layout)
 	}

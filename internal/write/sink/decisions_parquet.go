@@ -1,94 +1,54 @@
 package sink
 
 import (
-	"bytes"
-	"fmt"
 	"io"
-	"reflect"
-	"strconv"
 
-	"github.com/parquet-go/parquet-go"
+	"github.com/parquet-go/parquet-go/format"
+
+	"github.com/gpucal/gpucal/internal/read/dtype"
 )
 
 // decisionTable writes decisions as Parquet.
 type decisionTable struct {
 	DecisionLayout
-	writer *parquet.Writer
-	names  [][]byte
-	// waiting has the rows that the writer has yet to see. It gets them in runs of one length, so that
-	// its pages do not depend on the batch size.
-	waiting []parquet.Row
+	*parquetFile
 }
 
-const (
-	decisionRun   = 1 << 10
-	decisionGroup = 1 << 18
-)
-
-func newDecisionTable(w io.Writer, layout DecisionLayout) *decisionTable {
-	// Only a struct gives the columns an order.
-	var fields []reflect.StructField
-	add := func(example any, column string) {
-		fields = append(fields, reflect.StructField{
-			Name: fmt.Sprint("F", len(fields)), Type: reflect.TypeOf(example),
-			Tag: reflect.StructTag(`parquet:"` + column + `"`),
-		})
-	}
-	add(int64(0), "row")
-	switch layout.IDs {
-	case IntegerIDs:
-		add(int64(0), "id")
-	case TextIDs:
-		add("", "id,plain")
-	}
+func newDecisionTable(w io.Writer, layout DecisionLayout) (t *decisionTable, err error) {
+	columns := leadingColumns(layout.IDs)
 	if layout.Classes > 0 {
-		add(int32(0), "class")
+		columns.add(int32(0), `parquet:"class"`)
 	}
 	if layout.Names != nil {
-		add("", "name,dict")
+		columns.add("", `parquet:"name"`)
 	}
-	add(0.0, layout.Value)
-	add(false, layout.Flag)
-	schema := parquet.SchemaOf(reflect.New(reflect.StructOf(fields)).Interface())
-	config := &parquet.WriterConfig{CreatedBy: "gpucal"}
-	t := &decisionTable{
-		DecisionLayout: layout, waiting: make([]parquet.Row, 0, decisionRun),
-		writer: parquet.NewWriter(w, schema, config, parquet.MaxRowsPerRowGroup(decisionGroup),
-			parquet.Compression(&parquet.Snappy)),
-	}
-	for _, name := range layout.Names {
-		t.names = append(t.names, []byte(name))
-	}
-	return t
+	columns.add(0.0, `parquet:"`+layout.Value+`"`)
+	columns.add(false, `parquet:"`+layout.Flag+`"`)
+	t = &decisionTable{DecisionLayout: layout}
+	t.parquetFile, err = newParquetFile(w, layout.IDs, columns, t.encodeGroup)
+	return t, err
 }
 
 func (t *decisionTable) Encode(dst []byte, _ Decided) []byte { return dst }
 
 func (t *decisionTable) Write(_ []byte, rows Decided) error {
-	rows.IDs = bytes.Clone(rows.IDs) // Waiting rows outlive their block.
-	for i, value := range rows.Values {
-		t.waiting = t.waiting[:len(t.waiting)+1]
-		row := &t.waiting[len(t.waiting)-1]
-		*row = (*row)[:0]
-		add := func(v parquet.Value) { *row = append(*row, v.Level(0, 0, len(*row))) }
-		add(parquet.Int64Value(rows.First + int64(i)))
-		switch t.IDs {
-		case IntegerIDs:
-			id, _ := strconv.ParseInt(string(rows.nextID()), 10, 64) // Reading checked it.
-			add(parquet.Int64Value(id))
-		case TextIDs:
-			add(parquet.ByteArrayValue(rows.nextID()))
+	for at := 0; at < len(rows.Values); {
+		g, limit := t.group(rows.First + int64(at))
+		from, ids := at, rows.IDs
+		for ; at < len(rows.Values) && g.bytes < limit; at++ {
+			g.bytes += 20
+			if t.IDs != NoIDs {
+				g.bytes += len(rows.nextID())
+			}
 		}
+		g.rows += at - from
+		g.values = appendDoubling(g.values, rows.Values[from:at])
+		g.ids = appendDoubling(g.ids, ids[:len(ids)-len(rows.IDs)])
 		if t.Classes > 0 {
-			add(parquet.Int32Value(rows.Classes[i]))
+			g.classes = appendDoubling(g.classes, rows.Classes[from:at])
 		}
-		if t.names != nil {
-			add(parquet.ByteArrayValue(t.names[rows.Classes[i]]))
-		}
-		add(parquet.DoubleValue(value))
-		add(parquet.BooleanValue(t.Flagged(value)))
-		if len(t.waiting) == decisionRun {
-			if err := t.flush(); err != nil {
+		if g.bytes >= limit {
+			if err := t.seal(); err != nil {
 				return err
 			}
 		}
@@ -96,17 +56,28 @@ func (t *decisionTable) Write(_ []byte, rows Decided) error {
 	return nil
 }
 
-func (t *decisionTable) flush() error {
-	_, err := t.writer.WriteRows(t.waiting)
-	t.waiting = t.waiting[:0]
-	return err
-}
-
-func (t *decisionTable) Finish() error {
-	if err := t.flush(); err != nil {
+func (t *decisionTable) encodeGroup(g *parquetGroup) error {
+	if t.Classes > 0 {
+		if err := t.encodeClasses(g); err != nil {
+			return err
+		}
+	}
+	if err := g.addScalars(format.Double, format.Plain, format.Statistics{}, dtype.Bytes(g.values)); err != nil {
 		return err
 	}
-	return t.writer.Close()
+	// Booleans take a bit each, the lowest first.
+	g.body = append(g.body[:0], make([]byte, (g.rows+7)/8)...)
+	for i, value := range g.values {
+		if t.Flagged(value) {
+			g.body[i/8] |= 1 << (i % 8)
+		}
+	}
+	return g.addScalars(format.Boolean, format.Plain, format.Statistics{}, g.body)
 }
 
-func (t *decisionTable) Close() {}
+// encodeClasses adds the column of classes and any column of names, which share a data page.
+func (t *decisionTable) encodeClasses(g *parquetGroup) error {
+	dictionary := g.toIndices()
+	g.body = appendIndices(g.body[:0], g.classes, len(dictionary))
+	return g.addClasses(dictionary, t.Names, g.rows, 0)
+}

@@ -15,7 +15,9 @@ import (
 // parquetGroup is the rows of a row group, and their encoding. Each column has one data page.
 type parquetGroup struct {
 	first   int64
-	sizes   []int32 // of the sets
+	rows    int
+	sizes   []int32   // of the sets
+	values  []float64 // of the decisions
 	classes []int32
 	ids     []byte // as dtype.Text
 	bytes   int    // what those count towards the limit
@@ -35,26 +37,24 @@ type parquetGroup struct {
 
 func (g *parquetGroup) reset() {
 	g.sizes, g.classes, g.ids, g.bytes = g.sizes[:0], g.classes[:0], g.ids[:0], 0
-	g.pages, g.columns = g.pages[:0], g.columns[:0]
+	g.rows, g.values, g.pages, g.columns = 0, g.values[:0], g.pages[:0], g.columns[:0]
 }
 
-func (g *parquetGroup) encode(layout Layout) error {
+// encodeLeading adds the columns row and id.
+func (g *parquetGroup) encodeLeading(ids IDs) error {
 	err := g.encodeRows()
 	switch {
 	case err != nil:
-	case layout.IDs == IntegerIDs:
+	case ids == IntegerIDs:
 		err = g.encodeIntegerIDs()
-	case layout.IDs == TextIDs:
+	case ids == TextIDs:
 		err = g.encodeTextIDs()
 	}
-	if err != nil {
-		return err
-	}
-	return g.encodeSets(layout.Names)
+	return err
 }
 
 func (g *parquetGroup) encodeRows() (err error) {
-	g.numbers = dtype.Resize(g.numbers, len(g.sizes))
+	g.numbers = dtype.Resize(g.numbers, g.rows)
 	for i := range g.numbers {
 		g.numbers[i] = g.first + int64(i)
 	}
@@ -83,8 +83,7 @@ func (g *parquetGroup) encodeTextIDs() error {
 	return g.addScalars(format.ByteArray, format.Plain, texts.statistics(), texts.body)
 }
 
-// encodeSets adds the column of classes and any column of names. Their dictionaries are in the same
-// order, so their data pages are the same.
+// encodeSets adds the column of sets and any column of their names.
 func (g *parquetGroup) encodeSets(names []string) error {
 	dictionary := g.toIndices()
 	levels := len(g.classes)
@@ -97,7 +96,12 @@ func (g *parquetGroup) encodeSets(names []string) error {
 	g.body = appendRepetitions(g.body[:0], g.sizes, levels)
 	g.body = appendDefinitions(g.body, g.sizes)
 	g.body = appendIndices(g.body, g.classes, len(dictionary))
+	return g.addClasses(dictionary, names, levels, empty)
+}
 
+// addClasses adds a column of classes, whose data page is in g.body, and any column of names. Their
+// dictionaries are in the same order, so their data pages are the same.
+func (g *parquetGroup) addClasses(dictionary []int32, names []string, levels int, empty int64) error {
 	g.startColumn(format.Int32, levels, empty, integerRange(dictionary), format.Plain, format.RLE, format.RLEDictionary)
 	if err := g.addDictionary(len(dictionary), dtype.Bytes(dictionary)); err != nil {
 		return err
@@ -164,7 +168,7 @@ func (g *parquetGroup) add(page parquetPage) {
 
 // addScalars adds a column with one value in each row.
 func (g *parquetGroup) addScalars(t format.Type, e format.Encoding, statistics format.Statistics, body []byte) error {
-	g.startColumn(t, len(g.sizes), 0, statistics, e)
+	g.startColumn(t, g.rows, 0, statistics, e)
 	page, err := g.dataPage(e, body)
 	g.add(page)
 	return err
