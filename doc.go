@@ -7,6 +7,9 @@
 // or [OnDevice]. For rows that come in pieces there are [Accumulator], [ScoreShard] with
 // [Merge], and [Tally].
 //
+// [CalibrateDecider] is for accepting confident answers and for flagging outliers, and [Compare] tries
+// each score on random splits.
+//
 // Results are exact and reproducible to the bit: the device, instruction set,
 // thread count, batch size and split into shards change only the speed.
 //

@@ -63,6 +63,9 @@ def test_one_shifted_class_breaks_a_guarantee_by_class(gpucal):
     gpucal.ok(CALIBRATE + " --by class")
     assert gpucal.json(EVALUATE)["verdict"]["result"] == "plausible"
     assert findings()[0][:2] == ("broken", "The guarantee does not hold for class “8”")
+    warning = gpucal.ok("evaluate c.json x.npy --labels y.npy").stderr
+    assert "the guarantee for each class does not hold" in warning
+    assert "“8” has" in warning
 
 
 def test_shuffled_labels_come_before_what_they_cause(gpucal):

@@ -110,7 +110,7 @@ func (c *comparer) page(r *Comparison, outputs, labels input.Ref) *report.Page {
 
 func (r *Comparison) table() *report.Table {
 	t := &report.Table{
-		Caption: "Medians, and the range of the middle 95% of the splits", Head: []string{"Score"},
+		Caption: "Median (middle 95% of the splits)", Head: []string{"Score"},
 		Bold: map[int]bool{},
 	}
 	for _, f := range comparedFigures {

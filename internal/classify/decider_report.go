@@ -78,7 +78,7 @@ func (d *Decider) acceptPage(e *DecisionEvaluation) *report.Page {
 			{Name: "Confidence", Value: "The probability that the model gives to a row's top class."},
 			{Name: "Cut", Value: "The least confidence that is accepted."},
 			{Name: "Error rate", Value: "The share of the accepted rows whose top class is wrong. α is its limit."},
-			{Name: "δ", Value: "The most probability that calibration chose a cut whose error rate is above α."},
+			{Name: "δ", Value: "A bound on the chance that calibration chose a cut whose error rate is above α."},
 		},
 	}
 }

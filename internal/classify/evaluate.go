@@ -52,8 +52,9 @@ func (c *Calibrator) Evaluate(ctx context.Context, outputs, labels input.Ref, op
 				"evaluate on more rows, and at least %d", v.Rows, diagnostics.MinSlabRows))
 		}
 	}
+	r := v.reporter(e, n, law)
+	r.warnOfBrokenParts(v.Warn)
 	if file != nil {
-		r := v.reporter(e, n, law)
 		r.inputs = inputFacts(outputs, labels, &opts)
 		if err := r.page().Write(file); err != nil {
 			return nil, err

@@ -202,3 +202,22 @@ func (r *reporter) worstSlab() report.Breakdown {
 	}
 	return b
 }
+
+// warnOfBrokenParts warns if there is a class, cluster or group whose own guarantee fails. The
+// verdict is on the average over all the rows, and can miss that.
+func (r *reporter) warnOfBrokenParts(warn func(string)) {
+	var promised report.Breakdown
+	switch r.c.By {
+	case threshold.ByClass:
+		promised = r.classes()
+	case threshold.ByCluster:
+		promised = r.clusters()
+	case threshold.ByGroup:
+		promised = r.groups()
+	default:
+		return
+	}
+	if warning := promised.Warning(); warning != "" {
+		warn(warning)
+	}
+}

@@ -88,14 +88,15 @@ func (c *Calibrator) Judge(t *Tally, opts PredictOptions) (*Evaluation, error) {
 		return nil, err
 	}
 	e, law := c.judge(&t.counts, rule, c.ClassNames, opts.NonEmpty)
+	r := reporter{c: c, e: e, n: &t.counts, rule: rule, law: law, names: c.ClassNames, nonEmpty: opts.NonEmpty}
 	if opts.Warn != nil {
 		warnOfLabels(&t.Agreement, opts.Warn)
+		r.warnOfBrokenParts(opts.Warn)
 	}
 	if opts.Report == "" {
 		return e, nil
 	}
 	var page bytes.Buffer
-	r := reporter{c: c, e: e, n: &t.counts, rule: rule, law: law, names: c.ClassNames, nonEmpty: opts.NonEmpty}
 	if err := r.page().Write(&page); err != nil {
 		return nil, err
 	}

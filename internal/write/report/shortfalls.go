@@ -84,7 +84,7 @@ func (b Breakdown) finding() Finding {
 	var sentences []string
 	if len(c.Short) > 0 {
 		f.Title = fmt.Sprintf("%s has only %s coverage", b.subject(c.Short[0]), Percent(c.Short[0].Coverage))
-		sentences = append(sentences, b.listShort())
+		sentences = append(sentences, b.listShort(false))
 	}
 	if c.Rare != nil {
 		if len(c.Short) == 0 || c.Rare.Coverage < c.Short[0].Coverage {
@@ -113,6 +113,15 @@ func (b Breakdown) finding() Finding {
 	return f
 }
 
+// Warning says in one line which parts break their guarantee. It is empty if none does.
+func (b Breakdown) Warning() string {
+	if !b.Check.Found() || !b.Check.Promised {
+		return ""
+	}
+	return fmt.Sprintf("the guarantee for each %s does not hold on these rows. %s "+
+		"Find what changed in their rows or labels, and calibrate again", b.Noun, b.listShort(true))
+}
+
 // subject names a part at the start of a sentence.
 func (b Breakdown) subject(p diagnostics.Part) string {
 	if b.Subject != nil {
@@ -121,10 +130,11 @@ func (b Breakdown) subject(p diagnostics.Part) string {
 	return strings.ToUpper(b.Noun[:1]) + b.Noun[1:] + " " + quote(p.Name)
 }
 
-func (b Breakdown) listShort() string {
+// listShort leaves out the name of a single part, which a title gives, unless named is set.
+func (b Breakdown) listShort(named bool) string {
 	const most = 3
 	short := b.Check.Short
-	if len(short) == 1 && b.Check.Rare == nil {
+	if !named && len(short) == 1 && b.Check.Rare == nil {
 		return fmt.Sprintf("Chance does not explain its %s.", coverageOf(short[0]))
 	}
 	var items []string
