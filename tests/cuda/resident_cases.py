@@ -19,6 +19,7 @@ pytestmark = pytest.mark.filterwarnings(
     "ignore:this process keeps numbering",
     "ignore:.*tie at the threshold",
     "ignore:.*top-1",
+    "ignore:the false discovery rate",
 )
 LOG = Path(os.environ["GPUCAL_EMU_LOG"])
 
@@ -267,7 +268,6 @@ def test_images(view):
     assert np.array_equal(out.whole(), want.ravel())
 
 
-@pytest.mark.filterwarnings("ignore:the false discovery rate")
 def test_decisions():
     x, y = data(500, 40)
     on_gpu, on_cpu = (gpucal.calibrate(z, y, task="accept", alpha=0.3) for z in (Tensor(x), x))
