@@ -64,7 +64,7 @@ func (f *arrowFile) open(s format.Stream, t *table) (err error) {
 	if isFile := string(head) == arrowMagic; isFile && s.At != nil {
 		schema, f.next, t.rows, err = openIndexed(s.At, s.Size)
 	} else {
-		stream := &messageStream{at: s.At, size: s.Size, needsEnd: isFile}
+		stream := &messageStream{at: s.At, size: s.Size, needsEnd: isFile, spoolAbove: spoolAbove}
 		if s.At == nil {
 			stream.pipe, stream.scratch = r, &t.scratch
 		}

@@ -46,6 +46,8 @@ type body struct {
 type messageStream struct {
 	pipe    io.Reader
 	scratch *scratchFiles
+	// spoolAbove is a copy, because a stream may outlive the test that lowered the limit.
+	spoolAbove int64
 
 	at           io.ReaderAt
 	offset, size int64
@@ -73,9 +75,9 @@ func (s *messageStream) read(n int64) ([]byte, error) {
 		return data, readAt(s.at, data, s.offset-n)
 	}
 	// The length of a pipe is unknown, so memory grows only as bytes arrive.
-	data := make([]byte, 0, min(n, spoolAbove))
+	data := make([]byte, 0, min(n, s.spoolAbove))
 	for int64(len(data)) < n {
-		more := int(min(n-int64(len(data)), max(int64(len(data)), spoolAbove, 512)))
+		more := int(min(n-int64(len(data)), max(int64(len(data)), s.spoolAbove, 512)))
 		data = slices.Grow(data, more)
 		if _, err := io.ReadFull(s.pipe, data[len(data):][:more]); errors.Is(err, io.EOF) && len(data) == 0 {
 			return nil, io.EOF
@@ -155,7 +157,7 @@ func (s *messageStream) body(kind, size int64) (body, error) {
 	case s.pipe == nil:
 		s.offset += size
 		return body{io.NewSectionReader(s.at, s.offset-size, size), true}, nil
-	case kind == batchMessage && size > spoolAbove:
+	case kind == batchMessage && size > s.spoolAbove:
 		// The batch's columns arrive one after another but are needed side by side, so it is copied
 		// to a temporary file.
 		file, err := s.scratch.take()

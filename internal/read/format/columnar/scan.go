@@ -24,6 +24,8 @@ type scan struct {
 	threads int
 	infos   []source.Info
 	picks   [][]column
+	// spillAbove is a copy, because a scan may outlive the test that lowered the limit.
+	spillAbove int64
 
 	first     int64 // the group's first row
 	row, rows int64 // within the group
@@ -145,7 +147,7 @@ func (s *scan) nextGroup() error {
 			c.ahead = nil
 			c.have = 0
 		}
-		if crowded(g, columns) {
+		if s.crowded(g, columns) {
 			if err := s.spill(columns); err != nil {
 				return err
 			}

@@ -20,14 +20,14 @@ const (
 	spillAhead = 16 << 20
 )
 
-func crowded(g group, columns []column) bool {
+func (s *scan) crowded(g group, columns []column) bool {
 	if len(columns) == 1 {
 		return false
 	}
 	var total int64
 	for i := range columns {
 		total += g.footprint(columns[i].field)
-		if total > spillAbove {
+		if total > s.spillAbove {
 			return true
 		}
 	}

@@ -32,7 +32,7 @@ func (t *table) Read(picks []format.Pick) ([]source.Source, error) {
 	if len(picks) == 0 {
 		return nil, nil
 	}
-	s := &scan{table: t, threads: min(max(1, t.threads), maxThreads)}
+	s := &scan{table: t, threads: min(max(1, t.threads), maxThreads), spillAbove: spillAbove}
 	for _, pick := range picks {
 		first := t.fields[pick.Fields[0]]
 		if pick.Use == format.Lists {
