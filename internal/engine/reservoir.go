@@ -8,6 +8,7 @@ import (
 	"sync"
 
 	"github.com/gpucal/gpucal/internal/read/dtype"
+	"github.com/gpucal/gpucal/internal/read/mapped"
 	"github.com/gpucal/gpucal/internal/read/source"
 	"github.com/gpucal/gpucal/internal/scores"
 )
@@ -52,7 +53,7 @@ func NewReservoir(size, width int, key scores.Key, expected int64) *Reservoir {
 		return r
 	}
 	r.values = make([]float32, 0, int(min(int64(size), expected))*width)
-	preferHugePages(dtype.Bytes(r.values[:cap(r.values)]))
+	mapped.PreferHugePages(dtype.Bytes(r.values[:cap(r.values)]), 8<<20)
 	// Keys are uniform, and the margin is six standard deviations of the count below the bound.
 	if share := (float64(size) + 6*math.Sqrt(float64(size)) + 36) / float64(expected); share < 1 {
 		r.bound = uint64(share * 0x1p64)

@@ -10,6 +10,7 @@ import (
 	"github.com/gpucal/gpucal/internal/engine/parallel"
 	"github.com/gpucal/gpucal/internal/option"
 	"github.com/gpucal/gpucal/internal/read/dtype"
+	"github.com/gpucal/gpucal/internal/read/mapped"
 	"github.com/gpucal/gpucal/internal/write/atomicfile"
 )
 
@@ -107,7 +108,7 @@ func (s *Store) nextChunk() {
 	s.chunks = append(s.chunks, s.last)
 	if len(s.slab) == 0 {
 		s.slab = make([]float64, chunkValues*min(len(s.chunks), slabChunks, s.maxChunks()+1-len(s.chunks)))
-		preferHugePages(s.slab)
+		mapped.PreferHugePages(dtype.Bytes(s.slab), 4<<20)
 	}
 	s.last, s.slab = s.slab[:0:chunkValues], s.slab[chunkValues:]
 }

@@ -5,6 +5,8 @@ import (
 	"io"
 	"sync"
 	"sync/atomic"
+
+	"github.com/gpucal/gpucal/internal/read/crc"
 )
 
 // segmentBytes is the size and the alignment of a stream's writes. A file system takes far less
@@ -100,31 +102,7 @@ type checksum struct {
 
 func checksumOf(data []byte) checksum { return checksum{crc32.ChecksumIEEE(data), int64(len(data))} }
 
-// then returns the checksum of c's bytes followed by next's: the first CRC times x^(8·length)
-// modulo the polynomial, plus the second.
+// then returns the checksum of c's bytes followed by next's.
 func (c checksum) then(next checksum) checksum {
-	for i, length := 0, next.length; length > 0; i, length = i+1, length/2 {
-		if length%2 == 1 {
-			c.crc = times(c.crc, bytePowers[i])
-		}
-	}
-	return checksum{c.crc ^ next.crc, c.length + next.length}
-}
-
-// bytePowers has x^(8·2^i) modulo the polynomial.
-var bytePowers = func() (powers [63]uint32) {
-	powers[0] = 1 << (31 - 8)
-	for i := 1; i < len(powers); i++ {
-		powers[i] = times(powers[i-1], powers[i-1])
-	}
-	return powers
-}()
-
-// times multiplies modulo the polynomial. Bit 31 is x^0.
-func times(a, b uint32) (product uint32) {
-	for ; a != 0; a <<= 1 {
-		product ^= a >> 31 * b
-		b = b>>1 ^ b&1*crc32.IEEE
-	}
-	return product
+	return checksum{crc.Shift(c.crc, next.length) ^ next.crc, c.length + next.length}
 }

@@ -12,6 +12,7 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
+	"github.com/gpucal/gpucal/internal/read/crc"
 	"github.com/gpucal/gpucal/internal/read/source"
 )
 
@@ -68,10 +69,10 @@ func (c *checksum) add(data []byte, offset int64) {
 }
 
 func (c *checksum) sum(piece []byte, end int64) {
-	crc := shift(crc32.ChecksumIEEE(piece), c.size-end)
+	part := crc.Shift(crc32.ChecksumIEEE(piece), c.size-end)
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	c.crc ^= crc
+	c.crc ^= part
 }
 
 // claim marks an extent as summed, and returns the parts of it that were not.
@@ -131,34 +132,6 @@ func (c *checksum) sumFile(e extent) error {
 	}
 	c.sum(piece, e.to)
 	return nil
-}
-
-// multiply returns the product of two polynomials modulo that of the CRC. The top bit is x⁰.
-func multiply(a, b uint32) (product uint32) {
-	for ; a != 0; a <<= 1 {
-		product ^= b & -(a >> 31)
-		b = b>>1 ^ crc32.IEEE&-(b&1)
-	}
-	return product
-}
-
-// shifts holds x to the power of the number of bits in 1, 2, 4, … bytes.
-var shifts = func() (powers [63]uint32) {
-	powers[0] = 1 << (31 - 8)
-	for i := 1; i < len(powers); i++ {
-		powers[i] = multiply(powers[i-1], powers[i-1])
-	}
-	return powers
-}()
-
-// shift returns what a piece with this CRC adds to that of the whole, if n bytes follow it.
-func shift(crc uint32, n int64) uint32 {
-	for i := 0; n > 0; i, n = i+1, n>>1 {
-		if n&1 != 0 {
-			crc = multiply(shifts[i], crc)
-		}
-	}
-	return crc
 }
 
 // verified makes the span of s that is read last fail if the blob's checksum is wrong.

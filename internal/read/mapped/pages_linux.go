@@ -1,4 +1,4 @@
-package engine
+package mapped
 
 import (
 	"os"
@@ -7,9 +7,9 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// preferHugePages asks for large pages behind fresh memory, which then takes far fewer faults to fill.
-func preferHugePages(memory []byte) {
-	const worthwhile = 8 << 20
+// PreferHugePages asks for large pages behind fresh memory, which then takes far fewer faults to
+// fill. It does nothing unless there are at least worthwhile bytes, which must be more than a page.
+func PreferHugePages(memory []byte, worthwhile int) {
 	if len(memory) < worthwhile {
 		return
 	}

@@ -1,0 +1,6 @@
+//go:build !linux
+
+package mapped
+
+// PreferHugePages has an effect only on Linux.
+func PreferHugePages([]byte, int) {}

@@ -1,5 +1,0 @@
-//go:build !linux
-
-package selectk
-
-func preferHugePages([]float64) {}
