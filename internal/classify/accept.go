@@ -15,18 +15,17 @@ import (
 	"github.com/gpucal/gpucal/internal/write/report"
 )
 
-// Acceptance counts the rows that a cut accepts.
+// Acceptance is gpucal.Acceptance.
 type Acceptance struct {
-	// Cut is the least confidence that is accepted. It is +inf if none is.
-	Cut           coverage.Threshold `json:"cut"`
-	Accepted      int64              `json:"accepted"`
-	AcceptedShare float64            `json:"accepted_share"`
+	Cut           coverage.Threshold
+	Accepted      int64
+	AcceptedShare float64
 }
 
-// Mistakes counts the accepted rows whose top class is wrong. With no such rows, the rate is 0.
+// Mistakes is gpucal.Mistakes.
 type Mistakes struct {
-	Errors    int64   `json:"errors"`
-	ErrorRate float64 `json:"error_rate"`
+	Errors    int64
+	ErrorRate float64
 }
 
 // CutOutcome is what one cut gives on labelled rows.
@@ -167,7 +166,7 @@ func (p *deciding) evaluateAccepted(ctx context.Context) (*DecisionEvaluation, e
 	alpha := p.level.Alpha.Float64()
 	seen := fmt.Sprintf("The top class is wrong in %s of the %s accepted rows (%.2f%%)",
 		report.Count(e.Errors), report.Count(p.acceptance.Accepted), 100*e.ErrorRate)
-	allowed := fmt.Sprintf("the %.8g%% that alpha allows", 100*alpha)
+	allowed := "the " + report.Target(alpha) + " that alpha allows"
 	plausible := seen + ", which is within " + allowed + "."
 	if p.acceptance.Accepted == 0 {
 		plausible = "No row is accepted, so this says nothing about a shift."

@@ -17,6 +17,15 @@ func (p *pass) fingerprint(lane backend.Lane, b *backend.Batch) error {
 	return p.describer(lane, b).Describe(b, 0, b.Draws, nil)
 }
 
+// sameThreshold gives every row of a batch one threshold, in the memory of the block that it is from.
+func sameThreshold(batch *backend.Batch, b *engine.Block, threshold float64) {
+	b.Thresholds = dtype.Resize(b.Thresholds, batch.Rows)
+	for i := range b.Thresholds {
+		b.Thresholds[i] = threshold
+	}
+	batch.Thresholds = b.Thresholds
+}
+
 // rescale applies any vector scaling to a block, or prepares listed values. It is done on the host,
 // so the back ends see plain outputs.
 func (p *pass) rescale(f *File, b *engine.Block) error {

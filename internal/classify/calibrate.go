@@ -37,16 +37,8 @@ func Calibrate(ctx context.Context, outputs, labels input.Ref, opts Options) (*C
 		return nil, err
 	}
 
-	if j.Tune.any() {
-		if err := j.tune(ctx, p, func() (*pass, error) { return j.open(outputs, labels) }); err != nil {
-			return nil, err
-		}
-		again, err := j.open(outputs, labels)
-		if err != nil {
-			return nil, err
-		}
-		p.close()
-		p = again
+	if p, err = j.tuneFirst(ctx, p, outputs, labels); err != nil {
+		return nil, err
 	}
 	var array *sink.Array
 	if scoresFile != nil {

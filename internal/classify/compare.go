@@ -50,21 +50,11 @@ func Compare(ctx context.Context, outputs, labels input.Ref, opts CompareOptions
 	if err != nil {
 		return nil, err
 	}
-	reopen := func() (*pass, error) { return c.open(outputs, labels) }
-	p, err := reopen()
+	p, err := c.open(outputs, labels)
 	if err != nil {
 		return nil, err
 	}
 	defer func() { p.close() }()
-	// next replaces p, since a pass runs once.
-	next := func() error {
-		again, err := reopen()
-		if err == nil {
-			p.close()
-			p = again
-		}
-		return err
-	}
 	if err := c.admit(p); err != nil {
 		return nil, err
 	}
@@ -75,19 +65,14 @@ func Compare(ctx context.Context, outputs, labels input.Ref, opts CompareOptions
 		return nil, err
 	}
 
-	if c.Tune.any() {
-		if err := c.tune(ctx, p, reopen); err != nil {
-			return nil, err
-		}
-		if err := next(); err != nil {
-			return nil, err
-		}
+	if p, err = c.tuneFirst(ctx, p, outputs, labels); err != nil {
+		return nil, err
 	}
 	trials, err := c.try(ctx, p)
 	if err != nil {
 		return nil, err
 	}
-	if err := next(); err != nil {
+	if p, err = c.nextPass(p, outputs, labels); err != nil {
 		return nil, err
 	}
 	sizes, err := c.countSizes(ctx, p, trials)
@@ -154,7 +139,7 @@ func (c *comparer) admit(p *pass) error {
 
 // settleMethods makes a method of each score, with any values that tuning found.
 func (c *comparer) settleMethods() error {
-	names := scores.NamesWith(func(scores.Definition) bool { return true })
+	names := scores.Names()
 	if c.shares != nil {
 		names = append(names, scores.PAS)
 	}
@@ -287,11 +272,7 @@ func (c *comparer) skipUnused(b *engine.Block) {
 
 // countSets counts the sets of a part of a block, under a threshold.
 func countSets(lane backend.Lane, part *backend.Batch, b *engine.Block, threshold float64, to *splits.Sizes) error {
-	b.Thresholds = dtype.Resize(b.Thresholds, part.Rows)
-	for i := range b.Thresholds {
-		b.Thresholds[i] = threshold
-	}
-	part.Thresholds = b.Thresholds
+	sameThreshold(part, b, threshold)
 	if err := lane.Predict(part, &b.Sets); err != nil {
 		return err
 	}

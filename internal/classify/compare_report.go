@@ -76,7 +76,7 @@ func (c *comparer) page(r *Comparison, outputs, labels input.Ref) *report.Page {
 			{Name: "Score", Value: best.Score},
 			{Name: "Mean size", Value: report.Number(best.MeanSize)},
 			{Name: "Coverage", Value: report.Percent(best.Coverage)},
-			{Name: "Target", Value: fmt.Sprintf("%.8g%%", 100*(1-r.Alpha.Float64()))},
+			{Name: "Target", Value: report.Target(1 - r.Alpha.Float64())},
 			{Name: "Top-1 accuracy", Value: report.Percent(r.Accuracy)},
 		},
 		Sections: []report.Section{{

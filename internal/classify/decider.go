@@ -161,31 +161,25 @@ func (d *Decider) CheckCalibrated() error {
 
 // DeciderSummary is gpucal.DeciderSummary.
 type DeciderSummary struct {
-	Task string `json:"task"`
+	Task string
 	DeciderMethod
-	VectorScaling bool           `json:"vector_scaling"`
-	Guarantee     string         `json:"guarantee"`
-	Levels        []DeciderLevel `json:"levels"`
-	// These are not saved, so a loaded decider lacks them.
-	Ignored  int64    `json:"ignored"`
-	Accuracy *float64 `json:"accuracy,omitempty"`
-	Device   string   `json:"device"`
-	Chosen   Chosen   `json:"chosen,omitzero"`
+	VectorScaling bool
+	Guarantee     string
+	Levels        []DeciderLevel
+	Ignored       int64
+	Accuracy      *float64
+	Device        string
+	Chosen        Chosen
 }
 
-// DeciderLevel is the outcome of calibration at one α.
+// DeciderLevel is gpucal.DeciderLevel.
 type DeciderLevel struct {
-	Alpha coverage.Alpha `json:"alpha"`
-	// These are for the task accept, and describe the calibration rows.
+	Alpha coverage.Alpha
 	*Acceptance
 	*Mistakes
-	// If nothing can be accepted, AlphaNeeded is a level that would do on the same rows, and
-	// RowsNeeded estimates the rows that would do at this level. Either is 0 if there is none.
-	AlphaNeeded float64 `json:"alpha_needed,omitempty"`
-	RowsNeeded  int64   `json:"rows_needed,omitempty"`
-	// LeastShare, for the task outlier, is the smallest share of a call's rows that can be flagged.
-	// Above 1, there are too few inliers to flag anything.
-	LeastShare float64 `json:"least_share,omitempty"`
+	AlphaNeeded float64
+	RowsNeeded  int64
+	LeastShare  float64
 }
 
 // Summary describes the decider.

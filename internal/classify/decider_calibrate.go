@@ -55,17 +55,8 @@ func CalibrateDecider(ctx context.Context, outputs, labels input.Ref, opts Optio
 	if err != nil {
 		return nil, err
 	}
-	if j.Tune.any() {
-		reopen := func() (*pass, error) { return j.open(outputs, labels) }
-		if err := j.tune(ctx, p, reopen); err != nil {
-			return nil, err
-		}
-		again, err := reopen()
-		if err != nil {
-			return nil, err
-		}
-		p.close()
-		p = again
+	if p, err = j.tuneFirst(ctx, p, outputs, labels); err != nil {
+		return nil, err
 	}
 	d, err := run(ctx, p, alphas)
 	if err == nil && file != nil {

@@ -13,23 +13,20 @@ import (
 // DecisionEvaluation is gpucal.DecisionEvaluation.
 type DecisionEvaluation struct {
 	DecisionSummary
-	Ignored int64 `json:"ignored"`
-	// These are for the task accept. Accuracy is over all the rows, and ByCut has every cut that was tried.
+	Ignored int64
 	*Mistakes
-	Accuracy *float64     `json:"accuracy,omitempty"`
-	ByCut    []CutOutcome `json:"by_cut,omitempty"`
-	// These are for the task outlier. ByAlpha has what other levels would give.
+	Accuracy *float64
+	ByCut    []CutOutcome
 	*Discoveries
-	ByAlpha []LevelOutcome  `json:"by_alpha,omitempty"`
-	Verdict DecisionVerdict `json:"verdict"`
+	ByAlpha []LevelOutcome
+	Verdict DecisionVerdict
 }
 
-// DecisionVerdict says whether chance explains the wrong decisions.
+// DecisionVerdict is gpucal.DecisionVerdict.
 type DecisionVerdict struct {
-	// Result is "plausible" or "shifted".
-	Result string  `json:"result"`
-	PValue float64 `json:"p_value"`
-	Text   string  `json:"text"`
+	Result string
+	PValue float64
+	Text   string
 }
 
 const shifted = "shifted"

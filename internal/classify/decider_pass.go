@@ -47,10 +47,7 @@ func (p *pass) doTops(ctx context.Context, f *File, stage engine.Stage) error {
 		if err := p.rescale(f, b); err != nil {
 			return err
 		}
-		b.Thresholds = dtype.Resize(b.Thresholds, b.Rows)
-		for i := range b.Thresholds {
-			b.Thresholds[i] = math.Inf(-1)
-		}
+		sameThreshold(&b.Batch, b, math.Inf(-1))
 		if err := lane.Predict(&b.Batch, &b.Sets); err != nil {
 			return err
 		}

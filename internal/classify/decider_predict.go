@@ -18,14 +18,13 @@ import (
 
 // DecisionSummary is gpucal.DecisionSummary.
 type DecisionSummary struct {
-	Task   string         `json:"task"`
-	Rows   int64          `json:"rows"`
-	Alpha  coverage.Alpha `json:"alpha"`
-	Device string         `json:"device"`
-	// Acceptance is nil unless the task is accept, and Flagging unless it is outlier.
+	Task   string
+	Rows   int64
+	Alpha  coverage.Alpha
+	Device string
 	*Acceptance
 	*Flagging
-	Chosen Chosen `json:"chosen,omitzero"`
+	Chosen Chosen
 }
 
 // Decisions is gpucal.Decisions.

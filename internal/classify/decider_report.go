@@ -65,7 +65,7 @@ func (d *Decider) acceptPage(e *DecisionEvaluation) *report.Page {
 		Facts: []report.Fact{
 			{Name: "Accepted", Value: report.Percent(e.AcceptedShare)},
 			{Name: "Error rate", Value: report.Percent(e.ErrorRate)},
-			{Name: "Allowed", Value: fmt.Sprintf("%.8g%%", 100*alpha)},
+			{Name: "Allowed", Value: report.Target(alpha)},
 			{Name: "Top-1 accuracy", Value: report.Percent(*e.Accuracy)},
 		},
 		Sections: []report.Section{{
@@ -123,7 +123,7 @@ func (d *Decider) outlierPage(e *DecisionEvaluation) *report.Page {
 		Facts: []report.Fact{
 			{Name: "Flagged", Value: report.Count(e.Flagged)},
 			{Name: "False discovery share", Value: report.Percent(e.FalseDiscoveryShare)},
-			{Name: "Allowed on average", Value: fmt.Sprintf("%.8g%%", 100*e.Alpha.Float64())},
+			{Name: "Allowed on average", Value: report.Target(e.Alpha.Float64())},
 			{Name: "Power", Value: report.Percent(e.Power)},
 		},
 		Sections: []report.Section{{

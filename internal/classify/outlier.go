@@ -22,14 +22,12 @@ import (
 	"github.com/gpucal/gpucal/internal/write/sink"
 )
 
-// Flagging counts the rows of one call that are flagged as outliers.
+// Flagging is gpucal.Flagging.
 type Flagging struct {
-	Flagged      int64   `json:"flagged"`
-	FlaggedShare float64 `json:"flagged_share"`
-	// PValueCut is the largest p-value that is flagged, or 0.
-	PValueCut float64 `json:"p_value_cut"`
-	// LeastFlagged is the fewest of these rows that the inliers can flag, if they flag any.
-	LeastFlagged int64 `json:"least_flagged"`
+	Flagged      int64
+	FlaggedShare float64
+	PValueCut    float64
+	LeastFlagged int64
 }
 
 // beginInliers opens a pass over the inliers, and settles their score.

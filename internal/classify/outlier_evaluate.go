@@ -16,21 +16,18 @@ import (
 	"github.com/gpucal/gpucal/internal/write/report"
 )
 
-// Discoveries compares the flags with labels that mark the outliers. A share of no rows is 0.
+// Discoveries is gpucal.Discoveries.
 type Discoveries struct {
-	// Outliers counts the rows that are marked.
-	Outliers int64 `json:"outliers"`
-	// FalseDiscoveries counts the flagged inliers, and FalseDiscoveryShare is their share of the flagged.
-	FalseDiscoveries    int64   `json:"false_discoveries"`
-	FalseDiscoveryShare float64 `json:"false_discovery_share"`
-	// Power is the share of the outliers that are flagged.
-	Power float64 `json:"power"`
+	Outliers            int64
+	FalseDiscoveries    int64
+	FalseDiscoveryShare float64
+	Power               float64
 }
 
-// LevelOutcome is what one level gives on labelled rows.
+// LevelOutcome is gpucal.LevelOutcome.
 type LevelOutcome struct {
-	Alpha   coverage.Alpha `json:"alpha"`
-	Flagged int64          `json:"flagged"`
+	Alpha   coverage.Alpha
+	Flagged int64
 	Discoveries
 }
 

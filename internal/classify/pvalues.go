@@ -87,11 +87,7 @@ func (c *Calibrator) openPValues(outputs input.Ref, opts *PredictOptions) (*pred
 
 // scoreAll has a lane rank and score every class of some rows.
 func scoreAll(lane backend.Lane, batch *backend.Batch, b *engine.Block) error {
-	b.Thresholds = dtype.Resize(b.Thresholds, batch.Rows)
-	for i := range b.Thresholds {
-		b.Thresholds[i] = math.Inf(1)
-	}
-	batch.Thresholds = b.Thresholds
+	sameThreshold(batch, b, math.Inf(1))
 	return lane.Predict(batch, &b.Sets)
 }
 

@@ -20,6 +20,28 @@ import (
 	"github.com/gpucal/gpucal/internal/threshold"
 )
 
+// tuneFirst does any tuning, which uses up p, and returns the pass to go on with. That one is the
+// caller's to close, even after an error.
+func (j *calibration) tuneFirst(ctx context.Context, p *pass, outputs, labels input.Ref) (*pass, error) {
+	if !j.Tune.any() {
+		return p, nil
+	}
+	if err := j.tune(ctx, p, func() (*pass, error) { return j.open(outputs, labels) }); err != nil {
+		return p, err
+	}
+	return j.nextPass(p, outputs, labels)
+}
+
+// nextPass replaces p, since a pass runs once. After an error it returns p, still open.
+func (j *calibration) nextPass(p *pass, outputs, labels input.Ref) (*pass, error) {
+	again, err := j.open(outputs, labels)
+	if err != nil {
+		return p, err
+	}
+	p.close()
+	return again, nil
+}
+
 // tune draws the sample in the pass p, and settles the method on it. reopen opens another pass.
 func (j *calibration) tune(ctx context.Context, p *pass, reopen func() (*pass, error)) error {
 	rule, err := j.c.rule(scores.Calibration)
@@ -151,7 +173,7 @@ func (j *calibration) candidates(score string) (all []Method) {
 func (j *calibration) compare(ctx context.Context, sample *scaling.Sample) error {
 	c, contenders := j.c, []string{j.c.Score}
 	if j.Tune.Score {
-		contenders = scores.NamesWith(func(scores.Definition) bool { return true })
+		contenders = scores.Names()
 	}
 	if c.Scaling != nil {
 		if err := sample.Rescale(ctx, c.Scaling); err != nil {

@@ -58,7 +58,7 @@ const PAS = "pas"
 var pas = Definition{Name: PAS, Help: "minus the class's probability, divided by its prior", ByWeight: true}
 
 func init() {
-	option.Score.Choices = append(NamesWith(func(Definition) bool { return true }), PAS)
+	option.Score.Choices = append(Names(), PAS)
 	option.Mode.Choices = ModeNames
 	option.Lambda.Default = lambdaDefaults()
 }
@@ -78,6 +78,9 @@ func Named(name string) Definition {
 	}
 	return Definition{}
 }
+
+// Names returns the names of the scores in Table.
+func Names() []string { return NamesWith(func(Definition) bool { return true }) }
 
 // NamesWith returns the names of the scores in Table that have some property.
 func NamesWith(has func(Definition) bool) (names []string) {

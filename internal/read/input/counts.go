@@ -56,7 +56,7 @@ func (c *Counts) addShard(s shard, o format.Options) error {
 	var mappings mapped.Set
 	defer mappings.Close()
 	f, err := openFileWith(s.path, o, &mappings, func(path string, head []byte) format.Opener {
-		if s.selector != "" || isSafetensors(head) || !startsObject(head) {
+		if s.selector != "" || isSafetensors(head) || firstMark(head) != '{' {
 			return openerFor(path, head)
 		}
 		return c.objectOr(openerFor(path, head))
@@ -92,12 +92,6 @@ func (c *Counts) addShard(s shard, o format.Options) error {
 	}
 	c.Values, c.Names = append(c.Values, values...), append(c.Names, names...)
 	return nil
-}
-
-// startsObject passes over blanks, byte-order marks and the zeros of UTF-16.
-func startsObject(head []byte) bool {
-	i := slices.IndexFunc(head, func(b byte) bool { return b > ' ' && b < 0x80 })
-	return i >= 0 && head[i] == '{'
 }
 
 // objectOr returns an opener that adds a JSON object of numbers to c, and then gives no file. The

@@ -88,18 +88,24 @@ func openerFor(path string, head []byte) format.Opener {
 	if ext == ".pkl" || ext == ".pickle" {
 		return arrays.Pickle
 	}
-	// Pass over blanks, byte-order marks and the zeros of UTF-16.
-	for _, c := range head {
-		switch {
-		case c == '{':
-			return text.JSON
-		case c == '[':
-			return text.JSONLines
-		case c > ' ' && c < 0x80:
-			return text.CSV
-		}
+	switch firstMark(head) {
+	case '{':
+		return text.JSON
+	case '[':
+		return text.JSONLines
 	}
 	return text.CSV
+}
+
+// firstMark returns the first visible ASCII character, or 0. It passes over blanks, byte-order marks
+// and the zeros of UTF-16.
+func firstMark(head []byte) byte {
+	for _, c := range head {
+		if c > ' ' && c < 0x80 {
+			return c
+		}
+	}
+	return 0
 }
 
 // file is an opened input.
