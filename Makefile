@@ -150,6 +150,7 @@ bench: build library cuda build/emulator-ptx/libcuda.so.1 $(PEERS)/installed
 	PYTHONPATH=python $(PEERS)/bin/python -m bench.regression --only python
 	PYTHONPATH=python $(PEERS)/bin/python -m bench.in_memory
 	PYTHONPATH=python $(PEERS)/bin/python -m bench.loop
+	PYTHONPATH=python $(PEERS)/bin/python -m bench.long_tails
 	$(PEERS)/bin/python -m bench.instructions
 
 include kernels/cuda.mk
